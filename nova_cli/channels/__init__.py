@@ -1,0 +1,1 @@
+"""Channels: hexagonal layouts, path loss and fading, and users' files."""

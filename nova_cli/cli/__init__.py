@@ -1,0 +1,58 @@
+"""The `nova` command. Commands import the numerics only when they run, so that help is instant."""
+
+import io
+import signal
+import sys
+from typing import Any
+
+import click
+
+from nova_cli import __version__
+from nova_cli.cli.results import plot
+from nova_cli.cli.run import run
+from nova_cli.errors import InputError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Nova(click.Group):
+    """Turns what can go wrong into one line and an exit status."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="replace")
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # as Slurm sends
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            status, message = BAD_INPUT, f"Error: {error}"
+        except KeyboardInterrupt:
+            status, message = (
+                INTERRUPTED,
+                "Interrupted. Finished trials are kept; the same command resumes.",
+            )
+        except BrokenPipeError:
+            raise
+        except (OSError, MemoryError) as error:
+            status, message = (
+                FAILED,
+                f"Error: {str(error) or 'out of memory'}. Finished trials are kept.",
+            )
+        finally:
+            signal.signal(signal.SIGTERM, previous)
+        click.echo(message, err=True)
+        raise SystemExit(status)
+
+
+@click.group(cls=_Nova, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="nova")
+def main() -> None:
+    """Max-min MIMO broadcast and multigroup multicast experiments with the NOVA algorithms.
+
+    Start with: nova run ibc_snr --quick
+    """
+
+
+for _command in (run, plot):
+    main.add_command(_command)

@@ -1,0 +1,53 @@
+"""Commands that read run folders."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from nova_cli.store.reading import Run
+
+_PROBLEMS_SHOWN = 5
+
+
+def draw(run: "Run") -> None:
+    """Draw a run's figures and say where they are."""
+    from nova_cli.report.figures import draw_run
+
+    written, skipped = draw_run(run)
+    if run.rows < run.manifest.trials:
+        click.echo(f"{run.path} is a partial run: {run.rows} of {run.manifest.trials} trials.")
+    for reason in skipped:
+        click.echo(f"Not drawn: {reason}.", err=True)
+    if written:
+        names = ", ".join(path.stem for path in written)
+        click.echo(f"Figures (PNG, PDF, CSV) in {written[0].parent}: {names}")
+
+
+def summarise(run: "Run") -> None:
+    """Print a run's table, and the first of its failed or infeasible trials."""
+    from nova_cli.report.naming import point_name
+    from nova_cli.report.tables import summary_table
+
+    click.echo(f"\n{run.manifest.name}: means ± 95% confidence intervals")
+    click.echo(summary_table(run).plain() + "\n")
+    failed_first = sorted(run.problems, key=lambda problem: problem[3])
+    for point, realization, label, status, message in failed_first[:_PROBLEMS_SHOWN]:
+        where = ", ".join(
+            filter(None, [label, point_name(run, point), f"realisation {realization}"])
+        )
+        click.echo(f"{status}: {where}: {message}", err=True)
+    if len(run.problems) > _PROBLEMS_SHOWN:
+        click.echo(f"... and {len(run.problems) - _PROBLEMS_SHOWN} more in trials.csv", err=True)
+    click.echo(f"Tables in {run.path}")
+
+
+@click.command()
+@click.argument("path", type=click.Path(path_type=Path))
+def plot(path: Path) -> None:
+    """Draw every run under PATH from its CSVs."""
+    from nova_cli.store.reading import find_runs
+
+    for run in find_runs(path):
+        draw(run)

@@ -1,0 +1,1 @@
+"""What the broadcast and multicast problems share: network, objectives, transmit limits."""

@@ -1,0 +1,1 @@
+"""From a scenario to trials, and from trials to a run folder."""

@@ -1,0 +1,127 @@
+"""Running a study into a run folder."""
+
+import functools
+import sys
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from nova_cli.downlink.problem import Problem
+from nova_cli.experiment.executors import run_locally, usable_cores
+from nova_cli.experiment.tasks import Task, pending_tasks
+from nova_cli.methods.scoring import Scored
+from nova_cli.sca.result import Status
+from nova_cli.scenario.study import Study
+from nova_cli.store import format as fmt
+from nova_cli.store.files import write_csv
+from nova_cli.store.folder import RunFolder, open_run_folder
+from nova_cli.store.manifest import Key, Manifest, SweepPoint, machine, versions
+
+_COMPILING = "Compiling the solvers for this machine. This takes up to a minute, and happens once."
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to run. None of this changes any number."""
+
+    jobs: int | None = None
+    shard: tuple[int, int] | None = None
+    force: bool = False
+    fail_fast: bool = False
+    progress: bool = True
+    command: str = ""
+
+
+def manifest_of(study: Study, settings: Settings) -> Manifest:
+    """The manifest of a run that has yet to finish."""
+    return Manifest(
+        name=study.name,
+        command=settings.command,
+        shard=settings.shard,
+        scenario=study.resolved(),
+        points=[
+            SweepPoint(
+                values=tuple(map(fmt.sweep_text, point.values)), realizations=point.instances.count
+            )
+            for point in study.points
+        ],
+        inputs=study.input_hashes,
+        versions=versions(),
+        machine=machine(),
+    )
+
+
+def _write_network(study: Study, folder: Path) -> None:
+    """The first instance's layout, so that it can be drawn without the scenario."""
+    instances = study.points[0].instances
+    layout, sizes = instances.layout(0), instances.sizes
+    radius = round(layout.spacing / 3**0.5, 6)
+    sites = [
+        ["bs", k, k, None, z.real, z.imag, radius] for k, z in enumerate(layout.sites.round(6))
+    ]
+    users = [
+        ["user", u, sizes.serving_bs[u], sizes.stream[u], z.real, z.imag, None]
+        for u, z in enumerate(layout.users.round(6))
+    ]
+    write_csv(
+        folder / fmt.NETWORK,
+        [["kind", "index", "cell", "stream", "x", "y", "radius"], *sites, *users],
+    )
+
+
+def _solution_arrays(problem: Problem, answer: Any) -> dict[str, Any]:
+    arrays = {"H": problem.H, "power": problem.power, "serving_bs": problem.serving_bs}
+    groups = {"group": problem.stream} if problem.kind == "multicast" else {}
+    return arrays | groups | {problem.variable: answer}
+
+
+def _store(folder: RunFolder, task: Task, key: Key, scored: Scored) -> None:
+    solution = ""
+    if task.scenario.save_solutions and scored.answer is not None:
+        solution = folder.save_solution(key, _solution_arrays(task.problem, scored.answer))
+    numbers = [scored.columns.get(column) for column in fmt.number_columns(task.problem.kind)]
+    rows: dict[str, Any] = {
+        fmt.TRIALS: [[scored.status.value, *numbers, solution, scored.message]],
+        fmt.TRACES: scored.trace,
+    }
+    if scored.qualities is not None:
+        rows[fmt.USERS] = [[" ".join(f"{quality:.5g}" for quality in scored.qualities)]]
+    folder.store(key, rows)
+
+
+def run_study(study: Study, path: Path, settings: Settings) -> None:
+    """Run the trials that the folder lacks, storing each as it ends."""
+    manifest = manifest_of(study, settings)
+    with open_run_folder(path, manifest, settings.force) as folder:
+        _write_network(study, path)
+        total = sum(1 for _ in manifest.owned_trials())
+        done = sum(key in folder.done for key in manifest.owned_trials())
+        if done and settings.progress:
+            print(f"{path}: {done} of {total} trials are already stored.", file=sys.stderr)
+
+        @functools.cache
+        def announce() -> None:
+            if settings.progress:
+                tqdm.write(_COMPILING, file=sys.stderr)
+
+        tasks = pending_tasks(study, manifest.owned_trials(), folder.done)
+        results = run_locally(tasks, settings.jobs or usable_cores(), announce)
+        bar = tqdm(
+            desc=study.name,
+            total=total,
+            initial=done,
+            unit="trial",
+            smoothing=0.02,  # methods differ a hundredfold in time
+            mininterval=0.2 if sys.stderr.isatty() else 10,
+            disable=not settings.progress or done == total,
+        )
+        with closing(results), bar:
+            for task, scores in results:
+                for key, scored in zip(task.keys, scores, strict=True):
+                    _store(folder, task, key, scored)
+                bar.update(len(scores))
+                if settings.fail_fast and any(s.status is Status.FAILED for s in scores):
+                    return

@@ -1,0 +1,40 @@
+"""The units of work. A task carries all that it needs, so any process anywhere can run it."""
+
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+from nova_cli import __version__
+from nova_cli.downlink.problem import Problem
+from nova_cli.scenario.choices import Choice
+from nova_cli.scenario.schema import Scenario
+from nova_cli.scenario.study import Study
+from nova_cli.store.manifest import Key
+
+
+@dataclass(frozen=True)
+class Task:
+    """One trial, or the few on one instance whose methods share work."""
+
+    keys: list[Key]
+    choices: list[Choice]
+    problem: Problem
+    scenario: Scenario
+    version: str = __version__
+
+    @property
+    def realization(self) -> int:
+        """Its channel realisation."""
+        return self.keys[0][1]
+
+
+def pending_tasks(study: Study, keys: Iterable[Key], done: Container[Key]) -> Iterator[Task]:
+    """Tasks for the trials not done, built one instance at a time."""
+    pending = (key for key in keys if key not in done)
+    for (position, realization), group in groupby(pending, key=lambda key: key[:2]):
+        point, on_instance = study.points[position], list(group)
+        problem = point.instances.problem(realization)
+        sharing = [key for key in on_instance if point.methods[key[2]].method.shares_work]
+        for batch in [[key] for key in on_instance if key not in sharing] + [sharing]:
+            if batch:
+                yield Task(batch, [point.methods[key[2]] for key in batch], problem, point.scenario)

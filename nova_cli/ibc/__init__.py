@@ -1,0 +1,1 @@
+"""Rate design in the MIMO interference broadcast channel (the paper's Section II)."""

@@ -1,0 +1,115 @@
+"""The IBC subproblem, posed for the structured interior-point method."""
+
+import numpy as np
+
+from nova_cli.arrays import Array, adjoint, pack
+from nova_cli.ibc.rates import grams, noise_factors, whiten
+from nova_cli.ibc.surrogate import Surrogate
+from nova_cli.kernels.cones import congruence_matrices
+from nova_cli.kernels.semidefinite import Expansion, Programme, maximise
+from nova_cli.sca.loop import SubproblemError
+
+_USABLE_ERROR = 1e-4
+
+
+class _Model:
+    """Values and derivatives of the subproblem. Rows: rate bounds first, then the caps."""
+
+    def __init__(self, surrogate: Surrogate) -> None:
+        self.surrogate, self.problem = surrogate, surrogate.problem
+        problem, bs = self.problem, self.problem.serving_bs
+        users, stations = problem.H.shape[:2]
+        self.membership = (bs == np.arange(stations)[:, None]).astype(float)
+        self.anchor = pack(surrogate.anchor)
+        self.prices = pack(surrogate.prices)
+        self.own_prices = self.prices[np.arange(users), bs]
+
+        has_rows = problem.objective in ("max_min", "geometric_mean")
+        counted = np.arange(users if has_rows else 0)
+        floored = np.flatnonzero(surrogate.floors > 0)
+        self.row_user = np.concatenate([counted, floored])
+        self.floors = np.concatenate([np.zeros(len(counted)), surrogate.floors[floored]])
+        self.row_weights = np.zeros(len(self.row_user) + len(problem.limits.caps))
+        self.row_weights[: len(counted)] = problem.weights[counted]
+
+        self.rate_weights = problem.weights * (problem.objective == "sum_rate")
+        self.constant_gradient = self.rate_weights[:, None] * self.own_prices
+        if problem.objective == "min_power":
+            self.constant_gradient -= np.outer(problem.power_costs, np.eye(problem.H.shape[3]))
+        if surrogate.tau_received:
+            root = np.full(users, np.sqrt(2 * surrogate.tau_received))
+            self.received_maps = congruence_matrices(surrogate.whitened, root)
+
+    def programme(self) -> Programme:
+        surrogate, objective = self.surrogate, self.problem.objective
+        return Programme(
+            expand=self.expand,
+            cell=self.problem.serving_bs,
+            owner=self.row_user,
+            own=self.own_prices[self.row_user],
+            profile=self.row_weights * (objective == "max_min"),
+            log_weights=self.row_weights * (objective == "geometric_mean"),
+            scale=surrogate.scale,
+            anchor=surrogate.anchor,
+            tau=surrogate.tau_covariance,
+            anchor_level=surrogate.level,
+            tau_level=surrogate.tau_level * (objective == "max_min"),
+        )
+
+    def expand(self, Q: Array, multipliers: Array) -> Expansion:
+        surrogate, problem = self.surrogate, self.problem
+        H, bs, caps = problem.channels, problem.serving_bs, problem.limits.packed_caps
+        whitened, log_dets = whiten(H, noise_factors(H, Q, bs, True))
+        packed = pack(Q)
+        move = packed - self.anchor
+        cell_moves = (self.membership @ move).ravel()
+        charges = self.prices.reshape(len(H), -1) @ cell_moves - np.vecdot(self.own_prices, move)
+        bounds = log_dets - surrogate.log_det_interference - charges
+        loads = (self.membership @ packed).ravel() @ caps.reshape(-1, caps.shape[2])
+        slopes = (pack(grams(whitened)) - self.prices).transpose(1, 2, 0)
+
+        rows = self.row_user
+        weights = self.rate_weights + np.bincount(rows, multipliers[: len(rows)], len(H))
+        curvature = congruence_matrices(whitened, np.sqrt(weights))
+        cell_gradient = slopes @ self.rate_weights
+        if surrogate.tau_received:
+            maps = self.received_maps
+            cell_gradient -= maps @ (cell_moves @ maps.reshape(len(cell_moves), -1))
+            curvature = np.concatenate([curvature, maps], axis=2)
+        return Expansion(
+            values=np.concatenate([bounds[rows] - self.floors, 1 - loads]),
+            shared=np.concatenate([slopes[:, :, rows], -caps], axis=2),
+            gradient=cell_gradient[bs] + self.constant_gradient,
+            curvature=curvature,
+        )
+
+    def interior_start(self) -> tuple[Array, Array]:
+        """A positive definite point near Q₀, and the spread of each row.
+
+        The added power avoids directions that are dear to another user or to a cap. A multiple of
+        the identity would, at high SNR, throw the rate bounds far below zero.
+        """
+        surrogate, problem, bs = self.surrogate, self.problem, self.problem.serving_bs
+        users, _, _, tx = problem.H.shape
+        spread = 0.2 * (surrogate.rates + surrogate.rates.mean()) + 1e-30
+        relative = surrogate.prices / (users * spread[:, None, None, None])
+        dearness = relative.sum(axis=0)[bs] - relative[np.arange(users), bs]
+        caps = problem.limits.solver_caps.sum(axis=0)[bs]
+        if problem.objective == "min_power":
+            caps = caps + np.eye(tx) * (problem.power_costs / surrogate.scale)[:, None, None]
+        values, vectors = np.linalg.eigh(dearness + caps)
+        values = np.maximum(values, 1e-12 * values[:, -1:])
+        share = 0.1 / (tx * self.membership.sum(axis=1)[bs])
+        added = (vectors * (share[:, None] / values)[:, None, :]) @ adjoint(vectors)
+        start = 0.8 * surrogate.anchor + added + 1e-13 * np.eye(tx) * np.abs(surrogate.anchor).max()
+        cap_spread = np.full(len(problem.limits.caps), 0.1)
+        return start, np.concatenate([spread[self.row_user], cap_spread])
+
+
+def solve_native(surrogate: Surrogate) -> tuple[Array, int]:
+    """The subproblem's maximiser Q, and the Newton steps that it took."""
+    model = _Model(surrogate)
+    optimum = maximise(model.programme(), *model.interior_start())
+    if not optimum.error < _USABLE_ERROR:
+        raise SubproblemError(f"the subproblem's residual stayed at {optimum.error:.1e}")
+    return optimum.X, optimum.steps

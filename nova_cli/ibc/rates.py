@@ -1,0 +1,86 @@
+"""Compiled covariances and rates. H is [user, bs, rx, tx] and Q is [user, tx, tx]; nats."""
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.kernels.dense import (
+    add_congruence,
+    add_gram,
+    add_scaled,
+    assign,
+    cholesky,
+    identity,
+    log_det,
+    solve_lower,
+)
+from nova_cli.kernels.jit import kernel
+
+
+@kernel
+def noise_factors(H: Array, Q: Array, bs: Array, with_own: bool) -> Array:
+    """Cholesky factors [user, rx, rx] of noise plus interference, and the own signal if asked.
+
+    The own signal is left out of the sum, not subtracted: it can be 10¹² times the rest.
+    """
+    users, stations, rx, tx = H.shape
+    sums = np.zeros((stations, tx, tx), np.complex128)
+    for u in range(users):
+        add_scaled(sums[bs[u]], 1.0, Q[u])
+    factors = np.zeros((users, rx, rx), np.complex128)
+    neighbours = np.empty((tx, tx), np.complex128)
+    for u in range(users):
+        for k in range(stations):
+            if with_own or k != bs[u]:
+                add_congruence(factors[u], H[u, k], sums[k])
+        if not with_own:
+            neighbours.fill(0.0)
+            for j in range(users):
+                if j != u and bs[j] == bs[u]:
+                    add_scaled(neighbours, 1.0, Q[j])
+            add_congruence(factors[u], H[u, bs[u]], neighbours)
+        for m in range(rx):
+            factors[u, m, m] += 1.0
+        cholesky(factors[u])
+    return factors
+
+
+@kernel
+def whiten(H: Array, factors: Array) -> tuple[Array, Array]:
+    """The channels L_u⁻¹ H_uk, and log det(L_u L_uᴴ) [user]."""
+    whitened, log_dets = H.copy(), np.empty(len(H))
+    for u in range(H.shape[0]):
+        log_dets[u] = log_det(factors[u])
+        for k in range(H.shape[1]):
+            solve_lower(factors[u], whitened[u, k])
+    return whitened, log_dets
+
+
+@kernel
+def rates_given(H: Array, Q: Array, bs: Array, factors: Array) -> Array:
+    """log det(I + L⁻¹ H Q Hᴴ L⁻ᴴ) [user], given the factors L of noise plus interference."""
+    users, _, rx, tx = H.shape
+    rates, direct = np.empty(users), np.empty((rx, tx), np.complex128)
+    for u in range(users):
+        assign(direct, H[u, bs[u]])
+        solve_lower(factors[u], direct)
+        received = identity(rx)
+        add_congruence(received, direct, Q[u])
+        cholesky(received)
+        rates[u] = log_det(received)
+    return rates
+
+
+@kernel
+def grams(whitened: Array) -> Array:
+    """Hᴴ H of each link, [user, bs, tx, tx]: the gradient of the log det that whitened it."""
+    users, stations, _, tx = whitened.shape
+    out = np.zeros((users, stations, tx, tx), np.complex128)
+    for u in range(users):
+        for k in range(stations):
+            add_gram(out[u, k], 1.0, whitened[u, k])
+    return out
+
+
+def user_rates(H: Array, Q: Array, bs: Array) -> Array:
+    """The paper's equation (3): every user's rate, treating interference as noise."""
+    return rates_given(H, Q, bs, noise_factors(H, Q, bs, False))

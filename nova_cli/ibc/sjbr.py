@@ -1,0 +1,145 @@
+"""SJBR (Scutari, Facchinei, Song, Palomar and Pang, 2014), and GSJBR for the sum of log rates.
+
+All users respond at once. Each keeps its own term of the objective and linearises the others'
+into a price P, so its best response is a water-filling on the channel whitened by P + ξI, where
+the multiplier ξ enforces its station's budget.
+"""
+
+import math
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.downlink.approximation import ProblemApproximation
+from nova_cli.ibc.problem import IbcProblem
+from nova_cli.ibc.rates import grams, noise_factors, rates_given, whiten
+from nova_cli.kernels.dense import (
+    add_spectral,
+    adjoint_of,
+    cholesky,
+    orthogonalise,
+    solve_lower,
+    solve_upper,
+    squared_norm,
+)
+from nova_cli.kernels.jit import kernel
+from nova_cli.sca.loop import run_nova
+from nova_cli.sca.options import StepDecay, StopRule
+from nova_cli.sca.result import Outcome
+
+
+class SjbrOptions(StopRule):
+    """Options of `sjbr` and `gsjbr`."""
+
+    step_decay: StepDecay = 1e-3
+    """ε in the step rule γ ← γ(1 − εγ)."""
+    line_search: bool = True
+    """Halve a step until it raises the objective. Without this, the users' responses can cycle."""
+
+
+@kernel
+def _fair_water_level(singular_values: Array, weight: float) -> float:
+    """The level ν with ν · rate(ν) = weight, where rate(ν) = Σ max(0, log(ν σ²)).
+
+    The left side is convex and increasing, so Newton's method falls to the root from above.
+    """
+    strongest = 1e-150
+    for value in singular_values:
+        strongest = max(strongest, value * value)
+    level = weight + 1.0 / strongest
+    for _ in range(100):
+        rate, modes = 0.0, 0
+        for value in singular_values:
+            if level * value * value > 1.0:
+                rate, modes = rate + math.log(level * value * value), modes + 1
+        if level * rate <= weight * (1.0 + 1e-12):
+            break
+        level -= (level * rate - weight) / (rate + modes)
+    return level
+
+
+@kernel
+def _respond(
+    Q: Array, direct: Array, prices: Array, weights: Array, multiplier: float, fair: bool
+) -> float:
+    """Fill Q with one station's best responses at that multiplier. Returns their total power."""
+    Q.fill(0.0)
+    power = 0.0
+    for u in range(len(Q)):
+        factor = prices[u].copy()
+        for a in range(len(factor)):
+            factor[a, a] += multiplier
+        if not cholesky(factor):
+            return np.inf
+        modes = adjoint_of(direct[u])
+        solve_lower(factor, modes)
+        values, _ = orthogonalise(modes)
+        solve_upper(factor, modes)
+        level = _fair_water_level(values, weights[u]) if fair else weights[u]
+        for i in range(len(values)):
+            gain = values[i] * values[i]
+            values[i] = (level - 1.0 / gain) / gain if level * gain > 1.0 else 0.0
+        add_spectral(Q[u], modes, values)
+        for a in range(len(factor)):
+            power += Q[u, a, a].real
+    return power
+
+
+@kernel
+def _station_response(direct: Array, prices: Array, weights: Array, fair: bool) -> Array:
+    """One station's covariances, with log ξ found by the Illinois variant of false position."""
+    Q = np.empty(prices.shape, np.complex128)
+    largest, price_size = 0.0, 0.0
+    for u in range(len(Q)):
+        largest += weights[u] * direct.shape[1]  # beyond this ξ, no response exceeds the budget
+        price_size = max(price_size, math.sqrt(squared_norm(prices[u])))
+    low, high = (
+        math.log(1e-14 * (largest + price_size)),
+        math.log(2.0 * largest + 1e-14 * price_size),
+    )
+    at_low = 1.0 - 2.0 / (1.0 + _respond(Q, direct, prices, weights, math.exp(low), fair))
+    if at_low <= 0.0:
+        return Q
+    at_high, last = -1.0, 0.0
+    for _ in range(200):
+        middle = (low * at_high - high * at_low) / (at_high - at_low)
+        excess = 1.0 - 2.0 / (1.0 + _respond(Q, direct, prices, weights, math.exp(middle), fair))
+        if abs(excess) < 1e-10 or high - low < 1e-14:
+            break
+        repeated = 0.5 if excess * last > 0.0 else 1.0
+        if excess > 0.0:
+            low, at_low, at_high = middle, excess, at_high * repeated
+        else:
+            high, at_high, at_low = middle, excess, at_low * repeated
+        last = excess
+    return Q
+
+
+class _PricingApproximation(ProblemApproximation[IbcProblem]):
+    def __init__(self, problem: IbcProblem, line_search: bool) -> None:
+        super().__init__(problem)
+        self.monotone = self.backtracks = line_search
+
+    def solve(self, point: Array) -> Array:
+        problem, fair = self.problem, self.problem.objective == "geometric_mean"
+        H, bs, users = problem.channels, problem.serving_bs, np.arange(len(point))
+        interference = noise_factors(H, point, bs, False)
+        whitened, _ = whiten(H, interference)
+        harm = grams(whitened) - grams(whiten(H, noise_factors(H, point, bs, True))[0])
+        slopes = problem.weights
+        if fair:
+            slopes = slopes / np.maximum(rates_given(H, point, bs, interference), 1e-30)
+        others = slopes * (users[:, None] != users)
+        response = np.empty_like(point)
+        for k in range(len(problem.power)):
+            served = bs == k
+            prices = np.tensordot(others[served], harm[:, k], axes=1)
+            weights = problem.weights[served]
+            response[served] = _station_response(whitened[served, k], prices, weights, fair)
+        return problem.within_limits(response)
+
+
+def sjbr(problem: IbcProblem, start: Array, options: SjbrOptions) -> Outcome:
+    """Maximise the problem's weighted sum rate (SJBR) or geometric mean rate (GSJBR)."""
+    approximation = _PricingApproximation(problem, options.line_search)
+    return run_nova(approximation, start, options, options.step_decay)

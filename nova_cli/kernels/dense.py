@@ -1,0 +1,245 @@
+"""Small dense matrices, for which a LAPACK call costs more than the arithmetic.
+
+All arrays are C-contiguous, and complex unless a function says otherwise.
+"""
+
+import math
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.kernels.jit import kernel
+
+_MAX_JACOBI_SWEEPS = 40
+
+
+@kernel
+def abs2(z: complex) -> float:
+    """|z|²."""
+    return z.real * z.real + z.imag * z.imag
+
+
+@kernel
+def squared_norm(A: Array) -> float:
+    """‖A‖² (Frobenius)."""
+    total = 0.0
+    for i in range(A.shape[0]):
+        for j in range(A.shape[1]):
+            total += abs2(A[i, j])
+    return total
+
+
+@kernel
+def identity(n: int) -> Array:
+    """The complex n × n identity."""
+    out = np.zeros((n, n), np.complex128)
+    for i in range(n):
+        out[i, i] = 1.0
+    return out
+
+
+@kernel
+def add_scaled(out: Array, weight: float, A: Array) -> None:
+    """out += weight · A."""
+    for i in range(A.shape[0]):
+        for j in range(A.shape[1]):
+            out[i, j] += complex(weight * A[i, j].real, weight * A[i, j].imag)
+
+
+@kernel
+def assign(out: Array, A: Array) -> None:
+    """out[:] = A, which as a slice assignment takes seconds to compile."""
+    for i in range(A.shape[0]):
+        for j in range(A.shape[1]):
+            out[i, j] = A[i, j]
+
+
+@kernel
+def adjoint_of(A: Array) -> Array:
+    """Aᴴ."""
+    out = np.empty((A.shape[1], A.shape[0]), np.complex128)
+    for i in range(A.shape[0]):
+        for j in range(A.shape[1]):
+            out[j, i] = A[i, j].conjugate()
+    return out
+
+
+@kernel
+def product(A: Array, B: Array) -> Array:
+    """A B."""
+    out = np.empty((A.shape[0], B.shape[1]), np.complex128)
+    for i in range(A.shape[0]):
+        for j in range(B.shape[1]):
+            total = 0j
+            for k in range(A.shape[1]):
+                total += A[i, k] * B[k, j]
+            out[i, j] = total
+    return out
+
+
+@kernel
+def add_congruence(out: Array, A: Array, X: Array) -> None:
+    """out += A X Aᴴ for Hermitian X, keeping `out` exactly Hermitian."""
+    for i in range(A.shape[0]):
+        for k in range(A.shape[1]):
+            left = 0j
+            for m in range(A.shape[1]):
+                left += A[i, m] * X[m, k]
+            for j in range(i + 1):
+                out[i, j] += left * A[j, k].conjugate()
+        out[i, i] = out[i, i].real
+        for j in range(i):
+            out[j, i] = out[i, j].conjugate()
+
+
+@kernel
+def add_gram(out: Array, weight: float, A: Array) -> None:
+    """out += weight · Aᴴ A."""
+    for i in range(A.shape[1]):
+        for j in range(i + 1):
+            total = 0j
+            for k in range(A.shape[0]):
+                total += A[k, i].conjugate() * A[k, j]
+            out[i, j] += complex(weight * total.real, weight * total.imag)
+            out[j, i] = out[i, j].conjugate()
+
+
+@kernel
+def add_spectral(out: Array, vectors: Array, values: Array) -> None:
+    """out += V diag(values) Vᴴ for real `values`."""
+    for i in range(vectors.shape[0]):
+        for j in range(i + 1):
+            for k in range(vectors.shape[1]):
+                out[i, j] += values[k] * (vectors[i, k] * vectors[j, k].conjugate())
+            out[j, i] = out[i, j].conjugate()
+
+
+@kernel
+def cholesky(A: Array) -> bool:
+    """Overwrite A with the lower triangular L of A = L Lᴴ. False if A is not positive definite."""
+    n = A.shape[0]
+    for j in range(n):
+        pivot = A[j, j].real
+        for k in range(j):
+            pivot -= abs2(A[j, k])
+        if not pivot > 0.0:
+            A[j, j] = np.nan  # so that a caller that goes on cannot get a plausible number
+            return False
+        root = math.sqrt(pivot)
+        A[j, j] = root
+        for i in range(j + 1, n):
+            entry = A[i, j]
+            for k in range(j):
+                entry -= A[i, k] * A[j, k].conjugate()
+            A[i, j] = entry * (1.0 / root)
+            A[j, i] = 0.0
+    return True
+
+
+@kernel
+def log_det(L: Array) -> float:
+    """log det(L Lᴴ) of a Cholesky factor."""
+    total = 0.0
+    for i in range(L.shape[0]):
+        total += math.log(L[i, i].real)
+    return 2.0 * total
+
+
+@kernel
+def solve_lower(L: Array, B: Array) -> None:
+    """Overwrite B with L⁻¹ B."""
+    for i in range(L.shape[0]):
+        inverse = 1.0 / L[i, i].real
+        for j in range(B.shape[1]):
+            entry = B[i, j]
+            for k in range(i):
+                entry -= L[i, k] * B[k, j]
+            B[i, j] = complex(entry.real * inverse, entry.imag * inverse)
+
+
+@kernel
+def solve_upper(L: Array, B: Array) -> None:
+    """Overwrite B with L⁻ᴴ B."""
+    for i in range(L.shape[0] - 1, -1, -1):
+        inverse = 1.0 / L[i, i].real
+        for j in range(B.shape[1]):
+            entry = B[i, j]
+            for k in range(i + 1, L.shape[0]):
+                entry -= L[k, i].conjugate() * B[k, j]
+            B[i, j] = complex(entry.real * inverse, entry.imag * inverse)
+
+
+@kernel
+def _rotate_columns(A: Array, p: int, q: int, cosine: float, sine: complex) -> None:
+    for i in range(A.shape[0]):
+        left, right = A[i, p], A[i, q]
+        A[i, p] = complex(cosine * left.real, cosine * left.imag) - sine.conjugate() * right
+        A[i, q] = complex(cosine * right.real, cosine * right.imag) + sine * left
+
+
+@kernel
+def orthogonalise(A: Array) -> tuple[Array, Array]:
+    """One-sided Jacobi SVD: overwrite A with A V, whose columns are orthogonal.
+
+    Returns their norms (the singular values, unsorted) and the unitary V.
+    """
+    n = A.shape[1]
+    V = identity(n)
+    norms = np.empty(n)
+    for _ in range(_MAX_JACOBI_SWEEPS):
+        worst = 0.0
+        for p in range(n - 1):
+            for q in range(p + 1, n):
+                first, second, overlap = 0.0, 0.0, 0j
+                for i in range(A.shape[0]):
+                    first += abs2(A[i, p])
+                    second += abs2(A[i, q])
+                    overlap += A[i, p].conjugate() * A[i, q]
+                size = abs2(overlap)
+                if size > 1e-30 * first * second + 1e-290:
+                    worst = max(worst, size / (first * second))
+                    half = 0.5 * (second - first)
+                    slope = 1.0 / (half + math.copysign(math.sqrt(half * half + size), half))
+                    cosine = 1.0 / math.sqrt(1.0 + slope * slope * size)
+                    _rotate_columns(A, p, q, cosine, overlap * (cosine * slope))
+                    _rotate_columns(V, p, q, cosine, overlap * (cosine * slope))
+        if worst < 1e-22:  # convergence is quadratic, so this sweep has finished the job
+            break
+    for j in range(n):
+        total = 0.0
+        for i in range(A.shape[0]):
+            total += abs2(A[i, j])
+        norms[j] = math.sqrt(total)
+    return norms, V
+
+
+@kernel
+def eigh(A: Array) -> tuple[Array, Array]:
+    """Eigenvalues (unsorted) and eigenvectors of a Hermitian matrix, by cyclic Jacobi rotations."""
+    n = A.shape[0]
+    work, V = A.copy(), identity(n)
+    negligible = 1e-33 * squared_norm(A)
+    for _ in range(_MAX_JACOBI_SWEEPS):
+        rotated = False
+        for p in range(n - 1):
+            for q in range(p + 1, n):
+                entry = work[p, q]
+                size = abs2(entry)
+                if size > negligible:
+                    rotated = True
+                    first, second = work[p, p].real, work[q, q].real
+                    half = 0.5 * (second - first)
+                    slope = 1.0 / (half + math.copysign(math.sqrt(half * half + size), half))
+                    cosine = 1.0 / math.sqrt(1.0 + slope * slope * size)
+                    _rotate_columns(work, p, q, cosine, entry * (cosine * slope))
+                    _rotate_columns(V, p, q, cosine, entry * (cosine * slope))
+                    for i in range(n):
+                        work[p, i], work[q, i] = work[i, p].conjugate(), work[i, q].conjugate()
+                    work[p, p], work[q, q] = first - slope * size, second + slope * size
+                    work[p, q] = work[q, p] = 0.0
+        if not rotated:
+            break
+    values = np.empty(n)
+    for i in range(n):
+        values[i] = work[i, i].real
+    return values, V

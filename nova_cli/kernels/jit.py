@@ -1,0 +1,101 @@
+"""The `kernel` decorator: numba compilation with a cache that cannot go stale."""
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.core.dispatcher import Dispatcher
+
+from nova_cli.locks import exclusive
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use.
+
+    Arithmetic is strict IEEE: fastmath would break NaN checks and let freshly compiled code round
+    differently from cached code. Division by zero gives inf or NaN, as in NumPy.
+    """
+    root = _cache_root()
+    users_folder = numba.config.CACHE_DIR
+    if root is not None:
+        numba.config.CACHE_DIR = str(root / _source_hash(function.__module__))
+    try:
+        options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+        return cast(Function, numba.njit(cache=root is not None, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    """The first writable cache folder, or None to compile in every process."""
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    for folder in (os.environ.get("NOVA_CACHE_DIR"), user_cache / "nova"):
+        if not folder:
+            continue
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return Path(folder)
+    return None
+
+
+@functools.cache
+def _source_hash(module_name: str) -> str:
+    """Hash of a module and of those whose kernels it imports, edits to which numba would miss."""
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes() + Path(__file__).read_bytes())
+    callees = {v.py_func.__module__ for v in vars(module).values() if isinstance(v, Dispatcher)}
+    for callee in sorted(callees - {module_name}):
+        digest.update(_source_hash(callee).encode())
+    return digest.hexdigest()[:16]
+
+
+@contextmanager
+def compiling_alone(announce: Callable[[], None]) -> Iterator[None]:
+    """If anything in the block must be compiled, announce it and make other processes wait.
+
+    They then load the result instead of compiling it too, and no two write the cache at once.
+    """
+    with ExitStack() as held:
+
+        @functools.cache
+        def begin() -> None:
+            announce()
+            if root := _cache_root():
+                held.enter_context(exclusive(root / "lock", wait=True))
+
+        class Listener(event.Listener):
+            def on_start(self, _: object) -> None:
+                begin()
+
+            def on_end(self, _: object) -> None:
+                pass
+
+        with event.install_listener("numba:compile", Listener()):
+            yield
+
+
+@contextmanager
+def stopwatch() -> Iterator[list[float]]:
+    """Seconds spent in the block, compiling and loading kernels aside: the sum of the list."""
+    parts: list[float] = []
+    began = time.perf_counter()
+    try:
+        with event.install_timer("numba:compiler_lock", lambda seconds: parts.append(-seconds)):
+            yield parts
+    finally:
+        parts.append(time.perf_counter() - began)

@@ -1,0 +1,68 @@
+"""The built-in methods."""
+
+from typing import get_args
+
+from nova_cli.downlink.problem import Objective, Problem
+from nova_cli.ibc import factored as ibc_factored
+from nova_cli.ibc import maxmin_wmmse, sjbr, wmmse
+from nova_cli.ibc import nova as ibc_nova
+from nova_cli.ibc.problem import IbcProblem
+from nova_cli.methods.method import Method, best_of_starts
+from nova_cli.sca.options import StopRule
+
+OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
+_CAPS = ("per_antenna", "null_directions", "soft_shaping", "interference")
+CONSTRAINTS = {
+    "ibc": (*_CAPS, "peak_power", "min_rate"),
+}
+
+_IBC = (
+    Method(
+        "nova",
+        "Algorithm 1, centralised",
+        best_of_starts(ibc_nova.nova),
+        ibc_nova.NovaOptions,
+        OBJECTIVES,
+        CONSTRAINTS["ibc"],
+    ),
+    Method(
+        "maxmin_wmmse",
+        "Max-Min WMMSE",
+        best_of_starts(maxmin_wmmse.maxmin_wmmse),
+        wmmse.WmmseOptions,
+        ("max_min",),
+    ),
+    Method(
+        "wmmse",
+        "WMMSE; maximises the sum rate, also as a max_min baseline",
+        best_of_starts(wmmse.wmmse, aim="sum_rate"),
+        wmmse.WmmseOptions,
+        ("max_min", "sum_rate"),
+    ),
+    Method(
+        "sjbr",
+        "Pricing best response; maximises the sum rate, also as a max_min baseline",
+        best_of_starts(sjbr.sjbr, aim="sum_rate"),
+        sjbr.SjbrOptions,
+        ("max_min", "sum_rate"),
+    ),
+    Method(
+        "gsjbr",
+        "Pricing best response; maximises the geometric mean, also as a max_min baseline",
+        best_of_starts(sjbr.sjbr, aim="geometric_mean"),
+        sjbr.SjbrOptions,
+        ("max_min", "geometric_mean"),
+    ),
+    Method(
+        "active_set",
+        "SLSQP with exact Jacobians, standing in for fmincon",
+        best_of_starts(ibc_factored.active_set),
+        StopRule,
+        OBJECTIVES,
+        (*_CAPS, "min_rate"),
+    ),
+)
+
+PROBLEMS: dict[str, type[Problem]] = {"ibc": IbcProblem}
+METHODS = {"ibc": {method.name: method for method in _IBC}}
+PROMISED_OBJECTIVE = {"ibc": ibc_nova.promised_objective}

@@ -1,0 +1,80 @@
+"""Running a method and scoring its answer. No method reports its own quality."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from nova_cli.arrays import Array, traces
+from nova_cli.downlink.problem import Problem
+from nova_cli.kernels.jit import stopwatch
+from nova_cli.methods.method import FEASIBILITY_TOLERANCE, Context, Method
+from nova_cli.methods.registry import PROMISED_OBJECTIVE
+from nova_cli.sca.loop import SubproblemError
+from nova_cli.sca.result import Outcome, Status, TracePoint
+
+_BLAS = ThreadpoolController()
+
+
+@dataclass(frozen=True)
+class Scored:
+    """A trial's result."""
+
+    status: Status
+    message: str = ""
+    columns: dict[str, float] = field(default_factory=dict)  # numbers for trials.csv
+    qualities: Array | None = None  # per user
+    answer: Array | None = None  # Q or W in units of the noise power
+    trace: list[TracePoint] = field(default_factory=list)
+
+
+def stationarity(problem: Any, point: Array) -> float:
+    """The relative gain that NOVA's convex subproblem still guarantees at a feasible point.
+
+    It lies in [0, 1], and is 0 exactly at the d-stationary points.
+    """
+    try:
+        promised, reached = (
+            PROMISED_OBJECTIVE[problem.kind](problem, point),
+            problem.evaluate(point),
+        )
+    except (SubproblemError, np.linalg.LinAlgError):
+        return np.nan
+    gain = reached - promised if problem.objective == "min_power" else promised - reached
+    return max(gain, 0) / max(promised, reached, np.finfo(float).tiny)
+
+
+def _score(problem: Problem, outcome: Outcome, seconds: float) -> Scored:
+    columns = {
+        "iterations": outcome.iterations,
+        "inner_iterations": outcome.inner_iterations,
+        "scalars_sent": outcome.scalars_sent,
+        "seconds": seconds + outcome.shared_seconds,
+    }
+    if outcome.bound is not None:
+        bounds = {"objective": outcome.bound, "min_sinr": outcome.bound}
+        return Scored(outcome.status, outcome.message, bounds | columns)
+    point, status, message = outcome.point, outcome.status, outcome.message
+    qualities, violation = problem.qualities(point), problem.violation(point)
+    columns |= problem.metrics(qualities) | {
+        "objective": problem.objective_of(point, qualities),
+        "power": float(problem.power[problem.stream_bs] @ traces(problem.covariances(point))),
+        "violation": violation,
+    }
+    if violation <= FEASIBILITY_TOLERANCE:
+        if not np.isfinite(qualities).all():
+            return Scored(Status.FAILED, "the answer's rates or SINRs are not finite")
+        columns["stationarity"] = stationarity(problem, problem.within_limits(point))
+    elif status is not Status.INFEASIBLE:
+        status = Status.INFEASIBLE
+        message = f"the answer breaks a constraint by a relative {violation:.3g}"
+    return Scored(status, message, columns, qualities, problem.to_physical(point), outcome.trace)
+
+
+def run_scored(method: Method, options: Any, problem: Problem, context: Context) -> Scored:
+    """Run a method on one BLAS thread, so that numbers and times do not depend on the cores."""
+    with _BLAS.limit(limits=1), np.errstate(all="ignore"):
+        with stopwatch() as seconds:
+            outcome = method.run(replace(problem), context, options)
+        return _score(problem, outcome, sum(seconds))

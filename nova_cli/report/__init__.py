@@ -1,0 +1,1 @@
+"""Figures, tables and claims, made from run folders alone."""

@@ -1,0 +1,136 @@
+"""The look that all figures share: page size, fonts, and one style per method."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nova_cli.report.naming import method_name
+from nova_cli.store.reading import Run
+
+MAX_PANELS = 12
+
+SETTINGS: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "legend.handlelength": 3.2,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.5,
+    "lines.markeredgewidth": 0.9,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,  # embedded TrueType, which publishers require
+}
+
+# Okabe and Ito's colours. Within a problem, marker and dashes alone tell any two methods apart,
+# so the figures survive greyscale. Markers are hollow so that coinciding curves stay visible.
+_STYLES: dict[str, tuple[str, str, Any]] = {
+    "nova": ("#0072B2", "o", "-"),
+    "nova1": ("#0072B2", "o", "-"),
+    "nova2": ("#56B4E9", "s", "--"),
+    "nova_slack": ("#333333", "h", "--"),
+    "nova_first_order": ("#D55E00", "<", "-"),
+    "nova_second_order": ("#009E73", ">", "-"),
+    "nova_fast": ("#000000", "*", (0, (1, 1))),
+    "maxmin_wmmse": ("#D55E00", "s", "--"),
+    "wmmse": ("#E69F00", "+", "-."),
+    "sjbr": ("#56B4E9", "x", ":"),
+    "gsjbr": ("#009E73", "D", (0, (5, 1, 1, 1, 1, 1))),
+    "active_set": ("#CC79A7", "^", (0, (6, 2))),
+    "active_set_100": ("#777777", "v", (0, (2, 2))),
+    "sdr_g": ("#E69F00", "D", "-."),
+    "sdp_bound": ("#777777", "_", ":"),
+}
+_SPARE_COLOURS = ("#882255", "#117733", "#332288", "#999933", "#44AA99", "#AA4499", "#661100")
+_SPARE_MARKERS = "PXpdH1"
+_SPARE_DASHES = ("-", "--", "-.", ":", (0, (3, 1, 1, 1)))
+
+
+def verbatim(text: str) -> str:
+    """A user's text, safe from being read as mathtext."""
+    return text.replace("$", r"\$")
+
+
+def method_styles(run: Run) -> dict[str, dict[str, Any]]:
+    """Line properties by label. A method's second entry in a run, or a plug-in, gets a spare."""
+    spares = zip(
+        *map(itertools.cycle, (_SPARE_COLOURS, _SPARE_MARKERS, _SPARE_DASHES)), strict=False
+    )
+    free = {name: style for name, style in _STYLES.items() if name not in run.manifest.labels}
+    styles = {}
+    for method in run.manifest.scenario["methods"]:
+        label = method["label"]
+        colour, marker, dashes = (
+            _STYLES.get(label) or free.pop(method["name"], None) or next(spares)
+        )
+        styles[label] = {
+            "color": colour,
+            "marker": marker,
+            "linestyle": dashes,
+            "markerfacecolor": "none",
+            "label": "\u200b" * label.startswith("_") + verbatim(method_name(label)),
+        }
+    return styles
+
+
+@dataclass
+class Drawing:
+    """A figure, and exactly the numbers that it shows."""
+
+    figure: Figure
+    columns: list[str]
+    rows: list[list[Any]] = field(default_factory=list)
+
+    def finish(self, note: str) -> "Drawing":
+        """Add one legend for all panels below them, and a note above."""
+        entries: dict[str, Any] = {}
+        for axes in self.figure.axes:
+            handles, labels = axes.get_legend_handles_labels()
+            entries |= dict(zip(labels, handles, strict=True))
+        width, height = self.figure.get_size_inches()
+        if entries:
+            columns = max(1, min(len(entries), int(width / (0.6 + 0.047 * max(map(len, entries))))))
+            below: Any = "outside lower center"
+            self.figure.legend(entries.values(), entries, loc=below, ncols=columns)
+            self.figure.set_size_inches(width, height + 0.17 * math.ceil(len(entries) / columns))
+        self.figure.suptitle(note, fontsize=7.5, color="0.3")
+        return self
+
+
+def panels(
+    titles: list[str], x_label: str, y_label: str, columns: int = 3, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """A grid with one panel per title."""
+    columns = 2 if len(titles) == 4 else min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    size = (4.6, 3.3) if len(titles) == 1 else (max(7.2, 2.4 * columns), 2.3 * rows + 0.4)
+    figure = Figure(figsize=size, layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for position, (axes, title) in enumerate(zip(grid, titles, strict=False)):
+        axes.set_title(verbatim(title))
+        if position + columns >= len(titles):
+            axes.set_xlabel(verbatim(x_label))
+        if position % columns == 0:
+            axes.set_ylabel(verbatim(y_label))
+    for unused in grid[len(titles) :]:
+        unused.remove()
+    return figure, grid[: len(titles)]
+
+
+def shown_points(run: Run) -> list[int]:
+    """The sweep points that get a panel each: all that have trials, or an even selection."""
+    points = sorted({point for point, _ in run.cells})
+    count = min(len(points), MAX_PANELS)
+    return [points[round(i * (len(points) - 1) / max(count - 1, 1))] for i in range(count)]
+
+
+class NothingToDraw(Exception):
+    """The run lacks what a figure needs. The message says what."""

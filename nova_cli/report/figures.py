@@ -1,0 +1,64 @@
+"""Which figures a run gets, and writing them."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+
+from nova_cli.report.canvas import SETTINGS, Drawing, NothingToDraw
+from nova_cli.report.distributions import user_cdf_figure
+from nova_cli.report.network import network_figure
+from nova_cli.report.sweeps import metric_figure
+from nova_cli.store.files import write_csv
+from nova_cli.store.folder import replace_derived
+from nova_cli.store.format import FIGURES
+from nova_cli.store.reading import Run
+
+_KINDS: dict[str, Callable[[Run, dict[str, Any]], Drawing]] = {
+    "network": network_figure,
+    "metric": metric_figure,
+    "user_cdf": user_cdf_figure,
+}
+
+
+def figure_specs(run: Run) -> dict[str, dict[str, Any]]:
+    """The scenario's figures by file name, or ones that suit the run; always the users' CDF."""
+    specs = run.manifest.scenario.get("figures")
+    if specs is None:
+        specs = [{"kind": "metric", "metric": "objective"}]
+    if all(spec["kind"] != "user_cdf" for spec in specs):
+        specs = [*specs, {"kind": "user_cdf"}]
+    named: dict[str, dict[str, Any]] = {}
+    for spec in specs:
+        name = spec.get("file") or (spec["metric"] if spec["kind"] == "metric" else spec["kind"])
+        named[f"{name}_{len(named)}" if name in named else name] = spec
+    return named
+
+
+def draw_run(run: Run) -> tuple[list[Path], list[str]]:
+    """Write each figure as PNG, PDF and CSV. Returns the PNGs, and why any figure was skipped."""
+    folder, written, skipped = run.path / FIGURES, [], []
+    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing|.*constrained_layout|Data has no positive"
+        )
+        for name, spec in figure_specs(run).items():
+            try:
+                if not run.cells:
+                    raise NothingToDraw("no trial is stored")
+                drawing = _KINDS[spec["kind"]](run, spec)
+            except NothingToDraw as reason:
+                skipped.append(f"{name}: {reason}")
+                continue
+            folder.mkdir(exist_ok=True)
+            stem = Path(name).name
+            drawing.figure.savefig(folder / f"{stem}.png")
+            drawing.figure.savefig(folder / f"{stem}.pdf", metadata={"CreationDate": None})
+            write_csv(folder / f"{stem}.csv", [drawing.columns, *drawing.rows])
+            written.append(stem)
+    replace_derived(
+        run.path, [f"{stem}.{kind}" for stem in written for kind in ("png", "pdf", "csv")]
+    )
+    return [folder / f"{stem}.png" for stem in written], skipped

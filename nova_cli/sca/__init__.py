@@ -1,0 +1,1 @@
+"""Successive convex approximation: the NOVA loop, its options and its results."""

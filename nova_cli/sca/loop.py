@@ -1,0 +1,100 @@
+"""The NOVA loop (the paper's Algorithms 1 and 3): surrogate, step size, stop rule, trace."""
+
+from abc import ABC, abstractmethod
+
+from nova_cli.arrays import Array
+from nova_cli.sca.options import StopRule
+from nova_cli.sca.result import Outcome, Status, TracePoint
+
+_MAX_HALVINGS = 30
+_ROUNDING = 1e-7  # a relative fall this small is the subproblem solver's tolerance
+
+
+class SubproblemError(RuntimeError):
+    """A convex subproblem could not be solved. The loop keeps its best point."""
+
+
+class Approximation(ABC):
+    """A nonconvex maximisation, seen through its convex approximations."""
+
+    monotone = True  # whether each step is bound to raise `value`
+    backtracks = False  # whether to shorten a step until it does
+    goal = float("inf")  # a value that is good enough
+    inner_iterations = 0
+    scalars_sent = 0
+
+    @abstractmethod
+    def solve(self, point: Array) -> Array:
+        """The maximiser of the approximation around a feasible point."""
+
+    @abstractmethod
+    def value(self, point: Array) -> float:
+        """The quantity being maximised, in the units of the stop rule."""
+
+    def answer(self, point: Array) -> Array:
+        """The solution within an iterate, which may be factored or carry slack variables."""
+        return point
+
+    def objective(self, point: Array) -> float:
+        """The true objective, for traces."""
+        return self.value(point)
+
+
+def _step(
+    approximation: Approximation, point: Array, value: float, gamma: float
+) -> tuple[Array, float]:
+    """The next iterate and its change of value."""
+    direction = approximation.solve(point) - point
+    for halvings in range(_MAX_HALVINGS if approximation.backtracks else 1):
+        candidate = point + gamma / 2**halvings * direction
+        change = approximation.value(candidate) - value
+        if change >= 0:
+            break
+    return candidate, change
+
+
+def run_nova(
+    approximation: Approximation,
+    start: Array,
+    rule: StopRule,
+    step_decay: float = 0.0,
+) -> Outcome:
+    """Iterate x ← x + γ (x̂(x) − x), with γ ← γ (1 − step_decay · γ) from γ = 1.
+
+    Stops by `rule`, and returns the best iterate.
+    """
+    point, value, gamma = start, approximation.value(start), 1.0
+    best_value = value
+    outcome = Outcome(start, Status.ITERATION_LIMIT)
+
+    def record() -> None:
+        outcome.inner_iterations = approximation.inner_iterations
+        outcome.scalars_sent = approximation.scalars_sent
+        if rule.trace:
+            work = outcome.iterations, outcome.inner_iterations, outcome.scalars_sent
+            outcome.trace.append(TracePoint(*work, approximation.objective(point)))
+
+    record()
+    while outcome.status is Status.ITERATION_LIMIT and outcome.iterations < rule.max_iterations:
+        outcome.iterations += 1
+        try:
+            candidate, change = _step(approximation, point, value, gamma)
+            noise = max(rule.threshold(value), _ROUNDING * abs(value))
+            if change != change or (approximation.monotone and change < -noise):
+                raise SubproblemError("the subproblem was not solved accurately enough to improve")
+        except SubproblemError as error:
+            outcome.status, outcome.message = Status.STALLED, str(error)
+        else:
+            fell = approximation.monotone and change < 0
+            if not fell:
+                point, value = candidate, value + change
+            if value >= best_value:
+                outcome.point, best_value = point, value
+            if fell or abs(change) <= rule.threshold(value) or value >= approximation.goal:
+                outcome.status = Status.CONVERGED
+        gamma *= 1 - step_decay * gamma
+        record()
+    outcome.point = approximation.answer(outcome.point)
+    if outcome.status is Status.ITERATION_LIMIT:
+        outcome.message = f"not converged after {rule.max_iterations} iterations"
+    return outcome

@@ -1,0 +1,135 @@
+"""YAML to plain Python values, with the line of every key.
+
+PyYAML only parses here. Its own conversion would read 1e-3 as text, -10:5:30 as -36330 and 010 as
+8, keep the last of two equal keys, and expand aliases without limit.
+"""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from nova_cli.errors import InputError
+from nova_cli.spelling import as_number, canonical
+from nova_cli.text import read_lines
+
+MAX_BYTES = 2**20
+MAX_DEPTH = 20
+MAX_VALUES = 200_000
+
+_TEXT_KEYS = {"name", "label", "path", "variable", "file", "title", "description", "reference"}
+_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_PUNCTUATION = str.maketrans(
+    {"\u00a0": " ", "\u2009": " ", "\u202f": " ", "\u3000": " ", "：": ": ", "，": ", "}
+    | {"［": "[", "］": "]", "｛": "{", "｝": "}"}
+)
+_REPAIRS = (
+    (re.compile(r"^( *)[–—−•](?= )"), r"\1-"),  # a word processor's list marker
+    (re.compile(r"^( *[A-Za-z][\w.]*(?<!\.py)):(?=\S)"), r"\1: "),  # no space after the colon
+    (re.compile(r"(^ *|[:\-\[{,] *)[“„”«]([^“”«»\"\\]*)[”“»]"), r'\1"\2"'),
+    (re.compile(r"(^ *|[:\-\[{,] *)[‘‚]([^‘’']*)[’‘]"), r"\1'\2'"),
+    (re.compile(r'"([^"\n]*\\[^"\n]*\.\w{2,4})"'), lambda m: '"' + re.sub(r"\\+", "/", m[1]) + '"'),
+)
+
+
+class Document:
+    """Parsed YAML: `value`, and `lines` from each dotted key in canonical spelling to its line."""
+
+    def __init__(self, text: str, source: str) -> None:
+        self.source = source
+        self.lines: dict[str, int] = {}
+        self._values = 0
+        text = "\n".join(map(_repaired, text.split("\n")))
+        try:
+            self._refuse_deep_nesting(text)
+            roots = [root for root in yaml.compose_all(text, yaml.SafeLoader) if root.value != ""]
+        except yaml.MarkedYAMLError as error:
+            mark = error.problem_mark or error.context_mark
+            opened = error.context_mark
+            context = f" ({error.context} from line {opened.line + 1})" if opened else ""
+            raise self._error(mark, f"not valid YAML: {error.problem}{context}") from None
+        except yaml.YAMLError as error:
+            raise InputError(
+                f"{source}: not a YAML text file: {str(error).splitlines()[0]}"
+            ) from None
+        if len(roots) > 1:
+            raise self._error(roots[1].start_mark, "a file holds one scenario; remove the '---'")
+        self.value = self._convert(roots[0], ()) if roots else None
+
+    @classmethod
+    def read(cls, path: Path) -> "Document":
+        """Parse a file."""
+        try:
+            if path.stat().st_size > MAX_BYTES:
+                raise InputError(f"{path}: a scenario is limited to {MAX_BYTES >> 20} MB")
+            return cls("".join(read_lines(path)), str(path))
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+
+    def _error(self, mark: Any, problem: str) -> InputError:
+        return InputError(f"{self.source}:{mark.line + 1}: {problem}")
+
+    def _refuse_deep_nesting(self, text: str) -> None:
+        depth = 0
+        for event in yaml.parse(text, yaml.SafeLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise self._error(event.start_mark, f"nesting is limited to {MAX_DEPTH} levels")
+
+    def _convert(self, node: yaml.Node, path: tuple[str, ...]) -> Any:
+        self._values += 1
+        if self._values > MAX_VALUES or len(path) > MAX_DEPTH:
+            limits = f"{MAX_VALUES:,} values or {MAX_DEPTH} levels"
+            raise self._error(node.start_mark, f"aliases expand beyond the limit of {limits}")
+        if "python/" in node.tag or node.tag.startswith("!"):
+            raise self._error(node.start_mark, f"{'.'.join(path)}: YAML tags are not supported")
+        self.lines.setdefault(".".join(path), node.start_mark.line + 1)
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, path)
+        if isinstance(node, yaml.SequenceNode):
+            return [self._convert(item, (*path, str(i))) for i, item in enumerate(node.value)]
+        assert isinstance(node, yaml.ScalarNode)
+        return node.value if node.style else _scalar(node.value, path)
+
+    def _mapping(self, node: yaml.MappingNode, path: tuple[str, ...]) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        seen: dict[str, int] = {}
+        for key_node, value_node in node.value:
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise self._error(key_node.start_mark, "a key must be a word")
+            if key_node.value == "<<":
+                bases = self._convert(value_node, (*path, "<<"))
+                for base in bases if isinstance(bases, list) else [bases]:
+                    if not isinstance(base, dict):
+                        raise self._error(key_node.start_mark, "'<<' needs a mapping")
+                    merged = base | merged
+                continue
+            key, glued, rest = key_node.value.partition(":")  # {cells:4} parses as one key
+            if glued and value_node.value != "":
+                key, glued = key_node.value, ""
+            inner = (*path, name := canonical(key))
+            if name in seen:
+                problem = f"{'.'.join(inner)}: duplicate key, first given on line {seen[name]}"
+                raise self._error(key_node.start_mark, problem)
+            seen[name] = self.lines[".".join(inner)] = key_node.start_mark.line + 1
+            # A plug-in's options are Python names, in which case matters.
+            keeps_case = path[-2:-1] == ("methods",) and name not in ("name", "label", "starts")
+            value = _scalar(rest, inner) if glued else self._convert(value_node, inner)
+            own[key if keeps_case else name] = value
+        return merged | own
+
+
+def _repaired(line: str) -> str:
+    line = line.translate(_PUNCTUATION).expandtabs(4)
+    for pattern, replacement in _REPAIRS:
+        line = pattern.sub(replacement, line)
+    return line
+
+
+def _scalar(text: str, path: tuple[str, ...]) -> Any:
+    if text and path and path[-1].rpartition(".")[2] in _TEXT_KEYS:
+        return None if text in ("null", "~") else text
+    return _WORDS.get(text.lower(), as_number(text))

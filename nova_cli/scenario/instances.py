@@ -1,0 +1,165 @@
+"""The problem instances of a scenario at one sweep point."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nova_cli.arrays import Array, complex_normal
+from nova_cli.channels.axes import StoredChannels
+from nova_cli.channels.layout import drop_users, hexagonal_sites
+from nova_cli.channels.path_loss import MODELS
+from nova_cli.downlink.limits import Limits
+from nova_cli.downlink.problem import Problem
+from nova_cli.methods.method import random_stream
+from nova_cli.methods.registry import PROBLEMS
+from nova_cli.scenario.inputs import Inputs, blaming
+from nova_cli.scenario.schema import Scenario
+from nova_cli.scenario.sizes import one_each, resolve_sizes
+from nova_cli.spelling import KeyedError
+
+_DEFAULT_REALIZATIONS = 10
+_DEFAULT_SNR_DB = 10.0
+# Own-link SNRs that can only come from a mistake of units.
+_ALL_BELOW_DB, _ALL_ABOVE_DB, _ANY_ABOVE_DB = -70, 120, 200
+
+
+class Layout(NamedTuple):
+    """Positions as complex numbers, and the loss of each link."""
+
+    sites: Array  # [bs]
+    users: Array  # [user]
+    loss_db: Array  # [user, bs]
+    spacing: float = 1.0
+
+
+class Instances:
+    """Builds the problem of each realisation, after checking that all of them can be built."""
+
+    def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
+        self.scenario = scenario
+        self.stored = _stored_channels(scenario, inputs)
+        self.sizes = sizes = resolve_sizes(scenario, self.stored)
+        users, cells = len(sizes.stream), len(sizes.tx_antennas)
+        self.count = scenario.realizations or (
+            self.stored.realizations if self.stored else _DEFAULT_REALIZATIONS
+        )
+        if self.stored and self.count > self.stored.realizations:
+            raise KeyedError(
+                "realizations", f"is {self.count}, but the file holds {self.stored.realizations}"
+            )
+
+        snr_db = _DEFAULT_SNR_DB if scenario.snr_db is None else scenario.snr_db
+        power_db = one_each(scenario.power_dbm or [snr_db], cells, "power_dbm", "cell")
+        noise_db = one_each(scenario.noise_dbm or [0.0], users, "noise_dbm", "user")
+        self.power = 10 ** ((power_db - noise_db.min()) / 10)
+        self.noise_amplitudes = 10 ** ((noise_db - noise_db.min()) / 20)
+
+        per_user = scenario.objective == "max_min" or scenario.problem == "ibc"
+        count, each = (users, "user") if per_user else (sizes.stream.max() + 1, "group")
+        self.weights = one_each(scenario.weights or [1.0], count, "weights", each)
+        self.limits, self.targets = Limits.budgets(sizes.tx_antennas), np.zeros(users)
+        self._check_gains()
+
+    def layout(self, realization: int) -> Layout:
+        """The user drop. Without a path loss model it is a schematic, with unit spacing."""
+        channel, bs = self.scenario.channel, self.sizes.serving_bs
+        rng = random_stream(self.scenario.seed, realization, "topology")
+        sites = hexagonal_sites(len(self.power))
+        if not (model := MODELS.get(channel.model)):
+            return Layout(
+                sites, sites[bs] + drop_users(rng, len(bs), 0.15), np.zeros((len(bs), len(sites)))
+            )
+        spacing = channel.site_distance_m or model.site_distance
+        nearest = channel.min_distance_m or model.min_distance
+        if nearest >= spacing / 2:
+            key = "min_distance_m" if channel.min_distance_m else "site_distance_m"
+            raise KeyedError(
+                f"channel.{key}",
+                f"users {nearest:g} m from their site do not fit between sites {spacing:g} m apart",
+            )
+        users = spacing * (sites[bs] + drop_users(rng, len(bs), nearest / spacing))
+        distances = np.abs(users[:, None] - spacing * sites)
+        loss = model.draw(rng, distances, channel.carrier_ghz, channel.shadowing)
+        if self.scenario.power_dbm is None:
+            reference = channel.reference_distance_m or spacing / np.sqrt(3)
+            loss -= model.loss(np.array(reference), channel.carrier_ghz)
+        return Layout(spacing * sites, users, loss, spacing)
+
+    def _channels(self, realization: int) -> Array:
+        sizes = self.sizes
+        if self.stored:
+            with blaming("channel.path"):
+                H = self.stored.realization(realization)
+        else:
+            rng = random_stream(self.scenario.seed, realization, "fading")
+            H = complex_normal(
+                rng,
+                len(sizes.stream),
+                len(self.power),
+                sizes.rx_antennas.max(),
+                sizes.tx_antennas.max(),
+            )
+            if self.scenario.channel.model in MODELS:
+                H = H * 10 ** (-self.layout(realization).loss_db / 20)[:, :, None, None]
+        if self.scenario.problem == "ibc":
+            H = H * (np.arange(H.shape[2]) < sizes.rx_antennas[:, None])[:, None, :, None]
+        H = H * (np.arange(H.shape[3]) < sizes.tx_antennas[:, None])[:, None, :]
+        return H / self.noise_amplitudes[:, None, None, None]
+
+    def problem(self, realization: int) -> Problem:
+        """The instance of one realisation."""
+        return PROBLEMS[self.scenario.problem](
+            H=self._channels(realization),
+            power=self.power,
+            serving_bs=self.sizes.serving_bs,
+            stream=self.sizes.stream,
+            limits=self.limits,
+            objective=self.scenario.objective,
+            weights=self.weights,
+            targets=self.targets,
+        )
+
+    def _check_gains(self) -> None:
+        bs = self.sizes.serving_bs
+        for realization in range(self.count if self.stored else 1):
+            own = self._channels(realization)[np.arange(len(bs)), bs]
+            amplitudes = np.abs(own).max(axis=(1, 2))
+            if not amplitudes.all():
+                where = f"realisation {realization}, user {amplitudes.argmin()} (counted from 0)"
+                raise KeyedError(
+                    "channel.path", f"{where} has an all-zero channel from its own base station"
+                )
+            snr_db = 20 * np.log10(amplitudes) + 10 * np.log10(self.power[bs])
+            low, high = snr_db.min(), snr_db.max()
+            if high < _ALL_BELOW_DB or low > _ALL_ABOVE_DB or high > _ANY_ABOVE_DB:
+                raise KeyedError(
+                    "snr_db" if self.scenario.power_dbm is None else "power_dbm",
+                    f"with these channel gains, the users' SNRs in realisation {realization} are "
+                    f"{low:.0f} to "
+                    f"{high:.0f} dB, which is absurd. Gains are taken as they stand: use power_dbm "
+                    "and noise_dbm with absolute gains, and snr_db with normalised ones",
+                )
+
+
+def _stored_channels(scenario: Scenario, inputs: Inputs) -> StoredChannels | None:
+    channel = scenario.channel
+    if channel.path is None:
+        return None
+    axes = channel.axes or []
+    with blaming("channel.path"):
+        array = inputs.array(channel.path, channel.variable, len(axes) or None)
+    if channel.shape:
+        if math.prod(channel.shape) != array.size:
+            raise KeyedError(
+                "channel.shape",
+                f"needs {math.prod(channel.shape)} numbers, but the file holds {array.size}",
+            )
+        array = array.reshape(channel.shape)
+    with blaming("channel.axes"):
+        stored = StoredChannels(
+            array, axes, channel.conjugate, channel.path.lower().endswith(".mat")
+        )
+    if stored.holds_covariances and scenario.problem == "ibc":
+        raise KeyedError("channel.axes", "names tx twice, but only multicast takes covariances")
+    return stored

@@ -1,0 +1,62 @@
+"""Changing a scenario's raw mapping by dotted keys, for `quick`, `--set` and sweeps."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from nova_cli.scenario.values import as_list
+from nova_cli.spelling import KeyedError, canonical, suggestion
+
+
+def flattened(mapping: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The leaves of nested mappings, by dotted key."""
+    for key, value in mapping.items():
+        if isinstance(value, dict) and value:
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _method_position(methods: list[Any], wanted: str, key: str) -> int:
+    entries = [entry if isinstance(entry, dict) else {"name": entry} for entry in methods]
+    labels = [canonical(str(entry.get("label") or entry.get("name"))) for entry in entries]
+    if canonical(wanted) in labels:
+        return labels.index(canonical(wanted))
+    if wanted.isdecimal() and int(wanted) < len(labels):
+        return int(wanted)
+    raise KeyedError(key, f"the scenario has no method '{wanted}'; {suggestion(wanted, labels)}")
+
+
+def assigned(raw: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A copy of `raw` with the dotted key set. A method is addressed as methods.LABEL.OPTION."""
+    head, _, rest = key.partition(".")
+    inner = raw.get(head)
+    if rest and head == "methods":
+        wanted, _, option = rest.rpartition(".")
+        if not wanted:
+            raise KeyedError(key, "address a method's option as methods.LABEL.OPTION")
+        methods = list(inner) if isinstance(inner, list) else [inner]
+        position = _method_position(methods, wanted, key)
+        entry: Any = (
+            methods[position]
+            if isinstance(methods[position], dict)
+            else {"name": methods[position]}
+        )
+        spelt = next((name for name in entry if canonical(name) == option), option)
+        methods[position] = entry | {spelt: value}
+        value = methods
+    elif rest:
+        if not isinstance(inner, dict | None):
+            raise KeyedError(key, f"{head} has no keys inside it")
+        value = (
+            (inner or {}) | {rest: value} if head == "sweep" else assigned(inner or {}, rest, value)
+        )
+    return raw | {head: value}
+
+
+def overridden(raw: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """Like `assigned`, but a key that is swept takes the new value or values in the sweep."""
+    sweep = raw.get("sweep")
+    if not isinstance(sweep, dict) or key not in sweep:
+        return assigned(raw, key, value)
+    sweeps_lists = any(isinstance(item, list) for item in as_list(sweep[key]))
+    return assigned(raw, f"sweep.{key}", [value] if sweeps_lists else value)

@@ -1,0 +1,124 @@
+"""A scenario at one sweep point."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from nova_cli.downlink.problem import Objective
+from nova_cli.scenario.channel import Channel, Network
+from nova_cli.scenario.values import OneOrMany
+from nova_cli.spelling import Count, Index, KeyedError, Number, Positive, Section, between
+
+MAX_REALIZATIONS = 1_000_000
+MAX_STARTS = 100_000
+
+Decibels = Annotated[Number, between(-250, 250)]
+Starts = Annotated[Count, between(1, MAX_STARTS)]
+
+
+class MethodEntry(BaseModel):
+    """A method with its options, which are the further keys."""
+
+    model_config = ConfigDict(extra="allow", frozen=True, use_attribute_docstrings=True)
+
+    name: str
+    """See `nova methods`."""
+    label: Annotated[str, Field(max_length=120, coerce_numbers_to_str=True)] | None = None
+    """The name in tables and figures."""
+    starts: Starts | None = None
+    """Overrides the scenario's `starts` for this method."""
+
+
+def _method_entries(given: Any) -> list[Any]:
+    entries = (
+        given
+        if isinstance(given, list)
+        else given.split(",")
+        if isinstance(given, str)
+        else [given]
+    )
+    return [{"name": entry.strip()} if isinstance(entry, str) else entry for entry in entries]
+
+
+def _one_snr(given: Any) -> Any:
+    if isinstance(given, list) or ":" in str(given):
+        raise ValueError("takes one number; put several under `sweep`, or list power_dbm per cell")
+    return given
+
+
+class Figure(Section):
+    """One figure of a run."""
+
+    kind: Literal["network", "metric", "user_cdf"]
+    """What to draw."""
+    file: Annotated[str, Field(pattern=r"^\w[\w.-]{0,80}$")] | None = None
+    """The file name, without a suffix."""
+    metric: Literal[
+        "objective",
+        "min_rate",
+        "sum_rate",
+        "min_sinr",
+        "power",
+        "seconds",
+        "iterations",
+        "inner_iterations",
+        "scalars_sent",
+        "stationarity",
+    ] = "objective"
+    """For `metric`: the column of trials.csv whose mean to draw."""
+
+
+class Scenario(Section):
+    """An experiment: a problem, its channels, and the methods to run on them."""
+
+    problem: Literal["ibc"]
+    """The design problem."""
+    methods: Annotated[
+        list[MethodEntry], Field(min_length=1, max_length=100), BeforeValidator(_method_entries)
+    ]
+    """Names, or mappings with a name and options."""
+    description: str = ""
+    """Free text, shown in the report."""
+    seed: Annotated[Index, between(0, 2**63 - 1)] = 1
+    """The root of every random stream."""
+    realizations: Annotated[Count, between(1, MAX_REALIZATIONS)] | None = None
+    """Channel realisations. Default 10, or all in the channel file."""
+    snr_db: Annotated[Decibels, BeforeValidator(_one_snr)] | None = None
+    """Each base station's budget over the noise power. Default 10."""
+    power_dbm: OneOrMany[Decibels] | None = None
+    """The budget, per cell; with noise_dbm, instead of snr_db."""
+    noise_dbm: OneOrMany[Decibels] | None = None
+    """The noise power, per user."""
+    network: Network = Network()
+    channel: Channel = Channel()
+    objective: Objective = "max_min"
+    """What to optimise."""
+    weights: OneOrMany[Annotated[Positive, between(1e-9, 1e9)]] | None = None
+    """Per user; per group for a multicast objective other than max_min."""
+    starts: Starts = 1
+    """Random feasible starts, of which each method keeps its best."""
+    save_solutions: bool = False
+    """Store each trial's instance and answer as an .npz file."""
+    time_limit: Annotated[Positive, between(1e-3, 1e6)] | None = None
+    """Seconds after which a trial is stopped and recorded as failed."""
+    figures: list[Figure] | None = None
+    """The figures to draw. By default they follow from the sweep."""
+    sweep: dict[str, Any] = Field(default_factory=dict)
+    """Dotted keys with their values; several keys give the product."""
+    quick: dict[str, Any] = Field(default_factory=dict)
+    """Overrides that --quick applies."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        absolute = [key for key in ("power_dbm", "noise_dbm") if getattr(self, key) is not None]
+        if absolute and self.snr_db is not None:
+            raise KeyedError(absolute[0], "give either snr_db, or power_dbm and noise_dbm")
+        if len(absolute) == 1:
+            raise KeyedError(absolute[0], "power_dbm and noise_dbm go together")
+        foreign = (
+            ("groups_per_cell", "users_per_group") if self.problem == "ibc" else ("users_per_cell",)
+        )
+        for key in foreign:
+            if getattr(self.network, key) is not None:
+                raise KeyedError(f"network.{key}", f"does not apply to the {self.problem} problem")
+        return self

@@ -1,0 +1,169 @@
+"""A whole scenario file: overrides applied, the sweep expanded, and every point checked."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from nova_cli.errors import InputError
+from nova_cli.scenario.bundled import find_scenario
+from nova_cli.scenario.choices import Choice, resolve_methods, validated
+from nova_cli.scenario.document import Document
+from nova_cli.scenario.inputs import Inputs
+from nova_cli.scenario.instances import Instances
+from nova_cli.scenario.overrides import assigned, flattened, overridden
+from nova_cli.scenario.schema import Scenario
+from nova_cli.scenario.values import as_list
+from nova_cli.spelling import KeyedError, canonical
+
+MAX_POINTS = 10_000
+MAX_TRIALS = 10_000_000
+_NOT_SWEPT = ("problem", "methods", "realizations", "sweep", "quick", "figures", "save_solutions")
+
+
+@dataclass(frozen=True)
+class Point:
+    """One sweep point."""
+
+    values: tuple[Any, ...]
+    instances: Instances
+    methods: list[Choice]
+
+    @property
+    def scenario(self) -> Scenario:
+        """The scenario with this point's values in place."""
+        return self.instances.scenario
+
+
+@dataclass(frozen=True)
+class Study:
+    """Everything that `nova run` is asked to compute."""
+
+    name: str
+    sweep: dict[str, list[Any]]
+    points: list[Point]
+    input_hashes: dict[str, str]
+
+    @property
+    def trials(self) -> int:
+        """The number of rows of a complete run."""
+        return sum(point.instances.count * len(point.methods) for point in self.points)
+
+    def resolved(self) -> dict[str, Any]:
+        """The scenario with every default filled in; swept keys hold their first value."""
+        first = self.points[0]
+        return first.scenario.model_dump(mode="json", exclude={"quick"}) | {
+            "realizations": max(point.instances.count for point in self.points),
+            "methods": [choice.described() for choice in first.methods],
+            "sweep": self.sweep,
+        }
+
+
+def _sweep(raw: dict[str, Any]) -> dict[str, list[Any]]:
+    sweep = {}
+    for key, given in (raw.get("sweep") or {}).items():
+        if key in _NOT_SWEPT or (key.startswith("methods.") and key.endswith((".name", ".label"))):
+            raise KeyedError(f"sweep.{key}", "cannot be swept")
+        try:
+            values = as_list(given)
+        except ValueError as error:
+            raise KeyedError(f"sweep.{key}", str(error)) from None
+        if not values or given is None:
+            raise KeyedError(f"sweep.{key}", "needs at least one value")
+        if len(
+            {str(float(v) if isinstance(v, int) and abs(v) < 2**53 else v).lower() for v in values}
+        ) < len(values):
+            raise KeyedError(f"sweep.{key}", "lists a value twice")
+        sweep[key] = values
+    if (points := math.prod(map(len, sweep.values()))) > MAX_POINTS:
+        raise KeyedError("sweep", f"gives {points:,} points; the limit is {MAX_POINTS:,}")
+    return sweep
+
+
+class _Loader:
+    """Builds a study, remembering where each key came from so that errors can say so."""
+
+    def __init__(self, document: Document, inputs: Inputs) -> None:
+        self.document, self.inputs = document, inputs
+        self.moved: dict[str, str] = {}  # a key set under `quick` or `sweep`, to its path there
+        self.from_command: set[str] = set()
+
+    def raw(self, quick: bool, settings: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+        if not isinstance(self.document.value, dict):
+            raise InputError(
+                f"{self.document.source}:1: a scenario needs keys such as `problem` and `methods`"
+            )
+        raw: dict[str, Any] = {}
+        for key, value in self.document.value.items():
+            if key in ("sweep", "quick") and not isinstance(value, dict | None):
+                raise KeyedError(key, "needs dotted keys with their values")
+            raw = assigned(raw, key, dict(flattened(value or {})) if key == "sweep" else value)
+        for key, value in flattened(raw.get("quick") or {}) if quick else ():
+            self.moved[key] = f"quick.{key}"
+            raw = overridden(raw, key, value)
+        for key, value in settings:
+            self.from_command.add(key)
+            raw = overridden(raw, key, value)
+        if not isinstance(raw.get("sweep"), dict | None):
+            raise KeyedError("sweep", "needs dotted keys with their values")
+        return raw
+
+    def study(self, name: str, raw: dict[str, Any]) -> Study:
+        sweep = _sweep(raw)
+        self.moved = {
+            key: self.moved.get(f"sweep.{key}", f"sweep.{key}") for key in sweep
+        } | self.moved
+        study, trials = Study(name, sweep, [], self.inputs.hashes), 0
+        for values in itertools.product(*sweep.values()):
+            at_point = raw
+            for key, value in zip(sweep, values, strict=True):
+                at_point = assigned(at_point, key, value)
+            scenario = validated(Scenario, at_point)
+            point = Point(
+                values, Instances(scenario, self.inputs), resolve_methods(scenario, self.inputs)
+            )
+            study.points.append(point)
+            if (trials := trials + point.instances.count * len(point.methods)) > MAX_TRIALS:
+                raise KeyedError(
+                    "realizations", f"gives more than the limit of {MAX_TRIALS:,} trials"
+                )
+        return study
+
+    def located(self, error: KeyedError) -> InputError:
+        """The error with its file and line, or its --set."""
+        key, lines = ".".join(map(canonical, error.key.split("."))), self.document.lines
+
+        def under(prefix: str) -> bool:
+            return f"{key}.".startswith(f"{prefix}.") or prefix.startswith(f"{key}.")
+
+        shown = error.key if key in lines else error.key.removesuffix(".0")
+        if any(under(given) or under(given.removeprefix("sweep.")) for given in self.from_command):
+            return InputError(f"{self.document.source} with --set: {shown}: {error.problem}")
+        path = next(
+            (to + key[len(given) :] for given, to in self.moved.items() if under(given)), key
+        )
+        while path and path not in lines:
+            path = path.rpartition(".")[0]
+        return InputError(f"{self.document.source}:{lines.get(path, 1)}: {shown}: {error.problem}")
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """The key and value of a --set argument."""
+    key, equals, value = text.partition("=")
+    if not equals or not re.fullmatch(r"\w[\w.-]*", canonical(key)):
+        raise InputError(f"--set {text}: write KEY=VALUE, such as realizations=20")
+    key = canonical(key)
+    parsed: Any = Document(f"{key}: {value}", f"--set {key}").value
+    return key, parsed[key]
+
+
+def load_study(name: str, quick: bool = False, settings: Iterable[tuple[str, Any]] = ()) -> Study:
+    """Read a scenario file or a bundled scenario. A mistake raises a located InputError."""
+    path = find_scenario(name)
+    loader = _Loader(Document.read(path), Inputs(path.parent))
+    try:
+        return loader.study(path.stem + "-quick" * quick, loader.raw(quick, settings))
+    except KeyedError as error:
+        raise loader.located(error) from None

@@ -1,0 +1,96 @@
+"""Names and numbers as people type them, and the pydantic types that accept them."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+_DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_GROUPED_DIGITS = re.compile(r"(?<=\d)_(?=\d{3}(\D|$))")
+
+
+def plain(text: str) -> str:
+    """Text with typographic dashes, spaces and full-width forms made ASCII, and trimmed."""
+    return unicodedata.normalize("NFKC", text).translate(_DASHES).strip()
+
+
+def canonical(name: str) -> str:
+    """A key or name in lower case, with underscores, and in the interface's spelling."""
+    name = re.sub(r"[\s-]+", "_", plain(name).lower())
+    return name.replace("isation", "ization").replace("neighbors", "neighbours")
+
+
+def as_number(value: Any) -> Any:
+    """The int or float that a text spells; anything else unchanged."""
+    if not isinstance(value, str):
+        return value
+    text = _GROUPED_DIGITS.sub("", plain(value))
+    if not _NUMBER.fullmatch(text):
+        return value
+    return int(text) if text.lstrip("+-").isdigit() and len(text) < 100 else float(text)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or all of them."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(canonical(word), choices, n=1)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(choices)}"
+
+
+def _number(value: Any) -> Any:
+    value = as_number(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        comma = isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value)
+        hint = " (use a decimal point, and no thousands separator)" if comma else ""
+        raise ValueError(f"expected a finite number, got {str(value)[:60]!r}{hint}")
+    return value
+
+
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_number)]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), BeforeValidator(_number)]
+Index = Annotated[int, Field(ge=0), BeforeValidator(_number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_number)]
+
+
+def between(low: float, high: float) -> Any:
+    """Metadata that bounds a number type."""
+    return Field(ge=low, le=high)
+
+
+class Section(BaseModel):
+    """A mapping of a scenario. Keys and choices match in any case; unknown ones are refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respell(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        respelt = {}
+        for key, value in given.items():
+            name = canonical(str(key))
+            if name not in cls.model_fields:
+                raise KeyedError(key, f"unknown key; {suggestion(name, cls.model_fields)}")
+            annotation = cls.model_fields[name].annotation
+            if get_origin(annotation) is Literal and value is not None:
+                if canonical(str(value)) not in get_args(annotation):
+                    hint = suggestion(str(value), get_args(annotation))
+                    raise KeyedError(key, f"unknown value {str(value)[:60]!r}; {hint}")
+                value = canonical(str(value))
+            if value is not None:  # a key left empty means its default
+                respelt[name] = value
+        return respelt
+
+
+class KeyedError(ValueError):
+    """A mistake at a dotted key, relative to the section being validated."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}")
+        self.key, self.problem = str(key), problem

@@ -1,0 +1,142 @@
+"""A run folder open for writing."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nova_cli.errors import InputError
+from nova_cli.locks import exclusive
+from nova_cli.store import format as fmt
+from nova_cli.store.files import PARTIAL, replacing
+from nova_cli.store.manifest import Key, Manifest, differences, read_manifest
+from nova_cli.store.reading import read_run
+from nova_cli.store.summary import write_summary
+from nova_cli.store.tables import Table
+
+_LOCK = ".lock"
+_DERIVED_INDEX = ".derived"
+_OWN_FILES = (fmt.TRIALS, fmt.USERS, fmt.TRACES, fmt.SUMMARY, fmt.NETWORK)
+
+
+class RunFolder:
+    """Stores trials as they end. `done` holds those that need not run again."""
+
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.path, self.manifest = path, manifest
+        columns = fmt.table_columns(manifest.scenario["problem"])
+        self.tables = {name: Table(path / name, manifest, own) for name, own in columns.items()}
+        self.done: set[Key] = set()
+
+    def stored_trials(self, folder: Path | None = None) -> dict[Key, bool]:
+        """Whether each trial in this folder, or in a shard's, did not fail."""
+        table = self.tables[fmt.TRIALS]
+        status = table.columns.index("status")
+        rows = table.scan((folder or self.path) / fmt.TRIALS)
+        return {key: cells[status] != "failed" for key, cells, _ in rows}
+
+    def tidy(self) -> None:
+        """Put the rows of the trials in `done` in order, and drop all others."""
+        for table in reversed(self.tables.values()):
+            table.rewrite(lambda key, _: key in self.done)
+
+    def store(self, key: Key, rows: Mapping[str, Sequence[Sequence[Any]]]) -> None:
+        """Add one trial's rows to each table."""
+        for name, table in self.tables.items():
+            if rows.get(name):
+                table.append(key, rows[name])
+        self.done.add(key)
+
+    def save_solution(self, key: Key, arrays: dict[str, Any]) -> str:
+        """Write a trial's .npz. Returns its relative path."""
+        point, realization, method = key
+        name = fmt.solution_name(
+            self.manifest.points[point].values, realization, self.manifest.labels[method]
+        )
+        (self.path / fmt.SOLUTIONS).mkdir(exist_ok=True)
+        with replacing(self.path / name) as file:
+            np.savez(file, **arrays)
+        return name
+
+    def close(self) -> None:
+        """Sort the tables, summarise them, and record whether the run is complete."""
+        self.done = set(self.stored_trials())
+        self.tidy()
+        if self.done:
+            write_summary(read_run(self.path))
+        complete = all(key in self.done for key in self.manifest.owned_trials())
+        self.manifest.model_copy(update={"complete": complete}).write(self.path)
+
+
+def replace_derived(folder: Path, names: Sequence[str]) -> None:
+    """Record the figure files just written, and remove those that an earlier drawing left."""
+    index = folder / fmt.FIGURES / _DERIVED_INDEX
+    for name in index.read_text().splitlines() if index.exists() else ():
+        if name and name not in names and Path(name).name == name:
+            (index.parent / name).unlink(missing_ok=True)
+    if names:
+        index.write_text("".join(f"{name}\n" for name in names))
+    else:
+        index.unlink(missing_ok=True)
+
+
+def _remove_own_files(path: Path) -> None:
+    replace_derived(path, [])
+    for name in _OWN_FILES:
+        (path / name).unlink(missing_ok=True)
+        (path / (name + PARTIAL)).unlink(missing_ok=True)
+    for file in (path / fmt.SOLUTIONS).glob("*"):
+        if fmt.SOLUTION_PATTERN.fullmatch(file.name):
+            file.unlink()
+
+
+def _claim(path: Path, manifest: Manifest, force: bool) -> None:
+    """Make sure that writing this run into the folder loses nothing that was not asked for."""
+    if not (path / fmt.MANIFEST).exists():
+        if foreign := [name for name in _OWN_FILES if (path / name).exists()]:
+            raise InputError(
+                f"{path} holds {foreign[0]} but no {fmt.MANIFEST}; move it, or use another --out"
+            )
+        return
+    stored = read_manifest(path)
+    if force:
+        _remove_own_files(path)
+        return
+    found = differences(stored, manifest)
+    if stored.shard != manifest.shard:
+        old, new = (
+            "{}/{}".format(*m.shard) if m.shard else "not given" for m in (stored, manifest)
+        )
+        found.append(f"--shard was {old} and is now {new}")
+    if found:
+        raise InputError(
+            f"{path} holds a different run: {'; '.join(found[:5])}. Use another --out, or --force "
+            "to start over"
+        )
+
+
+@contextmanager
+def open_run_folder(path: Path, manifest: Manifest, force: bool = False) -> Iterator[RunFolder]:
+    """Lock a folder and create or resume the run in it. Failed trials are to be tried again."""
+    with ExitStack() as held:
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            held.enter_context(exclusive(path / _LOCK, wait=False))
+        except BlockingIOError:
+            raise InputError(f"{path} is being written by another run") from None
+        except OSError as error:
+            raise InputError(f"cannot write to {path}: {error.strerror}") from None
+        _claim(path, manifest, force)
+        folder = RunFolder(path, manifest)
+        folder.done = {key for key, usable in folder.stored_trials().items() if usable}
+        manifest.write(path)
+        folder.tidy()
+        try:
+            yield folder
+        except BaseException:
+            with suppress(OSError):  # the disk may be full; the next run tidies up then
+                folder.close()
+            raise
+        folder.close()

@@ -1,0 +1,81 @@
+"""File names, columns and cell spellings of a run folder."""
+
+import hashlib
+import re
+from collections.abc import Iterable
+from typing import Any
+
+FORMAT_VERSION = 1
+MANIFEST, SUMMARY, NETWORK = "manifest.json", "summary.csv", "network.csv"
+TRIALS, USERS, TRACES = "trials.csv", "users.csv", "traces.csv"
+FIGURES, SOLUTIONS = "figures", "solutions"
+
+QUALITY_COLUMNS = {"ibc": ("min_rate", "sum_rate"), "multicast": ("min_sinr",)}
+_WORK_COLUMNS = ("iterations", "inner_iterations", "scalars_sent")
+TRACE_COLUMNS = ("iteration", "inner_iterations", "scalars_sent", "objective")
+USABLE_STATUSES = ("converged", "iteration_limit", "stalled")
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+def number_columns(problem: str) -> tuple[str, ...]:
+    """The numeric columns of trials.csv."""
+    checks = ("violation", "stationarity")
+    return ("objective", "power", *QUALITY_COLUMNS[problem], *checks, *_WORK_COLUMNS, "seconds")
+
+
+def table_columns(problem: str) -> dict[str, tuple[str, ...]]:
+    """The columns that follow the sweep keys, `realization` and `method` in each table of rows.
+
+    trials.csv comes last, as it is written last: its row marks a trial as stored.
+    """
+    return {
+        USERS: ("values",),
+        TRACES: TRACE_COLUMNS,
+        TRIALS: ("status", *number_columns(problem), "solution", "message"),
+    }
+
+
+def sweep_column(key: str) -> str:
+    """A sweep key's column name, kept apart from the result column `objective`."""
+    return f"sweep.{key}" if key == "objective" else key
+
+
+def sweep_text(value: Any) -> str:
+    """A sweep value as a cell: 5 and 5.0 alike, and a list with spaces between its items."""
+    if isinstance(value, list):
+        return " ".join(
+            f"[{sweep_text(v)}]" if isinstance(v, list) else sweep_text(v) for v in value
+        )
+    if isinstance(value, bool) or value is None:
+        return str(value).lower()
+    return (
+        repr(value).removesuffix(".0") if isinstance(value, float) else " ".join(str(value).split())
+    )
+
+
+def number_cell(value: float | None) -> str:
+    """Every digit of a number; empty if it is missing."""
+    return "" if value is None or value != value else repr(float(value)).removesuffix(".0")
+
+
+def text_cell(text: str) -> str:
+    """Text on one line, after an apostrophe if a spreadsheet would take it for a formula."""
+    text = " ".join(text.split())
+    is_number = re.fullmatch(r"-\d*\.?\d+(e[+-]?\d+)?", text)
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) and not is_number else text
+
+
+def cell_text(cell: str) -> str:
+    """The inverse of `text_cell`."""
+    return cell[1:] if cell.startswith(tuple(f"'{start}" for start in _FORMULA_STARTS)) else cell
+
+
+def solution_name(point: Iterable[str], realization: int, label: str) -> str:
+    """A saved solution's relative path: readable, safe on any file system, and unique."""
+    parts = [*point, label]
+    digest = hashlib.sha256("\n".join(parts).encode()).hexdigest()[:8]
+    slug = re.sub(r"[^A-Za-z0-9_]+", "-", "_".join(parts)).strip("-_")[:60]
+    return f"{SOLUTIONS}/r{realization}-{slug}-{digest}.npz"
+
+
+SOLUTION_PATTERN = re.compile(r"r\d+-[\w-]*-[0-9a-f]{8}\.npz(\.partial)?")

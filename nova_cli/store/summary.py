@@ -1,0 +1,52 @@
+"""Means with confidence intervals, and summary.csv."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from nova_cli.arrays import Array
+from nova_cli.store import format as fmt
+from nova_cli.store.files import write_csv
+from nova_cli.store.reading import Run
+
+
+class Estimate(NamedTuple):
+    """A mean and the half-width of its 95% Student interval; NaN where there are too few values."""
+
+    mean: float
+    ci95: float
+    n: int
+
+    @classmethod
+    def of(cls, values: Array) -> "Estimate":
+        """From independent samples."""
+        n = len(values)
+        half_width = stdtrit(n - 1, 0.975) * values.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
+        return cls(float(values.mean()) if n else np.nan, float(half_width), n)
+
+
+def summary_rows(run: Run) -> list[dict[str, Any]]:
+    """One row per sweep point and method. Failed and infeasible trials are only counted."""
+    rows = []
+    for (point, label), cell in run.cells.items():
+        row: dict[str, Any] = dict(
+            zip(run.manifest.sweep_columns, run.manifest.points[point].values, strict=True)
+        )
+        row |= {
+            "method": label,
+            "n": int(cell.usable.sum()),
+            "failures": int((cell.statuses == "failed").sum()),
+            "infeasible": int((cell.statuses == "infeasible").sum()),
+            "unconverged": int((cell.usable & (cell.statuses != "converged")).sum()),
+        }
+        for column in cell.columns:
+            row[f"{column}_mean"], row[f"{column}_ci95"], _ = Estimate.of(cell.values(column))
+        rows.append(row)
+    return rows
+
+
+def write_summary(run: Run) -> None:
+    """Write the run's summary.csv."""
+    rows = summary_rows(run)
+    write_csv(run.path / fmt.SUMMARY, [list(rows[0]), *(list(row.values()) for row in rows)])

@@ -1,0 +1,55 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = re.compile("[\ufeff\u200b\u2060\x1a]")
+_SEPARATOR_HINT = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
+_LONGEST_CELL = 2**24
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(4096)
+        for mark, encoding in _MARKS:
+            if head.startswith(mark):
+                return encoding
+        if head.count(0) > len(head) / 4:
+            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        file.seek(0)
+        try:
+            for _ in codecs.iterdecode(
+                iter(lambda: file.read(io.DEFAULT_BUFFER_SIZE), b""), "utf-8"
+            ):
+                pass
+        except UnicodeDecodeError:
+            return "cp1252"
+    return "utf-8"
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """The lines of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with any line ends made \\n."""
+    with path.open(encoding=_encoding(path), errors="replace") as file:
+        for line in file:
+            yield _INVISIBLE.sub("", line)
+
+
+def read_cells(path: Path, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Line number and trimmed cells of each row that is neither empty nor a `sep=` hint."""
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    lines = ("" if _SEPARATOR_HINT.match(line) else line for line in read_lines(path))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    for row in reader:
+        cells = [cell.strip() for cell in row]
+        if any(cells):
+            yield reader.line_num, cells

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from nova_cli.ibc.native import solve_native
+from nova_cli.ibc.nova import NovaOptions, nova
+from nova_cli.ibc.reference import formulate
+from nova_cli.ibc.surrogate import Proximal, Surrogate
+from nova_cli.sca.conic import solve_conic
+from tests import truth
+from tests.support import MACRO, PAPER_IBC, SMALL_IBC, instance, start_of
+
+
+def assert_agreement(surrogate):
+    """The reference's own objective, evaluated at the native answer, equals its optimum."""
+    programme, _ = formulate(surrogate)
+    solve_conic(programme)
+    Q, _ = solve_native(surrogate)
+    level = np.min(surrogate.lower_bounds(Q) / surrogate.problem.weights)
+    proximal = surrogate.tau_level / 2 * (level - surrogate.level) ** 2
+    proximal += surrogate.tau_covariance * np.linalg.norm(Q - surrogate.anchor) ** 2
+    assert level - proximal == pytest.approx(programme.value, rel=1e-5)
+    assert surrogate.problem.violation(Q) < 1e-9
+
+
+@pytest.mark.parametrize("snr_db", [0, 10, 20, 30])
+@pytest.mark.parametrize("iterations", [0, 15])
+def test_native_matches_cvxpy(snr_db, iterations):
+    problem = instance(network=SMALL_IBC, channel=MACRO, snr_db=snr_db, weights=[1, 2, 1, 3])
+    Q = start_of(problem)
+    if iterations:
+        Q = nova(problem, Q, NovaOptions(max_iterations=iterations)).point
+    assert_agreement(Surrogate(problem, Q, Proximal()))
+
+
+@pytest.mark.parametrize("snr_db", [0, 30])
+def test_native_matches_cvxpy_at_the_papers_size(snr_db):
+    problem = instance(network=PAPER_IBC, channel=MACRO, snr_db=snr_db)
+    assert_agreement(Surrogate(problem, start_of(problem), Proximal()))
+
+
+def test_native_matches_cvxpy_with_heavy_proximal_terms():
+    problem = instance(network=SMALL_IBC)
+    assert_agreement(Surrogate(problem, start_of(problem), Proximal(level=0.5, covariance=2.0)))
+
+
+def test_the_bounds_are_tight_and_below_the_rates():
+    problem = instance(network=SMALL_IBC, snr_db=20)
+    anchor, other = start_of(problem), problem.random_start(np.random.default_rng(5))
+    surrogate = Surrogate(problem, anchor, Proximal())
+
+    def nats(Q):
+        return np.log(2) * truth.rates(problem.H, problem.to_physical(Q), problem.serving_bs)
+
+    assert surrogate.lower_bounds(anchor) == pytest.approx(nats(anchor))
+    assert (surrogate.lower_bounds(other) < nats(other)).all()
+    near = anchor + 1e-5 * (other - anchor)
+    assert surrogate.lower_bounds(near) == pytest.approx(nats(near), abs=1e-7)

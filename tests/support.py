@@ -1,0 +1,48 @@
+"""Short ways to make instances and to run methods."""
+
+import csv
+from pathlib import Path
+
+from nova_cli.methods.method import Context
+from nova_cli.methods.registry import METHODS
+from nova_cli.methods.scoring import run_scored
+from nova_cli.scenario.choices import validated
+from nova_cli.scenario.inputs import Inputs
+from nova_cli.scenario.instances import Instances
+from nova_cli.scenario.schema import Scenario
+
+PAPER_IBC = {"cells": 4, "users_per_cell": 3, "tx_antennas": 4, "rx_antennas": 4}
+SMALL_IBC = {"cells": 2, "users_per_cell": 2, "tx_antennas": 3, "rx_antennas": 2}
+MISO = {"cells": 2, "users_per_cell": 2, "tx_antennas": 4, "rx_antennas": 1}
+MACRO = {"model": "3gpp_macro"}
+
+
+def instances(problem="ibc", **keys):
+    raw = {"problem": problem, "methods": ["active_set"], **keys}
+    return Instances(validated(Scenario, raw), Inputs(Path()))
+
+
+def instance(problem="ibc", realization=0, **keys):
+    return instances(problem, **keys).problem(realization)
+
+
+def start_of(problem):
+    return next(Context(1, 0).random_starts(problem))
+
+
+def solved(problem, name, starts=1, **options):
+    method = METHODS[problem.kind][name]
+    return run_scored(method, method.options(**options), problem, Context(1, 0, starts))
+
+
+def rows(path):
+    with Path(path).open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def tables(folder):
+    """Every table of a run, without the times."""
+    return {
+        path.name: [{k: v for k, v in row.items() if "seconds" not in k} for row in rows(path)]
+        for path in Path(folder).glob("*.csv")
+    }

@@ -1,0 +1,68 @@
+"""Answers that owe nothing to the package: textbook formulas and convex special cases.
+
+Everything is in physical units with noise power 1, and rates are in bit/s/Hz.
+"""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+from scipy.optimize import brentq
+
+
+def rates(H, Q, bs):
+    """The paper's equation (3), term by term."""
+    out = []
+    for u in range(len(Q)):
+        received = [H[u, bs[j]] @ Q[j] @ H[u, bs[j]].conj().T for j in range(len(Q))]
+        noise = np.eye(H.shape[2]) + sum(r for j, r in enumerate(received) if j != u)
+        out.append(np.linalg.slogdet(noise + received[u])[1] - np.linalg.slogdet(noise)[1])
+    return np.array(out) / np.log(2)
+
+
+def water_filling_capacity(H, power):
+    gains = np.linalg.svd(H, compute_uv=False) ** 2
+    level = brentq(lambda x: np.maximum(x - 1 / gains, 0).sum() - power, 0, power + 2 / gains[0])
+    return np.log2(np.maximum(level * gains, 1)).sum()
+
+
+def _solve(objective, constraints):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return cp.Problem(cp.Minimize(objective), constraints).solve(solver=cp.CLARABEL)
+        except cp.SolverError:  # only at the very edge of feasibility
+            return np.inf
+
+
+def _sinr_cones(H, power, bs, sinrs):
+    """Unit-budget beamformers for single-antenna users, and the cones of their SINR targets."""
+    users, tx = len(bs), H.shape[3]
+    W, cones = cp.Variable((users, tx), complex=True), []
+    for u in range(users):
+        heard = cp.sum(cp.multiply(H[u, bs, 0] * np.sqrt(power[bs])[:, None], W), axis=1)
+        others = cp.hstack([heard[j] for j in range(users) if j != u] + [1.0])
+        cones.append(cp.real(heard[u]) >= np.sqrt(sinrs[u]) * cp.norm(others))
+    return W, cones
+
+
+def miso_max_min(H, power, bs, weights=1.0, per_antenna=None):
+    """The global max-min of rate / weight: bisection over a second-order cone programme."""
+    low, high = 0.0, 16.0
+    while high - low > 2e-4 * high:
+        middle = (low + high) / 2
+        W, cones = _sinr_cones(H, power, bs, 2 ** (middle * weights * np.ones(len(bs))) - 1)
+        size = cp.Variable()
+        for k in range(len(power)):
+            cones.append(cp.norm(W[bs == k], "fro") <= size)
+            if per_antenna:
+                cones.append(cp.norm(W[bs == k], axis=0) <= size * np.sqrt(per_antenna))
+        low, high = (middle, high) if _solve(size, cones) <= 1 else (low, middle)
+    return low
+
+
+def miso_least_power(H, power, bs, targets, weights=1.0):
+    """The global least weighted power under rate targets."""
+    W, cones = _sinr_cones(H, power, bs, 2 ** (targets * np.ones(len(bs))) - 1)
+    cones += [cp.norm(W[bs == k], "fro") <= 1 for k in range(len(power))]
+    return _solve(cp.sum_squares(cp.multiply(np.sqrt(weights * power[bs])[:, None], W)), cones)
