@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
-SCENARIOS := ibc_snr
+SCENARIOS := ibc_snr multicast_users
 
 .PHONY: figures test lint install
 

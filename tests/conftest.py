@@ -1,5 +1,4 @@
 import os
-from pathlib import Path
 
 import pytest
 import yaml
@@ -61,7 +60,7 @@ def scenario(tmp_path):
 
 
 @pytest.fixture
-def public_data():
+def public_data(request):
     if "NOVA_PUBLIC_DATA" not in os.environ:
         pytest.skip("NOVA_PUBLIC_DATA is not set")
-    return Path(os.environ["NOVA_PUBLIC_DATA"]).resolve()
+    return request.config.invocation_params.dir / os.environ["NOVA_PUBLIC_DATA"]

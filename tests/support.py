@@ -14,6 +14,8 @@ from nova_cli.scenario.schema import Scenario
 PAPER_IBC = {"cells": 4, "users_per_cell": 3, "tx_antennas": 4, "rx_antennas": 4}
 SMALL_IBC = {"cells": 2, "users_per_cell": 2, "tx_antennas": 3, "rx_antennas": 2}
 MISO = {"cells": 2, "users_per_cell": 2, "tx_antennas": 4, "rx_antennas": 1}
+ONE_CELL = {"groups_per_cell": 2, "users_per_group": 5, "tx_antennas": 4}
+THREE_CELLS = {"cells": 3, "groups_per_cell": [1, 2, 1], "users_per_group": [3, 1, 2, 2]}
 MACRO = {"model": "3gpp_macro"}
 
 

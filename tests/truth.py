@@ -66,3 +66,30 @@ def miso_least_power(H, power, bs, targets, weights=1.0):
     W, cones = _sinr_cones(H, power, bs, 2 ** (targets * np.ones(len(bs))) - 1)
     cones += [cp.norm(W[bs == k], "fro") <= 1 for k in range(len(power))]
     return _solve(cp.sum_squares(cp.multiply(np.sqrt(weights * power[bs])[:, None], W)), cones)
+
+
+def sinrs(H, W, bs, group):
+    """Multicast SINRs; H [user, bs, rank, tx] holds factors of the link covariances."""
+    sender = [bs[list(group).index(g)] for g in range(len(W))]
+    powers = np.array(
+        [[np.linalg.norm(h[k] @ w) ** 2 for k, w in zip(sender, W, strict=True)] for h in H]
+    )
+    own = powers[np.arange(len(H)), group]
+    return own / (1 + powers.sum(axis=1) - own)
+
+
+def relaxation_reaches(H, power, bs, group, targets, per_antenna=None):
+    """Whether the semidefinite relaxation can give each user its target SINR."""
+    sender, tx = [bs[list(group).index(g)] for g in range(max(group) + 1)], H.shape[3]
+    X, size = [cp.Variable((tx, tx), hermitian=True) for _ in sender], cp.Variable()
+    constraints = [x >> 0 for x in X]
+    for h, g, target in zip(H, group, targets, strict=True):
+        heard = [
+            power[k] * cp.real(cp.trace(h[k].conj().T @ h[k] @ x))
+            for k, x in zip(sender, X, strict=True)
+        ]
+        constraints.append(heard[g] >= target * (1 + sum(heard[:g] + heard[g + 1 :])))
+    for k in range(len(power)):
+        spent = cp.real(cp.diag(sum(x for x, s in zip(X, sender, strict=True) if s == k)))
+        constraints += [cp.sum(spent) <= size, spent <= size * (per_antenna or 1)]
+    return _solve(size, constraints) <= 1

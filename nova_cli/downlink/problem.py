@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -57,6 +57,11 @@ class Problem(ABC):
     def power_costs(self) -> Array:
         """For min_power, the objective per unit of each stream's trace."""
         return self.weights * self.power[self.stream_bs]
+
+    @cached_property
+    def workspace(self) -> dict[Any, Any]:
+        """Where a method keeps what all its starts can share."""
+        return {}
 
     @property
     @abstractmethod

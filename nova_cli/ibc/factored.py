@@ -31,15 +31,15 @@ class CholeskyFactored(slsqp.Factored[IbcProblem]):
     """Lower trapezoidal factors with a real diagonal: no variable is redundant."""
 
     def __init__(self, problem: IbcProblem) -> None:
-        super().__init__(problem)
+        super().__init__(problem, problem.weights, problem.targets)
         parts = np.stack([np.tri(*self.shape[1:]), np.tri(*self.shape[1:], k=-1)], axis=-1)
         self.free = np.flatnonzero(np.broadcast_to(parts, (*self.shape, 2)))
 
     def factorise(self, point: Array) -> Array:
         # LAPACK's QR leaves a real diagonal.
-        return adjoint(np.linalg.qr(adjoint(leading_factors(point, self.shape[2]))).R)
+        return adjoint(np.linalg.qr(adjoint(leading_factors(point, self.shape[2]))).R).copy()
 
-    def qualities(self, V: Array) -> Array:
+    def rates(self, V: Array) -> Array:
         return user_rates(self.problem.channels, gram(V), self.problem.serving_bs) / NATS_PER_BIT
 
     def jacobian(self, V: Array) -> Array:
@@ -48,9 +48,6 @@ class CholeskyFactored(slsqp.Factored[IbcProblem]):
             grams(whiten(H, noise_factors(H, Q, bs, own))[0]) for own in (True, False)
         )
         return _jacobian(received, prices, V, bs)
-
-    def rates(self, levels: Array) -> tuple[Array, Array]:
-        return levels, np.ones(len(levels))
 
 
 def active_set(problem: IbcProblem, start: Array, options: StopRule) -> Outcome:

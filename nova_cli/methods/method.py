@@ -82,13 +82,12 @@ def _from_feasible(solve: Solver, problem: Problem, start: Array, options: Any) 
     return outcome
 
 
-def best_of_starts(
-    solve: Solver, aim: Objective | None = None, seeks_targets: bool = True
-) -> Runner:
+def best_of_starts(solve: Solver, aim: Objective | None = None, built_in: bool = True) -> Runner:
     """Run `solve` from each start and keep the best outcome, with the work of all.
 
     A baseline built for another objective than the scenario's pursues its own `aim`, with equal
-    weights, and its best start is the best by that aim.
+    weights, and its best start is the best by that aim. A `built_in` solver keeps the transmit
+    limits by construction, and is given starts that meet the targets.
     """
 
     def run(problem: Problem, context: Context, options: Any) -> Outcome:
@@ -97,12 +96,16 @@ def best_of_starts(
         work = Outcome(np.empty(0), Status.FAILED)
         best, best_rank = work, (-np.inf, -np.inf)
         for start in context.random_starts(problem):
-            if seeks_targets:
+            if built_in:
                 outcome = _from_feasible(solve, problem, start, options)
             else:
                 outcome = solve(problem, start, options)
             _add_work(work, outcome)
-            violation = problem.violation(outcome.point)
+            violation = (
+                1 - problem.attainment(outcome.point)
+                if built_in
+                else problem.violation(outcome.point)
+            )
             rank = (-max(violation, FEASIBILITY_TOLERANCE), problem.merit(outcome.point))
             if best is work or rank > best_rank:
                 best, best_rank = outcome, rank

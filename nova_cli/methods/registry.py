@@ -1,19 +1,26 @@
 """The built-in methods."""
 
-from typing import get_args
+from collections.abc import Callable
+from typing import Any, get_args
 
+from nova_cli.arrays import Array
 from nova_cli.downlink.problem import Objective, Problem
 from nova_cli.ibc import factored as ibc_factored
 from nova_cli.ibc import maxmin_wmmse, sjbr, wmmse
 from nova_cli.ibc import nova as ibc_nova
 from nova_cli.ibc.problem import IbcProblem
+from nova_cli.methods import relaxed
 from nova_cli.methods.method import Method, best_of_starts
+from nova_cli.multicast import factored as multicast_factored
+from nova_cli.multicast import nova as multicast_nova
+from nova_cli.multicast.problem import MulticastProblem
 from nova_cli.sca.options import StopRule
 
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
 _CAPS = ("per_antenna", "null_directions", "soft_shaping", "interference")
 CONSTRAINTS = {
     "ibc": (*_CAPS, "peak_power", "min_rate"),
+    "multicast": (*_CAPS, "peak_power", "min_sinr_db"),
 }
 
 _IBC = (
@@ -63,6 +70,57 @@ _IBC = (
     ),
 )
 
-PROBLEMS: dict[str, type[Problem]] = {"ibc": IbcProblem}
-METHODS = {"ibc": {method.name: method for method in _IBC}}
-PROMISED_OBJECTIVE = {"ibc": ibc_nova.promised_objective}
+_MULTICAST = (
+    Method(
+        "nova1",
+        "Algorithm 3, bounding tβ by a weighted sum of squares",
+        best_of_starts(multicast_nova.nova),
+        multicast_nova.NovaOptions,
+        OBJECTIVES,
+        CONSTRAINTS["multicast"],
+    ),
+    Method(
+        "nova2",
+        "Algorithm 3, bounding tβ through a difference of squares",
+        best_of_starts(multicast_nova.nova),
+        multicast_nova.Nova2Options,
+        OBJECTIVES,
+        CONSTRAINTS["multicast"],
+    ),
+    Method(
+        "sdr_g",
+        "Semidefinite relaxation, Gaussian randomisation and power control",
+        relaxed.sdr_g,
+        relaxed.SdrOptions,
+        ("max_min",),
+        (*_CAPS, "peak_power"),
+        shares_work=True,
+    ),
+    Method(
+        "sdp_bound",
+        "The relaxation's value: an upper bound, not a design",
+        relaxed.sdp_bound,
+        relaxed.BoundOptions,
+        ("max_min",),
+        (*_CAPS, "peak_power"),
+        shares_work=True,
+    ),
+    Method(
+        "active_set",
+        "SLSQP with exact Jacobians, standing in for fmincon",
+        best_of_starts(multicast_factored.active_set),
+        StopRule,
+        OBJECTIVES,
+        CONSTRAINTS["multicast"],
+    ),
+)
+
+PROBLEMS: dict[str, type[Problem]] = {"ibc": IbcProblem, "multicast": MulticastProblem}
+METHODS = {
+    "ibc": {method.name: method for method in _IBC},
+    "multicast": {method.name: method for method in _MULTICAST},
+}
+PROMISED_OBJECTIVE: dict[str, Callable[[Any, Array], float]] = {
+    "ibc": ibc_nova.promised_objective,
+    "multicast": multicast_nova.promised_objective,
+}

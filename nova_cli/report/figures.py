@@ -10,6 +10,7 @@ import matplotlib
 from nova_cli.report.canvas import SETTINGS, Drawing, NothingToDraw
 from nova_cli.report.distributions import user_cdf_figure
 from nova_cli.report.network import network_figure
+from nova_cli.report.ratios import gap_figure, ratio_ccdf_figure, ratio_pdf_figure
 from nova_cli.report.sweeps import metric_figure
 from nova_cli.store.files import write_csv
 from nova_cli.store.folder import replace_derived
@@ -20,6 +21,9 @@ _KINDS: dict[str, Callable[[Run, dict[str, Any]], Drawing]] = {
     "network": network_figure,
     "metric": metric_figure,
     "user_cdf": user_cdf_figure,
+    "ratio_ccdf": ratio_ccdf_figure,
+    "ratio_pdf": ratio_pdf_figure,
+    "gap": gap_figure,
 }
 
 

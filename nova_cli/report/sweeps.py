@@ -66,9 +66,7 @@ def _draw_dots(axes: Axes, run: Run, names: dict[int, str] | None, estimates: Es
         for slot, point in enumerate(names or [0]):
             if estimate := estimates.get((point, label)):
                 x = slot + 0.6 * ((position + 0.5) / len(styles) - 0.5) if names else position
-                axes.errorbar(
-                    x, estimate.mean, estimate.ci95, capsize=2.5, **style
-                )
+                axes.errorbar(x, estimate.mean, estimate.ci95, capsize=2.5, **style)
     ticks = list(names.values()) if names else [method_name(label) for label in styles]
     slanted: Any = {"rotation": 30, "ha": "right"} if sum(map(len, ticks)) > 40 else {}
     axes.set_xticks(range(len(ticks)), map(verbatim, ticks), **slanted)

@@ -7,7 +7,7 @@ from nova_cli.sca.options import StopRule
 from nova_cli.sca.result import Outcome, Status, TracePoint
 
 _MAX_HALVINGS = 30
-_ROUNDING = 1e-7  # a relative fall this small is the subproblem solver's tolerance
+_ROUNDING = 1e-6  # a relative fall this small is the subproblem solver's tolerance
 
 
 class SubproblemError(RuntimeError):

@@ -49,7 +49,7 @@ def _one_snr(given: Any) -> Any:
 class Figure(Section):
     """One figure of a run."""
 
-    kind: Literal["network", "metric", "user_cdf"]
+    kind: Literal["network", "metric", "user_cdf", "ratio_ccdf", "ratio_pdf", "gap"]
     """What to draw."""
     file: Annotated[str, Field(pattern=r"^\w[\w.-]{0,80}$")] | None = None
     """The file name, without a suffix."""
@@ -66,12 +66,14 @@ class Figure(Section):
         "stationarity",
     ] = "objective"
     """For `metric`: the column of trials.csv whose mean to draw."""
+    reference: str | None = None
+    """The label to compare with. Default sdr_g for ratios, and sdp_bound for `gap`."""
 
 
 class Scenario(Section):
     """An experiment: a problem, its channels, and the methods to run on them."""
 
-    problem: Literal["ibc"]
+    problem: Literal["ibc", "multicast"]
     """The design problem."""
     methods: Annotated[
         list[MethodEntry], Field(min_length=1, max_length=100), BeforeValidator(_method_entries)

@@ -28,7 +28,11 @@ class Table:
     def append(self, key: Key, rows: Sequence[Sequence[str | float | None]]) -> None:
         """Add one trial's rows."""
         point, realization, method = key
-        lead: list[str | float] = [*self._manifest.points[point].values, realization, self._manifest.labels[method]]
+        lead: list[str | float] = [
+            *self._manifest.points[point].values,
+            realization,
+            self._manifest.labels[method],
+        ]
         with self.path.open("ab") as file:
             header = b"" if file.tell() else self._header
             file.write(header + csv_lines([*lead, *row] for row in rows))

@@ -1,6 +1,9 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pytest
+
 from nova_cli.methods.registry import METHODS
 from nova_cli.report.canvas import _STYLES
 from tests.support import rows
@@ -26,3 +29,31 @@ def test_the_bundled_ibc_figures_show_the_summary(nova):
 def test_each_method_has_its_own_marker():
     for methods in METHODS.values():
         assert len({_STYLES[name][1] for name in methods}) == len(methods)
+
+
+def test_the_bundled_multicast_figures_show_paired_ratios(nova):
+    sizes = ["realizations=3", "starts=2", "network.users_per_group=[4, 6]"]
+    nova(
+        "run",
+        "multicast_users",
+        "--out",
+        "m",
+        *(word for size in sizes for word in ("--set", size)),
+    )
+
+    def column(file, name, method):
+        chosen = [
+            r for r in rows(file) if (r["method"], r["network.users_per_group"]) == (method, "6")
+        ]
+        return np.array([float(row[name]) for row in chosen])
+
+    ours, sdr, bound = (
+        column("m/trials.csv", "min_sinr", m) for m in ("nova1", "sdr_g", "sdp_bound")
+    )
+    gap = column("m/figures/fig6_sdp_gap.csv", "mean", "nova1")
+    assert gap == pytest.approx([np.mean(1 - ours / bound)])
+    ccdf, pdf = "m/figures/fig5a_ratio_ccdf.csv", "m/figures/fig5b_ratio_pdf.csv"
+    assert column(ccdf, "alpha", "nova1") == pytest.approx(np.sort(ours / sdr))
+    assert column(ccdf, "probability", "nova1") == pytest.approx([1, 2 / 3, 1 / 3])
+    area = np.trapezoid(column(pdf, "density", "nova1"), column(pdf, "alpha", "nova1"))
+    assert area == pytest.approx(1, abs=0.01)

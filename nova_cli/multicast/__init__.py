@@ -1,0 +1,1 @@
+"""Multigroup multicast beamforming (the paper's Section III)."""

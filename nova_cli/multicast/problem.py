@@ -1,0 +1,109 @@
+"""The multicast problem. A point is W [group, tx].
+
+Users have one antenna. The `rx` axis of H holds a factor of each link's covariance Hᴴ H, so it has
+length 1 for instantaneous channels and the received power is always ‖H w‖².
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nova_cli.arrays import Array, adjoint, pack
+from nova_cli.downlink.problem import Problem
+from nova_cli.kernels.dense import abs2
+from nova_cli.kernels.jit import kernel
+
+
+@kernel
+def received_powers(H: Array, W: Array, group_bs: Array) -> Array:
+    """‖H_u w_g‖², [user, group]."""
+    users, _, rank, tx = H.shape
+    powers = np.zeros((users, len(W)))
+    for u in range(users):
+        for g in range(len(W)):
+            for r in range(rank):
+                amplitude = 0j
+                for a in range(tx):
+                    amplitude += H[u, group_bs[g], r, a] * W[g, a]
+                powers[u, g] += abs2(amplitude)
+    return powers
+
+
+@kernel
+def signal_and_noise(powers: Array, group: Array) -> tuple[Array, Array]:
+    """Each user's own power, and its noise plus interference."""
+    signal, noise = np.empty(len(group)), np.ones(len(group))
+    for u in range(len(group)):
+        signal[u] = powers[u, group[u]]
+        for g in range(powers.shape[1]):
+            if g != group[u]:
+                noise[u] += powers[u, g]
+    return signal, noise
+
+
+@dataclass(frozen=True, kw_only=True)
+class MulticastProblem(Problem):
+    """Each group shares a stream, whose rate is log₂(1 + its users' smallest SINR)."""
+
+    kind = "multicast"
+    variable = "W"
+
+    @property
+    def rank(self) -> int:
+        return 1
+
+    @cached_property
+    def real_channels(self) -> Array:
+        """F [group, 2 tx, 2 rank, user]: the real and imaginary parts of H_u w_g are Fᵀ v_g.
+
+        v = W.view(float). Users lie along the last axis so that loops over them vectorise.
+        """
+        H = self.channels[:, self.stream_bs].transpose(1, 3, 2, 0)
+        parts = np.stack([H, 1j * H], axis=2).reshape(len(H), -1, *H.shape[2:])
+        return np.ascontiguousarray(np.concatenate([parts.real, parts.imag], axis=2))
+
+    @cached_property
+    def real_caps(self) -> Array:
+        """A [cap, group, 2 tx, 2 tx]: cap c reads Σ_g v_gᵀ A[c, g] v_g ≤ 1."""
+        caps = self.limits.solver_caps[:, self.stream_bs]
+        real = np.kron(caps.real, np.eye(2)) + np.kron(caps.imag, [[0, -1], [1, 0]])
+        return np.ascontiguousarray(real)
+
+    @cached_property
+    def packed_quadratics(self) -> Array:
+        """[bs, user + cap, tx²]: each link's covariance Hᴴ H, then each cap's matrix, packed."""
+        forms = np.concatenate([adjoint(self.channels) @ self.channels, self.limits.solver_caps])
+        return np.ascontiguousarray(pack(forms).transpose(1, 0, 2))
+
+    def from_factors(self, factors: Array) -> Array:
+        return factors[:, :, 0]
+
+    def covariances(self, point: Array) -> Array:
+        return point[:, :, None] * point[:, None, :].conj()
+
+    def signal_and_noise(self, point: Array) -> tuple[Array, Array]:
+        """Each user's own power, and its noise plus interference."""
+        powers = received_powers(self.unit_channels, np.ascontiguousarray(point), self.stream_bs)
+        return signal_and_noise(powers, self.stream)
+
+    def qualities(self, point: Array) -> Array:
+        return np.divide(*self.signal_and_noise(point))
+
+    def group_minima(self, per_user: Array) -> Array:
+        """The smallest value in each group."""
+        minima = np.full(len(self.stream_bs), np.inf)
+        np.minimum.at(minima, self.stream, per_user)
+        return minima
+
+    def stream_rates(self, qualities: Array) -> Array:
+        return np.log1p(self.group_minima(qualities)) / np.log(2)
+
+    def scaled(self, point: Array, gains: Array) -> Array:
+        return point * np.sqrt(gains)[:, None]
+
+    def projected(self, point: Array) -> Array:
+        return (self.limits.projectors[self.stream_bs] @ point[:, :, None])[:, :, 0]
+
+    def metrics(self, qualities: Array) -> dict[str, float]:
+        return {"min_sinr": float(qualities.min())}

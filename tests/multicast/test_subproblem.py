@@ -1,0 +1,50 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from nova_cli.multicast.nova import NativeSolver
+from nova_cli.multicast.reference import ReferenceSolver
+from nova_cli.multicast.surrogate import Iterate, Tuning, tight_iterate
+from tests.support import ONE_CELL, THREE_CELLS, instance, start_of
+
+
+@pytest.mark.parametrize("second", [False, True])
+@pytest.mark.parametrize("network", [ONE_CELL, THREE_CELLS])
+@pytest.mark.parametrize("snr_db", [-10, 3, 15, 30])
+def test_native_matches_cvxpy_along_a_run(second, network, snr_db):
+    problem = instance("multicast", network=network, snr_db=snr_db)
+    native, reference = (
+        solver(problem, Tuning(1e-5, 20.0 * second)) for solver in (NativeSolver, ReferenceSolver)
+    )
+    vector = tight_iterate(problem, start_of(problem))
+    for _ in range(8):
+        theirs, _ = reference.solve(vector)
+        vector, _ = native.solve(vector)
+        assert vector[0] == pytest.approx(theirs[0], rel=1e-5)
+        W = Iterate.of(problem, vector).v.view(complex)
+        assert problem.evaluate(W) >= vector[0] * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("second", [False, True])
+def test_native_matches_the_papers_equations_as_printed(second):
+    problem = instance("multicast", network=THREE_CELLS, snr_db=5, weights=[1, 2] * 4)
+    W0, H, tau = start_of(problem), problem.unit_channels[:, problem.stream_bs, 0], 0.3
+    vector = tight_iterate(problem, W0)
+    (t0,), beta0, _ = Iterate.of(problem, vector)
+    t, beta, W = cp.Variable(nonneg=True), cp.Variable(len(H)), cp.Variable(W0.shape, complex=True)
+    constraints = [cp.sum_squares(W[problem.stream_bs == k]) <= 1 for k in range(3)]
+    for u, g in enumerate(problem.stream):
+        b, b0, z0 = beta[u], beta0[u], H[u, g] @ W0[g]
+        product = (b0 / t0 * t**2 + t0 / b0 * b**2) / 2
+        if second:
+            product = ((t + b) ** 2 - t0**2 - b0**2) / 2 - t0 * (t - t0) - b0 * (b - b0)
+        signal = 2 * cp.real(z0.conjugate() * (H[u, g] @ W[g])) - abs(z0) ** 2
+        heard = sum(cp.abs(H[u, j] @ W[j]) ** 2 for j in range(len(W0)) if j != g)
+        constraints += [product <= signal / problem.weights[u], heard + 1 <= b]
+    proximal = (t / t0 - 1) ** 2 / 2 + cp.sum_squares(beta / beta0 - 1) / 2 + cp.sum_squares(W - W0)
+    cp.Problem(cp.Maximize(t / t0 - tau * proximal), constraints).solve(solver=cp.CLARABEL)
+
+    ours = Iterate.of(problem, NativeSolver(problem, Tuning(tau, 1e300 * second)).solve(vector)[0])
+    assert ours.levels[0] == pytest.approx(t.value, rel=1e-4)
+    assert ours.bounds == pytest.approx(beta.value, rel=2e-3)
+    assert np.abs(ours.v.view(complex) - W.value).max() < 2e-3
