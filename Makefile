@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
-SCENARIOS := ibc_snr multicast_users
+SCENARIOS := ibc_snr ibc_convergence multicast_users multicast_convergence
 
 .PHONY: figures test lint install
 

@@ -1,1 +1,1 @@
-"""Channels: hexagonal layouts, path loss and fading, and users' files."""
+"""Channels: path loss models, and users' files."""

@@ -31,6 +31,16 @@ class NovaOptions(StopRule):
         return Proximal(self.tau_rate, self.tau_covariance)
 
 
+class SlackOptions(NovaOptions):
+    """Options of `nova_slack`."""
+
+    tau_slack: NonNegative = 1e-5
+    """Proximal weight τ_Y on the whitened received covariances, relative to the objective."""
+
+    def proximal(self) -> Proximal:
+        return Proximal(self.tau_rate, self.tau_covariance, self.tau_slack)
+
+
 class _RateApproximation(ProblemApproximation[IbcProblem]):
     def __init__(self, problem: IbcProblem, options: NovaOptions) -> None:
         super().__init__(problem)

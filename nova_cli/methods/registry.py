@@ -5,19 +5,23 @@ from typing import Any, get_args
 
 from nova_cli.arrays import Array
 from nova_cli.downlink.problem import Objective, Problem
+from nova_cli.downlink.station import DistributedOptions
 from nova_cli.ibc import factored as ibc_factored
 from nova_cli.ibc import maxmin_wmmse, sjbr, wmmse
 from nova_cli.ibc import nova as ibc_nova
+from nova_cli.ibc.distributed import nova as ibc_distributed
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.methods import relaxed
 from nova_cli.methods.method import Method, best_of_starts
 from nova_cli.multicast import factored as multicast_factored
 from nova_cli.multicast import nova as multicast_nova
+from nova_cli.multicast.distributed import nova as multicast_distributed
 from nova_cli.multicast.problem import MulticastProblem
 from nova_cli.sca.options import StopRule
 
 OBJECTIVES: tuple[Objective, ...] = get_args(Objective)
-_CAPS = ("per_antenna", "null_directions", "soft_shaping", "interference")
+_LOCAL = ("per_antenna", "null_directions", "soft_shaping")  # each concerns one station
+_CAPS = (*_LOCAL, "interference")
 CONSTRAINTS = {
     "ibc": (*_CAPS, "peak_power", "min_rate"),
     "multicast": (*_CAPS, "peak_power", "min_sinr_db"),
@@ -31,6 +35,30 @@ _IBC = (
         ibc_nova.NovaOptions,
         OBJECTIVES,
         CONSTRAINTS["ibc"],
+    ),
+    Method(
+        "nova_slack",
+        "Algorithm 1 on the slack reformulation, centralised",
+        best_of_starts(ibc_nova.nova),
+        ibc_nova.SlackOptions,
+        OBJECTIVES,
+        CONSTRAINTS["ibc"],
+    ),
+    Method(
+        "nova_first_order",
+        "Distributed: gradient steps on the dual (Algorithm 2)",
+        best_of_starts(ibc_distributed.first_order),
+        DistributedOptions,
+        ("max_min", "min_power"),
+        _LOCAL,
+    ),
+    Method(
+        "nova_second_order",
+        "Distributed: Newton steps on the dual",
+        best_of_starts(ibc_distributed.second_order),
+        DistributedOptions,
+        ("max_min", "min_power"),
+        _LOCAL,
     ),
     Method(
         "maxmin_wmmse",
@@ -86,6 +114,22 @@ _MULTICAST = (
         multicast_nova.Nova2Options,
         OBJECTIVES,
         CONSTRAINTS["multicast"],
+    ),
+    Method(
+        "nova_first_order",
+        "Distributed NOVA1: heavy ball on the dual",
+        best_of_starts(multicast_distributed.first_order),
+        multicast_distributed.FirstOrderOptions,
+        ("max_min",),
+        (*_LOCAL, "peak_power"),
+    ),
+    Method(
+        "nova_second_order",
+        "Distributed NOVA1: damped Newton steps on the dual",
+        best_of_starts(multicast_distributed.second_order),
+        multicast_distributed.MulticastOptions,
+        ("max_min",),
+        (*_LOCAL, "peak_power"),
     ),
     Method(
         "sdr_g",

@@ -23,7 +23,7 @@ class ReferenceSolver:
         self.problem, self.ceiling = problem, tuning.ceiling
         F, group = problem.real_channels, problem.stream
         groups, size, _, users = F.shape
-        levels = {"max_min": 1, "min_power": 0}.get(problem.objective, groups)
+        levels = {"max_min": 1, "min_power": 0}.get(problem.objective, len(F))
         self.level_of = group * (levels > 1)
         self.members = [np.flatnonzero(group == g) for g in range(groups)]
         self.v, self.b = cp.Variable((groups, size)), cp.Variable(users)

@@ -8,13 +8,14 @@ from typing import Any
 import matplotlib
 
 from nova_cli.report.canvas import SETTINGS, Drawing, NothingToDraw
+from nova_cli.report.convergence import convergence_figure, signalling_figure
 from nova_cli.report.distributions import user_cdf_figure
 from nova_cli.report.network import network_figure
 from nova_cli.report.ratios import gap_figure, ratio_ccdf_figure, ratio_pdf_figure
 from nova_cli.report.sweeps import metric_figure
 from nova_cli.store.files import write_csv
 from nova_cli.store.folder import replace_derived
-from nova_cli.store.format import FIGURES
+from nova_cli.store.format import FIGURES, TRACES
 from nova_cli.store.reading import Run
 
 _KINDS: dict[str, Callable[[Run, dict[str, Any]], Drawing]] = {
@@ -24,6 +25,8 @@ _KINDS: dict[str, Callable[[Run, dict[str, Any]], Drawing]] = {
     "ratio_ccdf": ratio_ccdf_figure,
     "ratio_pdf": ratio_pdf_figure,
     "gap": gap_figure,
+    "convergence": convergence_figure,
+    "signalling": signalling_figure,
 }
 
 
@@ -32,6 +35,8 @@ def figure_specs(run: Run) -> dict[str, dict[str, Any]]:
     specs = run.manifest.scenario.get("figures")
     if specs is None:
         specs = [{"kind": "metric", "metric": "objective"}]
+        if (run.path / TRACES).exists():
+            specs.append({"kind": "convergence"})
     if all(spec["kind"] != "user_cdf" for spec in specs):
         specs = [*specs, {"kind": "user_cdf"}]
     named: dict[str, dict[str, Any]] = {}

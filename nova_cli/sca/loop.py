@@ -13,6 +13,10 @@ _ROUNDING = 1e-6  # a relative fall this small is the subproblem solver's tolera
 class SubproblemError(RuntimeError):
     """A convex subproblem could not be solved. The loop keeps its best point."""
 
+    def __init__(self, message: str, status: Status = Status.STALLED) -> None:
+        super().__init__(message)
+        self.status = status
+
 
 class Approximation(ABC):
     """A nonconvex maximisation, seen through its convex approximations."""
@@ -21,7 +25,6 @@ class Approximation(ABC):
     backtracks = False  # whether to shorten a step until it does
     goal = float("inf")  # a value that is good enough
     inner_iterations = 0
-    scalars_sent = 0
 
     @abstractmethod
     def solve(self, point: Array) -> Array:
@@ -30,6 +33,10 @@ class Approximation(ABC):
     @abstractmethod
     def value(self, point: Array) -> float:
         """The quantity being maximised, in the units of the stop rule."""
+
+    def work(self) -> tuple[int, int]:
+        """The inner iterations and the real numbers sent so far."""
+        return self.inner_iterations, 0
 
     def answer(self, point: Array) -> Array:
         """The solution within an iterate, which may be factored or carry slack variables."""
@@ -68,8 +75,7 @@ def run_nova(
     outcome = Outcome(start, Status.ITERATION_LIMIT)
 
     def record() -> None:
-        outcome.inner_iterations = approximation.inner_iterations
-        outcome.scalars_sent = approximation.scalars_sent
+        outcome.inner_iterations, outcome.scalars_sent = approximation.work()
         if rule.trace:
             work = outcome.iterations, outcome.inner_iterations, outcome.scalars_sent
             outcome.trace.append(TracePoint(*work, approximation.objective(point)))
@@ -83,18 +89,19 @@ def run_nova(
             if change != change or (approximation.monotone and change < -noise):
                 raise SubproblemError("the subproblem was not solved accurately enough to improve")
         except SubproblemError as error:
-            outcome.status, outcome.message = Status.STALLED, str(error)
-        else:
-            fell = approximation.monotone and change < 0
-            if not fell:
-                point, value = candidate, value + change
-            if value >= best_value:
-                outcome.point, best_value = point, value
-            if fell or abs(change) <= rule.threshold(value) or value >= approximation.goal:
-                outcome.status = Status.CONVERGED
+            outcome.status, outcome.message = error.status, str(error)
+            record()
+            break
+        fell = approximation.monotone and change < 0
+        if not fell:
+            point, value = candidate, value + change
+        if value >= best_value:
+            outcome.point, best_value = point, value
+        if fell or abs(change) <= rule.threshold(value) or value >= approximation.goal:
+            outcome.status = Status.CONVERGED
         gamma *= 1 - step_decay * gamma
         record()
     outcome.point = approximation.answer(outcome.point)
-    if outcome.status is Status.ITERATION_LIMIT:
+    if outcome.status is Status.ITERATION_LIMIT and not outcome.message:
         outcome.message = f"not converged after {rule.max_iterations} iterations"
     return outcome

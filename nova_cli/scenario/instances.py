@@ -7,10 +7,10 @@ import numpy as np
 
 from nova_cli.arrays import Array, complex_normal
 from nova_cli.channels.axes import StoredChannels
-from nova_cli.channels.layout import drop_users, hexagonal_sites
 from nova_cli.channels.path_loss import MODELS
 from nova_cli.downlink.limits import Limits
 from nova_cli.downlink.problem import Problem
+from nova_cli.layout import drop_users, hexagonal_sites
 from nova_cli.methods.method import random_stream
 from nova_cli.methods.registry import PROBLEMS
 from nova_cli.scenario.inputs import Inputs, blaming

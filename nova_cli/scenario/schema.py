@@ -49,7 +49,16 @@ def _one_snr(given: Any) -> Any:
 class Figure(Section):
     """One figure of a run."""
 
-    kind: Literal["network", "metric", "user_cdf", "ratio_ccdf", "ratio_pdf", "gap"]
+    kind: Literal[
+        "network",
+        "metric",
+        "user_cdf",
+        "ratio_ccdf",
+        "ratio_pdf",
+        "gap",
+        "convergence",
+        "signalling",
+    ]
     """What to draw."""
     file: Annotated[str, Field(pattern=r"^\w[\w.-]{0,80}$")] | None = None
     """The file name, without a suffix."""
@@ -68,6 +77,8 @@ class Figure(Section):
     """For `metric`: the column of trials.csv whose mean to draw."""
     reference: str | None = None
     """The label to compare with. Default sdr_g for ratios, and sdp_bound for `gap`."""
+    realization: Index = 0
+    """For `convergence` and `signalling`: the channel to show."""
 
 
 class Scenario(Section):

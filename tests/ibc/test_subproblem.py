@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from nova_cli.arrays import adjoint
 from nova_cli.ibc.native import solve_native
 from nova_cli.ibc.nova import NovaOptions, nova
 from nova_cli.ibc.reference import formulate
@@ -18,6 +19,9 @@ def assert_agreement(surrogate):
     level = np.min(surrogate.lower_bounds(Q) / surrogate.problem.weights)
     proximal = surrogate.tau_level / 2 * (level - surrogate.level) ** 2
     proximal += surrogate.tau_covariance * np.linalg.norm(Q - surrogate.anchor) ** 2
+    moves = (Q - surrogate.anchor)[None]
+    H = surrogate.whitened[:, surrogate.problem.serving_bs]
+    proximal += surrogate.tau_received * np.linalg.norm((H @ moves @ adjoint(H)).sum(axis=1)) ** 2
     assert level - proximal == pytest.approx(programme.value, rel=1e-5)
     assert surrogate.problem.violation(Q) < 1e-9
 
@@ -40,7 +44,9 @@ def test_native_matches_cvxpy_at_the_papers_size(snr_db):
 
 def test_native_matches_cvxpy_with_heavy_proximal_terms():
     problem = instance(network=SMALL_IBC)
-    assert_agreement(Surrogate(problem, start_of(problem), Proximal(level=0.5, covariance=2.0)))
+    assert_agreement(
+        Surrogate(problem, start_of(problem), Proximal(level=0.5, covariance=2.0, received=0.5))
+    )
 
 
 def test_the_bounds_are_tight_and_below_the_rates():

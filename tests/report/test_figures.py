@@ -57,3 +57,17 @@ def test_the_bundled_multicast_figures_show_paired_ratios(nova):
     assert column(ccdf, "probability", "nova1") == pytest.approx([1, 2 / 3, 1 / 3])
     area = np.trapezoid(column(pdf, "density", "nova1"), column(pdf, "alpha", "nova1"))
     assert area == pytest.approx(1, abs=0.01)
+
+
+def test_convergence_figures_show_true_objectives_against_all_iterations(nova):
+    nova("run", "multicast_convergence", "--out", "m", "--set", "realizations=1")
+    assert Path("m/figures/fig4_multicast_network.png").exists()
+    for trial in rows("m/trials.csv"):
+        last, sent = (
+            [row for row in rows(f"m/figures/{name}.csv") if row["method"] == trial["method"]][-1]
+            for name in ("fig7_multicast_convergence", "multicast_signalling")
+        )
+        inner = int(trial["inner_iterations"]) * (trial["method"] != "nova1")
+        assert int(last["iterations"]) == int(trial["iterations"]) + inner
+        assert float(last["objective"]) == pytest.approx(float(trial["min_sinr"]))
+        assert int(sent["scalars_sent"] or 0) == int(trial["scalars_sent"])

@@ -1,0 +1,1 @@
+"""Distributed NOVA for the IBC: the paper's Section II-D."""

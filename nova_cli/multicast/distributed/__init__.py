@@ -1,0 +1,1 @@
+"""Distributed NOVA for multicast: the paper's Section III-D."""
