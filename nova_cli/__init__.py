@@ -1,3 +1,38 @@
-"""NOVA: an experiment runner for max-min MIMO broadcast and multigroup multicast beamforming."""
+"""NOVA: an experiment runner for max-min MIMO broadcast and multigroup multicast beamforming.
+
+The names in `__all__` are the public interface; every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nova_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from nova_cli.api.custom import Ascent, maximize
+    from nova_cli.api.problems import Solution, ibc_problem, multicast_problem, solve
+    from nova_cli.api.runs import Results, load_run, run_scenario
+    from nova_cli.methods.public import Problem
 
 __version__ = "0.1.0"
+__all__ = [
+    "Ascent",
+    "InputError",
+    "Problem",
+    "Results",
+    "Solution",
+    "ibc_problem",
+    "load_run",
+    "maximize",
+    "multicast_problem",
+    "run_scenario",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the numerics on first use, so that `nova --help` need not."""
+    for part in ("problems", "custom", "runs") if name in __all__ else ():
+        if hasattr(module := import_module(f"nova_cli.api.{part}"), name):
+            return getattr(module, name)
+    raise AttributeError(f"module 'nova_cli' has no attribute {name!r}")

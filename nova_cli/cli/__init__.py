@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from nova_cli import __version__
+from nova_cli.cli.catalogue import init, methods, schema
 from nova_cli.cli.results import plot
 from nova_cli.cli.run import run
 from nova_cli.errors import InputError
@@ -54,5 +55,5 @@ def main() -> None:
     """
 
 
-for _command in (run, plot):
+for _command in (run, plot, methods, schema, init):
     main.add_command(_command)

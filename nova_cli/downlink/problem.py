@@ -34,6 +34,7 @@ class Problem(ABC):
     objective: Objective
     weights: Array  # [user] for max_min, else [stream]
     targets: Array  # least quality, [user]; 0 for none
+    constraint_keys: tuple[str, ...] = ()  # the scenario keys behind `limits` and `targets`
     goal: float = np.inf  # a value of the objective at which a method may stop
 
     @cached_property
@@ -67,6 +68,11 @@ class Problem(ABC):
     @abstractmethod
     def rank(self) -> int:
         """The most columns that a stream's factor can put to use."""
+
+    @property
+    @abstractmethod
+    def suits_native_solver(self) -> bool:
+        """Whether NOVA's compiled subproblem solver takes this objective and these constraints."""
 
     @abstractmethod
     def from_factors(self, factors: Array) -> Array:

@@ -46,7 +46,7 @@ class _RateApproximation(ProblemApproximation[IbcProblem]):
         super().__init__(problem)
         self.proximal = options.proximal()
         self.solver = solve_native
-        if options.backend == "cvxpy" or problem.limits.peaks:
+        if options.backend == "cvxpy" or not problem.suits_native_solver:
             from nova_cli.ibc.reference import solve_reference
 
             self.solver = solve_reference

@@ -20,6 +20,10 @@ class IbcProblem(Problem):
     def rank(self) -> int:
         return min(self.H.shape[2:])
 
+    @property
+    def suits_native_solver(self) -> bool:
+        return not self.limits.peaks
+
     def from_factors(self, factors: Array) -> Array:
         return gram(factors)
 

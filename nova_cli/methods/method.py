@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
 from nova_cli.arrays import Array
 from nova_cli.downlink.problem import Objective, Problem
 from nova_cli.sca.result import Outcome, Status
-from nova_cli.spelling import Section
 
 _STREAMS = ("topology", "fading", "starts", "randomisation")
 FEASIBILITY_TOLERANCE = 1e-6
@@ -47,7 +47,7 @@ class Method:
     name: str
     summary: str
     run: Runner
-    options: type[Section]
+    options: type[BaseModel]
     objectives: tuple[Objective, ...]
     constraints: tuple[str, ...] = ()
     shares_work: bool = False  # through `Context.shared`, so these run together

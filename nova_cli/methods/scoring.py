@@ -1,6 +1,7 @@
 """Running a method and scoring its answer. No method reports its own quality."""
 
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,8 @@ def _score(problem: Problem, outcome: Outcome, seconds: float) -> Scored:
         "scalars_sent": outcome.scalars_sent,
         "seconds": seconds + outcome.shared_seconds,
     }
+    if outcome.status is Status.FAILED:
+        return Scored(outcome.status, outcome.message)
     if outcome.bound is not None:
         bounds = {"objective": outcome.bound, "min_sinr": outcome.bound}
         return Scored(outcome.status, outcome.message, bounds | columns)
@@ -66,14 +69,20 @@ def _score(problem: Problem, outcome: Outcome, seconds: float) -> Scored:
         if not np.isfinite(qualities).all():
             return Scored(Status.FAILED, "the answer's rates or SINRs are not finite")
         columns["stationarity"] = stationarity(problem, problem.within_limits(point))
-    elif status is not Status.INFEASIBLE:
-        status = Status.INFEASIBLE
-        message = f"the answer breaks a constraint by a relative {violation:.3g}"
+    elif status is not Status.INFEASIBLE or not message:
+        broken = (
+            "misses a target"
+            if violation == 1 - problem.attainment(point)
+            else "violates a transmit constraint"
+        )
+        status, message = Status.INFEASIBLE, f"the answer {broken} by a relative {violation:.3g}"
     return Scored(status, message, columns, qualities, problem.to_physical(point), outcome.trace)
 
 
 def run_scored(method: Method, options: Any, problem: Problem, context: Context) -> Scored:
     """Run a method on one BLAS thread, so that numbers and times do not depend on the cores."""
+    if getattr(options, "backend", "") == "cvxpy" or not problem.suits_native_solver:
+        import_module("cvxpy")  # before the clock starts
     with _BLAS.limit(limits=1), np.errstate(all="ignore"):
         with stopwatch() as seconds:
             outcome = method.run(replace(problem), context, options)

@@ -40,11 +40,6 @@ class Nova2Options(NovaOptions):
         return Tuning(self.tau, self.rescale_above)
 
 
-def native_serves(problem: MulticastProblem) -> bool:
-    """Whether the native solver takes this problem."""
-    return problem.objective == "max_min" and not problem.targets.any()
-
-
 class NativeSolver:
     """The native solver, warm-started from the multipliers of its last subproblem."""
 
@@ -95,7 +90,7 @@ class _SinrApproximation(SlackApproximation):
     def __init__(self, problem: MulticastProblem, options: NovaOptions) -> None:
         super().__init__(problem)
         tuning = options.tuning()
-        if options.backend == "cvxpy" or not native_serves(problem):
+        if options.backend == "cvxpy" or not problem.suits_native_solver:
             from nova_cli.multicast.reference import ReferenceSolver
 
             # Compiling costs as much as many solves, so all starts share one programme.

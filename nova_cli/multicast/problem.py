@@ -53,6 +53,10 @@ class MulticastProblem(Problem):
     def rank(self) -> int:
         return 1
 
+    @property
+    def suits_native_solver(self) -> bool:
+        return self.objective == "max_min" and not self.targets.any()
+
     @cached_property
     def real_channels(self) -> Array:
         """F [group, 2 tx, 2 rank, user]: the real and imaginary parts of H_u w_g are Fᵀ v_g.

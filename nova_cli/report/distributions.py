@@ -7,7 +7,14 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
-from nova_cli.report.canvas import Drawing, NothingToDraw, method_styles, panels, shown_points
+from nova_cli.report.canvas import (
+    MAX_PANELS,
+    Drawing,
+    NothingToDraw,
+    method_styles,
+    panels,
+    shown_points,
+)
 from nova_cli.report.naming import point_name, sample_note
 from nova_cli.store.format import USERS
 from nova_cli.store.reading import Run
@@ -57,3 +64,38 @@ def user_cdf_figure(run: Run, _: dict[str, Any]) -> Drawing:
     return drawing.finish(
         sample_note(run, [len(table) for table in values.values()], "all users pooled")
     )
+
+
+def region_figure(run: Run, _: dict[str, Any]) -> Drawing:
+    """Two users' mean rates or SINRs against each other, as the sweep moves their weights."""
+    points, keys = list(range(len(run.manifest.points))), list(run.manifest.scenario["sweep"])
+    values, styles = user_values(run, points), method_styles(run)
+    if any(table.shape[1] != 2 for table in values.values()):
+        raise NothingToDraw("a region needs exactly two users")
+    titles = [
+        point_name(run, p, keys.index("weights")) if "weights" in keys else "" for p in points
+    ]
+    shown = list(dict.fromkeys(titles))[:MAX_PANELS]
+    quality = (
+        "Rate of user {} (bit/s/Hz)"
+        if run.manifest.scenario["problem"] == "ibc"
+        else "SINR of user {} (linear)"
+    )
+    figure, grid = panels(shown, quality.format(0), quality.format(1))
+    drawing = Drawing(figure, [*run.manifest.sweep_columns, "method", "user_0", "user_1"])
+    for axes, title in zip(grid, shown, strict=True):
+        for label, style in styles.items():
+            means = {
+                p: values[p, label].mean(axis=0)
+                for p in points
+                if titles[p] == title and (p, label) in values
+            }
+            if means:
+                axes.plot(
+                    *np.transpose(sorted(means.values(), key=lambda m: np.arctan2(*m))), **style
+                )
+            drawing.rows += [
+                [*run.manifest.points[p].values, label, *mean] for p, mean in means.items()
+            ]
+        axes.set(xlim=(0, None), ylim=(0, None))
+    return drawing.finish(sample_note(run, [len(table) for table in values.values()], "means"))

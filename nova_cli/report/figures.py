@@ -9,7 +9,7 @@ import matplotlib
 
 from nova_cli.report.canvas import SETTINGS, Drawing, NothingToDraw
 from nova_cli.report.convergence import convergence_figure, signalling_figure
-from nova_cli.report.distributions import user_cdf_figure
+from nova_cli.report.distributions import region_figure, user_cdf_figure
 from nova_cli.report.network import network_figure
 from nova_cli.report.ratios import gap_figure, ratio_ccdf_figure, ratio_pdf_figure
 from nova_cli.report.sweeps import metric_figure
@@ -25,6 +25,7 @@ _KINDS: dict[str, Callable[[Run, dict[str, Any]], Drawing]] = {
     "ratio_ccdf": ratio_ccdf_figure,
     "ratio_pdf": ratio_pdf_figure,
     "gap": gap_figure,
+    "region": region_figure,
     "convergence": convergence_figure,
     "signalling": signalling_figure,
 }
@@ -35,6 +36,11 @@ def figure_specs(run: Run) -> dict[str, dict[str, Any]]:
     specs = run.manifest.scenario.get("figures")
     if specs is None:
         specs = [{"kind": "metric", "metric": "objective"}]
+        profiles = run.manifest.scenario["sweep"].get("weights")
+        if profiles and all(
+            isinstance(profile, list) and len(profile) == 2 for profile in profiles
+        ):
+            specs.append({"kind": "region"})
         if (run.path / TRACES).exists():
             specs.append({"kind": "convergence"})
     if all(spec["kind"] != "user_cdf" for spec in specs):

@@ -32,6 +32,8 @@ _AXIS_NAMES = {
     "constraints.min_rate": "Rate target (bit/s/Hz)",
     "constraints.min_sinr_db": "SINR target (dB)",
     "constraints.per_antenna": "Per-antenna limit (share of the budget)",
+    "channel.correlation": "Antenna correlation",
+    "weights": "Weights",
     "starts": "Random starts",
     "min_rate": "Minimum rate (bit/s/Hz)",
     "sum_rate": "Sum rate (bit/s/Hz)",

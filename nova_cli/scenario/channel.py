@@ -6,7 +6,16 @@ from pydantic import BeforeValidator, model_validator
 
 from nova_cli.channels.axes import AXES
 from nova_cli.scenario.values import OneOrMany
-from nova_cli.spelling import Count, KeyedError, Positive, Section, between, canonical, suggestion
+from nova_cli.spelling import (
+    Count,
+    KeyedError,
+    NonNegative,
+    Positive,
+    Section,
+    between,
+    canonical,
+    suggestion,
+)
 
 MAX_CELLS = 256
 MAX_USERS = 10_000
@@ -62,6 +71,12 @@ class Channel(Section):
     """Carrier frequency of the UMa and UMi models."""
     shadowing: bool = True
     """Whether path loss includes log-normal shadowing."""
+    correlation: Annotated[NonNegative, between(0, 1)] | None = None
+    """Correlation between neighbouring transmit antennas, in the exponential model."""
+    rank: Count | None = None
+    """Keep only this many of each correlation matrix's strongest directions."""
+    csi: Literal["instantaneous", "long_term"] = "instantaneous"
+    """Multicast: design for the fading channels, or for their covariances."""
     path: str | None = None
     """The channel file, relative to the scenario file."""
     variable: str | None = None
@@ -75,13 +90,21 @@ class Channel(Section):
 
     @model_validator(mode="after")
     def _keys_suit_model(self) -> Self:
-        geometry = ("site_distance_m", "min_distance_m", "reference_distance_m")
+        drawn = ("site_distance_m", "min_distance_m", "reference_distance_m", "correlation", "rank")
         for key in ("path", "variable", "axes", "shape"):
             if self.model != "file" and getattr(self, key) is not None:
                 raise KeyedError(key, f"needs `model: file`, but the model is {self.model}")
-        for key in geometry:
+        for key in drawn:
             if self.model == "file" and getattr(self, key) is not None:
                 raise KeyedError(key, "has no effect on channels from a file")
         if self.model == "file" and self.path is None:
             raise KeyedError("path", "is required with `model: file`")
+        if self.model == "file" and self.csi == "long_term" and (self.axes or []).count("tx") < 2:
+            raise KeyedError("csi", "covariances from a file need `axes` with tx twice")
+        if (
+            self.model != "file"
+            and self.correlation is None
+            and (self.rank or self.csi == "long_term")
+        ):
+            raise KeyedError("correlation", "is required with `rank` or `csi: long_term`")
         return self

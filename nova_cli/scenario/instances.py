@@ -7,13 +7,14 @@ import numpy as np
 
 from nova_cli.arrays import Array, complex_normal
 from nova_cli.channels.axes import StoredChannels
+from nova_cli.channels.correlation import correlation_factors
 from nova_cli.channels.path_loss import MODELS
-from nova_cli.downlink.limits import Limits
 from nova_cli.downlink.problem import Problem
 from nova_cli.layout import drop_users, hexagonal_sites
 from nova_cli.methods.method import random_stream
 from nova_cli.methods.registry import PROBLEMS
 from nova_cli.scenario.inputs import Inputs, blaming
+from nova_cli.scenario.limits import build_limits, build_targets
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.sizes import one_each, resolve_sizes
 from nova_cli.spelling import KeyedError
@@ -58,7 +59,11 @@ class Instances:
         per_user = scenario.objective == "max_min" or scenario.problem == "ibc"
         count, each = (users, "user") if per_user else (sizes.stream.max() + 1, "group")
         self.weights = one_each(scenario.weights or [1.0], count, "weights", each)
-        self.limits, self.targets = Limits.budgets(sizes.tx_antennas), np.zeros(users)
+        given, kind = scenario.constraints, scenario.problem
+        self.limits = build_limits(
+            given, sizes.tx_antennas, self.power, kind == "multicast", inputs
+        )
+        self.targets = build_targets(given, kind, scenario.objective, users)
         self._check_gains()
 
     def layout(self, realization: int) -> Layout:
@@ -86,20 +91,28 @@ class Instances:
             loss -= model.loss(np.array(reference), channel.carrier_ghz)
         return Layout(spacing * sites, users, loss, spacing)
 
+    def _fading(self, realization: int) -> Array:
+        channel, sizes = self.scenario.channel, self.sizes
+        rng = random_stream(self.scenario.seed, realization, "fading")
+        links, rx, tx = (
+            (len(sizes.stream), len(self.power)),
+            sizes.rx_antennas.max(),
+            sizes.tx_antennas.max(),
+        )
+        H = complex_normal(rng, *links, rx, tx)
+        if channel.correlation is None:
+            return H
+        rank = min(channel.rank or tx, tx)
+        factors = correlation_factors(rng, links, tx, channel.correlation, rank)
+        return factors if channel.csi == "long_term" else H[..., :rank] @ factors
+
     def _channels(self, realization: int) -> Array:
         sizes = self.sizes
         if self.stored:
             with blaming("channel.path"):
                 H = self.stored.realization(realization)
         else:
-            rng = random_stream(self.scenario.seed, realization, "fading")
-            H = complex_normal(
-                rng,
-                len(sizes.stream),
-                len(self.power),
-                sizes.rx_antennas.max(),
-                sizes.tx_antennas.max(),
-            )
+            H = self._fading(realization)
             if self.scenario.channel.model in MODELS:
                 H = H * 10 ** (-self.layout(realization).loss_db / 20)[:, :, None, None]
         if self.scenario.problem == "ibc":
@@ -118,6 +131,7 @@ class Instances:
             objective=self.scenario.objective,
             weights=self.weights,
             targets=self.targets,
+            constraint_keys=tuple(self.scenario.constraints.in_force()),
         )
 
     def _check_gains(self) -> None:
@@ -130,6 +144,10 @@ class Instances:
                 raise KeyedError(
                     "channel.path", f"{where} has an all-zero channel from its own base station"
                 )
+            allowed = np.abs(own @ self.limits.projectors[bs]).max(axis=(1, 2)) / amplitudes
+            if allowed.min() < 1e-9:
+                problem = f"cuts off user {allowed.argmin()} in realisation {realization}"
+                raise KeyedError("constraints.null_directions", problem)
             snr_db = 20 * np.log10(amplitudes) + 10 * np.log10(self.power[bs])
             low, high = snr_db.min(), snr_db.max()
             if high < _ALL_BELOW_DB or low > _ALL_ABOVE_DB or high > _ANY_ABOVE_DB:

@@ -6,13 +6,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from nova_cli.downlink.problem import Objective
 from nova_cli.scenario.channel import Channel, Network
+from nova_cli.scenario.constraints import Constraints, Decibels
 from nova_cli.scenario.values import OneOrMany
-from nova_cli.spelling import Count, Index, KeyedError, Number, Positive, Section, between
+from nova_cli.spelling import Count, Index, KeyedError, Positive, Section, between
 
 MAX_REALIZATIONS = 1_000_000
 MAX_STARTS = 100_000
 
-Decibels = Annotated[Number, between(-250, 250)]
 Starts = Annotated[Count, between(1, MAX_STARTS)]
 
 
@@ -22,7 +22,7 @@ class MethodEntry(BaseModel):
     model_config = ConfigDict(extra="allow", frozen=True, use_attribute_docstrings=True)
 
     name: str
-    """See `nova methods`."""
+    """See `nova methods`; or a plug-in, as FILE.py:FUNCTION or an entry point."""
     label: Annotated[str, Field(max_length=120, coerce_numbers_to_str=True)] | None = None
     """The name in tables and figures."""
     starts: Starts | None = None
@@ -58,6 +58,7 @@ class Figure(Section):
         "gap",
         "convergence",
         "signalling",
+        "region",
     ]
     """What to draw."""
     file: Annotated[str, Field(pattern=r"^\w[\w.-]{0,80}$")] | None = None
@@ -108,6 +109,7 @@ class Scenario(Section):
     """What to optimise."""
     weights: OneOrMany[Annotated[Positive, between(1e-9, 1e9)]] | None = None
     """Per user; per group for a multicast objective other than max_min."""
+    constraints: Constraints = Constraints()
     starts: Starts = 1
     """Random feasible starts, of which each method keeps its best."""
     save_solutions: bool = False
@@ -128,6 +130,8 @@ class Scenario(Section):
             raise KeyedError(absolute[0], "give either snr_db, or power_dbm and noise_dbm")
         if len(absolute) == 1:
             raise KeyedError(absolute[0], "power_dbm and noise_dbm go together")
+        if self.problem == "ibc" and self.channel.csi == "long_term":
+            raise KeyedError("channel.csi", "only multicast takes long-term CSI")
         foreign = (
             ("groups_per_cell", "users_per_group") if self.problem == "ibc" else ("users_per_cell",)
         )

@@ -121,8 +121,9 @@ class _Loader:
             for key, value in zip(sweep, values, strict=True):
                 at_point = assigned(at_point, key, value)
             scenario = validated(Scenario, at_point)
+            instances = Instances(scenario, self.inputs)
             point = Point(
-                values, Instances(scenario, self.inputs), resolve_methods(scenario, self.inputs)
+                values, instances, resolve_methods(scenario, instances.problem(0), self.inputs)
             )
             study.points.append(point)
             if (trials := trials + point.instances.count * len(point.methods)) > MAX_TRIALS:

@@ -1,0 +1,64 @@
+"""Running scenarios and loading run folders."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from nova_cli.api.problems import _plain
+from nova_cli.experiment.runner import Settings, run_study
+from nova_cli.report.figures import draw_run
+from nova_cli.scenario.study import load_study
+from nova_cli.spelling import as_number, canonical
+from nova_cli.store import format as fmt
+from nova_cli.store.reading import read_run
+from nova_cli.store.summary import summary_rows
+
+
+@dataclass(frozen=True)
+class Results:
+    """A run folder. Rows are dicts, ready for `pandas.DataFrame`; missing numbers are NaN."""
+
+    path: Path
+    manifest: dict[str, Any]
+    trials: list[dict[str, Any]]
+    summary: list[dict[str, Any]]
+
+
+def load_run(path: str | PathLike[str]) -> Results:
+    """Read a run folder, complete or not."""
+    run = read_run(Path(path))
+    manifest, trials = run.manifest, []
+    for (point, realization, label), sheet, line, row in run.table(fmt.TRIALS):
+        trial = dict(
+            zip(manifest.sweep_columns, map(as_number, manifest.points[point].values), strict=True)
+        )
+        trial |= {"realization": realization, "method": label, "status": row["status"]}
+        trial |= {
+            c: sheet.number(line, row, c) for c in fmt.number_columns(manifest.scenario["problem"])
+        }
+        trials.append(trial | {c: fmt.cell_text(row.get(c, "")) for c in ("solution", "message")})
+    summary = [
+        row | {c: as_number(row[c]) for c in manifest.sweep_columns} for row in summary_rows(run)
+    ]
+    return Results(run.path, manifest.model_dump(mode="json"), trials, summary)
+
+
+def run_scenario(
+    scenario: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    quick: bool = False,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> Results:
+    """Do what `nova run` does, with `overrides` by dotted key as for --set."""
+    changes = [(canonical(key), _plain(value)) for key, value in (overrides or {}).items()]
+    study = load_study(str(scenario), quick, changes)
+    folder = Path(out) if out else Path("results") / study.name
+    run_study(study, folder, Settings(jobs=jobs, force=force, progress=progress))
+    draw_run(read_run(folder))
+    return load_run(folder)
