@@ -9,7 +9,7 @@ import click
 
 from nova_cli import __version__
 from nova_cli.cli.catalogue import init, methods, schema
-from nova_cli.cli.results import plot
+from nova_cli.cli.results import merge, plot
 from nova_cli.cli.run import run
 from nova_cli.errors import InputError
 
@@ -55,5 +55,5 @@ def main() -> None:
     """
 
 
-for _command in (run, plot, methods, schema, init):
+for _command in (run, plot, merge, methods, schema, init):
     main.add_command(_command)

@@ -51,3 +51,23 @@ def plot(path: Path) -> None:
 
     for run in find_runs(path):
         draw(run)
+
+
+@click.command()
+@click.argument(
+    "shards", nargs=-1, required=True, metavar="DIR...", type=click.Path(path_type=Path)
+)
+@click.option(
+    "--out", required=True, type=click.Path(path_type=Path), help="The joined run's folder."
+)
+@click.option("--force", is_flag=True, help="Start that folder over.")
+def merge(shards: tuple[Path, ...], out: Path, force: bool) -> None:
+    """Join the folders of `nova run --shard` into one run."""
+    from nova_cli.store.merging import merge_shards
+    from nova_cli.store.reading import read_run
+
+    merge_shards(shards, out, force)
+    run = read_run(out)
+    summarise(run)
+    draw(run)
+    raise SystemExit(int(run.failures > 0))

@@ -1,5 +1,6 @@
 """`nova run`."""
 
+import re
 import shlex
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,15 @@ import click
 
 from nova_cli.cli.results import draw, summarise
 from nova_cli.errors import InputError
+
+
+def _shard(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,6})", text.strip())
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise click.BadParameter("write I/N with I from 1 to N, such as 2/8")
+    return int(match[1]), int(match[2])
 
 
 @click.command()
@@ -31,6 +41,13 @@ from nova_cli.errors import InputError
     type=click.IntRange(1, 1024),
     help="Worker processes. Default: the usable cores.",
 )
+@click.option("--scheduler", metavar="ADDRESS", help="Run the trials on this Dask cluster.")
+@click.option(
+    "--shard",
+    metavar="I/N",
+    callback=_shard,
+    help="Run part I of N, counted from 1; join the parts with `nova merge`.",
+)
 @click.option("--dry-run", is_flag=True, help="Check the scenario and count its trials.")
 @click.option("--fail-fast", is_flag=True, help="Stop at the first failed trial.")
 @click.option("--force", is_flag=True, help="Start the run folder over.")
@@ -43,7 +60,7 @@ def run(
     **how: Any,
 ) -> None:
     """Run scenario files, or bundled scenarios by name. The same command resumes a run."""
-    from nova_cli.experiment.runner import Settings, run_study
+    from nova_cli.experiment.runner import Settings, manifest_of, run_study
     from nova_cli.scenario.study import load_study, parse_setting
     from nova_cli.store.reading import read_run
 
@@ -53,19 +70,25 @@ def run(
     flags = ["--quick"] * quick + [word for given in overrides for word in ("--set", given)]
     failed = False
     for name, study in zip(scenarios, studies, strict=True):
-        folder = out if out and len(studies) == 1 else (out or Path("results")) / study.name
+        settings = Settings(command=shlex.join(["nova", "run", name, *flags]), **how)
+        part = "-shard-{}-of-{}".format(*settings.shard) if settings.shard else ""
+        folder = (
+            out if out and len(studies) == 1 else (out or Path("results")) / (study.name + part)
+        )
         if dry_run:
-            first = study.points[0]
+            manifest = manifest_of(study, settings)
             sizes = (
-                f"{len(study.points)} sweep points, {first.instances.count} realisations, "
-                f"{len(first.methods)} methods"
+                f"{len(study.points)} sweep points, {manifest.scenario['realizations']} "
+                f"realisations, {len(manifest.labels)} methods"
             )
-            click.echo(f"{study.name}: {study.trials} trials ({sizes}) into {folder}")
+            trials = sum(1 for _ in manifest.owned_trials())
+            click.echo(f"{study.name}{part}: {trials} trials ({sizes}) into {folder}")
             continue
-        run_study(study, folder, Settings(command=shlex.join(["nova", "run", name, *flags]), **how))
+        run_study(study, folder, settings)
         stored = read_run(folder)
         summarise(stored)
-        draw(stored)
+        if not settings.shard:
+            draw(stored)
         failed = failed or stored.failures > 0
         if failed and how["fail_fast"]:
             break

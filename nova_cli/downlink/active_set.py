@@ -163,16 +163,31 @@ class SmoothProgramme:
 
 def _accuracy(problem: Problem, rule: StopRule, first: float, unit: float) -> float:
     """SLSQP's one tolerance, which is absolute and also bounds the constraint violation."""
-    accuracy = rule.threshold(min(unit, first)) / unit
+    accuracy = rule.threshold(first if problem.objective == "min_power" else min(first, 1)) / unit
     targets = problem.targets[problem.targets > 0]
     return min(accuracy, 1e-8 * targets.min()) if targets.size else accuracy
+
+
+def _meets_targets(problem: Problem, point: Array) -> bool:
+    return problem.attainment(point) >= 1 - 1e-7
+
+
+def _least_common_power(problem: Problem, point: Array) -> Array:
+    """The point turned down until a target is about to bind. From far above, SLSQP jumps to 0."""
+    quieter = np.full(len(point), 0.7)
+    while problem.attainment(lower := problem.scaled(point, quieter)) >= 1:
+        point = lower
+    return point
 
 
 def active_set(model: Factored, start: Array, rule: StopRule) -> Outcome:
     """Run SLSQP. If it does not converge, return the best of its iterates."""
     problem, programme = model.problem, SmoothProgramme(model)
+    if problem.objective == "min_power":
+        start = _least_common_power(problem, start)
     iterates, first = [programme.variables(start)], problem.evaluate(start)
-    unit = first if problem.objective == "min_power" else 1.0
+    # SLSQP's first model has the identity as its Hessian; this makes that right for the power.
+    unit = 2 * first / (iterates[0] @ iterates[0]) if problem.objective == "min_power" else 1.0
     bounds: list[tuple[float, float]] | None = None
     if problem.objective in ("sum_rate", "geometric_mean"):
         bounds = [(-np.inf, np.inf)] * programme.size + [(1e-12, np.inf)] * len(problem.stream_bs)
@@ -187,13 +202,16 @@ def active_set(model: Factored, start: Array, rule: StopRule) -> Outcome:
         options={"maxiter": rule.max_iterations, "ftol": _accuracy(problem, rule, first, unit)},
     )
     outcome = Outcome(start, Status.CONVERGED, iterations=result.nit)
-    if not result.success:
+    finite = [x for x in [*iterates, result.x] if np.isfinite(x).all()]
+    solved = result.success and _meets_targets(problem, last := programme.point(finite[-1]))
+    if not solved:
         limited = result.status == _ITERATION_LIMIT_CODE
         outcome.status = Status.ITERATION_LIMIT if limited else Status.STALLED
-        outcome.message = f"SLSQP: {result.message}"
-    finite = [x for x in [*iterates, result.x] if np.isfinite(x).all()]
-    points = chain([start], map(programme.point, finite[-1:] if result.success else finite))
-    outcome.point = max(points, key=lambda p: (problem.attainment(p) >= 1 - 1e-7, problem.merit(p)))
+        outcome.message = (
+            "SLSQP ended short of a target" if result.success else f"SLSQP: {result.message}"
+        )
+    points = chain([start], [last] if solved else map(programme.point, finite))
+    outcome.point = max(points, key=lambda p: (_meets_targets(problem, p), problem.merit(p)))
     if rule.trace:
         objectives = (problem.evaluate(programme.point(x)) for x in finite[:-1] or finite)
         outcome.trace = [TracePoint(i, 0, 0, value) for i, value in enumerate(objectives)]

@@ -2,7 +2,7 @@
 
 import functools
 import sys
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from nova_cli.downlink.problem import Problem
+from nova_cli.experiment.cluster import connect, run_on_cluster
 from nova_cli.experiment.executors import run_locally, usable_cores
 from nova_cli.experiment.tasks import Task, pending_tasks
 from nova_cli.methods.scoring import Scored
@@ -28,6 +29,7 @@ class Settings:
     """How to run. None of this changes any number."""
 
     jobs: int | None = None
+    scheduler: str | None = None
     shard: tuple[int, int] | None = None
     force: bool = False
     fail_fast: bool = False
@@ -95,7 +97,8 @@ def _store(folder: RunFolder, task: Task, key: Key, scored: Scored) -> None:
 def run_study(study: Study, path: Path, settings: Settings) -> None:
     """Run the trials that the folder lacks, storing each as it ends."""
     manifest = manifest_of(study, settings)
-    with open_run_folder(path, manifest, settings.force) as folder:
+    cluster = connect(settings.scheduler) if settings.scheduler else nullcontext()
+    with cluster as client, open_run_folder(path, manifest, settings.force) as folder:
         _write_network(study, path)
         total = sum(1 for _ in manifest.owned_trials())
         done = sum(key in folder.done for key in manifest.owned_trials())
@@ -108,7 +111,10 @@ def run_study(study: Study, path: Path, settings: Settings) -> None:
                 tqdm.write(_COMPILING, file=sys.stderr)
 
         tasks = pending_tasks(study, manifest.owned_trials(), folder.done)
-        results = run_locally(tasks, settings.jobs or usable_cores(), announce)
+        if client is None:
+            results = run_locally(tasks, settings.jobs or usable_cores(), announce)
+        else:
+            results = run_on_cluster(tasks, client)
         bar = tqdm(
             desc=study.name,
             total=total,

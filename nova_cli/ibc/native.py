@@ -99,7 +99,7 @@ class _Model:
             caps = caps + np.eye(tx) * (problem.power_costs / surrogate.scale)[:, None, None]
         values, vectors = np.linalg.eigh(dearness + caps)
         values = np.maximum(values, 1e-12 * values[:, -1:])
-        share = 0.1 / (tx * self.membership.sum(axis=1)[bs])
+        share = 0.18 / (tx * self.membership.sum(axis=1)[bs])
         added = (vectors * (share[:, None] / values)[:, None, :]) @ adjoint(vectors)
         start = 0.8 * surrogate.anchor + added + 1e-13 * np.eye(tx) * np.abs(surrogate.anchor).max()
         cap_spread = np.full(len(problem.limits.caps), 0.1)

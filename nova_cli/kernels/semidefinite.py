@@ -211,8 +211,8 @@ def maximise(programme: Programme, start: Array, spread: Array) -> Optimum:
         reach = at.longest(affine, 1.0)
         target = max((1 - reach) ** 3 * mu, 0.1 * min(mu, infeasibility / degree))
         step = system.step(
-            cones.corrector_target(at.spectrum, affine.X * reach, affine.Z, target),
-            programme.log_weights + barred * (target - reach * affine.slacks * affine.multipliers),
+            cones.corrector_target(at.spectrum, affine.X, affine.Z, target),
+            programme.log_weights + barred * (target - affine.slacks * affine.multipliers),
         )
         at.advance(step, at.longest(step, _STEP_FRACTION))
     return best._replace(steps=steps)

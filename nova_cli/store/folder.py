@@ -132,6 +132,7 @@ def open_run_folder(path: Path, manifest: Manifest, force: bool = False) -> Iter
         folder = RunFolder(path, manifest)
         folder.done = {key for key, usable in folder.stored_trials().items() if usable}
         manifest.write(path)
+        folder.tables[fmt.TRIALS].create()
         folder.tidy()
         try:
             yield folder

@@ -37,6 +37,12 @@ class Table:
             header = b"" if file.tell() else self._header
             file.write(header + csv_lines([*lead, *row] for row in rows))
 
+    def create(self) -> None:
+        """Make sure that the table exists, if only as a header."""
+        if not self.path.exists():
+            with replacing(self.path) as file:
+                file.write(self._header)
+
     def scan(self, path: Path | None = None) -> Iterator[tuple[Key, list[str], int]]:
         """Key, cells and byte offset of each whole row, of this table or of a shard's."""
         path = path or self.path
@@ -83,7 +89,7 @@ class Table:
                 elif keep(key, source):
                     spans.append((key, source, offset, 1))
                 previous = key
-        if not any(path.exists() for path in sources):
+        if not spans and not self.path.exists():
             return
         with replacing(self.path) as out, ExitStack() as opened:
             files = {

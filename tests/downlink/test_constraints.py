@@ -77,7 +77,7 @@ def test_a_constraint_binds_and_holds(kind, name, key):
 @pytest.mark.parametrize("kind", ["ibc", "multicast"])
 def test_constraints_together_with_targets_under_every_objective(kind, objective):
     chosen = {key: CONSTRAINTS[key][0] for key in ("per_antenna", "interference")}
-    target = {"min_rate": [2.6, 0.3, 0.2]} if kind == "ibc" else {"min_sinr_db": [-1] + [-12] * 5}
+    target = {"min_rate": [2.3, 0.3, 0.2]} if kind == "ibc" else {"min_sinr_db": [1] + [-12] * 5}
     problem = instance(
         kind, network=NETWORKS[kind], constraints=chosen | target, objective=objective
     )

@@ -1,0 +1,247 @@
+"""Each fault, and each way of cutting a run up, must give the numbers of an undisturbed run."""
+
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.support import rows, tables
+
+NOVA = [sys.executable, "-m", "nova_cli"]
+# Misbehaves as files in the folder $FAULTS ask, and otherwise returns its start.
+PLUGIN = """
+import os, pathlib, time
+
+def solve(problem, start):
+    faults = pathlib.Path(os.environ["FAULTS"])
+    with (faults / "calls").open("a") as calls:
+        print(os.getpid(), file=calls)
+    count = len((faults / "calls").read_text().split())
+    while (faults / "hang").exists() and count > 2:
+        time.sleep(0.05)
+    if (faults / "die").exists() or ((faults / "die once").exists() and count == 2):
+        os._exit(9)
+    return start
+"""
+SCENARIO = """
+problem: ibc
+realizations: 3
+save_solutions: true
+figures: []
+methods: [{name: nova, trace: true, max_iterations: 4}, {name: "plugin.py:solve", label: mine}]
+sweep: {snr_db: [0, 10]}
+"""
+
+
+def prepare(folder):
+    (folder / "plugin.py").write_text(PLUGIN)
+    (folder / "s.yaml").write_text(SCENARIO)
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    prepare(folder)
+    env = os.environ | {"FAULTS": str(folder)}
+    subprocess.run(
+        [*NOVA, "run", "s.yaml", "--out", "r", "-j", "1"], cwd=folder, env=env, check=True
+    )
+    return folder / "r"
+
+
+@pytest.fixture(autouse=True)
+def workplace(tmp_path, monkeypatch):
+    prepare(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("FAULTS", str(tmp_path))
+
+
+@pytest.fixture
+def spawn():
+    started = []
+
+    def start(*command, **options):
+        started.append(subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+RUN = ("run", "s.yaml", "--out", "r", "-j", "1")
+
+
+def calls():
+    return Path("calls").read_text().split() if Path("calls").exists() else []
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+@pytest.mark.parametrize(
+    ("sent", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)]
+)
+def test_a_stopped_run_plots_and_resumes(nova, spawn, undisturbed, sent, status):
+    Path("hang").touch()
+    process = spawn(*NOVA, *RUN, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    wait_until(lambda: len(calls()) == 3 and len(rows("r/trials.csv")) == 5)
+    assert "being written by another run" in nova(*RUN, "--force", status=2)
+    process.send_signal(sent)
+    # The hanging worker shares this pipe, so it closes only once the worker has gone too.
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == status
+    assert not json.loads(Path("r/manifest.json").read_text())["complete"]
+    assert "partial run: 5 of 12" in nova("plot", "r")
+    Path("hang").unlink()
+    nova(*RUN)
+    assert len(calls()) == 3 + 4
+    assert tables("r") == tables(undisturbed)
+
+
+@pytest.mark.parametrize("kept", [0.01, 0.5, 0.999])
+def test_a_table_cut_at_any_byte_resumes(nova, undisturbed, kept):
+    shutil.copytree(undisturbed, "r")
+    os.truncate("r/trials.csv", int(kept * Path("r/trials.csv").stat().st_size))
+    with Path("r/traces.csv").open("a") as traces:
+        traces.write("10,2,no")
+    nova(*RUN)
+    assert tables("r") == tables(undisturbed)
+
+
+def test_a_full_disk(nova, spawn, undisturbed):
+    room = (undisturbed / "manifest.json").stat().st_size + 200
+    small = ("--set", "realizations=40", "--set", "save_solutions=false")
+    process = spawn(
+        *NOVA,
+        *RUN,
+        *small,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+    )
+    errors = process.communicate()[1]
+    assert (
+        process.returncode == 1
+        and "Finished trials are kept" in errors
+        and "Traceback" not in errors
+    )
+    assert 0 < len(rows("r/trials.csv")) < 160
+    nova(*RUN, *small)
+    nova("run", "s.yaml", "--out", "whole", *small)
+    assert tables("r") == tables("whole")
+
+
+def test_a_dead_worker_costs_nothing(nova, undisturbed):
+    Path("die once").touch()
+    nova(*RUN)
+    assert len(set(calls())) == 2
+    assert tables("r") == tables(undisturbed)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"), [("die", "died 3 times"), ("hang", "time limit of 3 s")]
+)
+def test_a_hopeless_trial_is_a_failed_row_and_is_tried_again(nova, undisturbed, fault, message):
+    Path(fault).touch()
+    assert message in nova(*RUN, "--fail-fast", "--set", "time_limit=3", status=1)
+    assert rows("r/trials.csv")[-1]["status"] == "failed"
+    Path(fault).unlink()
+    nova(*RUN)
+    assert tables("r") == tables(undisturbed)
+
+
+def test_growing_a_run_computes_only_what_is_new(nova, undisturbed):
+    only_mine = "methods=[{name: 'plugin.py:solve', label: mine}]"
+    nova(*RUN, "--set", "realizations=2", "--set", "snr_db=10", "--set", only_mine)
+    nova(*RUN)
+    assert len(calls()) == 6
+    assert tables("r") == tables(undisturbed)
+
+
+@pytest.mark.parametrize(
+    ("setting", "difference"),
+    [
+        ("seed=2", "seed was 1 and is now 2"),
+        ("methods.nova.max_iterations=5", "methods.nova.max_iterations was 4 and is now 5"),
+        ("realizations=2", "realizations was 3 and is now 2"),
+        ("snr_db=0", "snr_db=10 is gone"),
+        ("methods=[wmmse]", "the method nova is gone"),
+    ],
+)
+def test_another_scenario_is_refused_by_its_difference(nova, undisturbed, setting, difference):
+    shutil.copytree(undisturbed, "r")
+    assert difference in nova(*RUN, "--set", setting, status=2)
+    assert tables("r") == tables(undisturbed)
+
+
+def test_force_removes_only_our_files(nova, undisturbed):
+    shutil.copytree(undisturbed, "r")
+    theirs = [Path("r/notes.txt"), Path("r/figures/mine.png"), Path("r/solutions/mine.npz")]
+    for path in theirs:
+        path.write_text("keep")
+    Path("plugin.py").write_text(PLUGIN + "# edited")
+    assert "the input file plugin.py has changed" in nova(*RUN, status=2)
+    nova(*RUN, "--force", "--set", "methods=[wmmse]", "--set", "save_solutions=false")
+    assert [path.read_text() for path in theirs] == ["keep"] * 3
+    assert list(Path("r/solutions").iterdir()) == theirs[2:]
+    assert not Path("r/traces.csv").exists()
+    Path("r/manifest.json").unlink()
+    assert "no manifest.json" in nova(*RUN, "--force", status=2)
+
+
+def test_shards_merge_into_the_whole(nova, undisturbed):
+    for part in (1, 2):
+        nova("run", "s.yaml", "--shard", f"{part}/2", "-j", 1)
+    one, two = (f"results/s-shard-{part}-of-2" for part in (1, 2))
+    nova("merge", two, one, "--out", "r")
+    assert tables("r") == tables(undisturbed)
+    assert all(Path("r", row["solution"]).exists() for row in rows("r/trials.csv"))
+
+    assert "missing shards: 2/2" in nova("merge", one, "--out", "x", status=2)
+    assert "shard 1/2 is repeated" in nova("merge", one, one, two, "--out", "x", status=2)
+    assert "is not a shard" in nova("merge", one, undisturbed, "--out", "x", status=2)
+    os.truncate(f"{two}/trials.csv", 500)
+    assert "shard 2/2" in nova("merge", one, two, "--out", "x", status=2)
+    manifest = Path(two, "manifest.json")
+    manifest.write_text(manifest.read_text().replace('"seed": 1', '"seed": 2'))
+    assert "foreign" in nova("merge", one, two, "--out", "x", status=2)
+    assert not Path("x").exists()
+
+
+def test_a_dask_cluster_that_loses_a_worker(spawn, undisturbed, tmp_path_factory):
+    elsewhere = tmp_path_factory.mktemp("elsewhere")
+    dask, local = (
+        [sys.executable, "-m", "dask"],
+        ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"],
+    )
+    spawn(*dask, "scheduler", *local, "--port", "0", "--scheduler-file", "at.json", cwd=elsewhere)
+    wait_until(
+        lambda: (
+            (elsewhere / "at.json").exists() and (elsewhere / "at.json").read_text().endswith("}")
+        )
+    )
+    address = json.loads((elsewhere / "at.json").read_text())["address"]
+    worker = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
+
+    Path("hang").touch()
+    doomed, client = spawn(*worker, cwd=elsewhere), spawn(*NOVA, *RUN, "--scheduler", address)
+    wait_until(lambda: len(calls()) == 3)
+    Path("plugin.py").unlink()  # the next worker can only have it from the client
+    doomed.kill()
+    doomed.wait()
+    Path("hang").unlink()
+    spawn(*worker, cwd=elsewhere)
+    errors = client.communicate(timeout=120)[1]
+    assert client.returncode == 0, errors
+    assert tables("r") == tables(undisturbed)
