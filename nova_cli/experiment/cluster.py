@@ -1,4 +1,4 @@
-"""Running tasks on an existing Dask cluster. Its workers need NOVA, but none of the user's files."""
+"""Running tasks on an existing Dask cluster. Its workers need NOVA, but no user's file."""
 
 import threading
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ _local = threading.local()
 
 
 def _run_isolated(task: Task) -> list[Scored]:
-    """Run in a child of the Dask worker, so that time limits and crashes work as they do locally."""
+    """Run in a child of the Dask worker, so that time limits and crashes work as locally."""
     if not hasattr(_local, "worker"):
         _local.worker = Worker()
     return _local.worker.run(task)

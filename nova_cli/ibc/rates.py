@@ -1,5 +1,7 @@
 """Compiled covariances and rates. H is [user, bs, rx, tx] and Q is [user, tx, tx]; nats."""
 
+import math
+
 import numpy as np
 
 from nova_cli.arrays import Array
@@ -9,7 +11,6 @@ from nova_cli.kernels.dense import (
     add_scaled,
     assign,
     cholesky,
-    identity,
     log_det,
     solve_lower,
 )
@@ -63,10 +64,15 @@ def rates_given(H: Array, Q: Array, bs: Array, factors: Array) -> Array:
     for u in range(users):
         assign(direct, H[u, bs[u]])
         solve_lower(factors[u], direct)
-        received = identity(rx)
+        received = np.zeros((rx, rx), np.complex128)
         add_congruence(received, direct, Q[u])
-        cholesky(received)
-        rates[u] = log_det(received)
+        rates[u] = 0.0
+        for k in range(rx):  # elimination on I + received, with the I kept apart for tiny rates
+            rates[u] += math.log1p(received[k, k].real)
+            for i in range(k + 1, rx):
+                factor = received[i, k] * (1.0 / (1.0 + received[k, k].real))
+                for j in range(k + 1, rx):
+                    received[i, j] -= factor * received[k, j]
     return rates
 
 

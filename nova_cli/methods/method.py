@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from nova_cli.arrays import Array
+from nova_cli.downlink.fast import SmoothedSearch
 from nova_cli.downlink.problem import Objective, Problem
 from nova_cli.sca.result import Outcome, Status
 
@@ -91,7 +92,7 @@ def best_of_starts(solve: Solver, aim: Objective | None = None, built_in: bool =
     """
 
     def run(problem: Problem, context: Context, options: Any) -> Outcome:
-        if aim not in (None, problem.objective):
+        if own_aim := aim not in (None, problem.objective):
             problem = replace(problem, objective=aim, weights=np.ones(len(problem.stream_bs)))
         work = Outcome(np.empty(0), Status.FAILED)
         best, best_rank = work, (-np.inf, -np.inf)
@@ -111,9 +112,17 @@ def best_of_starts(solve: Solver, aim: Objective | None = None, built_in: bool =
                 best, best_rank = outcome, rank
         return replace(
             best,
+            seeks_stationarity=built_in and not own_aim and not getattr(options, "streams", None),
             iterations=work.iterations,
             inner_iterations=work.inner_iterations,
             scalars_sent=work.scalars_sent,
         )
 
     return run
+
+
+def from_all_starts(search: type[SmoothedSearch]) -> Runner:
+    """Hand all the starts to one search, which drops the poor ones early."""
+    return lambda problem, context, options: search(problem).run(
+        context.random_starts(problem), options
+    )

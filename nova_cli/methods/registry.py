@@ -7,13 +7,15 @@ from nova_cli.arrays import Array
 from nova_cli.downlink.problem import Objective, Problem
 from nova_cli.downlink.station import DistributedOptions
 from nova_cli.ibc import factored as ibc_factored
+from nova_cli.ibc import fast as ibc_fast
 from nova_cli.ibc import maxmin_wmmse, sjbr, wmmse
 from nova_cli.ibc import nova as ibc_nova
 from nova_cli.ibc.distributed import nova as ibc_distributed
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.methods import relaxed
-from nova_cli.methods.method import Method, best_of_starts
+from nova_cli.methods.method import Method, best_of_starts, from_all_starts
 from nova_cli.multicast import factored as multicast_factored
+from nova_cli.multicast import fast as multicast_fast
 from nova_cli.multicast import nova as multicast_nova
 from nova_cli.multicast.distributed import nova as multicast_distributed
 from nova_cli.multicast.problem import MulticastProblem
@@ -26,6 +28,8 @@ CONSTRAINTS = {
     "ibc": (*_CAPS, "peak_power", "min_rate"),
     "multicast": (*_CAPS, "peak_power", "min_sinr_db"),
 }
+
+_FAST = "Recommended, and not from the paper: a smoothed search, finished by NOVA steps"
 
 _IBC = (
     Method(
@@ -59,6 +63,14 @@ _IBC = (
         DistributedOptions,
         ("max_min", "min_power"),
         _LOCAL,
+    ),
+    Method(
+        "nova_fast",
+        _FAST,
+        from_all_starts(ibc_fast.RateSearch),
+        ibc_fast.FastOptions,
+        ("max_min",),
+        ("null_directions",),
     ),
     Method(
         "maxmin_wmmse",
@@ -130,6 +142,14 @@ _MULTICAST = (
         multicast_distributed.MulticastOptions,
         ("max_min",),
         (*_LOCAL, "peak_power"),
+    ),
+    Method(
+        "nova_fast",
+        _FAST,
+        from_all_starts(multicast_fast.SinrSearch),
+        multicast_fast.FastOptions,
+        ("max_min",),
+        ("null_directions",),
     ),
     Method(
         "sdr_g",

@@ -31,7 +31,9 @@ def _relaxed(problem: MulticastProblem, context: Context) -> tuple[Relaxation, O
         with stopwatch() as seconds:
             relaxation = relax(problem)
         context.shared["relaxation"] = relaxation, sum(seconds)
-    outcome = Outcome(relaxation.X, Status.CONVERGED, shared_seconds=earlier_seconds)
+    outcome = Outcome(
+        relaxation.X, Status.CONVERGED, seeks_stationarity=False, shared_seconds=earlier_seconds
+    )
     outcome.iterations, outcome.inner_iterations = relaxation.steps, relaxation.newton_steps
     if (gap := 1 - relaxation.lower / relaxation.upper) > _CONVERGED_GAP:
         outcome.status = Status.STALLED

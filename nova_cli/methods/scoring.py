@@ -13,6 +13,7 @@ from nova_cli.kernels.jit import stopwatch
 from nova_cli.methods.method import FEASIBILITY_TOLERANCE, Context, Method
 from nova_cli.methods.registry import PROMISED_OBJECTIVE
 from nova_cli.sca.loop import SubproblemError
+from nova_cli.sca.options import StopRule
 from nova_cli.sca.result import Outcome, Status, TracePoint
 
 _BLAS = ThreadpoolController()
@@ -46,7 +47,12 @@ def stationarity(problem: Any, point: Array) -> float:
     return max(gain, 0) / max(promised, reached, np.finfo(float).tiny)
 
 
-def _score(problem: Problem, outcome: Outcome, seconds: float) -> Scored:
+def _stopped_short(rule: StopRule, left: float) -> bool:
+    """Whether the scale-free rule was met by a stall. The paper's absolute rule claims no more."""
+    return rule.tolerance is None and left > max(0.01, 100 * rule.relative_tolerance)
+
+
+def _score(problem: Problem, outcome: Outcome, options: Any, seconds: float) -> Scored:
     columns = {
         "iterations": outcome.iterations,
         "inner_iterations": outcome.inner_iterations,
@@ -68,7 +74,16 @@ def _score(problem: Problem, outcome: Outcome, seconds: float) -> Scored:
     if violation <= FEASIBILITY_TOLERANCE:
         if not np.isfinite(qualities).all():
             return Scored(Status.FAILED, "the answer's rates or SINRs are not finite")
-        columns["stationarity"] = stationarity(problem, problem.within_limits(point))
+        columns["stationarity"] = left = stationarity(problem, problem.within_limits(point))
+        if (
+            status is Status.CONVERGED
+            and outcome.seeks_stationarity
+            and _stopped_short(options, left)
+        ):
+            status, message = (
+                Status.STALLED,
+                f"progress stopped where {left:.1%} can still be gained",
+            )
     elif status is not Status.INFEASIBLE or not message:
         broken = (
             "misses a target"
@@ -86,4 +101,4 @@ def run_scored(method: Method, options: Any, problem: Problem, context: Context)
     with _BLAS.limit(limits=1), np.errstate(all="ignore"):
         with stopwatch() as seconds:
             outcome = method.run(replace(problem), context, options)
-        return _score(problem, outcome, sum(seconds))
+        return _score(problem, outcome, options, sum(seconds))

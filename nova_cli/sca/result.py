@@ -38,4 +38,5 @@ class Outcome:
     scalars_sent: int = 0
     trace: list[TracePoint] = field(default_factory=list)
     bound: float | None = None  # a relaxation's value; its `point` is then no answer
+    seeks_stationarity: bool = True  # of the scenario's objective; baselines may have other aims
     shared_seconds: float = 0.0  # time of work that another method had already done

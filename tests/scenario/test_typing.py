@@ -134,8 +134,22 @@ def test_quick_then_set_then_sweep(load):
         load(CLEAN, settings=[parse_setting("network.cells=-1")])
 
 
-KEYS = ["problem", "methods", "network", "network.cells", "channel.axes", "weights", "sweep", "sweep.snr_db",
-        "sweep.network", "methods.nova.backend", "constraints.null_directions", "constraints.soft_shaping", "figures", "quick"]  # fmt: skip
+KEYS = [
+    "problem",
+    "methods",
+    "network",
+    "network.cells",
+    "channel.axes",
+    "weights",
+    "sweep",
+    "sweep.snr_db",
+    "sweep.network",
+    "methods.nova.backend",
+    "constraints.null_directions",
+    "constraints.soft_shaping",
+    "figures",
+    "quick",
+]
 VALUES = st.recursive(
     st.sampled_from([None, True, -1, 0, 2, 1e30, 10**40, "x", "1:3", "", "nova"]),
     lambda inner: (

@@ -1,0 +1,250 @@
+"""`nova_fast`'s search for the IBC: L-BFGS on a soft minimum of the log rates, with Q = V Vᴴ.
+
+Covariances are mapped between transmitters and receivers in packed form, which makes each of the
+two large steps of a gradient one real matrix-vector product.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nova_cli.arrays import Array, adjoint, leading_factors
+from nova_cli.downlink.fast import SmoothedSearch, Stage
+from nova_cli.downlink.smoothing import into_budgets, pull_back, soft_minimum
+from nova_cli.ibc.nova import NovaOptions, nova
+from nova_cli.ibc.problem import IbcProblem
+from nova_cli.ibc.rates import grams, noise_factors, rates_given, whiten
+from nova_cli.kernels.cones import congruence_matrices
+from nova_cli.kernels.jit import kernel
+from nova_cli.kernels.lbfgs import begin, tell
+from nova_cli.sca.options import StopRule
+from nova_cli.sca.result import Outcome
+from nova_cli.spelling import Count
+
+_REFINEMENT, _MAX_REFINEMENTS = Stage(640, 400), 60
+_FINISHING_FLOPS = 2e10  # per Newton step of a subproblem, summed over the subproblems
+
+
+@kernel
+def _invert(A: Array) -> float:
+    """Overwrite a positive definite A with its inverse, by Gauss-Jordan. Returns log det A."""
+    log_det = 0.0
+    for k in range(len(A)):
+        inverse = 1.0 / A[k, k].real
+        log_det -= math.log(inverse)
+        A[k, k] = 1.0
+        for j in range(len(A)):
+            A[k, j] = complex(A[k, j].real * inverse, A[k, j].imag * inverse)
+        for i in range(len(A)):
+            if i != k:
+                factor, A[i, k] = A[i, k], 0.0
+                for j in range(len(A)):
+                    A[i, j] -= factor * A[k, j]
+    return log_det
+
+
+@kernel
+def _multiply(out: Array, A: Array, B: Array) -> None:
+    """out = A B."""
+    for i in range(A.shape[0]):
+        for j in range(B.shape[1]):
+            total = 0j
+            for k in range(A.shape[1]):
+                total += A[i, k] * B[k, j]
+            out[i, j] = total
+
+
+@kernel
+def _outer_entry(A: Array, a: int, b: int) -> complex:
+    """Entry (a, b) of A Aᴴ."""
+    total = 0j
+    for r in range(A.shape[1]):
+        total += A[a, r] * A[b, r].conjugate()
+    return total
+
+
+@kernel
+def _unpack(out: Array, packed: Array) -> None:
+    for a in range(len(out)):
+        for b in range(len(out)):
+            out[a, b] = complex(packed[a, b] + packed[b, a], packed[a, b] - packed[b, a]) * 0.5
+
+
+@kernel
+def soft_rate(
+    maps: Array, direct: Array, bs: Array, weights: Array, V: Array, sharpness: float
+) -> tuple[float, Array]:
+    """The soft minimum of log(rate / weight), and its gradient in V [user, tx, rank].
+
+    `maps` [bs · tx², user · rx²] takes the cells' covariances to the users', and `direct`
+    [user, rx, tx] holds each user's own channel.
+    """
+    (users, tx, rank), rx = V.shape, direct.shape[1]
+    sent = np.zeros((len(maps) // tx**2, tx, tx))
+    for j in range(users):
+        for a in range(tx):
+            for b in range(a + 1):
+                entry = _outer_entry(V[j], a, b)
+                sent[bs[j], a, b] += entry.real + entry.imag
+                sent[bs[j], b, a] += (entry.real - entry.imag) * (a != b)
+    received = np.dot(sent.ravel(), maps).reshape(users, rx, rx)
+
+    signal, filters = (
+        np.empty((rx, rank), np.complex128),
+        np.empty((users, rx, rank), np.complex128),
+    )
+    total, noise = np.empty((rx, rx), np.complex128), np.empty((rx, rx), np.complex128)
+    rates, slopes = np.empty(users), np.empty(users)
+    for u in range(users):
+        _multiply(signal, direct[u], V[u])
+        _unpack(total, received[u])
+        for a in range(rx):
+            total[a, a] += 1.0
+            for b in range(a + 1):
+                noise[a, b] = total[a, b] - _outer_entry(signal, a, b)
+                noise[b, a] = noise[a, b].conjugate()
+        rates[u] = _invert(total) - _invert(noise)
+        slopes[u] = math.log(rates[u] / weights[u])
+        _multiply(filters[u], noise, signal)
+        for a in range(rx):
+            for b in range(rx):
+                entry = total[a, b] - noise[a, b]
+                received[u, a, b] = entry.real + entry.imag
+    value = soft_minimum(slopes, sharpness)
+
+    for u in range(users):
+        slopes[u] *= 2.0 / rates[u]
+        for a in range(rx):
+            for b in range(rx):
+                received[u, a, b] *= slopes[u]
+    prices = np.dot(maps, received.ravel()).reshape(sent.shape)
+    gradient, price = np.empty(V.shape, np.complex128), np.empty((tx, tx), np.complex128)
+    for j in range(users):
+        _unpack(price, prices[bs[j]])
+        _multiply(gradient[j], price, V[j])
+        for m in range(rx):
+            for a in range(tx):
+                entry = slopes[j] * direct[j, m, a].conjugate()
+                for r in range(rank):
+                    gradient[j, a, r] += entry * filters[j, m, r]
+    return value, gradient
+
+
+@kernel
+def _ascend(
+    maps: Array,
+    direct: Array,
+    bs: Array,
+    weights: Array,
+    x: Array,
+    bases: Array,
+    sharpness: float,
+    tolerance: float,
+    limit: int,
+) -> tuple[float, int]:
+    """Improve x in place, where y_j = bases_j x_j (see `into_budgets`) and each basis is Hermitian.
+
+    Returns the value and the gradients evaluated.
+    """
+    users, _, tx = direct.shape
+    X = x.view(np.complex128).reshape(users, tx, -1)
+    search, best, mapped = begin(x), -np.inf, np.empty(X.shape, np.complex128)
+    flat = mapped.ravel().view(np.float64)
+    for count in range(1, limit + 1):
+        for j in range(users):
+            _multiply(mapped[j], bases[j], X[j])
+        v, factors = into_budgets(flat, bs, len(maps) // tx**2)
+        value, gradient = soft_rate(
+            maps, direct, bs, weights, v.view(np.complex128).reshape(X.shape), sharpness
+        )
+        pull_back(gradient.reshape(users, -1).view(np.float64), v, factors, bs)
+        for j in range(users):
+            _multiply(mapped[j], bases[j], gradient[j])
+        best = max(best, value)
+        if not tell(search, value, flat, tolerance, count == limit):
+            break
+    return best, count
+
+
+class FastOptions(StopRule):
+    """Options of `nova_fast`."""
+
+    finishing_steps: Count | None = None
+    """NOVA steps allowed after the search. By default from 10 for large networks to 5000."""
+
+
+class RateSearch(SmoothedSearch[IbcProblem]):
+    """The first stages run at a lower SNR, where the landscape is simpler."""
+
+    stages = (
+        Stage(1, 100, -15),
+        Stage(3, 150, -7),
+        Stage(20, 150),
+        Stage(40, 150),
+        Stage(160, 150),
+        Stage(640, 100),
+    )
+
+    def __init__(self, problem: IbcProblem) -> None:
+        super().__init__(problem)
+        H, self.own = problem.channels, (np.arange(len(problem.stream)), problem.serving_bs)
+        maps = congruence_matrices(H, np.ones(len(H)))
+        self.maps, self.direct, self.weights = (
+            maps.reshape(-1, maps.shape[2]),
+            H[self.own],
+            problem.weights,
+        )
+
+    def factors(self, point: Array) -> Array:
+        return leading_factors(point, self.problem.rank)
+
+    def _preconditioners(self, y: Array, gain: float) -> Array:
+        """Each user's curvature, as in WMMSE, to the power −1/4 (−1/2 ends in worse optima)."""
+        H, bs, Q = self.problem.channels, self.problem.serving_bs, gain * self.point(y)
+        interference = noise_factors(H, Q, bs, False)
+        prices, received = (
+            grams(whiten(H, L)[0]) for L in (interference, noise_factors(H, Q, bs, True))
+        )
+        slopes = gain / np.maximum(rates_given(H, Q, bs, interference), 1e-30)
+        harm = np.tensordot(slopes, prices - received, axes=1)[bs]
+        own = slopes[:, None, None] * (2 * received[self.own] - prices[self.own])
+        values, vectors = np.linalg.eigh(np.nan_to_num(harm + own))
+        return (vectors * (np.maximum(values, 0) + 1)[:, None] ** -0.25) @ adjoint(vectors)
+
+    def ascend(self, y: Array, stage: Stage) -> tuple[float, int]:
+        gain = 10 ** (stage.snr_offset_db / 10)
+        bases = self._preconditioners(y, gain)
+        x = np.linalg.solve(bases, y)
+        network = (
+            gain * self.maps,
+            math.sqrt(gain) * self.direct,
+            self.problem.serving_bs,
+            self.weights,
+        )
+        result = _ascend(
+            *network, x.ravel().view(float), bases, float(stage.sharpness), 1e-9, stage.gradients
+        )
+        y[:] = bases @ x
+        return result
+
+    def refine(self, y: Array, rule: StopRule) -> int:
+        """The exponential method of multipliers: weights shift until the rates are level."""
+        problem, gradients, last = self.problem, 0, self.problem.evaluate(self.point(y))
+        for _ in range(_MAX_REFINEMENTS):
+            rates = problem.qualities(self.point(y))
+            shares = np.log(rates / self.weights)
+            soft_minimum(shares, _REFINEMENT.sharpness)
+            level = float(np.exp(shares @ np.log(rates / problem.weights)))
+            if not abs(level - last) > 10 * rule.threshold(level):
+                break
+            self.weights = problem.weights * (shares + 1e-6) ** (1 / _REFINEMENT.sharpness)
+            gradients, last = gradients + self.ascend(y, _REFINEMENT)[1], level
+        return gradients
+
+    def finish(self, point: Array, rule: Any) -> Outcome:
+        users, _, rx, tx = self.problem.H.shape
+        rows = users * (1 + rx**2)
+        affordable = max(10, int(_FINISHING_FLOPS / (users * tx**2 * rows * (rows + 12 * tx))))
+        limit = {"max_iterations": min(rule.finishing_steps or affordable, rule.max_iterations)}
+        return nova(self.problem, point, NovaOptions(**rule.model_dump(exclude={"finishing_steps"}) | limit))
