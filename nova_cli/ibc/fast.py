@@ -247,4 +247,6 @@ class RateSearch(SmoothedSearch[IbcProblem]):
         rows = users * (1 + rx**2)
         affordable = max(10, int(_FINISHING_FLOPS / (users * tx**2 * rows * (rows + 12 * tx))))
         limit = {"max_iterations": min(rule.finishing_steps or affordable, rule.max_iterations)}
-        return nova(self.problem, point, NovaOptions(**rule.model_dump(exclude={"finishing_steps"}) | limit))
+        return nova(
+            self.problem, point, NovaOptions(**rule.model_dump(exclude={"finishing_steps"}) | limit)
+        )

@@ -17,7 +17,12 @@ def factorise(A: Array) -> None:
     for i in range(n):
         row = A[i, i:]
         original = row[0]
-        for k in range(i):
+        for k in range(0, i - 3, 4):  # four rows at a time: these loops are too short to vectorise
+            a, b, c, d = A[k, i:], A[k + 1, i:], A[k + 2, i:], A[k + 3, i:]
+            wa, wb, wc, wd = a[0], b[0], c[0], d[0]
+            for j in range(n - i):
+                row[j] -= (wa * a[j] + wb * b[j]) + (wc * c[j] + wd * d[j])
+        for k in range(i - i % 4, i):
             weight, earlier = A[k, i], A[k, i:]
             for j in range(n - i):
                 row[j] -= weight * earlier[j]

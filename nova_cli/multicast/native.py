@@ -43,43 +43,39 @@ class Subproblem(NamedTuple):
 def amplitudes(F: Array, y: Array) -> Array:
     """Fᵀ v, [group, 2 rank, user]."""
     groups, size, parts, users = F.shape
-    out = np.zeros((groups, parts, users))
+    out = np.empty((groups, parts * users))
     for g in range(groups):
-        for i in range(size):
-            entry = y[g * size + i]
-            for r in range(parts):
-                for u in range(users):
-                    out[g, r, u] += entry * F[g, i, r, u]
-    return out
+        np.dot(y[g * size : (g + 1) * size], F[g].reshape(size, parts * users), out[g])
+    return out.reshape(groups, parts, users)
 
 
 @kernel
-def add_power_gradients(out: Array, column: int, F: Array, z: Array, weights: Array) -> None:
-    """Add to column `column` + u the gradient of Σ_g weights[g, u] ‖z_gu‖², where z = Fᵀ v."""
+def _power_gradients(out: Array, column: int, F: Array, z: Array, weights: Array) -> None:
+    """Set column `column` + u to the gradient of Σ_g weights[g, u] ‖z_gu‖², where z = Fᵀ v."""
     groups, size, parts, users = F.shape
-    weighted = np.empty(users)
+    real, imag = np.empty(users), np.empty(users)
     for g in range(groups):
-        for r in range(parts):
+        for r in range(0, parts, 2):
             for u in range(users):
-                weighted[u] = 2.0 * weights[g, u] * z[g, r, u]
+                real[u], imag[u] = (
+                    2.0 * weights[g, u] * z[g, r, u],
+                    2.0 * weights[g, u] * z[g, r + 1, u],
+                )
             for i in range(size):
-                row = out[g * size + i, column:]
+                row, first, second = out[g * size + i, column:], F[g, i, r], F[g, i, r + 1]
                 for u in range(users):
-                    row[u] += weighted[u] * F[g, i, r, u]
+                    row[u] = (row[u] if r else 0.0) + real[u] * first[u] + imag[u] * second[u]
 
 
 @kernel
 def cap_products(caps: Array, y: Array) -> Array:
     """A_c v, [cap, len(v)]."""
     count, groups, size, _ = caps.shape
-    out = np.zeros((count, groups * size))
+    out = np.empty((count, groups * size))
     for c in range(count):
         for g in range(groups):
-            row = out[c, g * size :]
-            for i in range(size):
-                entry = y[g * size + i]
-                for j in range(size):
-                    row[j] += entry * caps[c, g, i, j]
+            span = slice(g * size, (g + 1) * size)
+            np.dot(caps[c, g], y[span], out[c, span])
     return out
 
 
@@ -102,19 +98,14 @@ def _quadratic_parts(p: Subproblem, y: Array, b: Array, z: Array, capped: Array)
 
 @kernel
 def _rows(p: Subproblem, y: Array, b: Array, J: Array) -> Array:
-    """The rows' values. Their gradients in v go into J [len(y), row]."""
+    """The rows' values. The gradients in v that vary go into J [len(y), row]."""
     users, z, capped = len(b), amplitudes(p.F, y), cap_products(p.caps, y)
     values = _quadratic_parts(p, y, b, z, capped)
+    signals = np.dot(y[:-1], p.slopes)
     for u in range(users):
-        values[u] += 1.0 + y[-1] + b[u] + p.offsets[u]
+        values[u] += 1.0 + y[-1] + b[u] + p.offsets[u] - signals[u]
         values[users + u] += p.inverse_bounds[u] - 1.0 - b[u]
-    J.fill(0.0)
-    for i in range(len(y) - 1):
-        entry = y[i]
-        for u in range(users):
-            J[i, u] = -p.slopes[i, u]
-            values[u] -= entry * p.slopes[i, u]
-    add_power_gradients(J, users, p.F, z, p.leakage)
+    _power_gradients(J, users, p.F, z, p.leakage)
     for c in range(len(capped)):
         values[2 * users + c] -= 1.0
         for i in range(len(y) - 1):
@@ -241,7 +232,7 @@ def _advance(x: Array, length: float, dx: Array) -> None:
 
 
 @kernel
-def interior_point(
+def _interior_point(
     p: Subproblem, multipliers: Array, room: float
 ) -> tuple[Array, Array, int, float]:
     """Mehrotra's method from the anchor. Returns y, b, the steps, and the relative KKT error.
@@ -252,12 +243,11 @@ def interior_point(
     y, b = np.zeros(len(p.anchor) + 1), np.zeros(len(p.offsets))
     _advance(y[:-1], 1.0, p.anchor)
     count = len(multipliers)
-    J, slacks, theta, pull = (
-        np.empty((len(y), count)),
-        np.empty(count),
-        np.empty(count),
-        np.empty(count),
-    )
+    slacks, theta, pull = np.empty(count), np.empty(count), np.empty(count)
+    J = np.zeros((len(y), count))
+    for i in range(len(y) - 1):
+        for u in range(len(b)):
+            J[i, u] = -p.slopes[i, u]
     residual = _rows(p, y, b, J)
     for i in range(count):
         slacks[i] = max(-residual[i], 0.0) + room
@@ -299,7 +289,7 @@ def interior_point(
 
 
 @kernel
-def subproblem_at(
+def _subproblem_at(
     F: Array,
     caps: Array,
     quadratics: Array,
@@ -326,7 +316,7 @@ def subproblem_at(
             A[u] = min(iterate[0], ceiling) / min(iterate[1 + u], ceiling)
             C[u] = 1.0 / A[u]
     slopes = np.zeros((len(anchor), users))
-    add_power_gradients(slopes, 0, F, z, own)
+    _power_gradients(slopes, 0, F, z, own)
     return Subproblem(
         F,
         caps,
@@ -345,12 +335,26 @@ def subproblem_at(
 
 
 @kernel
-def absolute(iterate: Array, y: Array, b: Array) -> Array:
-    """The vector (t, β, v) that relative changes from `iterate` lead to."""
+def solve_subproblem(
+    F: Array,
+    caps: Array,
+    quadratics: Array,
+    group_bs: Array,
+    group: Array,
+    weights: Array,
+    tau: float,
+    ceiling: float,
+    iterate: Array,
+    multipliers: Array,
+    room: float,
+) -> tuple[Array, int, float]:
+    """The next vector (t, β, v) after `iterate`, the Newton steps, and the relative KKT error."""
+    p = _subproblem_at(F, caps, quadratics, group_bs, group, weights, iterate, tau, ceiling)
+    y, b, steps, error = _interior_point(p, multipliers, room)
     out = iterate.copy()
     out[0] *= 1.0 + y[-1]
     for u in range(len(b)):
         out[1 + u] *= 1.0 + b[u]
     for i in range(len(y) - 1):
         out[1 + len(b) + i] = y[i]
-    return out
+    return out, steps, error

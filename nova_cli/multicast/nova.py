@@ -51,24 +51,23 @@ class NativeSolver:
             problem.stream_bs,
             problem.stream,
             problem.weights,
+            *tuning,
         )
-        self.tuning = tuning
         self.multipliers = np.zeros(2 * len(problem.stream) + len(problem.limits.caps))
         self.room = 1.0
 
     def solve(self, vector: Array) -> tuple[Array, int]:
         """The subproblem's maximiser around an iterate, and the Newton steps."""
-        subproblem = native.subproblem_at(*self.data, vector, *self.tuning)
-        y, b, steps, error = native.interior_point(subproblem, self.multipliers, self.room)
-        for room in (1.0, 100.0):
-            if not error < _USABLE_ERROR:
-                self.multipliers.fill(0.0)
-                y, b, more, error = native.interior_point(subproblem, self.multipliers, room)
-                steps += more
-        if not error < _USABLE_ERROR:
-            raise SubproblemError(f"the subproblem's residual stayed at {error:.1e}")
-        self.room = min(0.3 * max(y[-1], 1e-4) ** 0.5, 1.0)  # fewest Newton steps in trials
-        return native.absolute(vector, y, b), steps
+        total = 0
+        for room in (self.room, 1.0, 100.0):
+            best, steps, error = native.solve_subproblem(*self.data, vector, self.multipliers, room)
+            total += steps
+            if error < _USABLE_ERROR:
+                gain = max(best.item(0) / vector.item(0) - 1, 1e-4)
+                self.room = min(0.3 * gain**0.5, 1.0)  # this took the fewest Newton steps
+                return best, total
+            self.multipliers.fill(0.0)
+        raise SubproblemError(f"the subproblem's residual stayed at {error:.1e}")
 
 
 class SlackApproximation(ProblemApproximation[MulticastProblem]):
