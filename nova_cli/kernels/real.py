@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from nova_cli.arrays import Array
 from nova_cli.kernels.jit import kernel
 
@@ -15,21 +17,22 @@ def factorise(A: Array) -> None:
     """
     n = A.shape[0]
     for i in range(n):
-        row = A[i, i:]
-        original = row[0]
-        for k in range(0, i - 3, 4):  # four rows at a time: these loops are too short to vectorise
-            a, b, c, d = A[k, i:], A[k + 1, i:], A[k + 2, i:], A[k + 3, i:]
-            wa, wb, wc, wd = a[0], b[0], c[0], d[0]
-            for j in range(n - i):
-                row[j] -= (wa * a[j] + wb * b[j]) + (wc * c[j] + wd * d[j])
+        original, rest = (
+            A[i, i],
+            range(np.uintp(i), np.uintp(n)),
+        )  # unsigned, so no wrap-around test
+        for k in range(0, i - 3, 4):  # four rows at a time, as the rows are short
+            a, b, c, d = A[k, i], A[k + 1, i], A[k + 2, i], A[k + 3, i]
+            for j in rest:
+                A[i, j] -= (a * A[k, j] + b * A[k + 1, j]) + (c * A[k + 2, j] + d * A[k + 3, j])
         for k in range(i - i % 4, i):
-            weight, earlier = A[k, i], A[k, i:]
-            for j in range(n - i):
-                row[j] -= weight * earlier[j]
-        inverse = 1.0 / math.sqrt(row[0]) if row[0] > 1e-15 * original else 0.0
-        for j in range(n - i):
-            row[j] *= inverse
-        row[0] = inverse
+            a = A[k, i]
+            for j in rest:
+                A[i, j] -= a * A[k, j]
+        inverse = 1.0 / math.sqrt(A[i, i]) if A[i, i] > 1e-15 * original else 0.0
+        for j in rest:
+            A[i, j] *= inverse
+        A[i, i] = inverse
 
 
 @kernel
@@ -37,15 +40,13 @@ def substitute(R: Array, b: Array) -> None:
     """Overwrite b with A⁻¹ b, given R from `factorise`."""
     n = len(b)
     for i in range(n):
-        b[i] *= R[i, i]
-        solved, row, rest = b[i], R[i, i + 1 :], b[i + 1 :]
-        for j in range(n - i - 1):
-            rest[j] -= solved * row[j]
+        b[i] = solved = b[i] * R[i, i]
+        for j in range(np.uintp(i + 1), np.uintp(n)):
+            b[j] -= solved * R[i, j]
     for i in range(n - 1, -1, -1):
-        total, row, rest = b[i], R[i, i + 1 :], b[i + 1 :]
-        for j in range(n - i - 1):
-            total -= row[j] * rest[j]
-        b[i] = total * R[i, i]
+        b[i] = solved = b[i] * R[i, i]
+        for j in range(i):
+            b[j] -= solved * R[j, i]
 
 
 @kernel

@@ -62,9 +62,11 @@ def _power_gradients(out: Array, column: int, F: Array, z: Array, weights: Array
                     2.0 * weights[g, u] * z[g, r + 1, u],
                 )
             for i in range(size):
-                row, first, second = out[g * size + i, column:], F[g, i, r], F[g, i, r + 1]
+                row = g * size + i
                 for u in range(users):
-                    row[u] = (row[u] if r else 0.0) + real[u] * first[u] + imag[u] * second[u]
+                    at = np.uintp(column + u)
+                    entry = real[u] * F[g, i, r, u] + imag[u] * F[g, i, r + 1, u]
+                    out[row, at] = out[row, at] + entry if r else entry
 
 
 @kernel
@@ -86,11 +88,10 @@ def _quadratic_parts(p: Subproblem, y: Array, b: Array, z: Array, capped: Array)
     out = np.zeros(2 * users + len(capped))
     for u in range(users):
         out[u] = 0.5 * (p.A[u] * x * x + p.C[u] * b[u] * b[u]) + p.B * x * b[u]
-    heard = out[users:]
     for g in range(z.shape[0]):
         for r in range(z.shape[1]):
             for u in range(users):
-                heard[u] += p.leakage[g, u] * z[g, r, u] * z[g, r, u]
+                out[users + u] += p.leakage[g, u] * z[g, r, u] * z[g, r, u]
     for c in range(len(capped)):
         out[2 * users + c] = dot(capped[c], y)
     return out
@@ -115,7 +116,7 @@ def _rows(p: Subproblem, y: Array, b: Array, J: Array) -> Array:
 
 @kernel
 def _add_curvature(matrix: Array, p: Subproblem, multipliers: Array) -> None:
-    """Add the Hessian in v of the interference rows, the caps and the proximal term."""
+    """Add to the upper triangle the Hessian in v of the interference, caps and proximal term."""
     groups, size, _, users = p.F.shape
     tx, weights = size // 2, multipliers[users:].copy()
     for g in range(groups):
@@ -123,18 +124,15 @@ def _add_curvature(matrix: Array, p: Subproblem, multipliers: Array) -> None:
             weights[u] = multipliers[users + u] * p.leakage[g, u]
         packed = np.dot(weights, p.quadratics[p.group_bs[g]])
         for a in range(tx):
-            real_row, imag_row = (
-                matrix[g * size + 2 * a, g * size :],
-                matrix[g * size + 2 * a + 1, g * size :],
-            )
-            for b in range(tx):
-                direct, mirrored = packed[a * tx + b], packed[b * tx + a]
-                real_row[2 * b] += direct + mirrored
-                real_row[2 * b + 1] -= direct - mirrored
-                imag_row[2 * b] += direct - mirrored
-                imag_row[2 * b + 1] += direct + mirrored
-            real_row[2 * a] += 2.0 * p.tau
-            imag_row[2 * a + 1] += 2.0 * p.tau
+            i = g * size + 2 * a
+            for b in range(a, tx):
+                j, direct, mirrored = g * size + 2 * b, packed[a * tx + b], packed[b * tx + a]
+                matrix[i, j] += direct + mirrored
+                matrix[i, j + 1] -= direct - mirrored
+                matrix[i + 1, j] += direct - mirrored
+                matrix[i + 1, j + 1] += direct + mirrored
+            matrix[i, i] += 2.0 * p.tau
+            matrix[i + 1, i + 1] += 2.0 * p.tau
 
 
 @kernel
@@ -164,12 +162,10 @@ def _newton_matrix(
         roots[2, u] = math.sqrt(heard * own / (own + heard))
     scaled = np.empty(J.shape)
     for i in range(size):
-        first, second = scaled[i, :users], scaled[i, users:]
-        signal_row, heard_row = J[i, :users], J[i, users:]
         for u in range(users):
-            first[u] = roots[0, u] * signal_row[u] + roots[1, u] * heard_row[u]
+            scaled[i, u] = roots[0, u] * J[i, u] + roots[1, u] * J[i, users + u]
         for u in range(users):
-            second[u] = roots[2, u] * heard_row[u]
+            scaled[i, users + u] = roots[2, u] * J[i, users + u]
         for row in range(2 * users, J.shape[1]):
             scaled[i, row] = math.sqrt(theta[row]) * J[i, row]
     matrix = np.dot(scaled, scaled.T)
@@ -181,7 +177,8 @@ def _newton_matrix(
 
 @kernel
 def _direction(
-    p: Subproblem,
+    tau: float,
+    anchor: Array,
     y: Array,
     b: Array,
     J: Array,
@@ -192,15 +189,15 @@ def _direction(
 ) -> tuple[Array, Array, Array]:
     """The step (dy, db) after which the multipliers are pull + θ dg, and that change dg."""
     users, reduced, db = len(b), pull.copy(), np.empty(len(b))
-    level_gradient = p.tau * y[-1] - 1.0
+    level_gradient = tau * y[-1] - 1.0
     for u in range(users):
-        db[u] = -(p.tau * b[u] + pull[u] * pivots[0, u] - pull[users + u]) / pivots[1, u]
+        db[u] = -(tau * b[u] + pull[u] * pivots[0, u] - pull[users + u]) / pivots[1, u]
         reduced[u] += theta[u] * pivots[0, u] * db[u]
         reduced[users + u] -= theta[users + u] * db[u]
-        level_gradient -= pivots[2, u] * p.tau * b[u]
+        level_gradient -= pivots[2, u] * tau * b[u]
     dy = np.dot(J, reduced)
     for i in range(len(y) - 1):
-        dy[i] = -dy[i] - 2.0 * p.tau * (y[i] - p.anchor[i])
+        dy[i] = -dy[i] - 2.0 * tau * (y[i] - anchor[i])
     dy[-1] = -dy[-1] - level_gradient
     substitute(matrix, dy)
     change = np.dot(dy, J)
@@ -260,7 +257,7 @@ def _interior_point(
             pull[i] = theta[i] * residual[i]
         gap = dot(slacks, multipliers)
         matrix, pivots = _newton_matrix(p, y[-1], b, J, multipliers, theta)
-        dy, db, change = _direction(p, y, b, J, matrix, pivots, theta, pull)
+        dy, db, change = _direction(p.tau, p.anchor, y, b, J, matrix, pivots, theta, pull)
         ds, dm, reach = _complete(change, residual, pull, theta, slacks, multipliers)
         reach = min(reach, 1.0)
         target = (1.0 - reach) ** 4 * gap / count
@@ -268,7 +265,7 @@ def _interior_point(
         for i in range(count):
             residual[i] += reach * bend[i]
             pull[i] = theta[i] * residual[i] + (target - ds[i] * dm[i]) / slacks[i]
-        dy, db, change = _direction(p, y, b, J, matrix, pivots, theta, pull)
+        dy, db, change = _direction(p.tau, p.anchor, y, b, J, matrix, pivots, theta, pull)
         ds, dm, reach = _complete(change, residual, pull, theta, slacks, multipliers)
         length = min(1.0, _STEP_FRACTION * reach)
         _advance(y, length, dy)
