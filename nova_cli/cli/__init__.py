@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from nova_cli import __version__
+from nova_cli.cli.bench import bench
 from nova_cli.cli.catalogue import init, methods, schema
 from nova_cli.cli.results import merge, plot
 from nova_cli.cli.run import run
@@ -55,5 +56,5 @@ def main() -> None:
     """
 
 
-for _command in (run, plot, merge, methods, schema, init):
+for _command in (run, plot, merge, methods, schema, init, bench):
     main.add_command(_command)

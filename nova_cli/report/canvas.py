@@ -60,13 +60,19 @@ def verbatim(text: str) -> str:
 
 
 def method_styles(run: Run) -> dict[str, dict[str, Any]]:
+    """`styles_of` a run's methods."""
+    return styles_of(run.manifest.scenario["methods"])
+
+
+def styles_of(methods: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """Line properties by label. A method's second entry in a run, or a plug-in, gets a spare."""
     spares = zip(
         *map(itertools.cycle, (_SPARE_COLOURS, _SPARE_MARKERS, _SPARE_DASHES)), strict=False
     )
-    free = {name: style for name, style in _STYLES.items() if name not in run.manifest.labels}
+    labels = [method["label"] for method in methods]
+    free = {name: style for name, style in _STYLES.items() if name not in labels}
     styles = {}
-    for method in run.manifest.scenario["methods"]:
+    for method in methods:
         label = method["label"]
         colour, marker, dashes = (
             _STYLES.get(label) or free.pop(method["name"], None) or next(spares)

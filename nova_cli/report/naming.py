@@ -16,6 +16,7 @@ METHOD_NAMES = {
     "gsjbr": "GSJBR",
     "active_set": "AS (SLSQP)",
     "active_set_100": "AS, 100 iterations",
+    "slsqp_numpy": "SLSQP, NumPy callbacks",
     "sdr_g": "SDR-G",
     "sdp_bound": "SDP bound",
 }

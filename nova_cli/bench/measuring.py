@@ -1,0 +1,81 @@
+"""What every benchmark needs: instances, timed runs, and the row that it reports."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nova_cli.downlink.problem import Problem
+from nova_cli.methods.method import Context, Method
+from nova_cli.methods.registry import METHODS
+from nova_cli.methods.scoring import run_scored
+from nova_cli.scenario.choices import validated
+from nova_cli.scenario.inputs import Inputs
+from nova_cli.scenario.instances import Instances
+from nova_cli.scenario.schema import Scenario
+
+SEED = 2016  # no setting was tuned on these channels
+PAPER_STOP = 1e-3
+
+
+class Row(NamedTuple):
+    """One measurement. Times are means per channel; `work` groups rows that compete."""
+
+    work: str
+    method: str
+    seconds: float
+    quality: float
+    samples: int
+    megabytes: float = np.nan
+    status: str = ""
+
+
+def instances(
+    kind: str, count: int, snr_db: float, macro: bool = False, **network: int
+) -> list[Problem]:
+    """The first realisations of a scenario."""
+    channel = {"model": "3gpp_macro" if macro else "rayleigh"}
+    raw = {"problem": kind, "methods": ["active_set"], "seed": SEED, "snr_db": snr_db}
+    built = Instances(
+        validated(Scenario, raw | {"network": network, "channel": channel}), Inputs(Path())
+    )
+    return [built.problem(realization) for realization in range(count)]
+
+
+def paper_ibc(count: int, snr_db: float) -> list[Problem]:
+    """Instances of the paper's IBC network."""
+    return instances(
+        "ibc", count, snr_db, True, cells=4, users_per_cell=3, tx_antennas=4, rx_antennas=4
+    )
+
+
+def paper_multicast(count: int, users: int) -> list[Problem]:
+    """Instances of the paper's multicast cell."""
+    return instances("multicast", count, 3, groups_per_cell=2, users_per_group=users, tx_antennas=8)
+
+
+def race(
+    work: str,
+    problems: Sequence[Problem],
+    methods: Sequence[str | Method],
+    starts: int = 1,
+    **options: Any,
+) -> list[Row]:
+    """Run the methods in turn on each channel, so that a drift in the machine's speed hits all."""
+    entries = [METHODS[problems[0].kind][m] if isinstance(m, str) else m for m in methods]
+    results = [
+        [
+            run_scored(m, m.options(**options), problem, Context(SEED, realization, starts))
+            for m in entries
+        ]
+        for realization, problem in enumerate(problems)
+    ]
+    rows = []
+    for method, own in zip(entries, zip(*results, strict=True), strict=True):
+        seconds, quality = (
+            float(np.mean([r.columns[c] for r in own])) for c in ("seconds", "objective")
+        )
+        statuses = " ".join(sorted({result.status.value for result in own}))
+        rows.append(Row(work, method.name, seconds, quality, len(own), status=statuses))
+    return rows

@@ -1,0 +1,155 @@
+"""The benchmarks, their targets, and their report."""
+
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import matplotlib
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from nova_cli.bench import scaling, solvers
+from nova_cli.bench.measuring import Row
+from nova_cli.kernels.jit import compiling_alone
+from nova_cli.methods.registry import METHODS
+from nova_cli.methods.warm_up import warm_up
+from nova_cli.report.canvas import SETTINGS, Drawing, panels, styles_of
+from nova_cli.report.tables import TextTable
+from nova_cli.store.files import write_csv
+from nova_cli.store.manifest import machine
+
+# By name: the benchmark, and its size in a full and in a quick run.
+PARTS: dict[str, tuple[Callable[[int], list[Row]], int, int]] = {
+    "subproblem": (solvers.subproblem, 3, 1),
+    "start": (solvers.one_start, 6, 1),
+    "ibc": (solvers.ibc, 30, 3),
+    "multicast": (solvers.multicast, 6, 1),
+    "large": (scaling.large, len(scaling.LARGE), 1),
+    "growth": (scaling.growth, 10, 1),
+    "workers": (scaling.workers, 7, 1),
+}
+
+
+class Target(NamedTuple):
+    """The least speed-up and quality, as ratios to a baseline's in the same run."""
+
+    work: str
+    ours: str
+    baseline: str
+    speed: float
+    quality: float
+
+
+TARGETS = (
+    Target(solvers.SUBPROBLEM, "native", "clarabel", 60, 0.99999),
+    Target(solvers.ONE_START, "native", "cvxpy", 100, 0.995),
+    Target(solvers.IBC, "nova_fast", "slsqp_numpy", 3, 0.995),
+    Target(solvers.MULTICAST, "nova_fast", "nova1", 1, 1.25),
+    Target(scaling.WORKERS, "jobs=2", "jobs=1", 1.8, 1),
+)
+_LARGE_SECONDS, _LARGE_MEGABYTES = 60, 1024
+
+
+def measure(parts: Sequence[str], quick: bool) -> list[Row]:
+    """Run those benchmarks on one core, after compiling."""
+    with compiling_alone(lambda: print("Compiling the solvers first.", file=sys.stderr)):
+        for kind, methods in METHODS.items():
+            for name in methods:
+                warm_up(kind, name)
+    rows = []
+    with threadpool_limits(1):
+        for part in parts:
+            print(f"Measuring: {part}", file=sys.stderr)
+            benchmark, full, small = PARTS[part]
+            rows += benchmark(small if quick else full)
+    return rows
+
+
+def target_table(rows: Sequence[Row]) -> TextTable:
+    """Each target that the rows bear on, and whether they meet it."""
+    found, cells = {(row.work, row.method): row for row in rows}, []
+    for work, name, baseline, speed, quality in TARGETS:
+        if (work, name) in found:
+            ours, theirs = found[work, name], found[work, baseline]
+            faster, better = theirs.seconds / ours.seconds, ours.quality / theirs.quality
+            measured = f"{faster:.3g}× the speed and {better:.5g}× the quality of {baseline}"
+            met = faster >= speed and better >= quality
+            cells.append([work, measured, f"{speed:g}×, {quality:g}×", "met" if met else "missed"])
+    for row in rows:
+        if row.work in scaling.LARGE:
+            met = row.seconds < _LARGE_SECONDS and not row.megabytes > _LARGE_MEGABYTES
+            measured = f"{row.method}: {row.seconds:.2g} s, {row.megabytes:.0f} MB"
+            cells.append(
+                [
+                    row.work,
+                    measured,
+                    f"{_LARGE_SECONDS} s, {_LARGE_MEGABYTES} MB",
+                    "met" if met else "missed",
+                ]
+            )
+    return TextTable(["work", "measured", "target", "verdict"], cells, 4)
+
+
+def row_table(rows: Sequence[Row]) -> TextTable:
+    """Every measurement."""
+    cells = [
+        [
+            row.work,
+            row.method,
+            row.status,
+            f"{row.seconds:.3g}",
+            f"{row.quality:.5g}",
+            str(row.samples),
+            f"{row.megabytes:.0f}".replace("nan", ""),
+        ]
+        for row in rows
+    ]
+    return TextTable(
+        ["work", "method", "status", "seconds", "quality", "samples", "peak MB"], cells, 3
+    )
+
+
+def hardware() -> str:
+    """The processor and the BLAS kernels in use."""
+    kernels = sorted(
+        {
+            str(library.get("architecture"))
+            for library in threadpool_info()
+            if library["user_api"] == "blas"
+        }
+    )
+    return (
+        "{processor}, {cores} cores, {system}".format(**machine())
+        + f", BLAS kernels: {', '.join(kernels)}"
+    )
+
+
+def write_results(rows: Sequence[Row], folder: Path) -> None:
+    """bench.csv, and quality against time for the races that were run."""
+    write_csv(folder / "bench.csv", [Row._fields, *rows])
+    quality = {solvers.IBC: "Minimum rate (bit/s/Hz)", solvers.MULTICAST: "Minimum SINR (linear)"}
+    if not (works := [work for work in quality if any(row.work == work for row in rows)]):
+        return
+    styles = styles_of(
+        [{"name": row.method, "label": row.method} for row in rows if row.work in works]
+    )
+    with matplotlib.rc_context(SETTINGS):
+        figure, grid = panels(works, "Time per channel (s)", "")
+        for axes, work in zip(grid, works, strict=True):
+            for row in (row for row in rows if row.work == work):
+                axes.semilogx(
+                    row.seconds,
+                    row.quality,
+                    **styles[row.method] | {"linestyle": "none", "markersize": 8},
+                )
+            axes.set_ylabel(quality[work])
+            axes.margins(0.15)
+            axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
+        samples = " and ".join(
+            str(next(row.samples for row in rows if row.work == work)) for work in works
+        )
+        Drawing(figure, []).finish(
+            f"Means over {samples} channels; one core; the paper's stop rule"
+        )
+        for suffix in ("png", "pdf"):
+            figure.savefig(folder / f"quality_vs_time.{suffix}")
