@@ -71,3 +71,43 @@ def merge(shards: tuple[Path, ...], out: Path, force: bool) -> None:
     summarise(run)
     draw(run)
     raise SystemExit(int(run.failures > 0))
+
+
+@click.command()
+@click.argument("path", type=click.Path(path_type=Path))
+@click.option(
+    "--against",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="Compare the numbers with the runs stored there instead; exit 1 on drift.",
+)
+def check(path: Path, against: Path | None) -> None:
+    """Score the paper's claims on the runs under PATH."""
+    from nova_cli.report import claims, regression
+    from nova_cli.store.reading import find_runs
+
+    runs = find_runs(path)
+    if against:
+        table = regression.comparison(runs, find_runs(against))
+        failures = sum(row[3] != regression.OK for row in table.rows)
+        click.echo(f"{table.plain()}\n\n{failures} of {len(table.rows)} comparisons failed.")
+        raise SystemExit(int(failures > 0))
+    cards = [(run, card) for run in runs if (card := claims.scorecard(run)).rows]
+    for run, card in cards:
+        click.echo(f"{run.path}: {run.manifest.command}\n{card.plain()}\n")
+    if cards:
+        click.echo(f"Claims: {claims.tally([card for _, card in cards])}.")
+    else:
+        click.echo(
+            "The paper makes no claim about these runs; its claims are on the bundled scenarios."
+        )
+
+
+@click.command()
+@click.argument("path", type=click.Path(path_type=Path))
+def report(path: Path) -> None:
+    """Write one self-contained report.html on the runs under PATH, and their tables as LaTeX."""
+    from nova_cli.report.page import write_report
+    from nova_cli.store.reading import find_runs
+
+    click.echo(f"Wrote {write_report(find_runs(path), path.parent if path.is_file() else path)}")

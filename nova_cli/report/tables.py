@@ -3,9 +3,16 @@
 import math
 from typing import NamedTuple
 
+from nova_cli.report.naming import point_name
 from nova_cli.store.format import QUALITY_COLUMNS
 from nova_cli.store.reading import Run
-from nova_cli.store.summary import summary_rows
+from nova_cli.store.summary import Estimate, summary_rows
+
+_LATEX = str.maketrans(
+    {special: f"\\{special}" for special in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": "$<$", ">": "$>$", "±": r"$\pm$"}
+)
 
 
 class TextTable(NamedTuple):
@@ -25,6 +32,16 @@ class TextTable(NamedTuple):
             ).rstrip()
             for row in [self.header, ["-" * width for width in widths], *self.rows]
         )
+
+    def latex(self) -> str:
+        """A booktabs tabular."""
+        header, *rows = (
+            " & ".join(f"{{{cell.translate(_LATEX)}}}" for cell in row) + r" \\"
+            for row in [self.header, *self.rows]
+        )
+        columns = "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
+        lines = [r"\toprule", header, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"]
+        return "\n".join([rf"\begin{{tabular}}{{{columns}}}", *lines, ""])
 
 
 def with_interval(mean: float, half_width: float) -> str:
@@ -54,3 +71,30 @@ def summary_table(run: Run) -> TextTable:
         for row in rows
     ]
     return TextTable([*names, *metrics, "iterations", "seconds", *counts], cells, len(names))
+
+
+def gain_table(run: Run) -> TextTable:
+    """The first method's objective less each other's, channel by channel."""
+    first, rows = run.manifest.labels[0], []
+    for (point, label), cell in run.cells.items():
+        if label != first and (point, first) in run.cells:
+            ours, theirs = run.cells[point, first].paired(cell, "objective")
+            mean, half_width, n = Estimate.of(ours - theirs)
+            if n:
+                relative = (
+                    f"{mean / theirs.mean():+.2%}" if theirs.mean() > 1e-6 * ours.mean() else "-"
+                )
+                higher = f"{(ours > theirs).mean():.0%}"
+                rows.append(
+                    [
+                        point_name(run, point),
+                        label,
+                        with_interval(mean, half_width),
+                        relative,
+                        higher,
+                        str(n),
+                    ]
+                )
+    return TextTable(
+        ["sweep point", "against", "difference", "relative", "higher on", "n"], rows, 2
+    )

@@ -87,6 +87,9 @@ def _remove_own_files(path: Path) -> None:
     for name in _OWN_FILES:
         (path / name).unlink(missing_ok=True)
         (path / (name + PARTIAL)).unlink(missing_ok=True)
+    for file in (path / fmt.REPORT, path / fmt.LATEX):
+        if file.is_file() and fmt.REPORT_MARK.encode() in file.read_bytes()[:100]:
+            file.unlink()
     for file in (path / fmt.SOLUTIONS).glob("*"):
         if fmt.SOLUTION_PATTERN.fullmatch(file.name):
             file.unlink()

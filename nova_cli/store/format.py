@@ -8,6 +8,7 @@ from typing import Any
 FORMAT_VERSION = 1
 MANIFEST, SUMMARY, NETWORK = "manifest.json", "summary.csv", "network.csv"
 TRIALS, USERS, TRACES = "trials.csv", "users.csv", "traces.csv"
+REPORT, LATEX, REPORT_MARK = "report.html", "summary.tex", "Written by nova report"
 FIGURES, SOLUTIONS = "figures", "solutions"
 
 QUALITY_COLUMNS = {"ibc": ("min_rate", "sum_rate"), "multicast": ("min_sinr",)}

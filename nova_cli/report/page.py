@@ -1,0 +1,126 @@
+"""report.html: one page that needs no network and no other file."""
+
+import base64
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+
+import yaml
+
+from nova_cli.report.claims import scorecard, tally
+from nova_cli.report.figures import draw_run
+from nova_cli.report.naming import point_name
+from nova_cli.report.tables import TextTable, gain_table, summary_table
+from nova_cli.store.files import replacing
+from nova_cli.store.format import LATEX, REPORT, REPORT_MARK
+from nova_cli.store.reading import Run
+
+_PROBLEMS_SHOWN = 200
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 70em;
+       margin: 2em auto; padding: 0 1em }
+h2 { margin-top: 2em; border-bottom: 1px solid #bbb }
+nav a { margin-right: 1.2em }
+figure { display: inline-block; vertical-align: top; margin: .5em 1em .5em 0; max-width: 100% }
+img { max-width: 100% } figcaption { color: #555; font-size: 13px }
+.scroll { overflow-x: auto } pre { background: #f4f4f4; padding: .8em; overflow-x: auto }
+table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
+th, td { padding: .15em .7em; text-align: left; border-bottom: 1px solid #e4e4e4;
+         white-space: nowrap }
+.number { text-align: right } summary { cursor: pointer; font-weight: 600; margin: .6em 0 }
+.warning { color: #a33000; font-weight: 600 }
+"""
+
+
+def _table(table: TextTable) -> str:
+    def row(cells: list[str], tag: str) -> str:
+        kinds = ["" if i < table.text_columns else ' class="number"' for i in range(len(cells))]
+        return "<tr>" + "".join(
+            f"<{tag}{k}>{escape(c)}</{tag}>" for k, c in zip(kinds, cells, strict=True)
+        )
+
+    body = "\n".join(row(cells, "td") for cells in table.rows)
+    return f'<div class="scroll"><table>{row(table.header, "th")}\n{body}</table></div>'
+
+
+def _figure(path: Path) -> str:
+    image, name = path.read_bytes(), escape(path.stem)
+    width = int.from_bytes(image[16:20]) * 11 // 20  # from the PNG's header
+    source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
+    tag = f'<img alt="{name}" width="{width}" src="{source}">'
+    return f"<figure>{tag}<figcaption>{name}</figcaption></figure>"
+
+
+def _folded(title: str, content: str, shown: bool = False) -> str:
+    return f"<details{' open' * shown}><summary>{escape(title)}</summary>{content}</details>"
+
+
+def _listing(settings: object) -> str:
+    text = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    return f"<pre>{escape(text)}</pre>"
+
+
+def _failures(run: Run) -> str:
+    if not run.problems:
+        return "<p>No trial failed or was infeasible.</p>"
+    rows = [
+        [point_name(run, point), str(r), *rest]
+        for point, r, *rest in run.problems[:_PROBLEMS_SHOWN]
+    ]
+    table = TextTable(["sweep point", "realisation", "method", "status", "message"], rows, 5)
+    return _folded(f"{len(run.problems)} failed or infeasible trials", _table(table), True)
+
+
+def _section(run: Run, anchor: int) -> str:
+    manifest, (figures, skipped) = run.manifest, draw_run(run)
+    summary, gains = summary_table(run), gain_table(run)
+    warnings = [f"Not drawn: {reason}." for reason in skipped]
+    if run.rows < manifest.trials:
+        warnings.append(f"Partial run: {run.rows} of {manifest.trials} trials.")
+    provenance = {
+        "versions": manifest.versions,
+        "machine": manifest.machine,
+        "inputs": manifest.inputs,
+    }
+    gains_title = f"Paired gains of {manifest.labels[0]} in the objective, with 95% intervals"
+    return "\n".join(
+        [
+            f'<h2 id="run{anchor}">{escape(manifest.name)}</h2>',
+            f"<p>{escape(manifest.scenario.get('description', ''))}</p>",
+            *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
+            *map(_figure, figures),
+            _folded("Means with 95% intervals", _table(summary), len(summary.rows) <= 12),
+            _folded(gains_title, _table(gains), len(gains.rows) <= 12) if gains.rows else "",
+            _failures(run),
+            _folded("Scenario, with every default filled in", _listing(manifest.scenario)),
+            _folded("Made with", _listing(provenance)),
+            f"<p>To repeat the run:</p><pre>{escape(manifest.command)}</pre>"
+            if manifest.command
+            else "",
+        ]
+    )
+
+
+def write_report(runs: Sequence[Run], folder: Path) -> Path:
+    """Write the page into `folder`, and each run's summary table as LaTeX into its own."""
+    cards = [card for card in map(scorecard, runs) if card.rows]
+    links = "".join(
+        f'<a href="#run{i}">{escape(run.manifest.name)}</a>' for i, run in enumerate(runs)
+    )
+    parts = [
+        f'<!doctype html><!-- {REPORT_MARK} --><html lang="en"><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>NOVA report</title><style>{_STYLE}</style><h1>NOVA report</h1><nav>{links}</nav>",
+    ]
+    if cards:
+        every = cards[0]._replace(rows=[row for card in cards for row in card.rows])
+        parts.append(f"<h2>The paper's claims</h2><p>{tally(cards)}.</p>{_table(every)}")
+    parts += [_section(run, anchor) for anchor, run in enumerate(runs)]
+    for run in runs:
+        with replacing(run.path / LATEX) as file:
+            file.write(
+                f"% {REPORT_MARK}; needs booktabs.\n{summary_table(run).latex()}".encode()
+            )
+    with replacing(folder / REPORT) as file:
+        file.write("\n".join([*parts, "</html>\n"]).encode())
+    return folder / REPORT
