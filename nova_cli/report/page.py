@@ -118,9 +118,7 @@ def write_report(runs: Sequence[Run], folder: Path) -> Path:
     parts += [_section(run, anchor) for anchor, run in enumerate(runs)]
     for run in runs:
         with replacing(run.path / LATEX) as file:
-            file.write(
-                f"% {REPORT_MARK}; needs booktabs.\n{summary_table(run).latex()}".encode()
-            )
+            file.write(f"% {REPORT_MARK}; needs booktabs.\n{summary_table(run).latex()}".encode())
     with replacing(folder / REPORT) as file:
         file.write("\n".join([*parts, "</html>\n"]).encode())
     return folder / REPORT

@@ -16,7 +16,7 @@ from nova_cli.sca.loop import run_nova
 from tests import truth
 from tests.support import MACRO, MISO, SMALL_IBC, instance, solved, start_of
 
-METHODS = ["nova", "maxmin_wmmse", "wmmse", "sjbr", "gsjbr", "active_set"]
+METHODS = ["nova", "nova_fast", "maxmin_wmmse", "wmmse", "sjbr", "gsjbr", "active_set"]
 
 
 @pytest.mark.parametrize("name", METHODS)

@@ -14,7 +14,7 @@ from nova_cli.multicast.sdr_g import power_control
 from tests import truth
 from tests.support import ONE_CELL, THREE_CELLS, instance, solved, start_of
 
-DESIGNS = ["nova1", "nova2", "sdr_g", "active_set"]
+DESIGNS = ["nova1", "nova2", "nova_fast", "sdr_g", "active_set"]
 
 
 @pytest.mark.parametrize("network", [ONE_CELL, THREE_CELLS])

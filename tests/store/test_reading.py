@@ -98,3 +98,13 @@ def test_a_newer_format_is_refused(nova, original):
     shutil.copytree(original.path, "r")
     Path("r/manifest.json").write_text('{"format_version": 99}')
     assert "upgrade NOVA" in nova("plot", "r", status=2)
+
+
+def test_labels_stay_text_in_the_report(nova, original):
+    shutil.copytree(original.path, "r")
+    nova("report", "r")
+    page = Path("r/report.html").read_text(encoding="utf-8")
+    assert "&lt;b&gt;&amp;" in page and "<b>" not in page
+    assert r"{\$x\textasciicircum{}\$ $<$b$>$\&}" in Path("r/summary.tex").read_text(
+        encoding="utf-8"
+    )

@@ -1,0 +1,80 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy.special import lambertw
+
+import nova_cli
+from nova_cli.arrays import complex_normal, gram
+from tests import truth
+
+H = complex_normal(np.random.default_rng(0), 4, 2, 1, 3)
+
+
+def test_an_ibc_problem_with_unequal_budgets_and_noise():
+    bs, power, noise = np.array([1, 0, 1, 1]), np.array([5.0, 20.0]), np.array([1, 2, 0.5, 4])
+    problem = nova_cli.ibc_problem(H, power, serving_bs=bs, noise=noise, weights=np.ones(4))
+    whitened = H / np.sqrt(noise)[:, None, None, None]
+    for name in ("nova", "nova_fast", "nova_second_order"):
+        solution = nova_cli.solve(problem, name)
+        assert solution.objective == pytest.approx(
+            truth.miso_max_min(whitened, power, bs), rel=5e-3
+        )
+        assert solution.per_user == pytest.approx(truth.rates(whitened, solution.answer, bs))
+
+
+def test_multicast_from_channels_or_from_their_covariances():
+    rows, keys = (
+        H[:, :, 0],
+        {
+            "group": [1, 0, 2, 2],
+            "constraints": {"null_directions": {"matrix": np.array([1, 1j, 0])}},
+        },
+    )
+    given = (rows, H, gram(rows.conj()[..., None]))
+    solutions = [nova_cli.solve(nova_cli.multicast_problem(h, 10, **keys), "nova1") for h in given]
+    for solution in solutions:
+        assert solution.objective == pytest.approx(solutions[0].objective, rel=1e-4)
+        assert solution.per_user == pytest.approx(
+            truth.sinrs(H, solution.answer, [0, 0, 1, 1], keys["group"])
+        )
+        assert np.abs(solution.answer @ [1, -1j, 0]).max() < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: nova_cli.ibc_problem(H[0], 1), "3 axes"),
+        (lambda: nova_cli.ibc_problem(H * np.nan, 1), "NaN"),
+        (lambda: nova_cli.ibc_problem(H, [1, -1]), "power: must be positive"),
+        (lambda: nova_cli.ibc_problem(H, 1, serving_bs=[0, 0, 0, 2]), "serving_bs"),
+        (lambda: nova_cli.multicast_problem(H, 1, group=[0, 1, 1, 2]), "share one base station"),
+        (lambda: nova_cli.solve(nova_cli.ibc_problem(H, 1), "novas"), "did you mean 'nova'"),
+        (
+            lambda: nova_cli.solve(nova_cli.ibc_problem(H, 1, objective="sum_rate"), "gsjbr"),
+            "cannot honour",
+        ),
+        (lambda: nova_cli.maximize(np.sum, lambda x: x[:1], np.ones(2)), "shape"),
+    ],
+)
+def test_bad_arguments(call, message):
+    with pytest.raises(nova_cli.InputError, match=message):
+        call()
+
+
+@pytest.mark.parametrize("as_cvxpy", [False, True])
+def test_one_links_energy_efficiency_has_a_closed_form(as_cvxpy):
+    gain = 20.0
+
+    def efficiency(p):
+        return np.log(1 + gain * p) / (1 + p)
+
+    def surrogate(p0):
+        if not as_cvxpy:
+            return 1 / efficiency(p0) - 1 / gain
+        p = cp.Variable(nonneg=True)
+        return cp.Problem(cp.Maximize(cp.log(1 + gain * p) - efficiency(p0) * p)), p
+
+    best = (np.exp(lambertw((gain - 1) / np.e).real + 1) - 1) / gain
+    ascent = nova_cli.maximize(efficiency, surrogate, 5.0)
+    assert (ascent.status, float(ascent.x)) == ("converged", pytest.approx(best, rel=1e-3))
+    assert (np.diff(ascent.trace) >= 0).all()
