@@ -16,6 +16,7 @@ from nova_cli.ibc.nova import NovaOptions, nova
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.rates import grams, noise_factors, rates_given, whiten
 from nova_cli.kernels.cones import congruence_matrices
+from nova_cli.kernels.dense import multiply
 from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.lbfgs import begin, tell
 from nova_cli.sca.options import StopRule
@@ -42,17 +43,6 @@ def _invert(A: Array) -> float:
                 for j in range(len(A)):
                     A[i, j] -= factor * A[k, j]
     return log_det
-
-
-@kernel
-def _multiply(out: Array, A: Array, B: Array) -> None:
-    """out = A B."""
-    for i in range(A.shape[0]):
-        for j in range(B.shape[1]):
-            total = 0j
-            for k in range(A.shape[1]):
-                total += A[i, k] * B[k, j]
-            out[i, j] = total
 
 
 @kernel
@@ -97,7 +87,7 @@ def soft_rate(
     total, noise = np.empty((rx, rx), np.complex128), np.empty((rx, rx), np.complex128)
     rates, slopes = np.empty(users), np.empty(users)
     for u in range(users):
-        _multiply(signal, direct[u], V[u])
+        multiply(signal, direct[u], V[u])
         _unpack(total, received[u])
         for a in range(rx):
             total[a, a] += 1.0
@@ -106,7 +96,7 @@ def soft_rate(
                 noise[b, a] = noise[a, b].conjugate()
         rates[u] = _invert(total) - _invert(noise)
         slopes[u] = math.log(rates[u] / weights[u])
-        _multiply(filters[u], noise, signal)
+        multiply(filters[u], noise, signal)
         for a in range(rx):
             for b in range(rx):
                 entry = total[a, b] - noise[a, b]
@@ -122,7 +112,7 @@ def soft_rate(
     gradient, price = np.empty(V.shape, np.complex128), np.empty((tx, tx), np.complex128)
     for j in range(users):
         _unpack(price, prices[bs[j]])
-        _multiply(gradient[j], price, V[j])
+        multiply(gradient[j], price, V[j])
         for m in range(rx):
             for a in range(tx):
                 entry = slopes[j] * direct[j, m, a].conjugate()
@@ -153,14 +143,14 @@ def _ascend(
     flat = mapped.ravel().view(np.float64)
     for count in range(1, limit + 1):
         for j in range(users):
-            _multiply(mapped[j], bases[j], X[j])
+            multiply(mapped[j], bases[j], X[j])
         v, factors = into_budgets(flat, bs, len(maps) // tx**2)
         value, gradient = soft_rate(
             maps, direct, bs, weights, v.view(np.complex128).reshape(X.shape), sharpness
         )
         pull_back(gradient.reshape(users, -1).view(np.float64), v, factors, bs)
         for j in range(users):
-            _multiply(mapped[j], bases[j], gradient[j])
+            multiply(mapped[j], bases[j], gradient[j])
         best = max(best, value)
         if not tell(search, value, flat, tolerance, count == limit):
             break

@@ -65,15 +65,21 @@ def adjoint_of(A: Array) -> Array:
 
 
 @kernel
-def product(A: Array, B: Array) -> Array:
-    """A B."""
-    out = np.empty((A.shape[0], B.shape[1]), np.complex128)
+def multiply(out: Array, A: Array, B: Array) -> None:
+    """out[:] = A B."""
     for i in range(A.shape[0]):
         for j in range(B.shape[1]):
             total = 0j
             for k in range(A.shape[1]):
                 total += A[i, k] * B[k, j]
             out[i, j] = total
+
+
+@kernel
+def product(A: Array, B: Array) -> Array:
+    """A B."""
+    out = np.empty((A.shape[0], B.shape[1]), np.complex128)
+    multiply(out, A, B)
     return out
 
 

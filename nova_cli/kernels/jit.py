@@ -20,7 +20,7 @@ from nova_cli.locks import exclusive
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, counts_references: bool = True) -> Function:
     """Compile `function` on first use.
 
     Arithmetic is strict IEEE: fastmath would break NaN checks and let freshly compiled code round
@@ -32,9 +32,20 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = str(root / _source_hash(function.__module__))
     try:
         options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-        return cast(Function, numba.njit(cache=root is not None, **options)(function))
+        return cast(
+            Function,
+            numba.njit(cache=root is not None, _nrt=counts_references, **options)(function),
+        )
     finally:
         numba.config.CACHE_DIR = users_folder
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that allocates no array and returns none, and so needs no reference counting.
+
+    numba's atomic counts would take a fifth of a multicast Newton step, which is many short calls.
+    """
+    return kernel(function, counts_references=False)
 
 
 @functools.cache

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel
+from nova_cli.kernels.jit import kernel, lean_kernel
 
 
-@kernel
+@lean_kernel
 def factorise(A: Array) -> None:
     """Overwrite the upper triangle of a positive semidefinite A with R of A = Rᵀ R.
 
@@ -35,7 +35,7 @@ def factorise(A: Array) -> None:
         A[i, i] = inverse
 
 
-@kernel
+@lean_kernel
 def substitute(R: Array, b: Array) -> None:
     """Overwrite b with A⁻¹ b, given R from `factorise`."""
     n = len(b)
@@ -49,7 +49,7 @@ def substitute(R: Array, b: Array) -> None:
             b[j] -= solved * R[j, i]
 
 
-@kernel
+@lean_kernel
 def dot(a: Array, b: Array) -> float:
     """aᵀ b."""
     total = 0.0
@@ -58,10 +58,35 @@ def dot(a: Array, b: Array) -> float:
     return total
 
 
-@kernel
+@lean_kernel
 def step_to_boundary(x: Array, dx: Array) -> float:
     """The largest a with x + a dx ≥ 0, for x > 0."""
     fastest = 1e-300
     for i in range(len(x)):
         fastest = max(fastest, -dx[i] / x[i])
     return 1.0 / fastest
+
+
+@lean_kernel
+def add_multiple(x: Array, weight: float, dx: Array) -> None:
+    """x += weight · dx."""
+    for i in range(len(x)):
+        x[i] += weight * dx[i]
+
+
+@lean_kernel
+def combine_rows(out: Array, x: Array, A: Array) -> None:
+    """out[:] = xᵀ A over the rows of A; x may be longer."""
+    out.fill(0.0)
+    for i in range(0, len(A) - 3, 4):
+        a, b, c, d = x[i], x[i + 1], x[i + 2], x[i + 3]
+        for j in range(len(out)):
+            out[j] += (a * A[i, j] + b * A[i + 1, j]) + (c * A[i + 2, j] + d * A[i + 3, j])
+    for i in range(len(A) - len(A) % 4, len(A)):
+        add_multiple(out, x[i], A[i])
+
+
+@kernel
+def blas_product(out: Array, A: Array, B: Array) -> None:
+    """out[:] = A B by BLAS, which a lean kernel cannot call itself."""
+    np.dot(A, B, out)

@@ -44,15 +44,15 @@ class NativeSolver:
     """The native solver, warm-started from the multipliers of its last subproblem."""
 
     def __init__(self, problem: MulticastProblem, tuning: Tuning) -> None:
-        self.data = (
-            problem.real_channels,
+        self.network = (
+            problem.real_channels.reshape(*problem.real_channels.shape[:2], -1),
             problem.real_caps,
             problem.packed_quadratics,
             problem.stream_bs,
             problem.stream,
             problem.weights,
-            *tuning,
         )
+        self.tuning = tuning
         self.multipliers = np.zeros(2 * len(problem.stream) + len(problem.limits.caps))
         self.room = 1.0
 
@@ -60,7 +60,9 @@ class NativeSolver:
         """The subproblem's maximiser around an iterate, and the Newton steps."""
         total = 0
         for room in (self.room, 1.0, 100.0):
-            best, steps, error = native.solve_subproblem(*self.data, vector, self.multipliers, room)
+            best, steps, error = native.solve_subproblem(
+                vector, self.network, *self.tuning, self.multipliers, room
+            )
             total += steps
             if error < _USABLE_ERROR:
                 gain = max(best.item(0) / vector.item(0) - 1, 1e-4)

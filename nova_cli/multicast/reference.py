@@ -8,7 +8,6 @@ import cvxpy as cp
 import numpy as np
 
 from nova_cli.arrays import Array, leading_factors
-from nova_cli.multicast.native import amplitudes
 from nova_cli.multicast.problem import MulticastProblem
 from nova_cli.multicast.surrogate import Iterate, Tuning
 from nova_cli.sca.conic import solve_conic
@@ -90,7 +89,7 @@ class ReferenceSolver:
 
     def _move_to(self, at: Iterate) -> None:
         problem, F = self.problem, self.problem.real_channels
-        z, users = amplitudes(F, at.v.ravel()), np.arange(len(at.bounds))
+        z, users = np.einsum("giru,gi->gru", F, at.v), np.arange(len(at.bounds))
         signal = (z[problem.stream, :, users] ** 2).sum(axis=1)
         if len(at.levels):
             t = at.levels[self.level_of]
