@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -38,10 +39,14 @@ def _encoding(path: Path) -> str:
 
 
 def read_lines(path: Path) -> Iterator[str]:
-    """The lines of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with any line ends made \\n."""
+    """The lines of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with any line ends made \\n.
+
+    Code fences, which come along when text is pasted from a web page, become empty lines.
+    """
     with path.open(encoding=_encoding(path), errors="replace") as file:
         for line in file:
-            yield _INVISIBLE.sub("", line)
+            text = unicodedata.normalize("NFC", _INVISIBLE.sub("", line))
+            yield "\n" if text.startswith("```") else text
 
 
 def read_cells(path: Path, separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -15,12 +15,16 @@ _SAMPLE_LINES = 200
 _REAL_HEADER = re.compile(r"(^|[^a-z])re(al)?($|[^a-z])", re.IGNORECASE)
 _IMAGINARY_HEADER = re.compile(r"(^|[^a-z])im(ag|aginary)?($|[^a-z])", re.IGNORECASE)
 _INDEX_HEADER = re.compile(r"|#|id|index|no\.?|row|user|ue|antenna|reali[sz]ation", re.IGNORECASE)
+_COMMENT = re.compile(r"%|#(?!$|[A-Z/0]+[!?]|N/A|#+$)")  # not a spreadsheet's #DIV/0! or #####
 _Row = tuple[int, list[str]]
 
 
 def as_complex(text: str) -> complex | None:
     """The number spelt like 1.5, 1,5, 1-2i, (1+2j), 1 + 2*i or 1+j2; None for anything else."""
-    text = plain(text).lower().strip("'()")
+    text = plain(text).lower().lstrip("'")
+    if re.fullmatch(r"\([\d.,]+\)", text):  # a spreadsheet's negative; Python brackets only a + bj
+        text = f"-{text[1:-1]}"
+    text = text.strip("()")
     text = re.sub(r"\s*([-+*])\s*", r"\1", text).replace("*", "").replace(",", ".")
     text = re.sub(r"i(?!nf)", "j", text).replace("+-", "-")
     text = re.sub(r"(?<![\d.])j([\d.]+(e[+-]?\d+)?)$", r"\1j", text)
@@ -42,27 +46,41 @@ def _separator(path: Path) -> str:
     return max(present, key=lambda s: (score(s), s != " "), default=",") if present else ","
 
 
+def _is_whole(number: complex) -> bool:
+    return number.imag == 0 and number.real.is_integer()
+
+
+def _counts_columns(first: list[str], second: list[str]) -> bool:
+    """Whether the first row is pandas' header 0, 1, 2, ... above rows of another kind."""
+    filled = [cell for cell in first if cell]
+    counts = len(filled) > 1 and filled == [str(i) for i in range(len(filled))]
+    return counts and (
+        not first[0] or not all(_is_whole(as_complex(cell) or 0j) for cell in second)
+    )
+
+
 def _body(path: Path) -> tuple[list[str], list[_Row]]:
     """The header, if any, and the rows from the first that is mostly numbers."""
     header: list[str] = []
     rows: list[_Row] = []
     for line, cells in read_cells(path, _separator(path)):
-        if (cells[0].startswith(("#", "%")) and len(cells[0]) > 1) or cells == ["#"]:
+        if _COMMENT.match(cells[0]):
             continue
-        filled = [cell for cell in cells if cell]
-        numbers = sum(as_complex(cell) is not None for cell in filled)
-        counts_columns = not cells[0] and filled == [str(i) for i in range(len(filled))]
-        if rows or (2 * numbers >= len(filled) and not counts_columns):
+        numbers = [as_complex(cell) for cell in cells if cell]
+        found = [number for number in numbers if number is not None]
+        if rows or 2 * len(found) > len(numbers) or not all(map(_is_whole, found)):
             rows.append((line, cells))
         else:
             header = cells
+    if len(rows) > 1 and _counts_columns(rows[0][1], rows[1][1]):
+        header = rows.pop(0)[1]
     if not rows:
         raise InputError("it holds no table of numbers")
     return header, rows
 
 
 def _label_columns(header: list[str], rows: list[_Row], width: int) -> list[int]:
-    """Columns that are empty, or that lead the table and name or count its rows."""
+    """Columns that are empty, hold remarks, or lead the table and name or count its rows."""
     columns = [[cells[i] if i < len(cells) else "" for _, cells in rows] for i in range(width)]
     skipped = [i for i, column in enumerate(columns) if not any(column)]
     for i, column in enumerate(columns):
@@ -75,7 +93,8 @@ def _label_columns(header: list[str], rows: list[_Row], width: int) -> list[int]
             skipped.append(i)
         else:
             break
-    return skipped
+    headed = [i for i in range(min(width, len(header))) if header[i]]
+    return skipped + [i for i in headed if not re.search(r"(?i)\d|#|nan|inf", "".join(columns[i]))]
 
 
 def read_table(path: Path) -> Array:

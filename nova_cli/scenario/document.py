@@ -40,9 +40,8 @@ class Document:
         self.source = source
         self.lines: dict[str, int] = {}
         self._values = 0
-        text = "\n".join(map(_repaired, text.split("\n")))
         try:
-            self._refuse_deep_nesting(text)
+            text = self._parsable(text)
             roots = [root for root in yaml.compose_all(text, yaml.SafeLoader) if root.value != ""]
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
@@ -69,6 +68,18 @@ class Document:
 
     def _error(self, mark: Any, problem: str) -> InputError:
         return InputError(f"{self.source}:{mark.line + 1}: {problem}")
+
+    def _parsable(self, text: str) -> str:
+        """The repaired text. YAML forbids tabs, so the usual tab widths are tried in turn."""
+        for width in (2, 4, 8):
+            repaired = "\n".join(_repaired(line.expandtabs(width)) for line in text.split("\n"))
+            try:
+                self._refuse_deep_nesting(repaired)
+                break
+            except yaml.MarkedYAMLError:
+                if width == 8 or "\t" not in text:
+                    raise
+        return repaired
 
     def _refuse_deep_nesting(self, text: str) -> None:
         depth = 0
@@ -123,7 +134,7 @@ class Document:
 
 
 def _repaired(line: str) -> str:
-    line = line.translate(_PUNCTUATION).expandtabs(4)
+    line = line.translate(_PUNCTUATION)
     for pattern, replacement in _REPAIRS:
         line = pattern.sub(replacement, line)
     return line

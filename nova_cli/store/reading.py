@@ -6,6 +6,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -81,10 +82,9 @@ class Sheet:
         if column not in row:
             raise InputError(f"{self.path}: the column {column} is missing")
         if not self._decimal_comma and "," not in row[column]:
-            try:
-                return float(row[column] or "nan")
-            except ValueError:
-                pass
+            with suppress(ValueError):
+                if math.isfinite(number := float(row[column])):
+                    return number
         value = self.as_number(row[column]) if row[column] else math.nan
         if isinstance(value, str):
             raise InputError(f"{self.path}:{line}: {column} is {value!r}, not a number")

@@ -111,6 +111,9 @@ def test_covariances_agree_with_the_channels_that_they_come_from():
         "\ufeffsep=;\nMeasured channels, 2024;;\n;;\nant 1;ant 2;\n1.5+2i;-0.25i;\n;;\n3;0.4-1i;\n",
         ",0,1\n0,1.5+2j,-0.25j\n1,3,0.4-1j\n",
         "user,a,b\nA,1.5+2j,-0.25j\nB,3,0.4-1j\n",
+        "0,1\n1.5+2j,-0.25j\n3,0.4-1j\n",
+        "```csv\n# gains\na,b,Remarks\n1.5+2j,-0.25j,checked\n3,0.4-1j,\n```\n",
+        "re,im,re,im\n1.5,2,0,(0.25)\n3,0,0.4,(1)\n",
         "re1,im1,re2,im2\n1.5,2,0,-0.25\n3,0,0.4,-1\n",
     ],
 )
@@ -124,6 +127,8 @@ def test_tables_as_people_save_them(text):
     [
         ("1,2\n3\n", "line 2, column 2: a number is missing"),
         ("1,2\n3,x\n", "line 2, column 2: 'x' is not a number"),
+        ("#DIV/0!,2.5\n3,4\n", "line 1, column 1: '#DIV/0!' is not a number"),
+        ("x,y,0.5\n3,4,5\n", "line 1, column 1: 'x' is not a number"),
         ("1.5;2\n1,500;3\n", "mixes decimal marks"),
     ],
 )

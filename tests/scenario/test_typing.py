@@ -56,6 +56,7 @@ def load(tmp_path):
         ('"café"', "“café”"),
         ("tolerance: ", "Tolerance:"),
         ("  cells", "\tcells"),
+        ("  - wmmse", "\t- name: wmmse\n\t\tlabel: wmmse"),
         ("network:\n  cells", "network.cells"),
         ("\n", "\r\n"),
         ("\n", "\r"),
