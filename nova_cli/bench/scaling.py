@@ -1,5 +1,7 @@
-"""Large networks, growth with size, and more workers."""
+"""Large networks, growth with size, more workers, and start-up."""
 
+import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -12,11 +14,18 @@ import numpy as np
 
 from nova_cli.bench.measuring import SEED, Row, instances, race
 from nova_cli.experiment.runner import Settings, run_study
+from nova_cli.methods.registry import METHODS
 from nova_cli.methods.warm_up import warm_up
 from nova_cli.scenario.study import load_study
 from nova_cli.store.reading import read_run
 
-WORKERS = "Workers"
+WORKERS, START_UP = "Workers", "Start-up"
+_COMPILE_ALL = """
+from nova_cli.methods.registry import METHODS
+from nova_cli.methods.warm_up import METHODS, warm_up
+for name in METHODS["{kind}"]:
+    warm_up("{kind}", name)
+"""
 _PAPER_IBC = {"cells": 4, "users_per_cell": 3, "tx_antennas": 4, "rx_antennas": 4}
 _PAPER_MULTICAST = {"cells": 1, "groups_per_cell": 2, "users_per_group": 30, "tx_antennas": 8}
 # By title: the method, then the arguments of `instances`.
@@ -119,4 +128,19 @@ def workers(realizations: int) -> list[Row]:
             seconds, cells = time.perf_counter() - began, read_run(Path(folder)).cells.values()
         quality = float(np.mean([cell.values("objective") for cell in cells]))
         rows.append(Row(WORKERS, f"jobs={jobs}", seconds, quality, study.trials))
+    return rows
+
+
+def start_up(families: int) -> list[Row]:
+    """`nova --help`, then compiling all the methods of a problem into an empty cache."""
+    commands = {"--help": ["-m", "nova_cli", "--help"]} | {
+        f"compile {kind}": ["-c", _COMPILE_ALL.format(kind=kind)]
+        for kind in list(METHODS)[:families]
+    }
+    rows = []
+    for name, arguments in commands.items():
+        with tempfile.TemporaryDirectory() as cache:
+            began, env = time.perf_counter(), os.environ | {"NOVA_CACHE_DIR": cache}
+            subprocess.run([sys.executable, *arguments], env=env, check=True, capture_output=True)
+            rows.append(Row(START_UP, name, time.perf_counter() - began, np.nan, 1))
     return rows

@@ -27,6 +27,7 @@ PARTS: dict[str, tuple[Callable[[int], list[Row]], int, int]] = {
     "large": (scaling.large, len(scaling.LARGE), 1),
     "growth": (scaling.growth, 10, 1),
     "workers": (scaling.workers, 7, 1),
+    "startup": (scaling.start_up, 2, 0),
 }
 
 
@@ -48,6 +49,7 @@ TARGETS = (
     Target(scaling.WORKERS, "jobs=2", "jobs=1", 1.8, 1),
 )
 _LARGE_SECONDS, _LARGE_MEGABYTES = 60, 1024
+_HELP_SECONDS, _COMPILE_SECONDS = 0.3, 45
 
 
 def measure(parts: Sequence[str], quick: bool) -> list[Row]:
@@ -87,6 +89,10 @@ def target_table(rows: Sequence[Row]) -> TextTable:
                     "met" if met else "missed",
                 ]
             )
+        elif row.work == scaling.START_UP:
+            limit = _HELP_SECONDS if row.method == "--help" else _COMPILE_SECONDS
+            verdict = "met" if row.seconds < limit else "missed"
+            cells.append([row.work, f"{row.method}: {row.seconds:.2g} s", f"{limit} s", verdict])
     return TextTable(["work", "measured", "target", "verdict"], cells, 4)
 
 
@@ -98,7 +104,7 @@ def row_table(rows: Sequence[Row]) -> TextTable:
             row.method,
             row.status,
             f"{row.seconds:.3g}",
-            f"{row.quality:.5g}",
+            f"{row.quality:.5g}".replace("nan", ""),
             str(row.samples),
             f"{row.megabytes:.0f}".replace("nan", ""),
         ]

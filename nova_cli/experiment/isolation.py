@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from nova_cli import __version__
 from nova_cli.experiment.tasks import Task
@@ -23,6 +24,12 @@ _THREAD_VARIABLES = (
     "RAYON_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+
+
+def _environment() -> dict[str, str]:
+    """Ours, with one thread per library and our import path, which may have been changed."""
+    path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    return os.environ | dict.fromkeys(_THREAD_VARIABLES, "1") | {"PYTHONPATH": path}
 
 
 class Worker:
@@ -43,7 +50,7 @@ class Worker:
                     [sys.executable, "-P", "-m", "nova_cli.experiment.worker"],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
-                    env=os.environ | dict.fromkeys(_THREAD_VARIABLES, "1"),
+                    env=_environment(),
                     start_new_session=True,  # Ctrl-C is for the parent to handle
                 )
             return self._process

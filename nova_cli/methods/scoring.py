@@ -62,7 +62,7 @@ def _score(problem: Problem, outcome: Outcome, options: Any, seconds: float) -> 
     if outcome.status is Status.FAILED:
         return Scored(outcome.status, outcome.message)
     if outcome.bound is not None:
-        bounds = {"objective": outcome.bound, "min_sinr": outcome.bound}
+        bounds = {"objective": outcome.bound, "min_sinr": outcome.bound * problem.weights.max()}
         return Scored(outcome.status, outcome.message, bounds | columns)
     point, status, message = outcome.point, outcome.status, outcome.message
     qualities, violation = problem.qualities(point), problem.violation(point)

@@ -33,8 +33,9 @@ def _range(text: str) -> list[Any] | None:
 def _numbers(text: str) -> list[Any] | None:
     """The numbers in '0 5 10', '0, 5, 10' or '0:5:10 20', or None if there is anything else."""
     joined = ":".join(part.strip() for part in plain(text).split(":"))
+    comma = "," if joined.count(",") > 1 else ", "  # a lone 1,5 could be a decimal number
     values = []
-    for word in joined.replace(", ", " ").replace(";", " ").split():
+    for word in joined.replace(comma, " ").replace(";", " ").split():
         if not isinstance(number := as_number(word), str):
             values.append(number)
         elif expanded := _range(word):

@@ -11,7 +11,7 @@ from tests.support import rows
 def test_a_quick_bench_writes_its_table_and_figure(nova):
     assert tuple(suite.PARTS) == _PARTS
     output = nova(
-        "bench", "--quick", "--only", "start", "--only", "ibc", "--only", "large", "--out", "b"
+        "bench", "--quick", "--only", "start", "--only", "ibc", "--only", "startup", "--out", "b"
     )
     assert "the speed" in output and Path("b/quality_vs_time.png").exists()
     native, cvxpy = (float(row["quality"]) for row in rows("b/bench.csv")[:2])

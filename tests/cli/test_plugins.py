@@ -1,4 +1,3 @@
-import os
 from pathlib import Path
 
 import pytest
@@ -73,7 +72,6 @@ def test_an_entry_point(nova, scenario, tmp_path, monkeypatch):
         "[nova_cli.methods]\nidle = their_methods:keep\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     installed_plugins.cache_clear()
     nova("run", scenario(methods=["idle"]))
     assert "idle" in nova("methods")

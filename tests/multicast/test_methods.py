@@ -22,7 +22,9 @@ DESIGNS = ["nova1", "nova2", "nova_fast", "sdr_g", "active_set"]
 def test_the_bound_is_the_relaxations_value(network, snr_db):
     problem = instance("multicast", network=network, snr_db=snr_db)
     problem = replace(problem, weights=np.linspace(1, 2, len(problem.stream)))
-    targets = solved(problem, "sdp_bound").columns["objective"] * problem.weights
+    bound = solved(problem, "sdp_bound").columns
+    targets = bound["objective"] * problem.weights
+    assert solved(problem, "nova1", 5).columns["min_sinr"] <= bound["min_sinr"]
     data = problem.H, problem.power, problem.serving_bs, problem.stream
     assert truth.relaxation_reaches(*data, targets * 0.9995)
     assert not truth.relaxation_reaches(*data, targets * 1.0005)
