@@ -12,7 +12,7 @@ from nova_cli.downlink.active_set import active_set
 from nova_cli.downlink.problem import NATS_PER_BIT
 from nova_cli.ibc import nova as ibc_nova
 from nova_cli.ibc.factored import CholeskyFactored
-from nova_cli.ibc.native import solve_native
+from nova_cli.ibc.native import NativeSolver
 from nova_cli.ibc.reference import formulate
 from nova_cli.ibc.surrogate import Proximal, Surrogate
 from nova_cli.methods.method import Context, best_of_starts
@@ -55,7 +55,7 @@ def _means(work: str, samples: dict[str, list[tuple[float, float]]]) -> list[Row
 
 
 def subproblem(channels: int) -> list[Row]:
-    """One subproblem, ten iterations in. Clarabel is charged only its own solve time."""
+    """The eleventh subproblem, from cold. Clarabel is charged only its own solve time."""
     samples: dict[str, list[tuple[float, float]]] = {"native": [], "clarabel": []}
     problem: Any
     for realization, problem in enumerate(paper_ibc(channels, 15)):
@@ -63,7 +63,7 @@ def subproblem(channels: int) -> list[Row]:
         anchor = ibc_nova.nova(problem, start, ibc_nova.NovaOptions(max_iterations=10)).point
         began, repeats = time.perf_counter(), 20
         for _ in range(repeats):
-            Q, _ = solve_native(surrogate := Surrogate(problem, anchor, Proximal()))
+            Q, _ = NativeSolver().solve(surrogate := Surrogate(problem, anchor, Proximal()))
         samples["native"].append(
             ((time.perf_counter() - began) / repeats, surrogate.lower_bounds(Q).min())
         )

@@ -6,10 +6,11 @@ from nova_cli.arrays import Array, adjoint, pack
 from nova_cli.ibc.rates import grams, noise_factors, whiten
 from nova_cli.ibc.surrogate import Surrogate
 from nova_cli.kernels.cones import congruence_matrices
-from nova_cli.kernels.semidefinite import Expansion, Programme, maximise
+from nova_cli.kernels.semidefinite import Expansion, Optimum, Programme, maximise
 from nova_cli.sca.loop import SubproblemError
 
-_USABLE_ERROR = 1e-4
+_ACCURATE, _USABLE_ERROR = 1e-7, 1e-4
+_SIMILAR = 5e-3  # after a larger change of the objective, a warm start costs steps
 
 
 class _Model:
@@ -106,10 +107,24 @@ class _Model:
         return start, np.concatenate([spread[self.row_user], cap_spread])
 
 
-def solve_native(surrogate: Surrogate) -> tuple[Array, int]:
-    """The subproblem's maximiser Q, and the Newton steps that it took."""
-    model = _Model(surrogate)
-    optimum = maximise(model.programme(), *model.interior_start())
-    if not optimum.error < _USABLE_ERROR:
-        raise SubproblemError(f"the subproblem's residual stayed at {optimum.error:.1e}")
-    return optimum.X, optimum.steps
+class NativeSolver:
+    """Solves a run's subproblems, each from the last one's optimum once they change little."""
+
+    def __init__(self) -> None:
+        self.last: Optimum | None = None
+        self.last_scale = np.inf
+
+    def solve(self, surrogate: Surrogate) -> tuple[Array, int]:
+        """The subproblem's maximiser Q, and the Newton steps that it took."""
+        model, steps = _Model(surrogate), 0
+        problem = model.programme(), *model.interior_start()
+        similar = abs(surrogate.scale - self.last_scale) < _SIMILAR * surrogate.scale
+        for near in (self.last, None) if similar else (None,):
+            optimum = maximise(*problem, near)
+            steps += optimum.steps
+            if optimum.error < _ACCURATE:
+                break
+        if not optimum.error < _USABLE_ERROR:
+            raise SubproblemError(f"the subproblem's residual stayed at {optimum.error:.1e}")
+        self.last, self.last_scale = optimum, surrogate.scale
+        return optimum.X, steps

@@ -1,11 +1,13 @@
 """Centralised NOVA for the IBC: the paper's Algorithm 1."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.downlink.approximation import ProblemApproximation
 from nova_cli.downlink.problem import NATS_PER_BIT
-from nova_cli.ibc.native import solve_native
+from nova_cli.ibc.native import NativeSolver
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.surrogate import Proximal, Surrogate
 from nova_cli.sca.loop import run_nova
@@ -45,7 +47,7 @@ class _RateApproximation(ProblemApproximation[IbcProblem]):
     def __init__(self, problem: IbcProblem, options: NovaOptions) -> None:
         super().__init__(problem)
         self.proximal = options.proximal()
-        self.solver = solve_native
+        self.solver: Callable[[Surrogate], tuple[Array, int]] = NativeSolver().solve
         if options.backend == "cvxpy" or not problem.suits_native_solver:
             from nova_cli.ibc.reference import solve_reference
 

@@ -86,39 +86,39 @@ def _respond(
 
 
 @kernel
-def _station_response(direct: Array, prices: Array, weights: Array, fair: bool) -> Array:
-    """One station's covariances, with log ξ found by the Illinois variant of false position."""
+def _station_response(
+    direct: Array, prices: Array, weights: Array, fair: bool, guess: float
+) -> tuple[Array, float]:
+    """One station's covariances and log ξ: bracketed from a guess, then by false position."""
     Q = np.empty(prices.shape, np.complex128)
-    largest, price_size = 0.0, 0.0
+    size = 0.0
     for u in range(len(Q)):
-        largest += weights[u] * direct.shape[1]  # beyond this ξ, no response exceeds the budget
-        price_size = max(price_size, math.sqrt(squared_norm(prices[u])))
-    low, high = (
-        math.log(1e-14 * (largest + price_size)),
-        math.log(2.0 * largest + 1e-14 * price_size),
-    )
-    at_low = 1.0 - 2.0 / (1.0 + _respond(Q, direct, prices, weights, math.exp(low), fair))
-    if at_low <= 0.0:
-        return Q
-    at_high, last = -1.0, 0.0
+        size += weights[u] + math.sqrt(squared_norm(prices[u]))
+    least = math.log(1e-14 * size)  # stands for ξ = 0, which could leave P + ξI singular
+    low = high = at_low = at_high = np.nan
+    trial, stride, last = max(guess, least), 0.01, 0.0
     for _ in range(200):
-        middle = (low * at_high - high * at_low) / (at_high - at_low)
-        excess = 1.0 - 2.0 / (1.0 + _respond(Q, direct, prices, weights, math.exp(middle), fair))
-        if abs(excess) < 1e-10 or high - low < 1e-14:
+        excess = 1.0 - 2.0 / (1.0 + _respond(Q, direct, prices, weights, math.exp(trial), fair))
+        if abs(excess) < 1e-10 or high - low < 1e-14 or (excess < 0.0 and trial == least):
             break
-        repeated = 0.5 if excess * last > 0.0 else 1.0
+        repeated = 0.5 if excess * last > 0.0 else 1.0  # the Illinois rule
         if excess > 0.0:
-            low, at_low, at_high = middle, excess, at_high * repeated
+            low, at_low, at_high = trial, excess, at_high * repeated
         else:
-            high, at_high, at_low = middle, excess, at_low * repeated
+            high, at_high, at_low = trial, excess, at_low * repeated
+        if math.isnan(high - low):
+            trial, stride = max(trial + math.copysign(stride, excess), least), 5.0 * stride
+        else:
+            trial = (low * at_high - high * at_low) / (at_high - at_low)
         last = excess
-    return Q
+    return Q, trial
 
 
 class _PricingApproximation(ProblemApproximation[IbcProblem]):
     def __init__(self, problem: IbcProblem, line_search: bool) -> None:
         super().__init__(problem)
         self.monotone = self.backtracks = line_search
+        self.log_multipliers = np.zeros(len(problem.power))
 
     def solve(self, point: Array) -> Array:
         problem, fair = self.problem, self.problem.objective == "geometric_mean"
@@ -133,9 +133,11 @@ class _PricingApproximation(ProblemApproximation[IbcProblem]):
         response = np.empty_like(point)
         for k in range(len(problem.power)):
             served = bs == k
-            prices = np.tensordot(others[served], harm[:, k], axes=1)
+            prices = (others[served] @ harm[:, k].reshape(len(H), -1)).reshape(-1, *point.shape[1:])
             weights = problem.weights[served]
-            response[served] = _station_response(whitened[served, k], prices, weights, fair)
+            response[served], self.log_multipliers[k] = _station_response(
+                whitened[served, k], prices, weights, fair, self.log_multipliers[k]
+            )
         return problem.within_limits(response)
 
 

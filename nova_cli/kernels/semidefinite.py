@@ -17,13 +17,14 @@ import numpy as np
 from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from nova_cli.arrays import Array, pack
+from nova_cli.arrays import Array, adjoint, gram, pack
 from nova_cli.kernels import cones
 from nova_cli.kernels.real import step_to_boundary
 
 _MAX_STEPS = 80
 _TOLERANCE = 1e-8
 _STEP_FRACTION = 0.99
+_WARM_START = 0.98
 
 
 class Expansion(NamedTuple):
@@ -60,6 +61,7 @@ class Optimum(NamedTuple):
     multipliers: Array
     error: float
     steps: int
+    state: "_Iterate"  # for warm starts
 
 
 class _Step(NamedTuple):
@@ -87,6 +89,14 @@ class _Iterate:
         )
         length = cones.cone_step(self.spectrum, step.X, length)
         return fraction * cones.cone_step(self.spectrum, step.Z, length)
+
+    def move_toward(self, old: "_Iterate", length: float) -> None:
+        """Go part of the way to another iterate, which keeps this one well inside the cones."""
+        change, roots = np.linalg.solve(self.G, old.G), np.sqrt(old.spectrum)[:, None]
+        own = self.spectrum[:, :, None] * np.eye(self.G.shape[1])
+        X, Z = gram(change * roots), gram(adjoint(np.linalg.inv(change)) * roots)
+        rest = old.level - self.level, old.slacks - self.slacks, old.multipliers - self.multipliers
+        self.advance(_Step(X - own, Z - own, *rest), length)
 
     def advance(self, step: _Step, length: float) -> None:
         cones.advance(self.G, self.spectrum, step.X, step.Z, length)
@@ -179,17 +189,22 @@ def _first_iterate(programme: Programme, factors: Array, values: Array, spread: 
     )
 
 
-def maximise(programme: Programme, start: Array, spread: Array) -> Optimum:
+def maximise(
+    programme: Programme, start: Array, spread: Array, near: Optimum | None = None
+) -> Optimum:
     """Mehrotra's predictor-corrector method from the positive definite `start` [block, n, n].
 
-    `spread` [row] is the size by which each constraint's value may be expected to move.
+    `spread` [row] is the size by which each constraint's value may be expected to move. `near` is
+    the optimum of a similar programme, to warm-start from.
     """
     values = programme.expand(start, np.ones(len(spread))).values
     at = _first_iterate(programme, np.linalg.cholesky(start), values, spread)
+    if near is not None:
+        at.move_toward(near.state, _WARM_START)
     barred = programme.log_weights == 0
     degree = at.spectrum.size + barred.sum()
     eye = np.eye(start.shape[1], dtype=complex)
-    best = Optimum(start, at.level, at.multipliers, np.inf, 0)
+    best = Optimum(start, at.level, at.multipliers, np.inf, 0, at)
     for steps in range(_MAX_STEPS):
         X = cones.primal_matrices(at.G, at.spectrum)
         system = _NewtonSystem(programme, at, X)
@@ -203,7 +218,7 @@ def maximise(programme: Programme, start: Array, spread: Array) -> Optimum:
         gap = cone_gap + np.abs(excess).sum()
         error = max(gap, infeasibility, dual_residual @ dual_residual) / scale
         if error < best.error:
-            best = Optimum(X, at.level, at.multipliers, error, steps)
+            best = Optimum(X, at.level, at.multipliers, error, steps, at)
         if not error > _TOLERANCE or mu * degree < 1e-4 * _TOLERANCE * scale:
             break
 

@@ -47,9 +47,20 @@ def stationarity(problem: Any, point: Array) -> float:
     return max(gain, 0) / max(promised, reached, np.finfo(float).tiny)
 
 
-def _stopped_short(rule: StopRule, left: float) -> bool:
-    """Whether the scale-free rule was met by a stall. The paper's absolute rule claims no more."""
-    return rule.tolerance is None and left > max(0.01, 100 * rule.relative_tolerance)
+def _checked_status(outcome: Outcome, rule: StopRule, left: float) -> tuple[Status, str]:
+    """A stall can meet the scale-free rule. The paper's absolute rule claims no stationarity."""
+    claimed = outcome.status is Status.CONVERGED and outcome.seeks_stationarity
+    if claimed and rule.tolerance is None and left > max(0.01, 100 * rule.relative_tolerance):
+        return Status.STALLED, f"progress stopped where {left:.1%} can still be gained"
+    return outcome.status, outcome.message
+
+
+def _why_infeasible(problem: Problem, outcome: Outcome, violation: float) -> str:
+    if outcome.status is Status.INFEASIBLE and outcome.message:
+        return outcome.message
+    missed = violation == 1 - problem.attainment(outcome.point)
+    broken = "misses a target" if missed else "violates a transmit constraint"
+    return f"the answer {broken} by a relative {violation:.3g}"
 
 
 def _score(problem: Problem, outcome: Outcome, options: Any, seconds: float) -> Scored:
@@ -64,33 +75,20 @@ def _score(problem: Problem, outcome: Outcome, options: Any, seconds: float) -> 
     if outcome.bound is not None:
         bounds = {"objective": outcome.bound, "min_sinr": outcome.bound * problem.weights.max()}
         return Scored(outcome.status, outcome.message, bounds | columns)
-    point, status, message = outcome.point, outcome.status, outcome.message
+    point = outcome.point
     qualities, violation = problem.qualities(point), problem.violation(point)
     columns |= problem.metrics(qualities) | {
         "objective": problem.objective_of(point, qualities),
         "power": float(problem.power[problem.stream_bs] @ traces(problem.covariances(point))),
         "violation": violation,
     }
-    if violation <= FEASIBILITY_TOLERANCE:
-        if not np.isfinite(qualities).all():
-            return Scored(Status.FAILED, "the answer's rates or SINRs are not finite")
+    if violation > FEASIBILITY_TOLERANCE:
+        status, message = Status.INFEASIBLE, _why_infeasible(problem, outcome, violation)
+    elif not np.isfinite(qualities).all():
+        return Scored(Status.FAILED, "the answer's rates or SINRs are not finite")
+    else:
         columns["stationarity"] = left = stationarity(problem, problem.within_limits(point))
-        if (
-            status is Status.CONVERGED
-            and outcome.seeks_stationarity
-            and _stopped_short(options, left)
-        ):
-            status, message = (
-                Status.STALLED,
-                f"progress stopped where {left:.1%} can still be gained",
-            )
-    elif status is not Status.INFEASIBLE or not message:
-        broken = (
-            "misses a target"
-            if violation == 1 - problem.attainment(point)
-            else "violates a transmit constraint"
-        )
-        status, message = Status.INFEASIBLE, f"the answer {broken} by a relative {violation:.3g}"
+        status, message = _checked_status(outcome, options, left)
     return Scored(status, message, columns, qualities, problem.to_physical(point), outcome.trace)
 
 

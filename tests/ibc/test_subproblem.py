@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nova_cli.arrays import adjoint
-from nova_cli.ibc.native import solve_native
+from nova_cli.ibc.native import NativeSolver
 from nova_cli.ibc.nova import NovaOptions, nova
 from nova_cli.ibc.reference import formulate
 from nova_cli.ibc.surrogate import Proximal, Surrogate
@@ -15,7 +15,7 @@ def assert_agreement(surrogate):
     """The reference's own objective, evaluated at the native answer, equals its optimum."""
     programme, _ = formulate(surrogate)
     solve_conic(programme)
-    Q, _ = solve_native(surrogate)
+    Q, _ = NativeSolver().solve(surrogate)
     level = np.min(surrogate.lower_bounds(Q) / surrogate.problem.weights)
     proximal = surrogate.tau_level / 2 * (level - surrogate.level) ** 2
     proximal += surrogate.tau_covariance * np.linalg.norm(Q - surrogate.anchor) ** 2
@@ -61,3 +61,14 @@ def test_the_bounds_are_tight_and_below_the_rates():
     assert (surrogate.lower_bounds(other) < nats(other)).all()
     near = anchor + 1e-5 * (other - anchor)
     assert surrogate.lower_bounds(near) == pytest.approx(nats(near), abs=1e-7)
+
+
+def test_a_warm_start_finds_the_same_optimum_in_fewer_steps():
+    problem, warm = instance(network=PAPER_IBC, channel=MACRO, snr_db=30), NativeSolver()
+    Q = nova(problem, start_of(problem), NovaOptions(max_iterations=40)).point
+    surrogate = Surrogate(problem, warm.solve(Surrogate(problem, Q, Proximal()))[0], Proximal())
+    (ours, steps), (cold, cold_steps) = warm.solve(surrogate), NativeSolver().solve(surrogate)
+    assert surrogate.lower_bounds(ours).min() == pytest.approx(
+        surrogate.lower_bounds(cold).min(), 1e-7
+    )
+    assert steps < cold_steps
