@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nova_cli.api.problems import _as_input_errors
+from nova_cli.api.arguments import as_input_errors
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.sca.conic import solve_conic
@@ -83,7 +83,7 @@ def maximize(
         "relative_tolerance": relative_tolerance,
         "max_iterations": max_iterations,
     }
-    with _as_input_errors():
+    with as_input_errors():
         options = validated(_Options, given | {"trace": True})
     approximation = _UsersApproximation(objective, surrogate, line_search)
     outcome = run_nova(approximation, np.asarray(start) * 1.0, options, options.step_decay)

@@ -1,7 +1,6 @@
 """Building problems from arrays, and solving them by method name."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nova_cli.api.arguments import as_input_errors, as_lists
 from nova_cli.arrays import Array
 from nova_cli.channels.axes import StoredChannels
-from nova_cli.errors import InputError
 from nova_cli.methods.method import Context
 from nova_cli.methods.public import Problem
 from nova_cli.methods.registry import PROBLEMS
@@ -41,25 +40,6 @@ class Solution:
     scalars_sent: int
     seconds: float
     trace: Array  # the objective by iteration, with trace=True
-
-
-@contextmanager
-def _as_input_errors() -> Iterator[None]:
-    try:
-        yield
-    except KeyedError as error:
-        raise InputError(
-            f"{error.key.removeprefix('methods.0').strip('.') or 'method'}: {error.problem}"
-        ) from None
-
-
-def _plain(value: Any) -> Any:
-    """Arrays and tuples as the lists that a scenario would hold."""
-    if isinstance(value, Mapping):
-        return {key: _plain(inner) for key, inner in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(inner) for inner in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def _positive(given: ArrayLike, count: int, name: str, each: str) -> Array:
@@ -92,8 +72,8 @@ def _build(
         np.asarray(H), axes, "rx" not in axes and len(axes) == 4, False
     ).realization(0)
     users, stations, _, tx = channels.shape
-    with _as_input_errors():
-        scenario = validated(Scenario, _plain(keys) | {"methods": ["active_set"]})
+    with as_input_errors():
+        scenario = validated(Scenario, as_lists(keys) | {"methods": ["active_set"]})
         bs, kind = _labels(serving_bs, users, stations, "serving_bs"), scenario.problem
         stream = (
             np.arange(users)
@@ -197,12 +177,12 @@ def solve(
     instance = problem._problem
     raw = {
         "problem": instance.kind,
-        "methods": [{"name": method, **_plain(options)}],
+        "methods": [{"name": method, **as_lists(options)}],
         "starts": starts,
         "seed": seed,
     }
-    with _as_input_errors():
-        scenario = validated(Scenario, _plain(raw))
+    with as_input_errors():
+        scenario = validated(Scenario, as_lists(raw))
         (choice,) = resolve_methods(scenario, instance, Inputs(Path()))
     scored = run_scored(
         choice.method, choice.options, instance, Context(scenario.seed, 0, scenario.starts)

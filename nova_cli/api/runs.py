@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from nova_cli.api.problems import _plain
+from nova_cli.api.arguments import as_lists
 from nova_cli.experiment.runner import Settings, run_study
 from nova_cli.report.figures import draw_run
 from nova_cli.scenario.study import load_study
@@ -56,7 +56,7 @@ def run_scenario(
     progress: bool = False,
 ) -> Results:
     """Do what `nova run` does, with `overrides` by dotted key as for --set."""
-    changes = [(canonical(key), _plain(value)) for key, value in (overrides or {}).items()]
+    changes = [(canonical(key), as_lists(value)) for key, value in (overrides or {}).items()]
     study = load_study(str(scenario), quick, changes)
     folder = Path(out) if out else Path("results") / study.name
     run_study(study, folder, Settings(jobs=jobs, force=force, progress=progress))

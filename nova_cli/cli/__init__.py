@@ -30,19 +30,15 @@ class _Nova(click.Group):
         except InputError as error:
             status, message = BAD_INPUT, f"Error: {error}"
         except KeyboardInterrupt:
-            status, message = (
-                INTERRUPTED,
-                "Interrupted. Finished trials are kept; the same command resumes.",
-            )
+            status, message = INTERRUPTED, "Interrupted."
         except BrokenPipeError:
             raise
         except (OSError, MemoryError) as error:
-            status, message = (
-                FAILED,
-                f"Error: {str(error) or 'out of memory'}. Finished trials are kept.",
-            )
+            status, message = FAILED, f"Error: {str(error) or 'out of memory'}."
         finally:
             signal.signal(signal.SIGTERM, previous)
+        if status != BAD_INPUT and ctx.invoked_subcommand == "run":
+            message += " Finished trials are kept; the same command resumes."
         click.echo(message, err=True)
         raise SystemExit(status)
 

@@ -36,7 +36,7 @@ class Surrogate:
         self.prices = grams(whitened)  # Π, [user, bs, tx, tx]
         self.rates = rates_given(H, anchor, bs, interference)
         self.received_factors = noise_factors(H, anchor, bs, True)
-        self.whitened, self.log_det_received = whiten(H, self.received_factors)
+        self.whitened, _ = whiten(H, self.received_factors)
         self.floors = problem.targets * NATS_PER_BIT
 
         self.level = float(np.min(self.rates / problem.weights))

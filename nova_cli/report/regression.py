@@ -85,16 +85,10 @@ def _compare(run: Run, stored: Run) -> list[list[str]]:
 
 def comparison(runs: Sequence[Run], stored_runs: Sequence[Run]) -> TextTable:
     """Each run against the stored run of the same scenario. Any verdict but OK is a failure."""
-    by_name, rows = {stored.manifest.name: stored for stored in stored_runs}, []
-    for run in runs:
-        stored = (
-            stored_runs[0] if len(runs) == len(stored_runs) == 1 else by_name.get(run.manifest.name)
-        )
-        rows += (
-            _compare(run, stored)
-            if stored
-            else [[run.manifest.name, "", "", "no stored run", "", "", ""]]
-        )
-    return TextTable(
-        ["run", "method", "column", "verdict", "trials", "median change", "largest"], rows, 4
-    )
+    by_name = {stored.manifest.name: stored for stored in stored_runs}
+    pairs = [(run, by_name[run.manifest.name]) for run in runs if run.manifest.name in by_name]
+    if len(runs) == len(stored_runs) == 1:
+        pairs = [(runs[0], stored_runs[0])]
+    rows = [row for pair in pairs for row in _compare(*pair)]
+    header = ["run", "method", "column", "verdict", "trials", "median change", "largest"]
+    return TextTable(header, rows or [["", "", "", "no run has a stored twin", "", "", ""]], 4)
