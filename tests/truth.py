@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 
 def rates(H, Q, bs):
-    """The paper's equation (3), term by term."""
+    """The definition of the rates, term by term."""
     out = []
     for u in range(len(Q)):
         received = [H[u, bs[j]] @ Q[j] @ H[u, bs[j]].conj().T for j in range(len(Q))]

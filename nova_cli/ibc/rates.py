@@ -88,5 +88,5 @@ def grams(whitened: Array) -> Array:
 
 
 def user_rates(H: Array, Q: Array, bs: Array) -> Array:
-    """The paper's equation (3): every user's rate, treating interference as noise."""
+    """Every user's rate, treating interference as noise."""
     return rates_given(H, Q, bs, noise_factors(H, Q, bs, False))

@@ -48,7 +48,9 @@ def with_interval(mean: float, half_width: float) -> str:
     """Such as 4.741 ± 0.12."""
     if math.isnan(mean):
         return "-"
-    return f"{round(mean, 30):.4g}" + ("" if math.isnan(half_width) else f" ± {float(f'{half_width:.2g}'):g}")
+    return f"{round(mean, 30):.4g}" + (
+        "" if math.isnan(half_width) else f" ± {float(f'{half_width:.2g}'):g}"
+    )
 
 
 def summary_table(run: Run) -> TextTable:

@@ -95,18 +95,18 @@ def _remove_own_files(path: Path) -> None:
             file.unlink()
 
 
-def _claim(path: Path, manifest: Manifest, force: bool) -> None:
-    """Make sure that writing this run into the folder loses nothing that was not asked for."""
+def _claim(path: Path, manifest: Manifest, force: bool) -> Manifest | None:
+    """Make sure that writing this run here loses nothing. Returns the run that it resumes."""
     if not (path / fmt.MANIFEST).exists():
         if foreign := [name for name in _OWN_FILES if (path / name).exists()]:
             raise InputError(
                 f"{path} holds {foreign[0]} but no {fmt.MANIFEST}; move it, or use another --out"
             )
-        return
+        return None
     stored = read_manifest(path)
     if force:
         _remove_own_files(path)
-        return
+        return None
     found = differences(stored, manifest)
     if stored.shard != manifest.shard:
         old, new = (
@@ -118,6 +118,7 @@ def _claim(path: Path, manifest: Manifest, force: bool) -> None:
             f"{path} holds a different run: {'; '.join(found[:5])}. Use another --out, or --force "
             "to start over"
         )
+    return stored
 
 
 @contextmanager
@@ -131,10 +132,13 @@ def open_run_folder(path: Path, manifest: Manifest, force: bool = False) -> Iter
             raise InputError(f"{path} is being written by another run") from None
         except OSError as error:
             raise InputError(f"cannot write to {path}: {error.strerror}") from None
-        _claim(path, manifest, force)
+        stored = _claim(path, manifest, force)
         folder = RunFolder(path, manifest)
         folder.done = {key for key, usable in folder.stored_trials().items() if usable}
-        manifest.write(path)
+        if stored and all(key in folder.done for key in manifest.owned_trials()):
+            made_with = {"versions": stored.versions, "machine": stored.machine}
+            folder.manifest = manifest.model_copy(update=made_with)  # nothing is computed here
+        folder.manifest.write(path)
         folder.tables[fmt.TRIALS].create()
         folder.tidy()
         try:

@@ -185,6 +185,14 @@ def test_another_scenario_is_refused_by_its_difference(nova, undisturbed, settin
     assert tables("r") == tables(undisturbed)
 
 
+def test_a_finished_run_keeps_its_provenance(nova, undisturbed):
+    shutil.copytree(undisturbed, "r")
+    manifest = Path("r/manifest.json")
+    manifest.write_text(manifest.read_text().replace('"numpy": "', '"numpy": "older '))
+    nova(*RUN)
+    assert calls() == [] and '"numpy": "older ' in manifest.read_text()
+
+
 def test_force_removes_only_our_files(nova, undisturbed):
     shutil.copytree(undisturbed, "r")
     theirs = [Path("r/notes.txt"), Path("r/figures/mine.png"), Path("r/solutions/mine.npz")]

@@ -1,4 +1,4 @@
-"""The maximisers of the Lagrangian in R, Q and Y (the paper's Lemmas 5 to 7), in packed form."""
+"""The maximisers of the Lagrangian in R, Q and Y, in packed form."""
 
 import math
 
