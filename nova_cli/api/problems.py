@@ -88,7 +88,7 @@ def _build(
             raise KeyedError("H", "a user has an all-zero channel from its own base station")
         budgets, count = (
             _positive(power, stations, "power", "station"),
-            users if scenario.objective == "max_min" else stream.max() + 1,
+            users if scenario.objective == "max_min" else int(stream.max()) + 1,
         )
         return Problem(
             PROBLEMS[kind](

@@ -26,7 +26,7 @@ PARTS: dict[str, tuple[Callable[[int], list[Row]], int, int]] = {
     "multicast": (solvers.multicast, 6, 1),
     "large": (scaling.large, len(scaling.LARGE), 1),
     "growth": (scaling.growth, 10, 1),
-    "workers": (scaling.workers, 10, 1),
+    "workers": (scaling.workers, 7, 1),
     "startup": (scaling.start_up, 2, 0),
 }
 

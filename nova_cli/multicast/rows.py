@@ -146,7 +146,7 @@ def subproblem_at(
             A[u] = min(iterate[0], ceiling) / min(iterate[1 + u], ceiling)
             C[u] = 1.0 / A[u]
     slopes = np.empty((len(anchor), users))
-    _power_gradients(slopes, F, z, own, np.intp(0))
+    _power_gradients(slopes, F, z, own, 0)
     scratch, packed = np.empty(quadratics.shape[1]), np.empty(quadratics.shape[2])
     capped, B = np.empty((len(caps), len(anchor))), 1.0 * (ceiling > 0)
     return Subproblem(
