@@ -49,7 +49,7 @@ def with_interval(mean: float, half_width: float) -> str:
     if math.isnan(mean):
         return "-"
     return f"{round(mean, 30):.4g}" + (
-        "" if math.isnan(half_width) else f" ± {float(f'{half_width:.2g}'):g}"
+        "" if math.isnan(half_width) else f" ± {float(f'{round(half_width, 30):.2g}'):g}"
     )
 
 
