@@ -1,0 +1,97 @@
+"""Run folders and shards that the release 07e9112 wrote. Never regenerate format_1/."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nova_cli
+from tests import truth
+from tests.support import rows
+
+STORED = Path(__file__).with_name("format_1")
+RUNS = ["ibc", "multicast"]
+
+
+@pytest.fixture(autouse=True)
+def copied(nova, tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+
+
+def assert_holds(folder, *originals):
+    """Every row of the originals' tables is in the folder's, cell for cell."""
+    for name in ("trials.csv", "users.csv", "traces.csv"):
+        stored = [row for original in originals for row in rows(STORED / original / name)]
+        now = [{column: row[column] for column in stored[0]} for row in rows(Path(folder, name))]
+        assert [row for row in stored if row not in now] == []
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_loads_whole(name):
+    results = nova_cli.load_run(name)
+    for loaded, table in ((results.trials, "trials.csv"), (results.summary, "summary.csv")):
+        for ours, stored in zip(loaded, rows(STORED / name / table), strict=True):
+            for column, cell in stored.items():
+                if isinstance(ours[column], str):
+                    assert ours[column] == cell.removeprefix("'")
+                else:
+                    assert ours[column] == pytest.approx(float(cell or "nan"), nan_ok=True)
+
+
+def test_saved_solutions_give_their_rows_rates():
+    for trial in nova_cli.load_run("ibc").trials:
+        saved = np.load(Path("ibc", trial["solution"]))
+        rates = truth.rates(saved["H"], saved["Q"], saved["serving_bs"])
+        assert rates.sum() == pytest.approx(trial["sum_rate"])
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_is_reported_with_the_numbers_that_it_was_drawn_with(nova, name):
+    shutil.rmtree(f"{name}/figures")
+    nova("report", name)
+    for figure in (STORED / name / "figures").glob("*.csv"):
+        for ours, stored in zip(rows(figure.relative_to(STORED)), rows(figure), strict=True):
+            assert ours.pop("method") == stored.pop("method")
+            assert [float(ours[c]) for c in stored] == pytest.approx(
+                list(map(float, stored.values()))
+            )
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_finished_run_computes_nothing(nova, name):
+    nova("run", f"{name}.yaml", "--out", name)
+    assert_holds(name, name)
+    assert len(rows(f"{name}/trials.csv")) == len(rows(STORED / name / "trials.csv"))
+
+
+def test_a_run_grows(nova):
+    nova("run", "ibc.yaml", "--out", "ibc", "--set", "realizations=3", "--jobs", 1)
+    assert_holds("ibc", "ibc")
+    assert len(rows("ibc/trials.csv")) == 12
+
+
+def test_shards_merge(nova):
+    nova("merge", "shard_1", "shard_2", "--out", "joined")
+    assert_holds("joined", "shard_1", "shard_2")
+    assert all(Path("joined", row["solution"]).is_file() for row in rows("joined/trials.csv"))
+
+
+def test_an_old_shard_merges_with_a_new_one(nova):
+    nova("run", "ibc.yaml", "--shard", "2/2", "--out", "new", "--jobs", 1)
+    nova("merge", "shard_1", "new", "--out", "joined")
+    assert_holds("joined", "shard_1")
+    assert len(rows("joined/trials.csv")) == 8
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_stored_scenario_gives_the_same_files_columns_and_numbers(nova, name):
+    nova("run", f"{name}.yaml", "--out", "new", "--jobs", 1)
+    for table in (STORED / name).rglob("*.csv"):
+        assert set(rows(table)[0]) <= set(rows(Path("new", table.relative_to(STORED / name)))[0])
+    for ours, stored in zip(rows("new/trials.csv"), rows(f"{name}/trials.csv"), strict=True):
+        assert float(ours["objective"]) == pytest.approx(float(stored["objective"]), rel=1e-4)
+        assert (ours["status"], ours["solution"]) == (stored["status"], stored["solution"])
+        if stored["solution"]:
+            new, old = (np.load(Path(folder, stored["solution"])) for folder in ("new", name))
+            assert {key: new[key].shape for key in old} == {key: old[key].shape for key in old}
