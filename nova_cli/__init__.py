@@ -7,14 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from nova_cli.errors import InputError
+from nova_cli.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from nova_cli.api.custom import Ascent, maximize
     from nova_cli.api.problems import Solution, ibc_problem, multicast_problem, solve
     from nova_cli.api.runs import Results, load_run, run_scenario
-    from nova_cli.methods.public import Problem
+    from nova_cli.trial.public import Problem
 
-__version__ = "0.1.0"
 __all__ = [
     "Ascent",
     "InputError",

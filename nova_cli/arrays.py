@@ -29,23 +29,6 @@ def leading_factors(covariances: Array, rank: int) -> Array:
     return (vectors * np.sqrt(np.maximum(values, 0))[..., None, :])[..., ::-1][..., :rank].copy()
 
 
-def pack(hermitian: Array) -> Array:
-    """Real coordinates Re X + Im X of Hermitian matrices: [..., n, n] to [..., n²].
-
-    Re X is symmetric and Im X antisymmetric, so nothing is lost and tr(XY) = pack(X)·pack(Y).
-    """
-    return (hermitian.real + hermitian.imag).reshape(
-        *hermitian.shape[:-2], hermitian.shape[-1] ** 2
-    )
-
-
-def unpack(packed: Array) -> Array:
-    """The inverse of `pack`."""
-    size = round(packed.shape[-1] ** 0.5)
-    square = packed.reshape(*packed.shape[:-1], size, size)
-    return (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.swapaxes(-1, -2)
-
-
 def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
     """Independent CN(0, 1) entries. More rows along the first axis leave earlier ones unchanged."""
     return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] / np.sqrt(2)

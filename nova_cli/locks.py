@@ -1,31 +1,28 @@
 """File locks that the operating system releases when their process dies."""
 
 import errno
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-_HELD_ELSEWHERE = (errno.EAGAIN, errno.EACCES)
+from filelock import FileLock, Timeout
+
+_NO_LOCKS_HERE = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 @contextmanager
 def exclusive(path: Path, wait: bool) -> Iterator[None]:
     """Hold a lock on `path`. Without `wait`, raise BlockingIOError if another process has it.
 
-    Some cluster file systems have no locks; there the block runs unlocked.
+    Some cluster file systems have no locks. There the block runs unlocked, because a marker file
+    in the lock's place would outlive a killed job.
     """
-    with path.open("ab") as file:
+    with ExitStack() as held:
         try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(file.fileno(), msvcrt.LK_LOCK if wait else msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            held.enter_context(FileLock(path, blocking=wait, fallback_to_soft=False))
+        except Timeout:
+            raise BlockingIOError(f"{path} is locked") from None
         except OSError as error:
-            if error.errno in _HELD_ELSEWHERE and not wait:
-                raise BlockingIOError(f"{path} is locked") from error
+            if error.errno not in _NO_LOCKS_HERE:
+                raise
         yield

@@ -3,10 +3,19 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
-from typing import Annotated, Any, Literal, get_args, get_origin
+from collections.abc import Callable, Collection, Iterable
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import core_schema
 
 _DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
@@ -62,6 +71,22 @@ def between(low: float, high: float) -> Any:
     return Field(ge=low, le=high)
 
 
+def _known(given: Any, known: Collection[str]) -> str:
+    if canonical(str(given)) not in known:
+        raise ValueError(f"unknown value {str(given)[:60]!r}; {suggestion(str(given), known)}")
+    return canonical(str(given))
+
+
+def one_of(known: Callable[[], Collection[str]]) -> Any:
+    """Metadata that makes a text one of a registry's names, as a Literal would of fixed ones."""
+    return GetPydanticSchema(
+        lambda source, handler: core_schema.no_info_before_validator_function(
+            lambda given: _known(given, known()), handler(source)
+        ),
+        lambda schema, handler: handler(schema) | {"enum": list(known())},
+    )
+
+
 class Section(BaseModel):
     """A mapping of a scenario. Keys and choices match in any case; unknown ones are refused."""
 
@@ -79,10 +104,10 @@ class Section(BaseModel):
                 raise KeyedError(key, f"unknown key; {suggestion(name, cls.model_fields)}")
             annotation = cls.model_fields[name].annotation
             if get_origin(annotation) is Literal and value is not None:
-                if canonical(str(value)) not in get_args(annotation):
-                    hint = suggestion(str(value), get_args(annotation))
-                    raise KeyedError(key, f"unknown value {str(value)[:60]!r}; {hint}")
-                value = canonical(str(value))
+                try:
+                    value = _known(value, get_args(annotation))
+                except ValueError as error:
+                    raise KeyedError(key, str(error)) from None
             if value is not None:  # a key left empty means its default
                 respelt[name] = value
         return respelt
@@ -94,3 +119,28 @@ class KeyedError(ValueError):
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(f"{key}: {problem}")
         self.key, self.problem = str(key), problem
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(model: type[Model], raw: Any, prefix: str = "") -> Model:
+    """The model of raw values, or a KeyedError for their first mistake."""
+    try:
+        return model.model_validate(raw)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+    path = [prefix, *map(str, error["loc"])]
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, KeyedError):
+        path.append(cause.key)
+        problem = cause.problem
+    elif cause:
+        problem = str(cause)
+    elif error["type"] == "missing":
+        problem = "is required"
+    elif error["type"] in ("model_type", "dict_type"):
+        problem = f"needs keys and values, got {str(error['input'])[:60]!r}"
+    else:
+        problem = f"{error['msg'].removeprefix('Input ')}, got {str(error['input'])[:60]}"
+    raise KeyedError(".".join(filter(None, path)), problem)

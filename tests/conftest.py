@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from nova_cli.cli import main
 from nova_cli.kernels.jit import compiling_alone
-from nova_cli.methods.registry import METHODS
-from nova_cli.methods.warm_up import warm_up
+from nova_cli.trial.warm_up import warm_up
+from tests.support import METHODS
 
 settings.register_profile(
     "quick",

@@ -1,16 +1,20 @@
 """Short ways to make instances and to run methods."""
 
 import csv
+from dataclasses import replace
 from pathlib import Path
 
-from nova_cli.methods.method import Context
-from nova_cli.methods.registry import METHODS
-from nova_cli.methods.scoring import run_scored
-from nova_cli.scenario.choices import validated
+from nova_cli.families import FAMILIES
+from nova_cli.methods.context import Context
+from nova_cli.model.instance import Instance
+from nova_cli.model.objectives import OBJECTIVES
 from nova_cli.scenario.inputs import Inputs
 from nova_cli.scenario.instances import Instances
 from nova_cli.scenario.schema import Scenario
+from nova_cli.spelling import validated
+from nova_cli.trial.scoring import run_scored
 
+METHODS = {kind: family.methods for kind, family in FAMILIES.items()}
 PAPER_IBC = {"cells": 4, "users_per_cell": 3, "tx_antennas": 4, "rx_antennas": 4}
 SMALL_IBC = {"cells": 2, "users_per_cell": 2, "tx_antennas": 3, "rx_antennas": 2}
 MISO = {"cells": 2, "users_per_cell": 2, "tx_antennas": 4, "rx_antennas": 1}
@@ -25,7 +29,11 @@ def instances(problem="ibc", **keys):
 
 
 def instance(problem="ibc", realization=0, **keys):
-    return instances(problem, **keys).problem(realization)
+    return instances(problem, **keys).instance(realization).known
+
+
+def aiming_at(objective, problem, **changes):
+    return replace(problem, objective=OBJECTIVES[objective], **changes)
 
 
 def start_of(problem):
@@ -34,7 +42,9 @@ def start_of(problem):
 
 def solved(problem, name, starts=1, **options):
     method = METHODS[problem.kind][name]
-    return run_scored(method, method.options(**options), problem, Context(1, 0, starts))
+    return run_scored(
+        method, method.options(**options), Instance.exact(problem), Context(1, 0, starts)
+    )
 
 
 def rows(path):
@@ -44,6 +54,7 @@ def rows(path):
 
 def tables(folder):
     """Every table of a run, without the times."""
+    assert rows(Path(folder, "trials.csv")), "two empty runs would be equal"
     return {
         path.name: [{k: v for k, v in row.items() if "seconds" not in k} for row in rows(path)]
         for path in Path(folder).glob("*.csv")

@@ -45,6 +45,18 @@ def test_multicast_from_channels_or_from_their_covariances():
     [
         (lambda: nova_cli.ibc_problem(H[0], 1), "3 axes"),
         (lambda: nova_cli.ibc_problem(H * np.nan, 1), "NaN"),
+        (lambda: nova_cli.ibc_problem(H * 1e-7, 1), "power: .* absurd"),
+        (lambda: nova_cli.multicast_problem(H, 1, noise=1e-15), "power: .* absurd"),
+        (lambda: nova_cli.ibc_problem(H * 0, 1), "H: user 0 .* all-zero"),
+        (
+            lambda: nova_cli.ibc_problem(
+                H, 1, constraints={"null_directions": {"matrix": H[0, 0, 0].conj()}}
+            ),
+            "cuts off user 0",
+        ),
+        (lambda: nova_cli.ibc_problem(H, 1, weights=[1, 2]), r"one per user \(4\)"),
+        (lambda: nova_cli.solve(nova_cli.ibc_problem(H, 1), "nova", starts=0), "^starts: "),
+        (lambda: nova_cli.solve(nova_cli.ibc_problem(H, 1), "nova", tau=1), "^tau: unknown key"),
         (lambda: nova_cli.ibc_problem(H, [1, -1]), "power: must be positive"),
         (lambda: nova_cli.ibc_problem(H, 1, serving_bs=[0, 0, 0, 2]), "serving_bs"),
         (lambda: nova_cli.multicast_problem(H, 1, group=[0, 1, 1, 2]), "share one base station"),

@@ -10,8 +10,8 @@ from scipy.io import savemat
 
 import nova_cli
 from nova_cli.cli import main
-from nova_cli.methods.registry import METHODS
 from nova_cli.scenario import channel, constraints, schema
+from tests.support import METHODS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -67,3 +67,12 @@ def test_everything_public_is_documented():
     names |= {f"nova {name}" for name in main.commands}
     names |= {flag for option in main.commands["run"].params[1:] for flag in option.opts[:1]}
     assert [name for name in sorted(names) if not re.search(rf"[`.]{name}\b", TEXT)] == []
+
+
+def test_the_table_of_equations_names_what_the_code_defines():
+    page = (ROOT / "docs/equations.md").read_text(encoding="utf-8")
+    places = re.findall(r"\| `(\S+\.py)` \| `(\w+)` \|", page)
+    assert len(places) > 20
+    for file, name in places:
+        source = (ROOT / "nova_cli" / file).read_text(encoding="utf-8")
+        assert re.search(rf"(def|class) {name}\b", source), (file, name)

@@ -92,4 +92,6 @@ def relaxation_reaches(H, power, bs, group, targets, per_antenna=None):
     for k in range(len(power)):
         spent = cp.real(cp.diag(sum(x for x, s in zip(X, sender, strict=True) if s == k)))
         constraints += [cp.sum(spent) <= size, spent <= size * (per_antenna or 1)]
-    return _solve(size, constraints) <= 1
+    needed = _solve(size, constraints)
+    assert np.isfinite(needed), "the solver failed, which proves nothing either way"
+    return needed <= 1

@@ -16,9 +16,7 @@ def as_input_errors() -> Iterator[None]:
     try:
         yield
     except KeyedError as error:
-        raise InputError(
-            f"{error.key.removeprefix('methods.0').strip('.') or 'method'}: {error.problem}"
-        ) from None
+        raise InputError(f"{error.key.removeprefix('method.')}: {error.problem}") from None
 
 
 def as_lists(value: Any) -> Any:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from nova_cli.api.arguments import as_input_errors
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
-from nova_cli.sca.conic import solve_conic
-from nova_cli.sca.loop import Approximation, run_nova
-from nova_cli.sca.options import StepDecay, StopRule
-from nova_cli.scenario.choices import validated
+from nova_cli.optim.conic import solve_conic
+from nova_cli.optim.loop import Approximation, run_nova
+from nova_cli.optim.options import StepDecay, StopRule
+from nova_cli.spelling import validated
 
 
 @dataclass(frozen=True)

@@ -11,16 +11,20 @@ from numpy.typing import ArrayLike
 from nova_cli.api.arguments import as_input_errors, as_lists
 from nova_cli.arrays import Array
 from nova_cli.channels.axes import StoredChannels
-from nova_cli.methods.method import Context
-from nova_cli.methods.public import Problem
-from nova_cli.methods.registry import PROBLEMS
-from nova_cli.methods.scoring import run_scored
-from nova_cli.scenario.choices import resolve_methods, validated
+from nova_cli.ibc import IBC
+from nova_cli.methods.context import Context
+from nova_cli.model.instance import Instance
+from nova_cli.multicast import MULTICAST
+from nova_cli.scenario.choices import resolve_method
+from nova_cli.scenario.design import Design, Origin, ProblemBuilder
 from nova_cli.scenario.inputs import Inputs
-from nova_cli.scenario.limits import build_limits, build_targets
-from nova_cli.scenario.schema import Scenario
-from nova_cli.scenario.sizes import one_each
-from nova_cli.spelling import KeyedError
+from nova_cli.scenario.schema import MethodEntry, Seed, Starts
+from nova_cli.scenario.values import one_each
+from nova_cli.spelling import KeyedError, Section, validated
+from nova_cli.trial.public import Problem
+from nova_cli.trial.scoring import run_scored
+
+_ORIGIN = Origin("H", "power", "give `power` and `noise` in linear units that suit them")
 
 
 @dataclass(frozen=True)
@@ -60,60 +64,17 @@ def _labels(given: ArrayLike | None, users: int, count: int | None, name: str) -
 
 
 def _build(
-    keys: dict[str, Any],
-    H: ArrayLike,
-    axes: list[str],
-    power: ArrayLike,
-    noise: ArrayLike,
-    serving_bs: ArrayLike | None,
-    group: ArrayLike | None,
+    keys: dict[str, Any], H: Array, power: ArrayLike, noise: ArrayLike, bs: Array, stream: Array
 ) -> Problem:
-    channels = StoredChannels(
-        np.asarray(H), axes, "rx" not in axes and len(axes) == 4, False
-    ).realization(0)
-    users, stations, _, tx = channels.shape
-    with as_input_errors():
-        scenario = validated(Scenario, as_lists(keys) | {"methods": ["active_set"]})
-        bs, kind = _labels(serving_bs, users, stations, "serving_bs"), scenario.problem
-        stream = (
-            np.arange(users)
-            if kind == "ibc"
-            else bs
-            if group is None
-            else _labels(group, users, None, "group")
-        )
-        if len(set(zip(stream, bs, strict=True))) > stream.max() + 1:
-            raise KeyedError("group", "a group's users must share one base station")
-        if not channels[np.arange(users), bs].any(axis=(1, 2)).all():
-            raise KeyedError("H", "a user has an all-zero channel from its own base station")
-        budgets, count = (
-            _positive(power, stations, "power", "station"),
-            users if scenario.objective == "max_min" else int(stream.max()) + 1,
-        )
-        return Problem(
-            PROBLEMS[kind](
-                H=channels / np.sqrt(_positive(noise, users, "noise", "user"))[:, None, None, None],
-                power=budgets,
-                serving_bs=bs,
-                stream=stream,
-                limits=build_limits(
-                    scenario.constraints,
-                    np.full(stations, tx),
-                    budgets,
-                    kind == "multicast",
-                    Inputs(Path()),
-                ),
-                objective=scenario.objective,
-                weights=one_each(
-                    scenario.weights or [1.0],
-                    count,
-                    "weights",
-                    "user" if count == users else "group",
-                ),
-                targets=build_targets(scenario.constraints, kind, scenario.objective, users),
-                constraint_keys=tuple(scenario.constraints.in_force()),
-            )
-        )
+    users, stations, _, tx = H.shape
+    design, budgets = (
+        validated(Design, as_lists(keys)),
+        _positive(power, stations, "power", "station"),
+    )
+    builder = ProblemBuilder(design, stream, bs, np.full(stations, tx), budgets, Inputs(Path()))
+    H = H / np.sqrt(_positive(noise, users, "noise", "user"))[:, None, None, None]
+    builder.check_gains(H, _ORIGIN)
+    return Problem(builder.problem(H))
 
 
 def ibc_problem(
@@ -131,13 +92,14 @@ def ibc_problem(
     `power` [bs] and `noise` [user] are linear. Users are dealt evenly to the stations unless
     `serving_bs` [user] says otherwise. The other arguments are a scenario's keys.
     """
-    keys = {
-        "problem": "ibc",
-        "objective": objective,
-        "weights": weights,
-        "constraints": constraints,
-    }
-    return _build(keys, H, ["user", "bs", "rx", "tx"], power, noise, serving_bs, None)
+    keys = {"objective": objective, "weights": weights, "constraints": constraints}
+    channels = StoredChannels(np.asarray(H), ["user", "bs", "rx", "tx"], False, False).realization(
+        0
+    )
+    users, stations = channels.shape[:2]
+    with as_input_errors():
+        bs = _labels(serving_bs, users, stations, "serving_bs")
+        return _build(keys | {"problem": IBC.name}, channels, power, noise, bs, np.arange(users))
 
 
 def multicast_problem(
@@ -156,37 +118,37 @@ def multicast_problem(
     A user receives the power |H w|², or wᴴ H w. `group` [user] defaults to one group per station.
     See `ibc_problem` for the rest.
     """
-    keys = {
-        "problem": "multicast",
-        "objective": objective,
-        "weights": weights,
-        "constraints": constraints,
-    }
-    shape = np.shape(H)
-    if len(shape) == 4 and shape[2] == 1 < shape[3]:  # as `Problem.H` and saved solutions hold it
-        H, shape = np.asarray(H)[:, :, 0], shape[1:]
-    return _build(
-        keys, H, ["user", "bs", "tx", "tx"][: max(len(shape), 3)], power, noise, serving_bs, group
-    )
+    keys = {"objective": objective, "weights": weights, "constraints": constraints}
+    given = np.asarray(H)
+    if given.ndim == 4 and given.shape[2] == 1 < given.shape[3]:  # as `Problem.H` holds it
+        given = given[:, :, 0]
+    covariances = given.ndim >= 4
+    axes = ["user", "bs", "tx"] + ["tx"] * covariances
+    channels = StoredChannels(given, axes, covariances, False).realization(0)
+    users, stations = channels.shape[:2]
+    with as_input_errors():
+        bs = _labels(serving_bs, users, stations, "serving_bs")
+        stream = bs if group is None else _labels(group, users, None, "group")
+        if len(set(zip(stream, bs, strict=True))) > stream.max() + 1:
+            raise KeyedError("group", "a group's users must share one base station")
+        return _build(keys | {"problem": MULTICAST.name}, channels, power, noise, bs, stream)
+
+
+class _Randomness(Section):
+    starts: Starts = 1
+    seed: Seed = 1
 
 
 def solve(
     problem: Problem, method: str, *, starts: int = 1, seed: int = 1, **options: Any
 ) -> Solution:
     """Run a method with its options, from the starts that a scenario's realisation 0 gets."""
-    instance = problem._problem
-    raw = {
-        "problem": instance.kind,
-        "methods": [{"name": method, **as_lists(options)}],
-        "starts": starts,
-        "seed": seed,
-    }
     with as_input_errors():
-        scenario = validated(Scenario, as_lists(raw))
-        (choice,) = resolve_methods(scenario, instance, Inputs(Path()))
-    scored = run_scored(
-        choice.method, choice.options, instance, Context(scenario.seed, 0, scenario.starts)
-    )
+        random = validated(_Randomness, as_lists({"starts": starts, "seed": seed}))
+        entry = validated(MethodEntry, {"name": method, **as_lists(options)}, "method")
+        choice = resolve_method(entry, problem._problem, Inputs(Path()), "method")
+    context = Context(random.seed, 0, random.starts)
+    scored = run_scored(choice.method, choice.options, Instance.exact(problem._problem), context)
     numbers = {
         name: scored.columns.get(name, np.nan)
         for name in ("objective", "power", "violation", "stationarity", "seconds")

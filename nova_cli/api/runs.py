@@ -12,7 +12,7 @@ from nova_cli.report.figures import draw_run
 from nova_cli.scenario.study import load_study
 from nova_cli.spelling import as_number, canonical
 from nova_cli.store import format as fmt
-from nova_cli.store.reading import read_run
+from nova_cli.store.reading import Run, read_run
 from nova_cli.store.summary import summary_rows
 
 
@@ -28,17 +28,17 @@ class Results:
 
 def load_run(path: str | PathLike[str]) -> Results:
     """Read a run folder, complete or not."""
-    run = read_run(Path(path))
+    return _results(read_run(Path(path)))
+
+
+def _results(run: Run) -> Results:
     manifest, trials = run.manifest, []
-    for (point, realization, label), sheet, line, row in run.table(fmt.TRIALS):
-        trial = dict(
-            zip(manifest.sweep_columns, map(as_number, manifest.points[point].values), strict=True)
-        )
-        trial |= {"realization": realization, "method": label, "status": row["status"]}
-        trial |= {
-            c: sheet.number(line, row, c) for c in fmt.number_columns(manifest.scenario["problem"])
-        }
-        trials.append(trial | {c: fmt.cell_text(row.get(c, "")) for c in ("solution", "message")})
+    for (point, realization, label), row in run.table(fmt.TRIALS):
+        values = map(as_number, manifest.points[point].values)
+        trial = dict(zip(manifest.sweep_columns, values, strict=True))
+        trial |= {"realization": realization, "method": label, "status": row.text("status")}
+        trial |= {column: row.number(column) for column in fmt.number_columns(manifest.family)}
+        trials.append(trial | {column: row.text(column) for column in ("solution", "message")})
     summary = [
         row | {c: as_number(row[c]) for c in manifest.sweep_columns} for row in summary_rows(run)
     ]
@@ -59,6 +59,6 @@ def run_scenario(
     changes = [(canonical(key), as_lists(value)) for key, value in (overrides or {}).items()]
     study = load_study(str(scenario), quick, changes)
     folder = Path(out) if out else Path("results") / study.name
-    run_study(study, folder, Settings(jobs=jobs, force=force, progress=progress))
-    draw_run(read_run(folder))
-    return load_run(folder)
+    run = run_study(study, folder, Settings(jobs=jobs, force=force, progress=progress))
+    draw_run(run)
+    return _results(run)

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nova_cli.downlink.problem import Problem
-from nova_cli.methods.method import Context, Method
-from nova_cli.methods.registry import METHODS
-from nova_cli.methods.scoring import run_scored
-from nova_cli.scenario.choices import validated
+from nova_cli.families import FAMILIES
+from nova_cli.methods.context import Context
+from nova_cli.methods.method import Method
+from nova_cli.model.instance import Instance
+from nova_cli.model.problem import Problem
 from nova_cli.scenario.inputs import Inputs
 from nova_cli.scenario.instances import Instances
 from nova_cli.scenario.schema import Scenario
+from nova_cli.spelling import validated
+from nova_cli.trial.scoring import run_scored
 
 SEED = 2016  # no setting was tuned on these channels
 PAPER_STOP = 1e-3
@@ -40,7 +42,7 @@ def instances(
     built = Instances(
         validated(Scenario, raw | {"network": network, "channel": channel}), Inputs(Path())
     )
-    return [built.problem(realization) for realization in range(count)]
+    return [built.instance(realization).known for realization in range(count)]
 
 
 def paper_ibc(count: int, snr_db: float) -> list[Problem]:
@@ -58,15 +60,18 @@ def paper_multicast(count: int, users: int) -> list[Problem]:
 def race(
     work: str,
     problems: Sequence[Problem],
-    methods: Sequence[str | Method],
+    methods: Sequence[str | Method[Any, Any]],
     starts: int = 1,
     **options: Any,
 ) -> list[Row]:
     """Run the methods in turn on each channel, so that a drift in the machine's speed hits all."""
-    entries = [METHODS[problems[0].kind][m] if isinstance(m, str) else m for m in methods]
+    known = FAMILIES[problems[0].kind].methods
+    entries = [known[m] if isinstance(m, str) else m for m in methods]
     results = [
         [
-            run_scored(m, m.options(**options), problem, Context(SEED, realization, starts))
+            run_scored(
+                m, m.options(**options), Instance.exact(problem), Context(SEED, realization, starts)
+            )
             for m in entries
         ]
         for realization, problem in enumerate(problems)

@@ -14,18 +14,12 @@ import numpy as np
 
 from nova_cli.bench.measuring import SEED, Row, instances, race
 from nova_cli.experiment.runner import Settings, run_study
-from nova_cli.methods.registry import METHODS
-from nova_cli.methods.warm_up import warm_up
+from nova_cli.families import FAMILIES
 from nova_cli.scenario.study import load_study
-from nova_cli.store.reading import read_run
+from nova_cli.trial.warm_up import warm_up
 
 WORKERS, START_UP = "Workers", "Start-up"
-_COMPILE_ALL = """
-from nova_cli.methods.registry import METHODS
-from nova_cli.methods.warm_up import METHODS, warm_up
-for name in METHODS["{kind}"]:
-    warm_up("{kind}", name)
-"""
+_COMPILE_ALL = "from nova_cli.trial.warm_up import warm_up_family; warm_up_family({kind!r})"
 _PAPER_IBC = {"cells": 4, "users_per_cell": 3, "tx_antennas": 4, "rx_antennas": 4}
 _PAPER_MULTICAST = {"cells": 1, "groups_per_cell": 2, "users_per_group": 30, "tx_antennas": 8}
 # By title: the method, then the arguments of `instances`.
@@ -95,9 +89,16 @@ def large(count: int) -> list[Row]:
 def growth(largest: int) -> list[Row]:
     """One NOVA iteration, with one of the paper's sizes multiplied by up to `largest`."""
     rows = []
-    for method, kind, snr_db, base, keys in (
-        ("nova", "ibc", 15, _PAPER_IBC, ("cells", "users_per_cell", "tx_antennas")),
-        ("nova1", "multicast", 3, _PAPER_MULTICAST, ("cells", "users_per_group", "tx_antennas")),
+    for method, kind, snr_db, macro, base, keys in (
+        ("nova", "ibc", 15, True, _PAPER_IBC, ("cells", "users_per_cell", "tx_antennas")),
+        (
+            "nova1",
+            "multicast",
+            3,
+            False,
+            _PAPER_MULTICAST,
+            ("cells", "users_per_group", "tx_antennas"),
+        ),
     ):
         networks = {"paper size": base} | {
             f"{key} × {factor}": base | {key: base[key] * factor}
@@ -109,7 +110,7 @@ def growth(largest: int) -> list[Row]:
             work = f"One iteration, {title}"
             rows.append(
                 _in_fresh_process(
-                    work, method, kind, snr_db, kind == "ibc", network, max_iterations=1
+                    work, method, kind, snr_db, macro, network, max_iterations=1
                 )._replace(status="")
             )
     return rows
@@ -124,9 +125,9 @@ def workers(realizations: int) -> list[Row]:
     for jobs in (2, 1):
         with tempfile.TemporaryDirectory() as folder:
             began = time.perf_counter()
-            run_study(study, Path(folder), Settings(jobs=jobs, progress=False))
-            seconds, cells = time.perf_counter() - began, read_run(Path(folder)).cells.values()
-        quality = float(np.mean([cell.values("objective") for cell in cells]))
+            run = run_study(study, Path(folder), Settings(jobs=jobs, progress=False))
+            seconds = time.perf_counter() - began
+        quality = float(np.mean([sample.values("objective") for sample in run.samples.values()]))
         rows.append(Row(WORKERS, f"jobs={jobs}", seconds, quality, study.trials))
     return rows
 
@@ -135,7 +136,7 @@ def start_up(families: int) -> list[Row]:
     """`nova --help`, then compiling all the methods of a problem into an empty cache."""
     commands = {"--help": ["-m", "nova_cli", "--help"]} | {
         f"compile {kind}": ["-c", _COMPILE_ALL.format(kind=kind)]
-        for kind in list(METHODS)[:families]
+        for kind in list(FAMILIES)[:families]
     }
     rows = []
     for name, arguments in commands.items():

@@ -1,24 +1,22 @@
 """Our solvers against the alternatives, at the paper's sizes."""
 
 import time
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint, gram
 from nova_cli.bench.measuring import PAPER_STOP, SEED, Row, paper_ibc, paper_multicast, race
-from nova_cli.downlink.active_set import active_set
-from nova_cli.downlink.problem import NATS_PER_BIT
-from nova_cli.ibc import nova as ibc_nova
-from nova_cli.ibc.factored import CholeskyFactored
-from nova_cli.ibc.native import NativeSolver
-from nova_cli.ibc.reference import formulate
-from nova_cli.ibc.surrogate import Proximal, Surrogate
-from nova_cli.methods.method import Context, best_of_starts
-from nova_cli.methods.registry import METHODS
-from nova_cli.multicast import nova as multicast_nova
-from nova_cli.sca.conic import solve_conic
+from nova_cli.ibc.methods import nova as ibc_nova
+from nova_cli.ibc.methods.active_set import CholeskyFactored, IbcActiveSet
+from nova_cli.ibc.subproblem.native import NativeSolver
+from nova_cli.ibc.subproblem.reference import formulate
+from nova_cli.ibc.subproblem.surrogate import Proximal, Surrogate
+from nova_cli.methods.context import Context
+from nova_cli.methods.method import Look
+from nova_cli.model.problem import NATS_PER_BIT
+from nova_cli.multicast.methods.nova1 import Nova1, NovaOptions
+from nova_cli.optim.conic import solve_conic
 
 SUBPROBLEM = "IBC subproblem, 15 dB"
 ONE_START = "nova1, one start, I = 30"
@@ -31,22 +29,30 @@ class NumpyFactored(CholeskyFactored):
 
     def _covariances(self, V: Array) -> tuple[Array, Array, Array]:
         users = np.arange(len(V))
-        heard = self.problem.channels[:, self.problem.serving_bs] @ V
-        total = gram(heard.transpose(0, 2, 1, 3).reshape(*heard.shape[::2], -1)) + np.eye(
-            heard.shape[2]
+        amplitudes = self.problem.channels[:, self.problem.serving_bs] @ V
+        total = gram(amplitudes.transpose(0, 2, 1, 3).reshape(*amplitudes.shape[::2], -1)) + np.eye(
+            amplitudes.shape[2]
         )
-        return heard, total, total - gram(heard[users, users])
+        return amplitudes, total, total - gram(amplitudes[users, users])
 
     def rates(self, V: Array) -> Array:
         _, total, noise = self._covariances(V)
         return (np.linalg.slogdet(total)[1] - np.linalg.slogdet(noise)[1]) / NATS_PER_BIT
 
     def jacobian(self, V: Array) -> Array:
-        heard, total, noise = self._covariances(V)
+        amplitudes, total, noise = self._covariances(V)
         others = 1 - np.eye(len(V))[:, :, None, None]
         filters = np.linalg.inv(total)[:, None] - others * np.linalg.inv(noise)[:, None]
         links = self.problem.channels[:, self.problem.serving_bs]
-        return 2 / NATS_PER_BIT * adjoint(links) @ (filters @ heard)
+        return 2 / NATS_PER_BIT * adjoint(links) @ (filters @ amplitudes)
+
+
+class NumpySlsqp(IbcActiveSet):
+    """`active_set` with those callbacks."""
+
+    name = "slsqp_numpy"
+    look = Look("SLSQP, NumPy callbacks", "#882255", "P", "-")
+    factored = NumpyFactored
 
 
 def _means(work: str, samples: dict[str, list[tuple[float, float]]]) -> list[Row]:
@@ -60,7 +66,9 @@ def subproblem(channels: int) -> list[Row]:
     problem: Any
     for realization, problem in enumerate(paper_ibc(channels, 15)):
         start = next(Context(SEED, realization).random_starts(problem))
-        anchor = ibc_nova.nova(problem, start, ibc_nova.NovaOptions(max_iterations=10)).point
+        anchor = (
+            ibc_nova.Nova().solve(problem, start, ibc_nova.NovaOptions(max_iterations=10)).point
+        )
         began, repeats = time.perf_counter(), 20
         for _ in range(repeats):
             Q, _ = NativeSolver().solve(surrogate := Surrogate(problem, anchor, Proximal()))
@@ -81,16 +89,12 @@ def one_start(channels: int) -> list[Row]:
     for realization, problem in enumerate(paper_multicast(channels, 30)):
         starts = list(Context(SEED, realization, 5).random_starts(problem))
         for backend, repeats in (("native", 20), ("cvxpy", 1)):
-            options = multicast_nova.NovaOptions.model_validate(
-                {"backend": backend, "tolerance": PAPER_STOP}
-            )
-            multicast_nova.nova(
-                problem, starts[0], options.model_copy(update={"max_iterations": 1})
-            )
+            options = NovaOptions.model_validate({"backend": backend, "tolerance": PAPER_STOP})
+            Nova1().solve(problem, starts[0], options.model_copy(update={"max_iterations": 1}))
             for start in starts:
                 began = time.perf_counter()
                 for _ in range(repeats):
-                    point = multicast_nova.nova(problem, start, options).point
+                    point = Nova1().solve(problem, start, options).point
                 samples[backend].append(
                     ((time.perf_counter() - began) / repeats, problem.evaluate(point))
                 )
@@ -99,11 +103,7 @@ def one_start(channels: int) -> list[Row]:
 
 def ibc(channels: int) -> list[Row]:
     """Every max-min method with the paper's stop rule."""
-    in_numpy = best_of_starts(
-        lambda problem, start, rule: active_set(NumpyFactored(problem), start, rule)
-    )
-    peer = replace(METHODS["ibc"]["active_set"], name="slsqp_numpy", run=in_numpy)
-    methods: Any = ["nova_fast", peer, "active_set", "maxmin_wmmse", "nova"]
+    methods: Any = ["nova_fast", NumpySlsqp(), "active_set", "maxmin_wmmse", "nova"]
     return race(IBC, paper_ibc(channels, 30), methods, tolerance=PAPER_STOP)
 
 

@@ -10,13 +10,13 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from nova_cli.bench import scaling, solvers
 from nova_cli.bench.measuring import Row
+from nova_cli.families import FAMILIES
 from nova_cli.kernels.jit import compiling_alone
-from nova_cli.methods.registry import METHODS
-from nova_cli.methods.warm_up import warm_up
 from nova_cli.report.canvas import SETTINGS, Drawing, panels, styles_of
 from nova_cli.report.tables import TextTable
 from nova_cli.store.files import write_csv
 from nova_cli.store.manifest import machine
+from nova_cli.trial.warm_up import warm_up_family
 
 # By name: the benchmark, and its size in a full and in a quick run.
 PARTS: dict[str, tuple[Callable[[int], list[Row]], int, int]] = {
@@ -55,9 +55,8 @@ _HELP_SECONDS, _COMPILE_SECONDS = 0.3, 45
 def measure(parts: Sequence[str], quick: bool) -> list[Row]:
     """Run those benchmarks on one core, after compiling."""
     with compiling_alone(lambda: print("Compiling the solvers first.", file=sys.stderr)):
-        for kind, methods in METHODS.items():
-            for name in methods:
-                warm_up(kind, name)
+        for kind in FAMILIES:
+            warm_up_family(kind)
     rows = []
     with threadpool_limits(1):
         for part in parts:
@@ -136,9 +135,10 @@ def write_results(rows: Sequence[Row], folder: Path) -> None:
     quality = {solvers.IBC: "Minimum rate (bit/s/Hz)", solvers.MULTICAST: "Minimum SINR (linear)"}
     if not (works := [work for work in quality if any(row.work == work for row in rows)]):
         return
-    styles = styles_of(
-        [{"name": row.method, "label": row.method} for row in rows if row.work in works]
-    )
+    looks = {name: look for family in FAMILIES.values() for name, look in family.looks.items()}
+    looks[solvers.NumpySlsqp.name] = solvers.NumpySlsqp.look
+    entries = [{"name": row.method, "label": row.method} for row in rows if row.work in works]
+    styles = styles_of(entries, looks)
     with matplotlib.rc_context(SETTINGS):
         figure, grid = panels(works, "Time per channel (s)", "")
         for axes, work in zip(grid, works, strict=True):

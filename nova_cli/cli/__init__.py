@@ -7,12 +7,12 @@ from typing import Any
 
 import click
 
-from nova_cli import __version__
 from nova_cli.cli.bench import bench
 from nova_cli.cli.catalogue import init, methods, schema
 from nova_cli.cli.results import check, merge, plot, report
 from nova_cli.cli.run import run
 from nova_cli.errors import InputError
+from nova_cli.version import __version__
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -12,18 +12,18 @@ import click
 def methods(name: str | None) -> None:
     """List the methods, what each can honour, and their options (of NAME alone, if given)."""
     from nova_cli.errors import InputError
-    from nova_cli.methods.plugins import installed_plugins
-    from nova_cli.methods.registry import METHODS
+    from nova_cli.families import FAMILIES
     from nova_cli.report.catalogue import capability_table, option_table
     from nova_cli.spelling import canonical, suggestion
+    from nova_cli.trial.plugins import installed_plugins
 
-    known = sorted({method for table in METHODS.values() for method in table})
+    known = sorted({method for family in FAMILIES.values() for method in family.methods})
     if name and canonical(name) not in known:
         raise InputError(f"unknown method '{name}'; {suggestion(name, known)}")
-    for kind, table in METHODS.items():
-        chosen = [method for method in table.values() if not name or method.name == canonical(name)]
+    for kind, family in FAMILIES.items():
+        chosen = [m for m in family.methods.values() if not name or m.name == canonical(name)]
         if chosen:
-            click.echo(f"problem: {kind}\n\n{capability_table(kind, chosen).plain()}\n")
+            click.echo(f"problem: {kind}\n\n{capability_table(family, chosen).plain()}\n")
         for method in chosen:
             options = option_table(method.options)
             click.echo(f"{method.name}: {method.summary}")

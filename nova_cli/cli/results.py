@@ -64,10 +64,8 @@ def plot(path: Path) -> None:
 def merge(shards: tuple[Path, ...], out: Path, force: bool) -> None:
     """Join the folders of `nova run --shard` into one run."""
     from nova_cli.store.merging import merge_shards
-    from nova_cli.store.reading import read_run
 
-    merge_shards(shards, out, force)
-    run = read_run(out)
+    run = merge_shards(shards, out, force)
     summarise(run)
     draw(run)
     raise SystemExit(int(run.failures > 0))

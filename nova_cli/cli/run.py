@@ -62,7 +62,6 @@ def run(
     """Run scenario files, or bundled scenarios by name. The same command resumes a run."""
     from nova_cli.experiment.runner import Settings, manifest_of, run_study
     from nova_cli.scenario.study import load_study, parse_setting
-    from nova_cli.store.reading import read_run
 
     studies = [load_study(name, quick, map(parse_setting, overrides)) for name in scenarios]
     if len({study.name for study in studies}) < len(studies):
@@ -84,8 +83,7 @@ def run(
             trials = sum(1 for _ in manifest.owned_trials())
             click.echo(f"{study.name}{part}: {trials} trials ({sizes}) into {folder}")
             continue
-        run_study(study, folder, settings)
-        stored = read_run(folder)
+        stored = run_study(study, folder, settings)
         summarise(stored)
         if not settings.shard:
             draw(stored)

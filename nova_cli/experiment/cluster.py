@@ -9,7 +9,7 @@ from nova_cli.errors import InputError
 from nova_cli.experiment.executors import Results, as_finished
 from nova_cli.experiment.isolation import Worker
 from nova_cli.experiment.tasks import Task
-from nova_cli.methods.scoring import Scored
+from nova_cli.trial.scoring import Scored
 
 _CONNECT_SECONDS = 10
 _ATTEMPTS = 5

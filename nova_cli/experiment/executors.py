@@ -9,7 +9,7 @@ from typing import Any
 
 from nova_cli.experiment.isolation import Worker
 from nova_cli.experiment.tasks import Task
-from nova_cli.methods.scoring import Scored
+from nova_cli.trial.scoring import Scored
 
 Results = Generator[tuple[Task, list[Scored]], None, None]
 

@@ -10,11 +10,11 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from nova_cli import __version__
 from nova_cli.experiment.tasks import Task
 from nova_cli.experiment.worker import COMPILING, STARTED, send
-from nova_cli.methods.scoring import Scored
-from nova_cli.sca.result import Status
+from nova_cli.optim.result import Status
+from nova_cli.trial.scoring import Scored
+from nova_cli.version import __version__
 
 _ATTEMPTS = 3
 _THREAD_VARIABLES = (

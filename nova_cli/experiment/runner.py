@@ -9,17 +9,17 @@ from typing import Any
 
 from tqdm import tqdm
 
-from nova_cli.downlink.problem import Problem
 from nova_cli.experiment.cluster import connect, run_on_cluster
 from nova_cli.experiment.executors import run_locally, usable_cores
 from nova_cli.experiment.tasks import Task, pending_tasks
-from nova_cli.methods.scoring import Scored
-from nova_cli.sca.result import Status
+from nova_cli.optim.result import Status
 from nova_cli.scenario.study import Study
 from nova_cli.store import format as fmt
 from nova_cli.store.files import write_csv
 from nova_cli.store.folder import RunFolder, open_run_folder
 from nova_cli.store.manifest import Key, Manifest, SweepPoint, machine, versions
+from nova_cli.store.reading import Run
+from nova_cli.trial.scoring import Scored
 
 _COMPILING = "Compiling the solvers for this machine. This takes up to a minute, and happens once."
 
@@ -74,17 +74,11 @@ def _write_network(study: Study, folder: Path) -> None:
     )
 
 
-def _solution_arrays(problem: Problem, answer: Any) -> dict[str, Any]:
-    arrays = {"H": problem.H, "power": problem.power, "serving_bs": problem.serving_bs}
-    groups = {"group": problem.stream} if problem.kind == "multicast" else {}
-    return arrays | groups | {problem.variable: answer}
-
-
 def _store(folder: RunFolder, task: Task, key: Key, scored: Scored) -> None:
     solution = ""
     if task.scenario.save_solutions and scored.answer is not None:
-        solution = folder.save_solution(key, _solution_arrays(task.problem, scored.answer))
-    numbers = [scored.columns.get(column) for column in fmt.number_columns(task.problem.kind)]
+        solution = folder.save_solution(key, task.instance.actual.solution_arrays(scored.answer))
+    numbers = [scored.columns.get(column) for column in fmt.number_columns(task.scenario.family)]
     rows: dict[str, Any] = {
         fmt.TRIALS: [[scored.status.value, *numbers, solution, scored.message]],
         fmt.TRACES: scored.trace,
@@ -94,8 +88,8 @@ def _store(folder: RunFolder, task: Task, key: Key, scored: Scored) -> None:
     folder.store(key, rows)
 
 
-def run_study(study: Study, path: Path, settings: Settings) -> None:
-    """Run the trials that the folder lacks, storing each as it ends."""
+def run_study(study: Study, path: Path, settings: Settings) -> Run:
+    """Run the trials that the folder lacks, storing each as it ends. Returns all that it holds."""
     manifest = manifest_of(study, settings)
     cluster = connect(settings.scheduler) if settings.scheduler else nullcontext()
     with cluster as client, open_run_folder(path, manifest, settings.force) as folder:
@@ -130,4 +124,5 @@ def run_study(study: Study, path: Path, settings: Settings) -> None:
                     _store(folder, task, key, scored)
                 bar.update(len(scores))
                 if settings.fail_fast and any(s.status is Status.FAILED for s in scores):
-                    return
+                    break
+    return folder.run

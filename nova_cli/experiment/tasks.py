@@ -4,12 +4,12 @@ from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
-from nova_cli import __version__
-from nova_cli.downlink.problem import Problem
+from nova_cli.model.instance import Instance
 from nova_cli.scenario.choices import Choice
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.study import Study
 from nova_cli.store.manifest import Key
+from nova_cli.version import __version__
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Task:
 
     keys: list[Key]
     choices: list[Choice]
-    problem: Problem
+    instance: Instance
     scenario: Scenario
     version: str = __version__
 
@@ -33,8 +33,10 @@ def pending_tasks(study: Study, keys: Iterable[Key], done: Container[Key]) -> It
     pending = (key for key in keys if key not in done)
     for (position, realization), group in groupby(pending, key=lambda key: key[:2]):
         point, on_instance = study.points[position], list(group)
-        problem = point.instances.problem(realization)
+        instance = point.instances.instance(realization)
         sharing = [key for key in on_instance if point.methods[key[2]].method.shares_work]
         for batch in [[key] for key in on_instance if key not in sharing] + [sharing]:
             if batch:
-                yield Task(batch, [point.methods[key[2]] for key in batch], problem, point.scenario)
+                yield Task(
+                    batch, [point.methods[key[2]] for key in batch], instance, point.scenario
+                )

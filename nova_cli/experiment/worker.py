@@ -23,10 +23,10 @@ def send(pipe: IO[bytes], message: Any) -> None:
 
 def _serve(task: Any, reply: Callable[[Any], None]) -> None:
     from nova_cli.kernels.jit import compiling_alone
-    from nova_cli.methods.method import Context
-    from nova_cli.methods.scoring import Scored, run_scored
-    from nova_cli.methods.warm_up import warm_up
-    from nova_cli.sca.result import Status
+    from nova_cli.methods.context import Context
+    from nova_cli.optim.result import Status
+    from nova_cli.trial.scoring import Scored, run_scored
+    from nova_cli.trial.warm_up import warm_up
 
     shared: dict[str, Any] = {}
     for choice in task.choices:
@@ -35,9 +35,9 @@ def _serve(task: Any, reply: Callable[[Any], None]) -> None:
         )
         try:
             with compiling_alone(lambda: reply(COMPILING)):
-                warm_up(choice.problem, choice.name)
+                warm_up(task.scenario.problem, choice.method.name)
             reply(STARTED)
-            scored = run_scored(choice.method, choice.options, task.problem, context)
+            scored = run_scored(choice.method, choice.options, task.instance, context)
         except (Exception, SystemExit) as error:
             scored = Scored(Status.FAILED, f"{type(error).__name__}: {error}"[:500])
         reply(scored)

@@ -1,17 +1,23 @@
-"""The IBC problem. A point is Q [user, tx, tx]."""
+"""The IBC problem. A point is Q [user, tx, tx]. User u's rate is, by eq. (5),
+
+    log₂ det(I + H_uu Q_u H_uuᴴ N_u⁻¹),    N_u = I + Σ_{j≠u} H_uj Q_j H_ujᴴ,
+
+where H_uj is the channel to user u from user j's station.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from nova_cli.arrays import Array, gram
-from nova_cli.downlink.problem import NATS_PER_BIT, Problem
+from nova_cli.arrays import Array, adjoint, gram
+from nova_cli.errors import InputError
 from nova_cli.ibc.rates import user_rates
+from nova_cli.model.problem import NATS_PER_BIT, Problem
 
 
 @dataclass(frozen=True, kw_only=True)
 class IbcProblem(Problem):
-    """Each user has its own stream, of rate log₂ det(I + H Q Hᴴ (noise + interference)⁻¹)."""
+    """Each user has its own stream."""
 
     kind = "ibc"
     variable = "Q"
@@ -21,8 +27,8 @@ class IbcProblem(Problem):
         return min(self.H.shape[2:])
 
     @property
-    def suits_native_solver(self) -> bool:
-        return not self.limits.peaks
+    def point_shape(self) -> tuple[int, ...]:
+        return len(self.stream), self.H.shape[3], self.H.shape[3]
 
     def from_factors(self, factors: Array) -> Array:
         return gram(factors)
@@ -41,8 +47,9 @@ class IbcProblem(Problem):
         return point * gains[:, None, None]
 
     def projected(self, point: Array) -> Array:
-        projectors = self.limits.projectors[self.serving_bs]
-        return projectors @ point @ projectors
+        return self.network.projectors @ point @ self.network.projectors
 
-    def metrics(self, qualities: Array) -> dict[str, float]:
-        return {"min_rate": float(qualities.min()), "sum_rate": float(qualities.sum())}
+    def validated(self, answer: Array) -> Array:
+        if np.abs(answer - adjoint(answer)).max() > 1e-6 * np.abs(answer).max():
+            raise InputError("Q is not Hermitian")
+        return np.ascontiguousarray((answer + adjoint(answer)) / 2)

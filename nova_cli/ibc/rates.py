@@ -1,4 +1,4 @@
-"""Compiled covariances and rates. H is [user, bs, rx, tx] and Q is [user, tx, tx]; nats."""
+"""Covariances, and the rates of eq. (5) in nats. H is [user, bs, rx, tx] and Q [user, tx, tx]."""
 
 import math
 

@@ -1,1 +1,1 @@
-"""Compiled dense linear algebra and the interior-point method that the solvers share."""
+"""Compiled dense linear algebra that the solvers share."""

@@ -24,6 +24,7 @@ from nova_cli.kernels.dense import (
     product,
 )
 from nova_cli.kernels.jit import kernel
+from nova_cli.kernels.packing import unpack_into
 
 
 @kernel
@@ -132,10 +133,10 @@ def scaled_steps(
     dX, dZ = np.zeros(V.shape, np.complex128), target.copy()
     rotated = np.empty((n, n), np.complex128)
     for j in range(blocks):
+        unpack_into(rotated, unit_step[j * n * n :])
         for a in range(n):
             for b in range(n):
-                direct, mirrored = unit_step[(j * n + a) * n + b], unit_step[(j * n + b) * n + a]
-                rotated[a, b] = complex(direct + mirrored, direct - mirrored) * damping[j, a, b] / 2
+                rotated[a, b] *= damping[j, a, b]
         add_congruence(dX[j], V[j], rotated)
         for a in range(n):
             dZ[j, a, a] -= spectrum[j, a]

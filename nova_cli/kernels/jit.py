@@ -9,11 +9,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.dispatcher import Dispatcher
+from numba.core.registry import CPUDispatcher
+from platformdirs import user_cache_dir
 
 from nova_cli.locks import exclusive
 
@@ -51,8 +53,7 @@ def lean_kernel(function: Function) -> Function:
 @functools.cache
 def _cache_root() -> Path | None:
     """The first writable cache folder, or None to compile in every process."""
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    for folder in (os.environ.get("NOVA_CACHE_DIR"), user_cache / "nova"):
+    for folder in (os.environ.get("NOVA_CACHE_DIR"), user_cache_dir("nova", appauthor=False)):
         if not folder:
             continue
         try:
@@ -64,13 +65,19 @@ def _cache_root() -> Path | None:
     return None
 
 
+def _callee_modules(module: ModuleType) -> set[str]:
+    """The other modules whose kernels it can call, imported by name or with their module."""
+    values = list(vars(module).values())
+    values += [v for inner in values if isinstance(inner, ModuleType) for v in vars(inner).values()]
+    return {v.py_func.__module__ for v in values if type(v) is CPUDispatcher} - {module.__name__}
+
+
 @functools.cache
 def _source_hash(module_name: str) -> str:
-    """Hash of a module and of those whose kernels it imports, edits to which numba would miss."""
+    """Hash of a module and of its callees' modules, edits to which numba would miss."""
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes() + Path(__file__).read_bytes())
-    callees = {v.py_func.__module__ for v in vars(module).values() if isinstance(v, Dispatcher)}
-    for callee in sorted(callees - {module_name}):
+    for callee in sorted(_callee_modules(module)):
         digest.update(_source_hash(callee).encode())
     return digest.hexdigest()[:16]
 

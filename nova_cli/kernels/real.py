@@ -17,10 +17,8 @@ def factorise(A: Array) -> None:
     """
     n = A.shape[0]
     for i in range(n):
-        original, rest = (
-            A[i, i],
-            range(np.uintp(i), np.uintp(n)),
-        )  # unsigned, so no wrap-around test
+        original = A[i, i]
+        rest = range(np.uintp(i), np.uintp(n))  # unsigned, so no wrap-around test
         for k in range(0, i - 3, 4):  # four rows at a time, as the rows are short
             a, b, c, d = A[k, i], A[k + 1, i], A[k + 2, i], A[k + 3, i]
             for j in rest:

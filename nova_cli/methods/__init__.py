@@ -1,1 +1,1 @@
-"""The methods that scenarios can name: what each solves, its options, and how it is run."""
+"""What a method and a family are, and the parts that both families' methods share."""

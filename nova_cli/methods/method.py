@@ -1,128 +1,77 @@
-"""What a method is, and the multistart that most of them share."""
+"""What a method is: one class that says what it needs, how it looks, and how it runs."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, Generic, NamedTuple, TypeVar
 
-import numpy as np
 from pydantic import BaseModel
 
-from nova_cli.arrays import Array
-from nova_cli.downlink.fast import SmoothedSearch
-from nova_cli.downlink.problem import Objective, Problem
-from nova_cli.sca.result import Outcome, Status
+from nova_cli.methods.context import Context
+from nova_cli.model.limits import Constraint
+from nova_cli.model.objectives import Objective
+from nova_cli.model.problem import Problem
+from nova_cli.optim.result import Outcome
 
-_STREAMS = ("topology", "fading", "starts", "randomisation")
-FEASIBILITY_TOLERANCE = 1e-6
+SomeProblem = TypeVar("SomeProblem", bound=Problem)
+Options = TypeVar("Options", bound=BaseModel)
 
-
-def random_stream(seed: int, realization: int, name: str) -> np.random.Generator:
-    """One of a realisation's independent streams: the same for every method and sweep point."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(realization, _STREAMS.index(name)))
-    return np.random.default_rng(sequence)
-
-
-@dataclass(frozen=True)
-class Context:
-    """What a method may draw on, besides the problem."""
-
-    seed: int
-    realization: int
-    starts: int = 1
-    shared: dict[str, Any] = field(default_factory=dict)  # work that another method can reuse
-
-    def random_starts(self, problem: Problem) -> Iterator[Array]:
-        """The starts. Asking for more of them leaves the earlier ones unchanged."""
-        rng = random_stream(self.seed, self.realization, "starts")
-        return (problem.random_start(rng) for _ in range(self.starts))
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and three greys.
+BLUE, SKY, GREEN = "#0072B2", "#56B4E9", "#009E73"
+ORANGE, VERMILION, PURPLE = "#E69F00", "#D55E00", "#CC79A7"
+BLACK, CHARCOAL, GREY = "#000000", "#333333", "#777777"
 
 
-Solver = Callable[[Any, Array, Any], Outcome]  # of the problem, a start and the options
-Runner = Callable[[Any, Context, Any], Outcome]
+class Look(NamedTuple):
+    """A method in figures. Within a family no two share a marker, so that greyscale works."""
+
+    title: str
+    colour: str
+    marker: str
+    dashes: Any  # a matplotlib line style
 
 
-@dataclass(frozen=True)
-class Method:
-    """A registry entry."""
+class Method(ABC, Generic[SomeProblem, Options]):
+    """A way to solve a family's problems. It has no state, and travels to workers by pickle."""
 
     name: str
     summary: str
-    run: Runner
-    options: type[BaseModel]
-    objectives: tuple[Objective, ...]
-    constraints: tuple[str, ...] = ()
-    shares_work: bool = False  # through `Context.shared`, so these run together
+    options: type[Options]
+    objectives: tuple[type[Objective], ...]  # the kinds that it has opted in to
+    constraints: Constraint = Constraint.NONE
+    look: Look | None = None  # without one, it gets its label and a spare style
+    variant_looks: Mapping[str, Look] = MappingProxyType({})  # by the bundled scenarios' labels
+    shares_work = False  # through `Context.shared`, so that these methods run together
+    gives_bound = False  # instead of a point
+    distributed = False
 
+    @abstractmethod
+    def run(self, problem: SomeProblem, context: Context, options: Options) -> Outcome:
+        """Solve a problem that it lacks nothing for. This call is what `seconds` times."""
 
-def _reach_targets(solve: Solver, problem: Problem, start: Array, options: Any) -> Outcome:
-    """Maximise the smallest share of its target that a user gets, until all are met."""
-    least = problem.targets[problem.targets > 0].min()
-    # Users without a target must stay alive, as the next stage may need to serve them.
-    profile = np.where(problem.targets > 0, problem.targets, 1e-4 * least)
-    search = replace(problem, objective="max_min", weights=profile, targets=0 * profile, goal=1.001)
-    return solve(search, start, options.model_copy(update={"tolerance": None, "trace": False}))
+    def takes(self, objective: Objective) -> bool:
+        """Whether it has opted in to this objective."""
+        return isinstance(objective, self.objectives)
 
+    def honours(self, kind: Constraint, objective: Objective | None = None) -> bool:
+        """Whether it keeps such constraints. Targets come with an objective that needs them."""
+        implied = objective and objective.needs_targets and kind is Constraint.TARGETS
+        return kind in self.constraints or bool(implied)
 
-def _add_work(outcome: Outcome, other: Outcome) -> None:
-    outcome.iterations += other.iterations
-    outcome.inner_iterations += other.inner_iterations
-    outcome.scalars_sent += other.scalars_sent
+    def lacks(self, problem: Problem) -> list[str]:
+        """What it cannot honour of a problem, in the scenario's words."""
+        objective = problem.objective
+        unkept = [
+            key for key, kind in problem.constraints.items() if not self.honours(kind, objective)
+        ]
+        return unkept if self.takes(objective) else [f"the objective {objective.name}", *unkept]
 
+    def check(self, problem: SomeProblem, options: Options) -> None:
+        """Raise a KeyedError at an option that cannot be honoured for such a problem."""
 
-def _from_feasible(solve: Solver, problem: Problem, start: Array, options: Any) -> Outcome:
-    """Solve from `start`, first searching for a point that meets the targets if it does not."""
-    if problem.attainment(start) >= 1:
-        return solve(problem, start, options)
-    search = _reach_targets(solve, problem, start, options)
-    if (reached := problem.attainment(search.point)) < 1:
-        search.status = Status.INFEASIBLE
-        search.message = f"no feasible point found: the best reaches {reached:.2%} of the targets"
-        return search
-    outcome = solve(problem, search.point, options)
-    _add_work(outcome, search)
-    return outcome
+    def prepare(self, problem: SomeProblem, options: Options) -> None:
+        """Import what `run` will need, before the clock starts."""
 
-
-def best_of_starts(solve: Solver, aim: Objective | None = None, built_in: bool = True) -> Runner:
-    """Run `solve` from each start and keep the best outcome, with the work of all.
-
-    A baseline built for another objective than the scenario's pursues its own `aim`, with equal
-    weights, and its best start is the best by that aim. A `built_in` solver keeps the transmit
-    limits by construction, and is given starts that meet the targets.
-    """
-
-    def run(problem: Problem, context: Context, options: Any) -> Outcome:
-        if own_aim := aim not in (None, problem.objective):
-            problem = replace(problem, objective=aim, weights=np.ones(len(problem.stream_bs)))
-        work = Outcome(np.empty(0), Status.FAILED)
-        best, best_rank = work, (-np.inf, -np.inf)
-        for start in context.random_starts(problem):
-            if built_in:
-                outcome = _from_feasible(solve, problem, start, options)
-            else:
-                outcome = solve(problem, start, options)
-            _add_work(work, outcome)
-            violation = (
-                1 - problem.attainment(outcome.point)
-                if built_in
-                else problem.violation(outcome.point)
-            )
-            rank = (-max(violation, FEASIBILITY_TOLERANCE), problem.merit(outcome.point))
-            if best is work or rank > best_rank:
-                best, best_rank = outcome, rank
-        return replace(
-            best,
-            seeks_stationarity=built_in and not own_aim and not getattr(options, "streams", None),
-            iterations=work.iterations,
-            inner_iterations=work.inner_iterations,
-            scalars_sent=work.scalars_sent,
-        )
-
-    return run
-
-
-def from_all_starts(search: type[SmoothedSearch]) -> Runner:
-    """Hand all the starts to one search, which drops the poor ones early."""
-    return lambda problem, context, options: search(problem).run(
-        context.random_starts(problem), options
-    )
+    def brief_options(self) -> Options:
+        """Options for a short run that still calls every kernel."""
+        return self.options()

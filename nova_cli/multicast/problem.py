@@ -1,4 +1,6 @@
-"""The multicast problem. A point is W [group, tx].
+"""The multicast problem, eq. (21). A point is W [group, tx]. User u of group g has the SINR
+
+    ‖H_ug w_g‖² / (1 + Σ_{j≠g} ‖H_uj w_j‖²),    with H_uj its channel from group j's station.
 
 Users have one antenna. The `rx` axis of H holds a factor of each link's covariance Hᴴ H, so it has
 length 1 for instantaneous channels and the received power is always ‖H w‖².
@@ -9,10 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, pack
-from nova_cli.downlink.problem import Problem
+from nova_cli.arrays import Array, adjoint
 from nova_cli.kernels.dense import abs2
 from nova_cli.kernels.jit import kernel
+from nova_cli.kernels.packing import pack
+from nova_cli.model.problem import Problem
 
 
 @kernel
@@ -54,8 +57,8 @@ class MulticastProblem(Problem):
         return 1
 
     @property
-    def suits_native_solver(self) -> bool:
-        return self.objective == "max_min" and not self.targets.any()
+    def point_shape(self) -> tuple[int, ...]:
+        return len(self.stream_bs), self.H.shape[3]
 
     @cached_property
     def real_channels(self) -> Array:
@@ -107,7 +110,7 @@ class MulticastProblem(Problem):
         return point * np.sqrt(gains)[:, None]
 
     def projected(self, point: Array) -> Array:
-        return (self.limits.projectors[self.stream_bs] @ point[:, :, None])[:, :, 0]
+        return (self.network.projectors @ point[:, :, None])[:, :, 0]
 
-    def metrics(self, qualities: Array) -> dict[str, float]:
-        return {"min_sinr": float(qualities.min())}
+    def solution_arrays(self, answer: Array) -> dict[str, Array]:
+        return super().solution_arrays(answer) | {"group": self.stream}

@@ -1,4 +1,4 @@
-"""The semidefinite relaxation: w wᴴ becomes any X ⪰ 0.
+"""The semidefinite relaxation of eq. (21): w wᴴ becomes any X ⪰ 0.
 
 Dinkelbach's method finds the best common SINR t. Each step maximises the smallest margin
 
@@ -14,13 +14,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from nova_cli.arrays import Array, adjoint, pack, unpack
-from nova_cli.downlink.limits import station_sums
-from nova_cli.kernels.semidefinite import Expansion, Optimum, Programme, maximise
+from nova_cli.arrays import Array
+from nova_cli.kernels.jit import stopwatch
+from nova_cli.kernels.packing import pack, unpack
+from nova_cli.methods.context import Context
+from nova_cli.methods.method import Method, Options
+from nova_cli.model.limits import Constraint, station_sums
+from nova_cli.model.objectives import MaxMin
 from nova_cli.multicast.problem import MulticastProblem
+from nova_cli.optim.result import Outcome, Status
+from nova_cli.optim.semidefinite import Expansion, Optimum, Programme, maximise
 
 _MAX_STEPS = 60
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-6  # the relative distance between the bounds that is aimed at
+_CONVERGED_GAP = 1e-4  # with more, the methods report a stall
 
 
 class Relaxation(NamedTuple):
@@ -38,8 +45,9 @@ class _Margins:
 
     def __init__(self, problem: MulticastProblem) -> None:
         self.problem, self.bs = problem, problem.stream_bs
-        self.links = pack(adjoint(problem.channels) @ problem.channels)  # [user, bs, tx²]
-        self.direct = self.links[np.arange(len(problem.stream)), problem.serving_bs]
+        users = len(problem.stream)
+        self.links = problem.packed_quadratics[:, :users].swapaxes(0, 1).copy()  # [user, bs, tx²]
+        self.direct = self.links[np.arange(users), problem.serving_bs]
         self.own = problem.stream[:, None] == np.arange(len(self.bs))
 
     def signal_and_noise(self, X: Array) -> tuple[Array, Array]:
@@ -58,9 +66,9 @@ class _Margins:
         shared = np.concatenate([-self.links.transpose(1, 2, 0) / noise, -caps], axis=2)
 
         def expand(X: Array, _: Array) -> Expansion:
-            signal, heard = self.signal_and_noise(X)
+            signal, new_noise = self.signal_and_noise(X)
             loads = station_sums(pack(X), self.bs, stations).ravel() @ caps.reshape(-1, count)
-            values = np.concatenate([(signal / targets - heard) / noise, 1 - loads])
+            values = np.concatenate([(signal / targets - new_noise) / noise, 1 - loads])
             return Expansion(
                 values, shared, np.zeros((len(X), size)), np.empty((stations, size, 0))
             )
@@ -76,9 +84,9 @@ class _Margins:
             scale=1.0,
             anchor=X,
         )
-        dearness = np.einsum("ugi,ug->gi", self.links[:, self.bs], ~self.own / noise[:, None])
-        dearness = unpack(dearness) / len(noise) + problem.limits.solver_caps.sum(axis=0)[self.bs]
-        start = 0.5 * X + 0.4 * np.linalg.inv(dearness) / (X.shape[1] * np.bincount(self.bs).max())
+        leakage = np.einsum("ugi,ug->gi", self.links[:, self.bs], ~self.own / noise[:, None])
+        leakage = unpack(leakage) / len(noise) + problem.limits.solver_caps.sum(axis=0)[self.bs]
+        start = 0.5 * X + 0.4 * np.linalg.inv(leakage) / (X.shape[1] * np.bincount(self.bs).max())
         spread = np.concatenate([0.5 + 0.5 * signal / (targets * noise), np.full(count, 0.1)])
         optimum = maximise(programme, start, spread)
         return optimum, optimum.multipliers / np.concatenate([targets * noise, np.ones(count)])
@@ -109,13 +117,13 @@ class _Margins:
 
 def relax(problem: MulticastProblem) -> Relaxation:
     """Solve the relaxation of the max-min problem."""
-    margins, limits, bs = _Margins(problem), problem.limits, problem.stream_bs
+    margins, network = _Margins(problem), problem.network
 
     def allowed(X: Array) -> Array:
-        X = limits.projectors[bs] @ X @ limits.projectors[bs]
-        return X * limits.shrinkage(X, bs)[:, None, None]
+        X = network.projectors @ X @ network.projectors
+        return X * network.shrinkage(X)[:, None, None]
 
-    X = allowed(limits.projectors[bs])
+    X = allowed(network.projectors)
     lower, newton_steps = margins.level(X), 0
     # No user can beat having its station to itself.
     upper = float(np.min(np.linalg.eigvalsh(unpack(margins.direct))[:, -1] / problem.weights))
@@ -133,3 +141,25 @@ def relax(problem: MulticastProblem) -> Relaxation:
             break
         bisecting = left > 0.3 * width
     return Relaxation(X, lower, max(upper, lower) * (1 + 1e-12), steps, newton_steps)
+
+
+class RelaxedMethod(Method[MulticastProblem, Options]):
+    """A method built on the relaxation. They solve it once per instance, and each is charged."""
+
+    objectives = (MaxMin,)
+    constraints = Constraint.LINEAR
+    shares_work = True
+
+    def relaxed(self, problem: MulticastProblem, context: Context) -> tuple[Relaxation, Outcome]:
+        """The relaxation, and an outcome with its status and work."""
+        relaxation, earlier_seconds = context.shared.get("relaxation", (None, 0.0))
+        if relaxation is None:
+            with stopwatch() as seconds:
+                relaxation = relax(problem)
+            context.shared["relaxation"] = relaxation, sum(seconds)
+        outcome = Outcome(relaxation.X, Status.CONVERGED, shared_seconds=earlier_seconds)
+        outcome.iterations, outcome.inner_iterations = relaxation.steps, relaxation.newton_steps
+        if (gap := 1 - relaxation.lower / relaxation.upper) > _CONVERGED_GAP:
+            outcome.status = Status.STALLED
+            outcome.message = f"the relaxation's value is known only to a relative {gap:.1e}"
+        return relaxation, outcome

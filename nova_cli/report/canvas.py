@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nova_cli.report.naming import method_name
+from nova_cli.methods.method import Look
 from nova_cli.store.reading import Run
 
 MAX_PANELS = 12
@@ -30,25 +30,6 @@ SETTINGS: Any = {
     "pdf.fonttype": 42,  # embedded TrueType, which publishers require
 }
 
-# Okabe and Ito's colours. Within a problem, marker and dashes alone tell any two methods apart,
-# so the figures survive greyscale. Markers are hollow so that coinciding curves stay visible.
-_STYLES: dict[str, tuple[str, str, Any]] = {
-    "nova": ("#0072B2", "o", "-"),
-    "nova1": ("#0072B2", "o", "-"),
-    "nova2": ("#56B4E9", "s", "--"),
-    "nova_slack": ("#333333", "h", "--"),
-    "nova_first_order": ("#D55E00", "<", "-"),
-    "nova_second_order": ("#009E73", ">", "-"),
-    "nova_fast": ("#000000", "*", (0, (1, 1))),
-    "maxmin_wmmse": ("#D55E00", "s", "--"),
-    "wmmse": ("#E69F00", "+", "-."),
-    "sjbr": ("#56B4E9", "x", ":"),
-    "gsjbr": ("#009E73", "D", (0, (5, 1, 1, 1, 1, 1))),
-    "active_set": ("#CC79A7", "^", (0, (6, 2))),
-    "active_set_100": ("#777777", "v", (0, (2, 2))),
-    "sdr_g": ("#E69F00", "D", "-."),
-    "sdp_bound": ("#777777", "_", ":"),
-}
 _SPARE_COLOURS = ("#882255", "#117733", "#332288", "#999933", "#44AA99", "#AA4499", "#661100")
 _SPARE_MARKERS = "PXpdH1"
 _SPARE_DASHES = ("-", "--", "-.", ":", (0, (3, 1, 1, 1)))
@@ -61,28 +42,27 @@ def verbatim(text: str) -> str:
 
 def method_styles(run: Run) -> dict[str, dict[str, Any]]:
     """`styles_of` a run's methods."""
-    return styles_of(run.manifest.scenario["methods"])
+    return styles_of(run.manifest.scenario["methods"], run.manifest.family.looks)
 
 
-def styles_of(methods: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
+def styles_of(methods: list[dict[str, Any]], looks: dict[str, Look]) -> dict[str, dict[str, Any]]:
     """Line properties by label. A method's second entry in a run, or a plug-in, gets a spare."""
     spares = zip(
         *map(itertools.cycle, (_SPARE_COLOURS, _SPARE_MARKERS, _SPARE_DASHES)), strict=False
     )
     labels = [method["label"] for method in methods]
-    free = {name: style for name, style in _STYLES.items() if name not in labels}
+    free = {name: look for name, look in looks.items() if name not in labels}
     styles = {}
     for method in methods:
         label = method["label"]
-        colour, marker, dashes = (
-            _STYLES.get(label) or free.pop(method["name"], None) or next(spares)
-        )
+        look = looks.get(label) or free.pop(method["name"], None) or Look(label, *next(spares))
         styles[label] = {
-            "color": colour,
-            "marker": marker,
-            "linestyle": dashes,
-            "markerfacecolor": "none",
-            "label": "\u200b" * label.startswith("_") + verbatim(method_name(label)),
+            "color": look.colour,
+            "marker": look.marker,
+            "linestyle": look.dashes,
+            "markerfacecolor": "none",  # so that coinciding curves stay visible
+            "label": "\u200b" * label.startswith("_")
+            + verbatim(look.title if label in looks else label),
         }
     return styles
 
@@ -133,7 +113,7 @@ def panels(
 
 def shown_points(run: Run) -> list[int]:
     """The sweep points that get a panel each: all that have trials, or an even selection."""
-    points = sorted({point for point, _ in run.cells})
+    points = sorted({point for point, _ in run.samples})
     count = min(len(points), MAX_PANELS)
     return [points[round(i * (len(points) - 1) / max(count - 1, 1))] for i in range(count)]
 

@@ -1,30 +1,33 @@
 """Tables of the methods and their options."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from typing import Any
 
 from pydantic import BaseModel
 
+from nova_cli.methods.family import Family
 from nova_cli.methods.method import Method
-from nova_cli.methods.registry import CONSTRAINTS, OBJECTIVES
+from nova_cli.model.objectives import OBJECTIVES
 from nova_cli.report.tables import TextTable
 
 
-def capability_table(kind: str, methods: Iterable[Method]) -> TextTable:
-    """The objectives and constraints that each method can honour."""
+def _listed(own: list[str], every: Collection[str]) -> str:
+    missing = [name for name in every if name not in own]
+    if len(missing) == 1:
+        return f"all but {missing[0]}"
+    return ", ".join(own) or "none" if missing else "all"
 
-    def listed(own: tuple[str, ...], every: tuple[str, ...]) -> str:
-        missing = [name for name in every if name not in own]
-        if len(missing) == 1:
-            return f"all but {missing[0]}"
-        return ", ".join(own) or "none" if missing else "all"
 
-    rows = [
-        [m.name, listed(m.objectives, OBJECTIVES), listed(m.constraints, CONSTRAINTS[kind])]
-        for m in methods
-    ]
-    for row in rows:
-        if "min_power" in row[1] and "min_rate" not in row[2] and row[2] != "all":
-            row[1] += " (with min_rate)"
+def capability_table(family: Family[Any], methods: Iterable[Method[Any, Any]]) -> TextTable:
+    """The objectives and constraints that follow from what each method declares."""
+    rows = []
+    for method in methods:
+        taken = list(filter(method.takes, OBJECTIVES.values()))
+        kept = [key for key, kind in family.constraints.items() if method.honours(kind)]
+        objectives = _listed([objective.name for objective in taken], OBJECTIVES)
+        if family.target_key not in kept and any(objective.needs_targets for objective in taken):
+            objectives += f" (with {family.target_key})"
+        rows.append([method.name, objectives, _listed(kept, family.constraints)])
     return TextTable(["method", "objectives", "constraints"], rows, 3)
 
 

@@ -82,8 +82,10 @@ def _measured(run: Run, claim: Claim, other: str) -> Array:
     )
     for rows, point in zip(table, points, strict=True):
         for row, label in zip(rows, (claim.method, other), strict=True):
-            if (cell := run.cells.get((point, label))) and claim.column in cell.columns:
-                row[cell.realizations[cell.usable]] = cell.columns[claim.column][cell.usable]
+            if (sample := run.samples.get((point, label))) and claim.column in sample.columns:
+                row[sample.realizations[sample.usable]] = sample.columns[claim.column][
+                    sample.usable
+                ]
     with np.errstate(all="ignore"):
         measured = _MEASURES[claim.measure](table[:, 0], table[:, 1])
     return measured[:, np.isfinite(measured).all(axis=0)]

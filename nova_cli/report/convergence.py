@@ -7,19 +7,17 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.report.canvas import Drawing, NothingToDraw, method_styles, panels, shown_points
-from nova_cli.report.naming import axis_name, point_name, sample_note
+from nova_cli.report.naming import axis_name, entries_of, point_name, sample_note
 from nova_cli.store.format import TRACE_COLUMNS, TRACES
 from nova_cli.store.reading import Run
-
-_DISTRIBUTED = ("nova_first_order", "nova_second_order")
 
 
 def read_traces(run: Run, realization: int) -> dict[tuple[int, str], Array]:
     """The columns of traces.csv, [4, iteration], by sweep point and label."""
     found = defaultdict(list)
-    for (point, own, label), sheet, line, row in run.table(TRACES):
-        if own == realization and (point, label) in run.cells:
-            found[point, label].append([sheet.number(line, row, c) for c in TRACE_COLUMNS])
+    for (point, own, label), row in run.table(TRACES):
+        if own == realization and (point, label) in run.samples:
+            found[point, label].append([row.number(c) for c in TRACE_COLUMNS])
     if not found:
         raise NothingToDraw(
             f"realisation {realization} has no trace; set `trace: true` on a method"
@@ -28,8 +26,8 @@ def read_traces(run: Run, realization: int) -> dict[tuple[int, str], Array]:
 
 
 def _distributed_labels(run: Run, traces: dict[tuple[int, str], Array]) -> list[str]:
-    methods, traced = run.manifest.scenario["methods"], {label for _, label in traces}
-    return [m["label"] for m in methods if m["name"] in _DISTRIBUTED and m["label"] in traced]
+    traced = {label for _, label in traces}
+    return [label for label in entries_of(run, lambda m: m.distributed) if label in traced]
 
 
 def _note(run: Run, realization: int) -> str:

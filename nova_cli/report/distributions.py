@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.errors import InputError
 from nova_cli.report.canvas import (
     MAX_PANELS,
     Drawing,
@@ -15,7 +14,7 @@ from nova_cli.report.canvas import (
     panels,
     shown_points,
 )
-from nova_cli.report.naming import point_name, sample_note
+from nova_cli.report.naming import capitalised, point_name, sample_note
 from nova_cli.store.format import USERS
 from nova_cli.store.reading import Run
 
@@ -24,18 +23,18 @@ _QUANTILES = np.linspace(0, 1, 101)
 
 def user_values(run: Run, points: list[int]) -> dict[tuple[int, str], Array]:
     """Rates or SINRs [realisation, user] of the usable trials, by sweep point and label."""
-    usable = {key: set(cell.realizations[cell.usable]) for key, cell in run.cells.items()}
+    usable = {key: set(sample.realizations[sample.usable]) for key, sample in run.samples.items()}
     found = defaultdict(list)
-    for (point, realization, label), sheet, line, row in run.table(USERS):
+    for (point, realization, label), row in run.table(USERS):
         if point in points and realization in usable.get((point, label), ()):
             try:
-                found[point, label].append(np.array(row["values"].replace(",", ".").split(), float))
+                found[point, label].append(
+                    np.array(row.cells["values"].replace(",", ".").split(), float)
+                )
             except (ValueError, KeyError):
-                raise InputError(
-                    f"{sheet.path}:{line}: `values` must hold numbers between spaces"
-                ) from None
+                raise row.error("`values` must hold numbers between spaces") from None
             if len(found[point, label][-1]) != len(found[point, label][0]):
-                raise InputError(f"{sheet.path}:{line}: `values` has the wrong number of users")
+                raise row.error("`values` has the wrong number of users")
     if not found:
         raise NothingToDraw(f"{USERS} holds no usable trial")
     return {key: np.array(rows) for key, rows in found.items()}
@@ -44,16 +43,15 @@ def user_values(run: Run, points: list[int]) -> dict[tuple[int, str], Array]:
 def user_cdf_figure(run: Run, _: dict[str, Any]) -> Drawing:
     """The distribution of the users' rates or SINRs, pooled over the realisations."""
     points, styles = shown_points(run), method_styles(run)
-    values, rates = user_values(run, points), run.manifest.scenario["problem"] == "ibc"
-    x_label = "User rate (bit/s/Hz)" if rates else "User SINR (dB)"
+    values, family = user_values(run, points), run.manifest.family
+    (name, unit), in_db = family.quality, family.quality_in_db
+    x_label, column = f"User {name} ({'dB' if in_db else unit})", name.lower() + "_db" * in_db
     figure, grid = panels(
         [point_name(run, p) for p in points], x_label, "Share of users below", sharey=True
     )
-    drawing = Drawing(
-        figure, [*run.manifest.sweep_columns, "method", "rate" if rates else "sinr_db", "share"]
-    )
+    drawing = Drawing(figure, [*run.manifest.sweep_columns, "method", column, "share"])
     for (point, label), table in values.items():
-        pooled = table if rates else 10 * np.log10(np.maximum(table, 1e-30))
+        pooled = 10 * np.log10(np.maximum(table, 1e-30)) if in_db else table
         x = np.quantile(pooled, _QUANTILES, method="inverted_cdf")
         offset = 2 * list(styles).index(label) % 20
         grid[points.index(point)].plot(x, _QUANTILES, markevery=(offset, 20), **styles[label])
@@ -76,12 +74,9 @@ def region_figure(run: Run, _: dict[str, Any]) -> Drawing:
         point_name(run, p, keys.index("weights")) if "weights" in keys else "" for p in points
     ]
     shown = list(dict.fromkeys(titles))[:MAX_PANELS]
-    quality = (
-        "Rate of user {} (bit/s/Hz)"
-        if run.manifest.scenario["problem"] == "ibc"
-        else "SINR of user {} (linear)"
-    )
-    figure, grid = panels(shown, quality.format(0), quality.format(1))
+    name, unit = run.manifest.family.quality
+    x_label, y_label = (f"{capitalised(name)} of user {u} ({unit})" for u in (0, 1))
+    figure, grid = panels(shown, x_label, y_label)
     drawing = Drawing(figure, [*run.manifest.sweep_columns, "method", "user_0", "user_1"])
     for axes, title in zip(grid, shown, strict=True):
         for label, style in styles.items():

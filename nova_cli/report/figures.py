@@ -61,7 +61,7 @@ def draw_run(run: Run) -> tuple[list[Path], list[str]]:
         )
         for name, spec in figure_specs(run).items():
             try:
-                if not run.cells:
+                if not run.samples:
                     raise NothingToDraw("no trial is stored")
                 drawing = _KINDS[spec["kind"]](run, spec)
             except NothingToDraw as reason:

@@ -1,25 +1,12 @@
 """How methods, columns and sweep keys are named for readers."""
 
+from collections.abc import Callable
+from typing import Any
+
+from nova_cli.methods.method import Method
+from nova_cli.model.objectives import OBJECTIVES
 from nova_cli.store.reading import Run
 
-METHOD_NAMES = {
-    "nova": "NOVA",
-    "nova1": "NOVA1",
-    "nova2": "NOVA2",
-    "nova_slack": "NOVA, centralised (slack form)",
-    "nova_first_order": "Distributed, first order",
-    "nova_second_order": "Distributed, second order",
-    "nova_fast": "NOVA-fast (not from the paper)",
-    "maxmin_wmmse": "Max-Min WMMSE",
-    "wmmse": "WMMSE",
-    "sjbr": "SJBR",
-    "gsjbr": "GSJBR",
-    "active_set": "AS (SLSQP)",
-    "active_set_100": "AS, 100 iterations",
-    "slsqp_numpy": "SLSQP, NumPy callbacks",
-    "sdr_g": "SDR-G",
-    "sdp_bound": "SDP bound",
-}
 _AXIS_NAMES = {
     "snr_db": "SNR (dB)",
     "power_dbm": "Power budget (dBm)",
@@ -36,9 +23,6 @@ _AXIS_NAMES = {
     "channel.correlation": "Antenna correlation",
     "weights": "Weights",
     "starts": "Random starts",
-    "min_rate": "Minimum rate (bit/s/Hz)",
-    "sum_rate": "Sum rate (bit/s/Hz)",
-    "min_sinr": "Minimum SINR (linear)",
     "power": "Transmit power / noise power",
     "seconds": "Solver time (s)",
     "iterations": "Outer iterations",
@@ -46,28 +30,34 @@ _AXIS_NAMES = {
     "scalars_sent": "Real numbers sent",
     "stationarity": "Stationarity residual",
 }
-_OBJECTIVE_NAMES = {
-    "sum_rate": "{}sum rate (bit/s/Hz)",
-    "geometric_mean": "{}geometric mean rate (bit/s/Hz)",
-    "min_power": "{}transmit power / noise power",
-}
 
 
-def method_name(label: str) -> str:
-    """The paper's name of a method; a user's own label is kept."""
-    return METHOD_NAMES.get(label, label)
+def method_name(run: Run, label: str) -> str:
+    """The title of a built-in method; a user's own label is kept."""
+    look = run.manifest.family.looks.get(label)
+    return look.title if look else label
+
+
+def entries_of(run: Run, wanted: Callable[[Method[Any, Any]], bool]) -> list[str]:
+    """The labels of the run's built-in methods of some kind."""
+    known, entries = run.manifest.family.methods, run.manifest.scenario["methods"]
+    return [m["label"] for m in entries if m["name"] in known and wanted(known[m["name"]])]
 
 
 def axis_name(run: Run, key: str) -> str:
     """A column or sweep key, with its unit."""
-    scenario = run.manifest.scenario
-    if key != "objective" or "objective" in scenario["sweep"] or "objective" not in scenario:
-        return _AXIS_NAMES.get(key, key.removeprefix("sweep."))
+    scenario, family = run.manifest.scenario, run.manifest.family
+    objective = OBJECTIVES.get(scenario.get("objective", ""))
+    if key != "objective" or "objective" in scenario["sweep"] or not objective:
+        return family.columns.get(key) or _AXIS_NAMES.get(key, key.removeprefix("sweep."))
     weighted = "weights" in scenario["sweep"] or set(scenario.get("weights") or [1]) != {1}
-    quality = "rate (bit/s/Hz)" if scenario["problem"] == "ibc" else "SINR (linear)"
-    name = _OBJECTIVE_NAMES.get(scenario["objective"], "minimum {}" + quality)
-    name = name.format("weighted " if weighted else "")
-    return name[0].upper() + name[1:]
+    name, unit = objective.label(family.quality, weighted), objective.unit(family.quality)
+    return capitalised(f"{name} ({unit})" if unit else name)
+
+
+def capitalised(text: str) -> str:
+    """With a capital first letter, and the others as they are."""
+    return text[:1].upper() + text[1:]
 
 
 def point_name(run: Run, point: int, without: int | None = None) -> str:

@@ -8,7 +8,8 @@ from matplotlib.patches import RegularPolygon
 from nova_cli.errors import InputError
 from nova_cli.report.canvas import Drawing, NothingToDraw, panels
 from nova_cli.store.format import NETWORK
-from nova_cli.store.reading import Run, Sheet
+from nova_cli.store.reading import Run
+from nova_cli.store.sheet import Sheet
 
 _GROUP_MARKERS = "osDvPXph"
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
@@ -19,10 +20,7 @@ def _read_nodes(run: Run) -> list[list[Any]]:
     if not (run.path / NETWORK).exists():
         raise NothingToDraw(f"{NETWORK} is missing")
     sheet = Sheet(run.path / NETWORK, required=("kind", "x"))
-    rows = [
-        [row["kind"], *(sheet.number(line, row, c) for c in _COLUMNS[1:])]
-        for line, row in sheet.rows()
-    ]
+    rows = [[row.text("kind"), *map(row.number, _COLUMNS[1:])] for row in sheet.rows()]
     if not rows or rows[0][0] != "bs":
         raise InputError(f"{sheet.path} must list the base stations first")
     return rows
@@ -36,7 +34,8 @@ def network_figure(run: Run, _: dict[str, Any]) -> Drawing:
     sites = np.array([complex(*row[4:6]) for row in rows if row[0] == "bs"])
     users = [(int(row[2]), int(row[3]), complex(*row[4:6])) for row in rows if row[0] == "user"]
     figure, (axes,) = panels([""], "x (m)", "y (m)")
-    radius = rows[0][-1]
+    radius, owner = rows[0][-1], run.manifest.family.stream_owner
+    grouped = owner != "user"
 
     for site in sites:
         axes.add_patch(
@@ -50,17 +49,13 @@ def network_figure(run: Run, _: dict[str, Any]) -> Drawing:
             )
         )
     for cell, stream, place in users:
-        kind = stream if scenario["problem"] == "multicast" else cell
+        kind = stream if grouped else cell
         colour = _COLOURS[kind % len(_COLOURS)]
-        marker = (
-            _GROUP_MARKERS[kind % len(_GROUP_MARKERS)]
-            if scenario["problem"] == "multicast"
-            else "o"
-        )
+        marker = _GROUP_MARKERS[kind % len(_GROUP_MARKERS)] if grouped else "o"
         link = np.array([sites[cell], place])
         axes.plot(link.real, link.imag, color=colour, linewidth=0.6, alpha=0.7)
         axes.plot(place.real, place.imag, marker, color=colour, markerfacecolor="white")
-    user_label = "User (one marker per group)" if scenario["problem"] == "multicast" else "User"
+    user_label = f"User (one marker per {owner})" if grouped else "User"
     axes.plot(sites.real, sites.imag, "k^", markersize=7, label="Base station")
     axes.plot([], [], "o-", color="0.3", markerfacecolor="white", linewidth=0.6, label=user_label)
     axes.set_aspect("equal")

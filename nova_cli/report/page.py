@@ -27,20 +27,13 @@ img { max-width: 100% } figcaption { color: #555; font-size: 13px }
 table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums }
 th, td { padding: .15em .7em; text-align: left; border-bottom: 1px solid #e4e4e4;
          white-space: nowrap }
-.number { text-align: right } summary { cursor: pointer; font-weight: 600; margin: .6em 0 }
+summary { cursor: pointer; font-weight: 600; margin: .6em 0 }
 .warning { color: #a33000; font-weight: 600 }
 """
 
 
 def _table(table: TextTable) -> str:
-    def row(cells: list[str], tag: str) -> str:
-        kinds = ["" if i < table.text_columns else ' class="number"' for i in range(len(cells))]
-        return "<tr>" + "".join(
-            f"<{tag}{k}>{escape(c)}</{tag}>" for k, c in zip(kinds, cells, strict=True)
-        )
-
-    body = "\n".join(row(cells, "td") for cells in table.rows)
-    return f'<div class="scroll"><table>{row(table.header, "th")}\n{body}</table></div>'
+    return f'<div class="scroll">{table.html()}</div>'
 
 
 def _figure(path: Path) -> str:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from nova_cli.arrays import Array
 from nova_cli.report.canvas import Drawing, NothingToDraw, method_styles, panels, shown_points
-from nova_cli.report.naming import method_name, point_name, sample_note
+from nova_cli.report.naming import entries_of, method_name, point_name, sample_note
 from nova_cli.report.sweeps import against_sweep
 from nova_cli.store.reading import Run
 from nova_cli.store.summary import Estimate
@@ -18,11 +18,11 @@ Curve = Callable[[Axes, Array, dict[str, Any]], tuple[Array, Array]]
 
 def _ratios(run: Run, reference: str) -> dict[tuple[int, str], Array]:
     """By sweep point and label, for every method but the reference and the bound."""
-    bounds = [m["label"] for m in run.manifest.scenario["methods"] if m["name"] == "sdp_bound"]
+    bounds = entries_of(run, lambda method: method.gives_bound)
     ratios = {}
-    for (point, label), cell in run.cells.items():
-        if label not in (reference, *bounds) and (point, reference) in run.cells:
-            mine, theirs = cell.paired(run.cells[point, reference], "objective")
+    for (point, label), sample in run.samples.items():
+        if label not in (reference, *bounds) and (point, reference) in run.samples:
+            mine, theirs = sample.paired(run.samples[point, reference], "objective")
             if (theirs > 0).any():
                 ratios[point, label] = mine[theirs > 0] / theirs[theirs > 0]
     if not ratios:
@@ -35,7 +35,7 @@ def _ratio_panels(
 ) -> Drawing:
     reference = spec.get("reference") or "sdr_g"
     ratios, points, styles = _ratios(run, reference), shown_points(run), method_styles(run)
-    x_label = f"α = objective / {method_name(reference)}'s"
+    x_label = f"α = objective / {method_name(run, reference)}'s"
     figure, grid = panels([point_name(run, point) for point in points], x_label, y_label)
     drawing = Drawing(figure, [*run.manifest.sweep_columns, "method", "alpha", column])
     for (point, label), values in ratios.items():
@@ -80,4 +80,4 @@ def gap_figure(run: Run, spec: dict[str, Any]) -> Drawing:
     """The mean of 1 − objective / reference."""
     reference = spec.get("reference") or "sdp_bound"
     gaps = {key: Estimate.of(1 - values) for key, values in _ratios(run, reference).items()}
-    return against_sweep(run, gaps, f"Gap: 1 − objective / {method_name(reference)}")
+    return against_sweep(run, gaps, f"Gap: 1 − objective / {method_name(run, reference)}")

@@ -13,7 +13,6 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.report.tables import TextTable
-from nova_cli.store.format import QUALITY_COLUMNS
 from nova_cli.store.manifest import setting_differences
 from nova_cli.store.reading import Run
 
@@ -26,12 +25,12 @@ def _changes(run: Run, stored: Run, column: str) -> dict[str, list[Array]]:
     """Relative changes by label, one array per sweep point."""
     places = {point.values: i for i, point in enumerate(stored.manifest.points)}
     changes = defaultdict(list)
-    for (point, label), cell in run.cells.items():
+    for (point, label), sample in run.samples.items():
         place = places.get(run.manifest.points[point].values, -1)
-        if old_cell := stored.cells.get((place, label)):
-            peers = [c.values(column) for (p, _), c in stored.cells.items() if p == place]
+        if old_sample := stored.samples.get((place, label)):
+            peers = [c.values(column) for (p, _), c in stored.samples.items() if p == place]
             floor = _ZERO * np.concatenate(peers).max(initial=1e-300)
-            new, old = cell.paired(old_cell, column)
+            new, old = sample.paired(old_sample, column)
             if len(new):
                 changes[label].append((new - old) / np.maximum(np.abs(old), floor))
     return changes
@@ -60,10 +59,10 @@ def _compare(run: Run, stored: Run) -> list[list[str]]:
     if found := setting_differences(stored.manifest, run.manifest):
         return [[name, "", "", f"not comparable: {found[0]}", "", "", ""]]
     rows = []
-    for column in ("objective", *QUALITY_COLUMNS[run.manifest.scenario["problem"]]):
+    for column in ("objective", *run.manifest.family.columns):
         repeats = column != "objective" and all(
-            np.array_equal(cell.columns[column], cell.columns["objective"], equal_nan=True)
-            for cell in (*run.cells.values(), *stored.cells.values())
+            np.array_equal(sample.columns[column], sample.columns["objective"], equal_nan=True)
+            for sample in (*run.samples.values(), *stored.samples.values())
         )
         for label, per_point in {} if repeats else _changes(run, stored, column).items():
             (median, verdict), pooled = _verdict(per_point), np.concatenate(per_point)

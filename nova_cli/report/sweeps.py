@@ -67,7 +67,7 @@ def _draw_dots(axes: Axes, run: Run, names: dict[int, str] | None, estimates: Es
             if estimate := estimates.get((point, label)):
                 x = slot + 0.6 * ((position + 0.5) / len(styles) - 0.5) if names else position
                 axes.errorbar(x, estimate.mean, estimate.ci95, capsize=2.5, **style)
-    ticks = list(names.values()) if names else [method_name(label) for label in styles]
+    ticks = list(names.values()) if names else [method_name(run, label) for label in styles]
     slanted: Any = {"rotation": 30, "ha": "right"} if sum(map(len, ticks)) > 40 else {}
     axes.set_xticks(range(len(ticks)), map(verbatim, ticks), **slanted)
     axes.set_xlim(-0.5, len(ticks) - 0.5)
@@ -110,8 +110,8 @@ def against_sweep(
 def metric_figure(run: Run, spec: dict[str, Any]) -> Drawing:
     """The mean of one column of trials.csv."""
     column = spec.get("metric", "objective")
-    if any(column not in cell.columns for cell in run.cells.values()):
+    if any(column not in sample.columns for sample in run.samples.values()):
         raise NothingToDraw(f"this problem has no column {column}")
-    estimates = {key: Estimate.of(cell.values(column)) for key, cell in run.cells.items()}
+    estimates = {key: Estimate.of(sample.values(column)) for key, sample in run.samples.items()}
     y_label = axis_name(run, column)
     return against_sweep(run, estimates, y_label, logarithmic="bit/s" not in y_label)

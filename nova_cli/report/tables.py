@@ -3,8 +3,9 @@
 import math
 from typing import NamedTuple
 
+from tabulate import tabulate
+
 from nova_cli.report.naming import point_name
-from nova_cli.store.format import QUALITY_COLUMNS
 from nova_cli.store.reading import Run
 from nova_cli.store.summary import Estimate, summary_rows
 
@@ -22,19 +23,26 @@ class TextTable(NamedTuple):
     rows: list[list[str]]
     text_columns: int
 
-    def plain(self) -> str:
-        """Aligned for a terminal."""
-        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        return "\n".join(
-            "  ".join(
-                cell.ljust(width) if position < self.text_columns else cell.rjust(width)
-                for position, (cell, width) in enumerate(zip(row, widths, strict=True))
-            ).rstrip()
-            for row in [self.header, ["-" * width for width in widths], *self.rows]
+    def _tabulated(self, style: str) -> str:
+        aligned = ["left"] * self.text_columns + ["right"] * (len(self.header) - self.text_columns)
+        return tabulate(
+            self.rows,
+            self.header,
+            style,
+            disable_numparse=True,
+            colalign=aligned if self.rows else (),
         )
 
+    def plain(self) -> str:
+        """Aligned for a terminal."""
+        return self._tabulated("simple")
+
+    def html(self) -> str:
+        """A table element, with its text escaped."""
+        return self._tabulated("html")
+
     def latex(self) -> str:
-        """A booktabs tabular."""
+        """A booktabs tabular. Cells are braced, or one that opens with [ would be an argument."""
         header, *rows = (
             " & ".join(f"{{{cell.translate(_LATEX)}}}" for cell in row) + r" \\"
             for row in [self.header, *self.rows]
@@ -55,8 +63,8 @@ def with_interval(mean: float, half_width: float) -> str:
 
 def summary_table(run: Run) -> TextTable:
     """Means with their 95% intervals. Counts of trouble appear only if there was some."""
-    rows, scenario = summary_rows(run), run.manifest.scenario
-    metrics = list(QUALITY_COLUMNS[scenario["problem"]])
+    rows = summary_rows(run)
+    metrics = list(run.manifest.family.columns)
     if any(row["objective_mean"] != row[f"{metrics[0]}_mean"] for row in rows if row["n"]):
         metrics.insert(0, "objective")
     names = [*run.manifest.sweep_columns, "method"]
@@ -78,9 +86,9 @@ def summary_table(run: Run) -> TextTable:
 def gain_table(run: Run) -> TextTable:
     """The first method's objective less each other's, channel by channel."""
     first, rows = run.manifest.labels[0], []
-    for (point, label), cell in run.cells.items():
-        if label != first and (point, first) in run.cells:
-            ours, theirs = run.cells[point, first].paired(cell, "objective")
+    for (point, label), sample in run.samples.items():
+        if label != first and (point, first) in run.samples:
+            ours, theirs = run.samples[point, first].paired(sample, "objective")
             mean, half_width, n = Estimate.of(ours - theirs)
             if n:
                 relative = (

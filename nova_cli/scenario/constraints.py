@@ -91,5 +91,5 @@ class Constraints(Section):
 
     def in_force(self) -> list[str]:
         """The keys that constrain anything."""
-        given = [key for key in type(self).model_fields if getattr(self, key)]
+        given = [key for key, value in self if value]
         return [key for key in given if key != "min_rate" or any(self.min_rate or ())]

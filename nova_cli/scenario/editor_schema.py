@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from nova_cli.methods.registry import METHODS
+from nova_cli.families import FAMILIES
 from nova_cli.scenario.schema import Scenario
 
 # Editors' YAML parsers take 1e-3 and 0:5:30 for text.
@@ -31,7 +31,7 @@ def _relaxed(node: Any) -> Any:
 def editor_schema() -> dict[str, Any]:
     """The schema, with every method's name and options offered for completion."""
     schema = Scenario.model_json_schema()
-    methods = [method for table in METHODS.values() for method in table.values()]
+    methods = [method for family in FAMILIES.values() for method in family.methods.values()]
     name = {"anyOf": [{"enum": sorted({method.name for method in methods})}, {"type": "string"}]}
     entry = schema["$defs"]["MethodEntry"]["properties"]
     for method in methods:

@@ -13,9 +13,11 @@ from nova_cli.spelling import KeyedError
 
 @contextmanager
 def blaming(key: str) -> Iterator[None]:
-    """Attribute the block's input errors to a key of the scenario."""
+    """Attribute the block's input errors to a key of the scenario, or to a key within that."""
     try:
         yield
+    except KeyedError as error:
+        raise KeyedError(f"{key}.{error.key}", error.problem) from None
     except InputError as error:
         raise KeyedError(key, str(error)) from None
 

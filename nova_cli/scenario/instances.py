@@ -8,21 +8,20 @@ import numpy as np
 from nova_cli.arrays import Array, complex_normal
 from nova_cli.channels.axes import StoredChannels
 from nova_cli.channels.correlation import correlation_factors
+from nova_cli.channels.layout import drop_users, hexagonal_sites
 from nova_cli.channels.path_loss import MODELS
-from nova_cli.downlink.problem import Problem
-from nova_cli.layout import drop_users, hexagonal_sites
-from nova_cli.methods.method import random_stream
-from nova_cli.methods.registry import PROBLEMS
+from nova_cli.methods.context import random_stream
+from nova_cli.model.instance import Instance
+from nova_cli.scenario.design import Origin, ProblemBuilder
 from nova_cli.scenario.inputs import Inputs, blaming
-from nova_cli.scenario.limits import build_limits, build_targets
 from nova_cli.scenario.schema import Scenario
-from nova_cli.scenario.sizes import one_each, resolve_sizes
+from nova_cli.scenario.sizes import resolve_sizes
+from nova_cli.scenario.values import one_each
 from nova_cli.spelling import KeyedError
 
 _DEFAULT_REALIZATIONS = 10
 _DEFAULT_SNR_DB = 10.0
-# Own-link SNRs that can only come from a mistake of units.
-_ALL_BELOW_DB, _ALL_ABOVE_DB, _ANY_ABOVE_DB = -70, 120, 200
+_UNITS = "use power_dbm and noise_dbm with absolute gains, and snr_db with normalised ones"
 
 
 class Layout(NamedTuple):
@@ -56,15 +55,12 @@ class Instances:
         self.power = 10 ** ((power_db - noise_db.min()) / 10)
         self.noise_amplitudes = 10 ** ((noise_db - noise_db.min()) / 20)
 
-        per_user = scenario.objective == "max_min" or scenario.problem == "ibc"
-        count, each = (users, "user") if per_user else (sizes.stream.max() + 1, "group")
-        self.weights = one_each(scenario.weights or [1.0], count, "weights", each)
-        given, kind = scenario.constraints, scenario.problem
-        self.limits = build_limits(
-            given, sizes.tx_antennas, self.power, kind == "multicast", inputs
+        self.builder = ProblemBuilder(
+            scenario, sizes.stream, sizes.serving_bs, sizes.tx_antennas, self.power, inputs
         )
-        self.targets = build_targets(given, kind, scenario.objective, users)
-        self._check_gains()
+        origin = Origin("channel.path", "power_dbm" if scenario.power_dbm else "snr_db", _UNITS)
+        for realization in range(self.count if self.stored else 1):
+            self.builder.check_gains(self._channels(realization), origin, realization)
 
     def layout(self, realization: int) -> Layout:
         """The user drop. Without a path loss model it is a schematic, with unit spacing."""
@@ -115,49 +111,14 @@ class Instances:
             H = self._fading(realization)
             if self.scenario.channel.model in MODELS:
                 H = H * 10 ** (-self.layout(realization).loss_db / 20)[:, :, None, None]
-        if self.scenario.problem == "ibc":
+        if self.scenario.family.multi_antenna_users:
             H = H * (np.arange(H.shape[2]) < sizes.rx_antennas[:, None])[:, None, :, None]
         H = H * (np.arange(H.shape[3]) < sizes.tx_antennas[:, None])[:, None, :]
         return H / self.noise_amplitudes[:, None, None, None]
 
-    def problem(self, realization: int) -> Problem:
-        """The instance of one realisation."""
-        return PROBLEMS[self.scenario.problem](
-            H=self._channels(realization),
-            power=self.power,
-            serving_bs=self.sizes.serving_bs,
-            stream=self.sizes.stream,
-            limits=self.limits,
-            objective=self.scenario.objective,
-            weights=self.weights,
-            targets=self.targets,
-            constraint_keys=tuple(self.scenario.constraints.in_force()),
-        )
-
-    def _check_gains(self) -> None:
-        bs = self.sizes.serving_bs
-        for realization in range(self.count if self.stored else 1):
-            own = self._channels(realization)[np.arange(len(bs)), bs]
-            amplitudes = np.abs(own).max(axis=(1, 2))
-            if not amplitudes.all():
-                where = f"realisation {realization}, user {amplitudes.argmin()} (counted from 0)"
-                raise KeyedError(
-                    "channel.path", f"{where} has an all-zero channel from its own base station"
-                )
-            allowed = np.abs(own @ self.limits.projectors[bs]).max(axis=(1, 2)) / amplitudes
-            if allowed.min() < 1e-9:
-                problem = f"cuts off user {allowed.argmin()} in realisation {realization}"
-                raise KeyedError("constraints.null_directions", problem)
-            snr_db = 20 * np.log10(amplitudes) + 10 * np.log10(self.power[bs])
-            low, high = snr_db.min(), snr_db.max()
-            if high < _ALL_BELOW_DB or low > _ALL_ABOVE_DB or high > _ANY_ABOVE_DB:
-                raise KeyedError(
-                    "snr_db" if self.scenario.power_dbm is None else "power_dbm",
-                    f"with these channel gains, the users' SNRs in realisation {realization} are "
-                    f"{low:.0f} to "
-                    f"{high:.0f} dB, which is absurd. Gains are taken as they stand: use power_dbm "
-                    "and noise_dbm with absolute gains, and snr_db with normalised ones",
-                )
+    def instance(self, realization: int) -> Instance:
+        """One realisation."""
+        return Instance.exact(self.builder.problem(self._channels(realization)))
 
 
 def _stored_channels(scenario: Scenario, inputs: Inputs) -> StoredChannels | None:
@@ -178,6 +139,6 @@ def _stored_channels(scenario: Scenario, inputs: Inputs) -> StoredChannels | Non
         stored = StoredChannels(
             array, axes, channel.conjugate, channel.path.lower().endswith(".mat")
         )
-    if stored.holds_covariances and scenario.problem == "ibc":
+    if stored.holds_covariances and scenario.family.multi_antenna_users:
         raise KeyedError("channel.axes", "names tx twice, but only multicast takes covariances")
     return stored

@@ -1,6 +1,7 @@
-"""The `constraints` section as the matrices and targets of a problem."""
+"""The `constraints` section as the matrices of a network's limits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 from scipy.linalg import orth
@@ -8,10 +9,11 @@ from scipy.linalg import orth
 from nova_cli.arrays import Array, gram
 from nova_cli.channels.files import describe_shape
 from nova_cli.channels.table import as_complex
-from nova_cli.downlink.limits import Limits, Peak
+from nova_cli.model.limits import Constraint, Limits, Peak
+from nova_cli.scenario.channel import MAX_WORKING_ENTRIES
 from nova_cli.scenario.constraints import Constraints, Directions
 from nova_cli.scenario.inputs import Inputs, blaming
-from nova_cli.scenario.sizes import MAX_WORKING_ENTRIES, one_each
+from nova_cli.scenario.values import one_each
 from nova_cli.spelling import KeyedError
 
 
@@ -26,6 +28,9 @@ def _given_matrix(entry: Directions, key: str, inputs: Inputs) -> Array:
             f"{key}.matrix", "needs rows of equally many numbers, such as 1, 0.5j or 1-2i"
         )
     return np.array(numbers, dtype=complex)
+
+
+Entry = TypeVar("Entry", bound=Directions)
 
 
 class _Builder:
@@ -61,19 +66,21 @@ class _Builder:
                 raise KeyedError(key, "the matrix is all zero, or holds NaN or Inf")
             yield k, np.pad(G, ((0, self.antennas.max() - tx), (0, 0))) * 10 ** (entry.gain_db / 20)
 
-    def each(
-        self, entries: Sequence[Directions] | None, key: str
-    ) -> Iterator[tuple[int, Array, float]]:
-        """Station, matrix and limit for every entry of a constraint."""
+    def each(self, entries: Sequence[Entry] | None, key: str) -> Iterator[tuple[int, Array, Entry]]:
+        """Station, matrix and entry, for every entry of a constraint."""
         for position, entry in enumerate(entries or ()):
             for k, G in self.matrices(entry, f"constraints.{key}.{position}"):
-                yield k, G, getattr(entry, "limit", 0.0)
+                yield k, G, entry
 
 
 def build_limits(
-    given: Constraints, antennas: Array, power: Array, rank_one: bool, inputs: Inputs
+    given: Constraints,
+    kinds: Mapping[str, Constraint],
+    antennas: Array,
+    power: Array,
+    inputs: Inputs,
 ) -> Limits:
-    """The transmit limits. With `rank_one` covariances, a peak limit is an ordinary cap."""
+    """The transmit limits. `kinds` says what each key in force is to the family's solvers."""
     stations, tx = len(antennas), int(antennas.max())
     if stations**2 * tx**2 * (1 + tx * bool(given.per_antenna)) > MAX_WORKING_ENTRIES:
         raise KeyedError(
@@ -88,11 +95,13 @@ def build_limits(
             one_each(given.per_antenna, tx, "constraints.per_antenna", "antenna") ** -0.5
         )
         caps += [[(k, columns[:, [a]])] for k in range(stations) for a in range(antennas[k])]
-    shapes, peaks = (
-        [Peak(k, G / np.sqrt(limit)) for k, G, limit in builder.each(getattr(given, key), key)]
-        for key in ("soft_shaping", "peak_power")
-    )
-    caps += [[shape] for shape in shapes + peaks * rank_one]
+    peaks: list[Peak] = []
+    for key, entries in (("soft_shaping", given.soft_shaping), ("peak_power", given.peak_power)):
+        for k, G, entry in builder.each(entries, key):
+            if kinds[key] is Constraint.PEAKS:
+                peaks.append(Peak(k, G / np.sqrt(entry.limit)))
+            else:
+                caps.append([(k, G / np.sqrt(entry.limit))])
     for position, receiver in enumerate(given.interference or ()):
         key, gains = f"constraints.interference.{position}", power / 10 ** (receiver.limit_db / 10)
         links = [
@@ -106,10 +115,8 @@ def build_limits(
     for matrix, cap in zip(matrices, caps, strict=True):
         for k, G in cap:
             matrix[k] += gram(G)
-    nulls, projectors = (
-        list(builder.each(given.null_directions, "null_directions")),
-        budgets.projectors.copy(),
-    )
+    nulls = list(builder.each(given.null_directions, "null_directions"))
+    projectors = budgets.projectors.copy()
     for station in {k for k, _, _ in nulls}:
         basis = orth(np.hstack([G / np.linalg.norm(G) for k, G, _ in nulls if k == station]))
         if basis.shape[1] >= antennas[station]:
@@ -117,19 +124,4 @@ def build_limits(
                 "constraints.null_directions", f"leaves station {station} no direction to send in"
             )
         projectors[station] -= gram(basis)
-    return Limits(
-        np.concatenate([budgets.caps, matrices]), projectors, () if rank_one else tuple(peaks)
-    )
-
-
-def build_targets(given: Constraints, kind: str, objective: str, users: int) -> Array:
-    """Each user's least rate or linear SINR; 0 for none."""
-    key, other = ("min_rate", "min_sinr_db") if kind == "ibc" else ("min_sinr_db", "min_rate")
-    if getattr(given, other) is not None:
-        raise KeyedError(f"constraints.{other}", f"does not apply to the {kind} problem; use {key}")
-    if key not in given.in_force():
-        if objective == "min_power":
-            raise KeyedError("objective", f"min_power needs targets: set constraints.{key}")
-        return np.zeros(users)
-    values = one_each(getattr(given, key), users, f"constraints.{key}", "user").astype(float)
-    return values if kind == "ibc" else 10 ** (values / 10)
+    return Limits(np.concatenate([budgets.caps, matrices]), projectors, tuple(peaks))

@@ -4,16 +4,24 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from nova_cli.downlink.problem import Objective
+from nova_cli.families import FAMILIES
 from nova_cli.scenario.channel import Channel, Network
-from nova_cli.scenario.constraints import Constraints, Decibels
+from nova_cli.scenario.constraints import Decibels
+from nova_cli.scenario.design import Design
 from nova_cli.scenario.values import OneOrMany
-from nova_cli.spelling import Count, Index, KeyedError, Positive, Section, between
+from nova_cli.spelling import Count, Index, KeyedError, Positive, Section, between, one_of
 
 MAX_REALIZATIONS = 1_000_000
 MAX_STARTS = 100_000
 
 Starts = Annotated[Count, between(1, MAX_STARTS)]
+Seed = Annotated[Index, between(0, 2**63 - 1)]
+
+
+def _metrics() -> list[str]:
+    own = dict.fromkeys(column for family in FAMILIES.values() for column in family.columns)
+    work = ["seconds", "iterations", "inner_iterations", "scalars_sent"]
+    return ["objective", *own, "power", *work, "stationarity"]
 
 
 class MethodEntry(BaseModel):
@@ -63,18 +71,7 @@ class Figure(Section):
     """What to draw."""
     file: Annotated[str, Field(pattern=r"^\w[\w.-]{0,80}$")] | None = None
     """The file name, without a suffix."""
-    metric: Literal[
-        "objective",
-        "min_rate",
-        "sum_rate",
-        "min_sinr",
-        "power",
-        "seconds",
-        "iterations",
-        "inner_iterations",
-        "scalars_sent",
-        "stationarity",
-    ] = "objective"
+    metric: Annotated[str, one_of(_metrics)] = "objective"
     """For `metric`: the column of trials.csv whose mean to draw."""
     reference: str | None = None
     """The label to compare with. Default sdr_g for ratios, and sdp_bound for `gap`."""
@@ -82,18 +79,16 @@ class Figure(Section):
     """For `convergence` and `signalling`: the channel to show."""
 
 
-class Scenario(Section):
+class Scenario(Design):
     """An experiment: a problem, its channels, and the methods to run on them."""
 
-    problem: Literal["ibc", "multicast"]
-    """The design problem."""
     methods: Annotated[
         list[MethodEntry], Field(min_length=1, max_length=100), BeforeValidator(_method_entries)
     ]
     """Names, or mappings with a name and options."""
     description: str = ""
     """Free text, shown in the report."""
-    seed: Annotated[Index, between(0, 2**63 - 1)] = 1
+    seed: Seed = 1
     """The root of every random stream."""
     realizations: Annotated[Count, between(1, MAX_REALIZATIONS)] | None = None
     """Channel realisations. Default 10, or all in the channel file."""
@@ -105,11 +100,6 @@ class Scenario(Section):
     """The noise power, per user."""
     network: Network = Network()
     channel: Channel = Channel()
-    objective: Objective = "max_min"
-    """What to optimise."""
-    weights: OneOrMany[Annotated[Positive, between(1e-9, 1e9)]] | None = None
-    """Per user; per group for a multicast objective other than max_min."""
-    constraints: Constraints = Constraints()
     starts: Starts = 1
     """Random feasible starts, of which each method keeps its best."""
     save_solutions: bool = False
@@ -130,12 +120,10 @@ class Scenario(Section):
             raise KeyedError(absolute[0], "give either snr_db, or power_dbm and noise_dbm")
         if len(absolute) == 1:
             raise KeyedError(absolute[0], "power_dbm and noise_dbm go together")
-        if self.problem == "ibc" and self.channel.csi == "long_term":
+        if self.family.multi_antenna_users and self.channel.csi == "long_term":
             raise KeyedError("channel.csi", "only multicast takes long-term CSI")
-        foreign = (
-            ("groups_per_cell", "users_per_group") if self.problem == "ibc" else ("users_per_cell",)
-        )
-        for key in foreign:
-            if getattr(self.network, key) is not None:
+        dealing = {key for family in FAMILIES.values() for key in family.size_keys}
+        for key, value in self.network:
+            if value is not None and key in dealing and key not in self.family.size_keys:
                 raise KeyedError(f"network.{key}", f"does not apply to the {self.problem} problem")
         return self

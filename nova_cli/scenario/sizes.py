@@ -1,26 +1,21 @@
 """Who is where, and with how many antennas: the `network` section resolved."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.channels.axes import StoredChannels
-from nova_cli.scenario.channel import MAX_ANTENNAS, MAX_CELLS, MAX_USERS
+from nova_cli.scenario.channel import (
+    MAX_ANTENNAS,
+    MAX_CELLS,
+    MAX_USERS,
+    MAX_WORKING_ENTRIES,
+    Network,
+)
 from nova_cli.scenario.schema import Scenario
+from nova_cli.scenario.values import one_each
 from nova_cli.spelling import KeyedError
-
-MAX_WORKING_ENTRIES = 2**27
-
-
-def one_each(values: list[Any], count: int, key: str, each: str) -> Array:
-    """`count` values from one, or from exactly that many."""
-    if len(values) not in (1, count):
-        raise KeyedError(
-            key, f"needs one value, or one per {each} ({count}), but has {len(values)}"
-        )
-    return np.resize(values, count)
 
 
 @dataclass(frozen=True)
@@ -33,25 +28,31 @@ class Sizes:
     rx_antennas: Array  # [user]
 
 
-def _dealt(
-    given: list[int] | None, slots: int, each: str, stored: StoredChannels | None, default: int
-) -> Array:
-    """Users per cell or per group."""
-    key = f"network.users_per_{each}"
-    if stored and not given:
-        if stored.users % slots:
-            raise KeyedError(
-                key,
-                f"is needed: the file's {stored.users} users do not divide evenly among {slots} "
-                f"{each}s",
-            )
-        return np.full(slots, stored.users // slots)
-    counts = one_each(given or [default], slots, key, each)
-    if stored and counts.sum() != stored.users:
-        raise KeyedError(key, f"gives {counts.sum()} users, but the file holds {stored.users}")
-    if counts.sum() > MAX_USERS:
-        raise KeyedError(key, f"gives {counts.sum():,} users; the limit is {MAX_USERS:,}")
-    return counts
+class _Census:
+    """The counts that a family asks for, to deal out its users."""
+
+    def __init__(self, network: Network, cells: int, stored: StoredChannels | None) -> None:
+        self.given, self.cells, self.stored = dict(network), cells, stored
+
+    def per_cell(self, key: str, default: int) -> Array:
+        return one_each(self.given[key] or [default], self.cells, f"network.{key}", "cell")
+
+    def users(self, key: str, slots: int, each: str, default: int) -> Array:
+        given, key, stored = self.given[key], f"network.{key}", self.stored
+        if stored and not given:
+            if stored.users % slots:
+                raise KeyedError(
+                    key,
+                    f"is needed: the file's {stored.users} users do not divide evenly among "
+                    f"{slots} {each}s",
+                )
+            return np.full(slots, stored.users // slots)
+        counts = one_each(given or [default], slots, key, each)
+        if stored and counts.sum() != stored.users:
+            raise KeyedError(key, f"gives {counts.sum()} users, but the file holds {stored.users}")
+        if counts.sum() > MAX_USERS:
+            raise KeyedError(key, f"gives {counts.sum():,} users; the limit is {MAX_USERS:,}")
+        return counts
 
 
 def _antennas(
@@ -82,24 +83,16 @@ def resolve_sizes(scenario: Scenario, stored: StoredChannels | None) -> Sizes:
         raise KeyedError(
             "network.cells", f"is {cells}, but the file's `bs` axis has length {stored.stations}"
         )
-    if scenario.problem == "ibc":
-        serving_bs = np.repeat(
-            np.arange(cells), _dealt(network.users_per_cell, cells, "cell", stored, 2)
-        )
-        stream = np.arange(len(serving_bs))
-    else:
-        groups = one_each(network.groups_per_cell or [1], cells, "network.groups_per_cell", "cell")
-        members = _dealt(network.users_per_group, groups.sum(), "group", stored, 4)
-        stream = np.repeat(np.arange(len(members)), members)
-        serving_bs = np.repeat(np.arange(cells), groups)[stream]
+    stream, serving_bs = scenario.family.deal_users(cells, _Census(network, cells, stored))
     tx = _antennas(
         network.tx_antennas, cells, "tx_antennas", "cell", stored.tx if stored else None, 4
     )
     rx_in_file = (1 if stored.holds_covariances else stored.rx) if stored else None
     rx = _antennas(network.rx_antennas, len(stream), "rx_antennas", "user", rx_in_file, 1)
-    if scenario.problem != "ibc" and rx.max() > 1:
+    if not scenario.family.multi_antenna_users and rx.max() > 1:
         raise KeyedError(
-            "channel.axes" if stored else "network.rx_antennas", "multicast users have one antenna"
+            "channel.axes" if stored else "network.rx_antennas",
+            f"{scenario.problem} users have one antenna",
         )
 
     # The largest arrays of the subproblem solvers: constraint rows against variables.

@@ -9,14 +9,14 @@ from typing import Any
 
 from nova_cli.errors import InputError
 from nova_cli.scenario.bundled import find_scenario
-from nova_cli.scenario.choices import Choice, resolve_methods, validated
+from nova_cli.scenario.choices import Choice, resolve_methods
 from nova_cli.scenario.document import Document
 from nova_cli.scenario.inputs import Inputs
 from nova_cli.scenario.instances import Instances
 from nova_cli.scenario.overrides import assigned, flattened, overridden
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.values import as_list
-from nova_cli.spelling import KeyedError, canonical
+from nova_cli.spelling import KeyedError, canonical, validated
 
 MAX_POINTS = 10_000
 MAX_TRIALS = 10_000_000
@@ -123,7 +123,9 @@ class _Loader:
             scenario = validated(Scenario, at_point)
             instances = Instances(scenario, self.inputs)
             point = Point(
-                values, instances, resolve_methods(scenario, instances.problem(0), self.inputs)
+                values,
+                instances,
+                resolve_methods(scenario.methods, instances.instance(0).known, self.inputs),
             )
             study.points.append(point)
             if (trials := trials + point.instances.count * len(point.methods)) > MAX_TRIALS:

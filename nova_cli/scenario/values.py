@@ -3,9 +3,11 @@
 from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
-from nova_cli.spelling import as_number, plain
+from nova_cli.arrays import Array
+from nova_cli.spelling import KeyedError, as_number, plain
 
 MAX_LIST = 10_000
 Item = TypeVar("Item")
@@ -56,3 +58,12 @@ def as_list(given: Any) -> list[Any]:
 
 
 OneOrMany = Annotated[list[Item], Field(min_length=1), BeforeValidator(as_list)]
+
+
+def one_each(values: list[Any], count: int, key: str, each: str) -> Array:
+    """`count` values from one, or from exactly that many."""
+    if len(values) not in (1, count):
+        raise KeyedError(
+            key, f"needs one value, or one per {each} ({count}), but has {len(values)}"
+        )
+    return np.resize(values, count)

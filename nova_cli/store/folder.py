@@ -12,7 +12,7 @@ from nova_cli.locks import exclusive
 from nova_cli.store import format as fmt
 from nova_cli.store.files import PARTIAL, replacing
 from nova_cli.store.manifest import Key, Manifest, differences, read_manifest
-from nova_cli.store.reading import read_run
+from nova_cli.store.reading import Run, run_of
 from nova_cli.store.summary import write_summary
 from nova_cli.store.tables import Table
 
@@ -24,18 +24,18 @@ _OWN_FILES = (fmt.TRIALS, fmt.USERS, fmt.TRACES, fmt.SUMMARY, fmt.NETWORK)
 class RunFolder:
     """Stores trials as they end. `done` holds those that need not run again."""
 
+    run: Run  # all that it holds, once it is closed
+
     def __init__(self, path: Path, manifest: Manifest) -> None:
         self.path, self.manifest = path, manifest
-        columns = fmt.table_columns(manifest.scenario["problem"])
+        columns = fmt.table_columns(manifest.family)
         self.tables = {name: Table(path / name, manifest, own) for name, own in columns.items()}
         self.done: set[Key] = set()
 
     def stored_trials(self, folder: Path | None = None) -> dict[Key, bool]:
         """Whether each trial in this folder, or in a shard's, did not fail."""
-        table = self.tables[fmt.TRIALS]
-        status = table.columns.index("status")
-        rows = table.scan((folder or self.path) / fmt.TRIALS)
-        return {key: cells[status] != "failed" for key, cells, _ in rows}
+        rows = self.tables[fmt.TRIALS].scan((folder or self.path) / fmt.TRIALS)
+        return {key: row.text("status") != "failed" for key, row in rows}
 
     def tidy(self) -> None:
         """Put the rows of the trials in `done` in order, and drop all others."""
@@ -62,12 +62,13 @@ class RunFolder:
 
     def close(self) -> None:
         """Sort the tables, summarise them, and record whether the run is complete."""
-        self.done = set(self.stored_trials())
+        self.run = run_of(self.tables[fmt.TRIALS].journal(), self.manifest)
+        self.done = set(self.run.keys())
         self.tidy()
         if self.done:
-            write_summary(read_run(self.path))
-        complete = all(key in self.done for key in self.manifest.owned_trials())
-        self.manifest.model_copy(update={"complete": complete}).write(self.path)
+            write_summary(self.run)
+        self.manifest.complete = all(key in self.done for key in self.manifest.owned_trials())
+        self.manifest.write(self.path)
 
 
 def replace_derived(folder: Path, names: Sequence[str]) -> None:

@@ -5,26 +5,27 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from nova_cli.methods.family import Family
+
 FORMAT_VERSION = 1
 MANIFEST, SUMMARY, NETWORK = "manifest.json", "summary.csv", "network.csv"
 TRIALS, USERS, TRACES = "trials.csv", "users.csv", "traces.csv"
 REPORT, LATEX, REPORT_MARK = "report.html", "summary.tex", "Written by nova report"
 FIGURES, SOLUTIONS = "figures", "solutions"
 
-QUALITY_COLUMNS = {"ibc": ("min_rate", "sum_rate"), "multicast": ("min_sinr",)}
 _WORK_COLUMNS = ("iterations", "inner_iterations", "scalars_sent")
 TRACE_COLUMNS = ("iteration", "inner_iterations", "scalars_sent", "objective")
 USABLE_STATUSES = ("converged", "iteration_limit", "stalled")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
-def number_columns(problem: str) -> tuple[str, ...]:
+def number_columns(family: Family[Any]) -> tuple[str, ...]:
     """The numeric columns of trials.csv."""
     checks = ("violation", "stationarity")
-    return ("objective", "power", *QUALITY_COLUMNS[problem], *checks, *_WORK_COLUMNS, "seconds")
+    return ("objective", "power", *family.columns, *checks, *_WORK_COLUMNS, "seconds")
 
 
-def table_columns(problem: str) -> dict[str, tuple[str, ...]]:
+def table_columns(family: Family[Any]) -> dict[str, tuple[str, ...]]:
     """The columns that follow the sweep keys, `realization` and `method` in each table of rows.
 
     trials.csv comes last, as it is written last: its row marks a trial as stored.
@@ -32,7 +33,7 @@ def table_columns(problem: str) -> dict[str, tuple[str, ...]]:
     return {
         USERS: ("values",),
         TRACES: TRACE_COLUMNS,
-        TRIALS: ("status", *number_columns(problem), "solution", "message"),
+        TRIALS: ("status", *number_columns(family), "solution", "message"),
     }
 
 

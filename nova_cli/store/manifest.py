@@ -11,12 +11,14 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from nova_cli import __version__
 from nova_cli.errors import InputError
+from nova_cli.families import FAMILIES
+from nova_cli.methods.family import Family
 from nova_cli.spelling import canonical
 from nova_cli.store.files import replacing
 from nova_cli.store.format import FORMAT_VERSION, MANIFEST, sweep_column
 from nova_cli.text import read_lines
+from nova_cli.version import __version__
 
 Key = tuple[int, int, int]  # the positions of a trial's sweep point, realisation and method
 
@@ -57,6 +59,11 @@ class Manifest(BaseModel):
         return [sweep_column(key) for key in self.scenario["sweep"]]
 
     @property
+    def family(self) -> Family[Any]:
+        """The run's design problem."""
+        return FAMILIES[self.scenario["problem"]]
+
+    @property
     def trials(self) -> int:
         """The number of rows of the complete run, all shards together."""
         return sum(point.realizations for point in self.points) * len(self.labels)
@@ -85,7 +92,7 @@ def read_manifest(folder: Path) -> Manifest:
                 f"{path} has format version {raw['format_version']}; upgrade NOVA to read it"
             )
         manifest = Manifest.model_validate(raw)
-        _ = manifest.labels, manifest.sweep_columns, manifest.scenario["problem"]
+        _ = manifest.labels, manifest.sweep_columns, manifest.family
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except (json.JSONDecodeError, ValidationError, KeyError, TypeError):

@@ -8,6 +8,7 @@ from nova_cli.errors import InputError
 from nova_cli.store import format as fmt
 from nova_cli.store.folder import RunFolder, open_run_folder
 from nova_cli.store.manifest import Manifest, differences, read_manifest
+from nova_cli.store.reading import Run
 
 
 def _common_manifest(folders: Sequence[Path]) -> Manifest:
@@ -41,7 +42,7 @@ def _common_manifest(folders: Sequence[Path]) -> Manifest:
     return first.model_copy(update={"shard": None, "complete": False})
 
 
-def merge_shards(folders: Sequence[Path], out: Path, force: bool = False) -> None:
+def merge_shards(folders: Sequence[Path], out: Path, force: bool = False) -> Run:
     """Write the run that an unsharded `nova run` would have. The shards are left as they are."""
     manifest = _common_manifest(folders)
     if out.resolve() in [folder.resolve() for folder in folders]:
@@ -59,3 +60,4 @@ def merge_shards(folders: Sequence[Path], out: Path, force: bool = False) -> Non
             table.rewrite(
                 lambda key, source: holder.get(key) == source, [f / name for f in folders]
             )
+    return joined.run

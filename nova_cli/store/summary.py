@@ -29,19 +29,19 @@ class Estimate(NamedTuple):
 def summary_rows(run: Run) -> list[dict[str, Any]]:
     """One row per sweep point and method. Failed and infeasible trials are only counted."""
     rows = []
-    for (point, label), cell in run.cells.items():
+    for (point, label), sample in run.samples.items():
         row: dict[str, Any] = dict(
             zip(run.manifest.sweep_columns, run.manifest.points[point].values, strict=True)
         )
         row |= {
             "method": label,
-            "n": int(cell.usable.sum()),
-            "failures": int((cell.statuses == "failed").sum()),
-            "infeasible": int((cell.statuses == "infeasible").sum()),
-            "unconverged": int((cell.usable & (cell.statuses != "converged")).sum()),
+            "n": int(sample.usable.sum()),
+            "failures": int((sample.statuses == "failed").sum()),
+            "infeasible": int((sample.statuses == "infeasible").sum()),
+            "unconverged": int((sample.usable & (sample.statuses != "converged")).sum()),
         }
-        for column in cell.columns:
-            row[f"{column}_mean"], row[f"{column}_ci95"], _ = Estimate.of(cell.values(column))
+        for column in sample.columns:
+            row[f"{column}_mean"], row[f"{column}_ci95"], _ = Estimate.of(sample.values(column))
         rows.append(row)
     return rows
 

@@ -4,15 +4,23 @@ Rows are appended as trials end, in any order. `rewrite` puts them in order and 
 left: a line without its end, or rows of a trial that never reached trials.csv.
 """
 
-import csv
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from itertools import chain, groupby
 from pathlib import Path
 
-from nova_cli.errors import InputError
+import numpy as np
+
+from nova_cli.arrays import Array
 from nova_cli.store.files import csv_lines, replacing
-from nova_cli.store.format import cell_text
 from nova_cli.store.manifest import Key, Manifest
+from nova_cli.store.sheet import Journal, Row
+
+
+def _line_starts(path: Path) -> Array:
+    """The byte offset of each line, counted from 1, and of the end."""
+    with path.open("rb") as file:
+        return np.cumsum(np.fromiter(chain((0, 0), map(len, file)), np.int64))
 
 
 class Table:
@@ -22,8 +30,6 @@ class Table:
         self.path, self._manifest = path, manifest
         self.columns = [*manifest.sweep_columns, "realization", "method", *columns]
         self._header = csv_lines([self.columns])
-        self._points = {point.values: i for i, point in enumerate(manifest.points)}
-        self._methods = {label: i for i, label in enumerate(manifest.labels)}
 
     def append(self, key: Key, rows: Sequence[Sequence[str | float | None]]) -> None:
         """Add one trial's rows."""
@@ -43,52 +49,27 @@ class Table:
             with replacing(self.path) as file:
                 file.write(self._header)
 
-    def scan(self, path: Path | None = None) -> Iterator[tuple[Key, list[str], int]]:
-        """Key, cells and byte offset of each whole row, of this table or of a shard's."""
-        path = path or self.path
-        if not path.exists():
-            return
-        keys = len(self._manifest.sweep_columns)
-        csv.field_size_limit(max(csv.field_size_limit(), path.stat().st_size))
-        with path.open("rb") as file:
-            offset = len(header := file.readline())
-            if not self._header.startswith(header):
-                raise InputError(
-                    f"{path} was edited or saved by another program, so no trials can be added "
-                    "to it; use another --out, or --force to start over"
-                )
-            for number, line in enumerate(file, 2):
-                if not line.endswith(b"\n"):
-                    return
-                try:
-                    (cells,) = csv.reader([line.decode()])
-                    point = self._points[tuple(map(cell_text, cells[:keys]))]
-                    key = (point, int(cells[keys]), self._methods[cell_text(cells[keys + 1])])
-                    known = len(cells) == len(self.columns)
-                except (ValueError, KeyError, IndexError, csv.Error):
-                    known = False
-                if not known or not 0 <= key[1] < self._manifest.points[point].realizations:
-                    raise InputError(
-                        f"{path}:{number}: this is no row of this run; delete the line"
-                    )
-                yield key, cells, offset
-                offset += len(line)
+    def journal(self, path: Path | None = None) -> Journal:
+        """This table, or a shard's, to read."""
+        return Journal(path or self.path, self.columns)
+
+    def scan(self, path: Path | None = None) -> Iterator[tuple[Key, Row]]:
+        """Each whole row, of this table or of a shard's."""
+        return self.journal(path).trials(self._manifest)
 
     def rewrite(self, keep: Callable[[Key, int], bool], sources: Sequence[Path] = ()) -> None:
         """Replace the table by the rows, in order, that `keep` accepts by key and source.
 
-        Only the rows' positions are held in memory, and only one for a run of rows of one trial.
+        Only the rows' positions are held in memory.
         """
         sources = sources or [self.path]
-        spans: list[tuple[Key, int, int, int]] = []  # key, source, offset, rows
+        spans: list[tuple[Key, int, int, int]] = []  # key, source, first byte, end
         for source, path in enumerate(sources):
-            previous = None
-            for key, _, offset in self.scan(path):
-                if keep(key, source) and key == previous:
-                    spans[-1] = (*spans[-1][:3], spans[-1][3] + 1)
-                elif keep(key, source):
-                    spans.append((key, source, offset, 1))
-                previous = key
+            starts = _line_starts(path) if path.exists() else np.empty(0)
+            for key, group in groupby(self.scan(path), key=lambda trial: trial[0]):
+                if keep(key, source):
+                    lines = [row.line for _, row in group]
+                    spans.append((key, source, int(starts[lines[0]]), int(starts[lines[-1] + 1])))
         if not spans and not self.path.exists():
             return
         with replacing(self.path) as out, ExitStack() as opened:
@@ -96,6 +77,6 @@ class Table:
                 i: opened.enter_context(p.open("rb")) for i, p in enumerate(sources) if p.exists()
             }
             out.write(self._header)
-            for _, source, offset, rows in sorted(spans):
-                files[source].seek(offset)
-                out.writelines(files[source].readline() for _ in range(rows))
+            for _, source, start, end in sorted(spans):
+                files[source].seek(start)
+                out.write(files[source].read(end - start))

@@ -22,7 +22,7 @@ def scratch(tmp_path, monkeypatch):
 
 def read(path, axes=AXES, problem="ibc", realization=0, **more):
     channel = {"model": "file", "path": path, "axes": axes, **more}
-    return instances(problem, channel=channel).problem(realization).H
+    return instances(problem, channel=channel).instance(realization).known.H
 
 
 def cells(arrays):

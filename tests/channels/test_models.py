@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from nova_cli.channels.layout import drop_users, hexagonal_sites
 from nova_cli.channels.path_loss import MODELS
-from nova_cli.layout import drop_users, hexagonal_sites
 from tests.support import MACRO, instance, instances
 
 

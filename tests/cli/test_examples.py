@@ -13,6 +13,7 @@ def test_an_example_runs_and_draws(nova, name):
     assert "Not drawn" not in nova(
         "run", name, "--out", "r", "--set", "realizations=1", "--jobs", 1
     )
+    assert rows("r/trials.csv")
     for row in rows("r/trials.csv"):
         out_of_reach = row.get("constraints.min_rate") == "8"
         assert row["status"] == ("infeasible" if out_of_reach else "converged"), row

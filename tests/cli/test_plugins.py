@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from nova_cli.methods.plugins import installed_plugins
+from nova_cli.trial.plugins import installed_plugins
 from tests.support import rows
 
 PLUGINS = """

@@ -2,13 +2,14 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from nova_cli.arrays import adjoint, complex_normal, gram, pack, unpack
+from nova_cli.arrays import adjoint, complex_normal, gram
 from nova_cli.ibc.distributed.closed_forms import (
     best_covariances,
     best_level,
     best_slacks,
     water_level,
 )
+from nova_cli.kernels.packing import pack, unpack
 
 
 def maximise(objective, constraints):

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -8,13 +6,14 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
 from nova_cli.arrays import leading_factors
-from nova_cli.downlink.active_set import SmoothProgramme
-from nova_cli.ibc import maxmin_wmmse
-from nova_cli.ibc.factored import CholeskyFactored
-from nova_cli.ibc.nova import NovaOptions, _RateApproximation
-from nova_cli.sca.loop import run_nova
+from nova_cli.ibc.methods import maxmin_wmmse
+from nova_cli.ibc.methods.active_set import CholeskyFactored
+from nova_cli.ibc.methods.nova import NovaOptions, RateApproximation
+from nova_cli.ibc.subproblem.native import NativeSolver
+from nova_cli.methods.smooth_programme import smooth_programme
+from nova_cli.optim.loop import run_nova
 from tests import truth
-from tests.support import MACRO, MISO, SMALL_IBC, instance, solved, start_of
+from tests.support import MACRO, MISO, SMALL_IBC, aiming_at, instance, solved, start_of
 
 METHODS = ["nova", "nova_fast", "maxmin_wmmse", "wmmse", "sjbr", "gsjbr", "active_set"]
 
@@ -42,15 +41,16 @@ def test_novas_iterates_are_feasible_and_its_objective_never_falls(realization, 
     problem = instance(realization=realization, network=SMALL_IBC, channel=MACRO, snr_db=snr_db)
     seen = []
 
-    class Watched(_RateApproximation):
+    class Watched(RateApproximation):
         def value(self, point):  # sees every candidate, before the loop could reject it
             seen.append(problem.to_physical(point))
             return super().value(point)
 
     options = NovaOptions(max_iterations=25)
-    run_nova(Watched(problem, options), start_of(problem), options, options.step_decay)
+    watched = Watched(problem, options.proximal(), NativeSolver().solve)
+    run_nova(watched, start_of(problem), options, options.step_decay)
     values = np.array([truth.rates(problem.H, Q, problem.serving_bs).min() for Q in seen])
-    assert (np.diff(values) >= -1e-7 * values[1:]).all()
+    assert len(values) > 1 and (np.diff(values) >= -1e-7 * values[1:]).all()
     for Q in seen:
         assert np.linalg.eigvalsh(Q).min() > -1e-12 * problem.power[0]
         spent = np.bincount(problem.serving_bs, np.einsum("uii->u", Q).real)
@@ -122,8 +122,8 @@ def test_streams_limit_the_rank(name):
 
 @pytest.mark.parametrize("objective", ["max_min", "sum_rate", "geometric_mean", "min_power"])
 def test_slsqp_derivatives_match_finite_differences(objective):
-    problem = replace(instance(network=SMALL_IBC), objective=objective, targets=np.full(4, 0.1))
-    programme = SmoothProgramme(CholeskyFactored(problem))
+    problem = aiming_at(objective, instance(network=SMALL_IBC), targets=np.full(4, 0.1))
+    programme = smooth_programme(CholeskyFactored(problem))
     x = programme.variables(start_of(problem))
     assert programme.point(x) == pytest.approx(start_of(problem))
     assert programme.jacobian(x) == pytest.approx(approx_fprime(x, programme.constraints), abs=1e-4)

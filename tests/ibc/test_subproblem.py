@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from nova_cli.arrays import adjoint
-from nova_cli.ibc.native import NativeSolver
-from nova_cli.ibc.nova import NovaOptions, nova
-from nova_cli.ibc.reference import formulate
-from nova_cli.ibc.surrogate import Proximal, Surrogate
-from nova_cli.sca.conic import solve_conic
+from nova_cli.ibc.methods.nova import Nova, NovaOptions
+from nova_cli.ibc.subproblem.native import NativeSolver
+from nova_cli.ibc.subproblem.reference import formulate
+from nova_cli.ibc.subproblem.surrogate import Proximal, Surrogate
+from nova_cli.optim.conic import solve_conic
 from tests import truth
 from tests.support import MACRO, PAPER_IBC, SMALL_IBC, instance, start_of
 
@@ -32,7 +32,7 @@ def test_native_matches_cvxpy(snr_db, iterations):
     problem = instance(network=SMALL_IBC, channel=MACRO, snr_db=snr_db, weights=[1, 2, 1, 3])
     Q = start_of(problem)
     if iterations:
-        Q = nova(problem, Q, NovaOptions(max_iterations=iterations)).point
+        Q = Nova().solve(problem, Q, NovaOptions(max_iterations=iterations)).point
     assert_agreement(Surrogate(problem, Q, Proximal()))
 
 
@@ -65,7 +65,7 @@ def test_the_bounds_are_tight_and_below_the_rates():
 
 def test_a_warm_start_finds_the_same_optimum_in_fewer_steps():
     problem, warm = instance(network=PAPER_IBC, channel=MACRO, snr_db=30), NativeSolver()
-    Q = nova(problem, start_of(problem), NovaOptions(max_iterations=40)).point
+    Q = Nova().solve(problem, start_of(problem), NovaOptions(max_iterations=40)).point
     surrogate = Surrogate(problem, warm.solve(Surrogate(problem, Q, Proximal()))[0], Proximal())
     (ours, steps), (cold, cold_steps) = warm.solve(surrogate), NativeSolver().solve(surrogate)
     assert surrogate.lower_bounds(ours).min() == pytest.approx(

@@ -5,9 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from nova_cli.arrays import adjoint, complex_normal, gram, pack, unpack
+from nova_cli.arrays import adjoint, complex_normal, gram
 from nova_cli.kernels import cones, dense, real
 from nova_cli.kernels.ball import minimise_in_ball
+from nova_cli.kernels.packing import pack, pack_into, unpack, unpack_into
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 sizes = st.integers(1, 7)
@@ -75,3 +76,12 @@ def test_quadratic_in_a_ball_matches_cvxpy(size):
     cost = cp.sum_squares(adjoint(F) @ V) - 2 * cp.real(cp.trace(adjoint(B) @ V))
     cp.Problem(cp.Minimize(cost), [cp.sum_squares(V) <= 1]).solve(solver=cp.CLARABEL)
     assert_allclose(minimise_in_ball(gram(F), B), V.value, atol=1e-4)
+
+
+@given(generators, sizes)
+def test_kernels_pack_as_numpy_does(rng, n):
+    X, packed, unpacked = hermitian(rng, n), np.empty(n * n), np.empty((n, n), complex)
+    pack_into(packed, X)
+    unpack_into(unpacked, packed)
+    assert (packed == pack(X)).all()
+    assert_allclose(unpacked, X, atol=1e-14)

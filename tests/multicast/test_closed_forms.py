@@ -2,8 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from nova_cli.downlink.station import DistributedOptions
-from nova_cli.multicast.distributed.coordinator import Coordinator
+from nova_cli.multicast.distributed.simulation import MulticastOptions, MulticastSimulation
 from tests.support import THREE_CELLS, instance, start_of
 
 
@@ -11,12 +10,13 @@ from tests.support import THREE_CELLS, instance, start_of
 def test_t_beta_and_w_minimise_the_lagrangian(size):
     problem, tau = instance("multicast", network=THREE_CELLS, weights=[1, 2] * 4), 0.1
     W0, H = start_of(problem), problem.unit_channels[:, problem.stream_bs, 0]
-    dual = Coordinator(problem, DistributedOptions(), None, tau)
-    dual.linearise(dual.first_iterate(W0))
+    simulation = MulticastSimulation(problem, MulticastOptions(tau=tau), None)
+    simulation.linearise(simulation.first_iterate(W0))
+    dual = simulation.coordinator
     z = size * np.random.default_rng(0).uniform(0.1, 1, 16)
     value, _ = dual.evaluate(z)
 
-    (t0,), beta0, _ = dual.at
+    (t0,), beta0 = dual.level, dual.bounds
     x, b, W = cp.Variable(), cp.Variable(8), cp.Variable(W0.shape, complex=True)
     lagrangian = -x + tau * (x**2 / 2 + cp.sum_squares(b) / 2 + cp.sum_squares(W - W0))
     for u, g in enumerate(problem.stream):
@@ -32,5 +32,5 @@ def test_t_beta_and_w_minimise_the_lagrangian(size):
 
     assert -value == pytest.approx(best, rel=1e-6)
     assert dual.x == pytest.approx(x.value, abs=5e-3)
-    assert np.concatenate([s.b for s in dual.stations]) == pytest.approx(b.value, abs=5e-3)
-    assert np.abs(np.concatenate([s.W for s in dual.stations]) - W.value).max() < 5e-3
+    assert np.concatenate([s.b for s in simulation.stations]) == pytest.approx(b.value, abs=5e-3)
+    assert np.abs(np.concatenate([s.W for s in simulation.stations]) - W.value).max() < 5e-3

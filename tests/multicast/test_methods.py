@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime, linprog
 
-from nova_cli.downlink.active_set import SmoothProgramme
-from nova_cli.methods import relaxed
-from nova_cli.methods.method import Context
-from nova_cli.multicast.factored import Beamformers
-from nova_cli.multicast.sdr_g import power_control
+from nova_cli.methods.context import Context
+from nova_cli.methods.smooth_programme import smooth_programme
+from nova_cli.multicast import relaxation
+from nova_cli.multicast.methods.active_set import Beamformers
+from nova_cli.multicast.methods.sdr_g import power_control
 from tests import truth
-from tests.support import ONE_CELL, THREE_CELLS, instance, solved, start_of
+from tests.support import METHODS, ONE_CELL, THREE_CELLS, aiming_at, instance, solved, start_of
 
 DESIGNS = ["nova1", "nova2", "nova_fast", "sdr_g", "active_set"]
 
@@ -72,11 +72,12 @@ def test_power_control_is_optimal_by_linear_programming(seed, decades):
 
 
 def test_the_relaxation_is_solved_once(monkeypatch):
-    calls, relax = [], relaxed.relax
-    monkeypatch.setattr(relaxed, "relax", lambda problem: calls.append(1) or relax(problem))
+    calls, relax = [], relaxation.relax
+    monkeypatch.setattr(relaxation, "relax", lambda problem: calls.append(1) or relax(problem))
     problem, context = instance("multicast", network=ONE_CELL), Context(1, 0)
-    relaxed.sdr_g(problem, context, relaxed.SdrOptions())
-    assert relaxed.sdp_bound(problem, context, relaxed.BoundOptions()).shared_seconds > 0
+    methods = [METHODS["multicast"][name] for name in ("sdr_g", "sdp_bound")]
+    first, second = (method.run(problem, context, method.options()) for method in methods)
+    assert first.shared_seconds == 0 < second.shared_seconds
     assert len(calls) == 1
 
 
@@ -90,8 +91,8 @@ def test_gaussian_samples_improve_on_the_principal_components():
 def test_slsqp_derivatives_match_finite_differences(objective):
     problem = instance("multicast", network=THREE_CELLS, snr_db=0)
     weights = np.arange(1.0, 9 if objective == "max_min" else 5)
-    problem = replace(problem, objective=objective, weights=weights, targets=np.full(8, 0.1))
-    programme = SmoothProgramme(Beamformers(problem))
+    problem = aiming_at(objective, problem, weights=weights, targets=np.full(8, 0.1))
+    programme = smooth_programme(Beamformers(problem))
     x = programme.variables(start_of(problem))
     assert programme.jacobian(x) == pytest.approx(approx_fprime(x, programme.constraints), abs=1e-4)
     slopes = approx_fprime(x, lambda x: programme.cost(x)[0])

@@ -2,9 +2,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from nova_cli.multicast.nova import NativeSolver
-from nova_cli.multicast.reference import ReferenceSolver
-from nova_cli.multicast.surrogate import Iterate, Tuning, tight_iterate
+from nova_cli.multicast.subproblem.native import NativeSolver
+from nova_cli.multicast.subproblem.reference import reference_solver
+from nova_cli.multicast.subproblem.surrogate import Iterate, Tuning, tight_iterate
 from tests.support import ONE_CELL, THREE_CELLS, instance, start_of
 
 
@@ -14,7 +14,7 @@ from tests.support import ONE_CELL, THREE_CELLS, instance, start_of
 def test_native_matches_cvxpy_along_a_run(second, network, snr_db):
     problem = instance("multicast", network=network, snr_db=snr_db)
     native, reference = (
-        solver(problem, Tuning(1e-5, 20.0 * second)) for solver in (NativeSolver, ReferenceSolver)
+        solver(problem, Tuning(1e-5, 20.0 * second)) for solver in (NativeSolver, reference_solver)
     )
     vector = tight_iterate(problem, start_of(problem))
     for _ in range(8):

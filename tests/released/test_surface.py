@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from nova_cli.methods.registry import METHODS
 from tests.released import surface
+from tests.support import METHODS
 
 FACTS = Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines()
 ABILITIES = [fact for fact in FACTS if fact.startswith(("objective ", "constraint "))]

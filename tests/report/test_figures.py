@@ -4,8 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nova_cli.methods.registry import METHODS
-from nova_cli.report.canvas import _STYLES
+from nova_cli.families import FAMILIES
 from tests.support import rows
 
 
@@ -27,8 +26,9 @@ def test_the_bundled_ibc_figures_show_the_summary(nova):
 
 
 def test_each_method_has_its_own_marker():
-    for methods in METHODS.values():
-        assert len({_STYLES[name][1] for name in methods}) == len(methods)
+    for family in FAMILIES.values():
+        assert family.looks.keys() >= family.methods.keys()
+        assert len({look.marker for look in family.looks.values()}) == len(family.looks)
 
 
 def test_the_bundled_multicast_figures_show_paired_ratios(nova):

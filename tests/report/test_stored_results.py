@@ -35,9 +35,10 @@ def test_the_stored_runs_are_the_bundled_scenarios_whole(stored):
 
 
 def test_no_stored_answer_exceeds_the_bound(stored):
-    cells = stored["multicast_users"].cells
-    for (point, _), cell in cells.items():
-        assert np.less_equal(*cell.paired(cells[point, "sdp_bound"], "objective")).all()
+    samples = stored["multicast_users"].samples
+    for (point, _), sample in samples.items():
+        reached, bounds = sample.paired(samples[point, "sdp_bound"], "objective")
+        assert len(reached) == 300 and (reached <= bounds).all()
 
 
 @pytest.mark.parametrize(
@@ -81,15 +82,15 @@ def test_a_two_percent_change_in_any_method_is_drift(stored, factor):
         assert {row[3] for row in regression.comparison([run], [run]).rows} == {"ok"}
         for label in run.manifest.labels:
             for points in ({0}, set(range(len(run.manifest.points)))):
-                cells = {
+                samples = {
                     key: replace(
-                        cell,
-                        columns={name: factor * column for name, column in cell.columns.items()},
+                        sample,
+                        columns={name: factor * column for name, column in sample.columns.items()},
                     )
-                    for key, cell in run.cells.items()
+                    for key, sample in run.samples.items()
                     if key[0] in points and key[1] == label
                 }
-                table = regression.comparison([replace(run, cells=run.cells | cells)], [run])
+                table = regression.comparison([replace(run, samples=run.samples | samples)], [run])
                 assert {row[1] for row in table.rows if row[3] != "ok"} == {label}
 
 

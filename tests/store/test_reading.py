@@ -42,8 +42,8 @@ def resave(separator=",", decimal=".", above=(), encoding="utf-8", change=lambda
 
 def test_labels_stay_text(original):
     assert [row["method"] for row in original.trials[:5]] == LABELS
-    for path in original.path.rglob("*.csv"):
-        assert not any(row.get("method", "").startswith("=") for row in rows(path))
+    written = {row.get("method") for path in original.path.rglob("*.csv") for row in rows(path)}
+    assert "'=1+1" in written and "=1+1" not in written
     saved = {(original.path / row["solution"]).resolve() for row in original.trials}
     assert len(saved) == 20 and {path.parent.name for path in saved} == {"solutions"}
 

@@ -1,4 +1,4 @@
-"""The maximisers of the Lagrangian in R, Q and Y, in packed form."""
+"""The maximisers of the Lagrangian in R, Q and Y, eqs. (13) to (16), in packed form."""
 
 import math
 
@@ -7,10 +7,11 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.kernels.dense import add_spectral, assign, eigh
 from nova_cli.kernels.jit import kernel
+from nova_cli.kernels.packing import pack_into, unpack_into
 
 
 def best_level(anchor: float, price: float, tau: float) -> float:
-    """The R ≥ 0 that maximises R − (τ/2)(R − anchor)² − price · R."""
+    """Eq. (13): the R ≥ 0 that maximises R − (τ/2)(R − anchor)² − price · R."""
     return max(anchor + (1 - price) / tau, 0.0)
 
 
@@ -20,10 +21,7 @@ def _decompose(packed: Array) -> tuple[Array, Array]:
     n = round(math.sqrt(packed.shape[1]))
     values, vectors = np.empty((len(packed), n)), np.empty((len(packed), n, n), np.complex128)
     for j in range(len(packed)):
-        for a in range(n):
-            for b in range(n):
-                direct, mirrored = packed[j, a * n + b], packed[j, b * n + a]
-                vectors[j, a, b] = complex(direct + mirrored, direct - mirrored) * 0.5
+        unpack_into(vectors[j], packed[j])
         own_values, own_vectors = eigh(vectors[j])
         assign(vectors[j], own_vectors)
         for a in range(n):
@@ -38,9 +36,7 @@ def _compose(values: Array, vectors: Array) -> Array:
     packed, matrices = np.empty((count, n * n)), np.zeros((count, n, n), np.complex128)
     for j in range(count):
         add_spectral(matrices[j], vectors[j], values[j])
-        for a in range(n):
-            for b in range(n):
-                packed[j, a * n + b] = matrices[j, a, b].real + matrices[j, a, b].imag
+        pack_into(packed[j], matrices[j])
     return packed
 
 
@@ -48,19 +44,19 @@ def _compose(values: Array, vectors: Array) -> Array:
 def water_level(d: Array, tau: Array) -> float:
     """The least ξ ≥ 0 with Σ [d_ja − ξ]₊ / 2τ_j ≤ 1, in finitely many steps (Algorithm 4).
 
-    Each pass assumes that the entries above the last level are the wet ones.
+    Each pass assumes that the entries above the last ξ are the wet ones.
     """
-    level = 0.0
+    xi = 0.0
     for _ in range(d.size + 1):
         volume, area = -1.0, 0.0
         for j in range(d.shape[0]):
             for a in range(d.shape[1]):
-                if d[j, a] > level:
+                if d[j, a] > xi:
                     volume, area = volume + d[j, a] / (2.0 * tau[j]), area + 1.0 / (2.0 * tau[j])
-        if not volume > level * area:
+        if not volume > xi * area:
             break
-        level = volume / area
-    return level
+        xi = volume / area
+    return xi
 
 
 @kernel
@@ -69,25 +65,25 @@ def best_covariances(
 ) -> tuple[Array, Array, Array, float, float]:
     """One station's Q that maximises Σ_j ⟨slopes_j, Q_j − Q₀_j⟩ − τ_j‖Q_j − Q₀_j‖² in its budget.
 
-    Returns Q − Q₀, the eigenvalues above the water level, the eigenvectors, that level, and the
-    proximal term.
+    This is eq. (14). Returns Q − Q₀, the eigenvalues above the water level ξ, the eigenvectors, ξ,
+    and the proximal term.
     """
     shifted = slopes.copy()
     for j in range(len(anchor)):
         for i in range(anchor.shape[1]):
             shifted[j, i] += 2.0 * tau[j] * anchor[j, i]
     heights, vectors = _decompose(shifted)
-    level, powers = water_level(heights, tau), np.empty(heights.shape)
+    xi, powers = water_level(heights, tau), np.empty(heights.shape)
     for j in range(len(anchor)):
         for a in range(heights.shape[1]):
-            heights[j, a] -= level
+            heights[j, a] -= xi
             powers[j, a] = max(heights[j, a], 0.0) / (2.0 * tau[j])
     move, proximal = _compose(powers, vectors), 0.0
     for j in range(len(anchor)):
         for i in range(anchor.shape[1]):
             move[j, i] -= anchor[j, i]
             proximal += tau[j] * move[j, i] ** 2
-    return move, heights, vectors, level, proximal
+    return move, heights, vectors, xi, proximal
 
 
 @kernel
@@ -96,8 +92,8 @@ def best_slacks(
 ) -> tuple[Array, Array, Array, float]:
     """Each Y ⪰ 0 that maximises λ log det(σ²I + Y) − ⟨Ω, Y − Y₀⟩ − τ‖Y − Y₀‖².
 
-    `weights` is λ, `prices` Ω and `noise` σ². Returns [log det, Y₀ − Y] per user, the eigenvalues
-    and eigenvectors of σ²I + Y, and the sum of the maxima.
+    This is eqs. (15) and (16), with `weights` λ, `prices` Ω and `noise` σ². Returns
+    [log det, Y₀ − Y] per user, the eigenvalues and eigenvectors of σ²I + Y, and the summed maxima.
     """
     shifted = np.empty(anchor.shape)
     for u in range(len(anchor)):

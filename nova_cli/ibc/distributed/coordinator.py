@@ -1,130 +1,86 @@
-"""The coordinator of the distributed IBC methods, which sees only what the backhaul brings.
+"""The coordinator of the distributed IBC methods, which sees only what the backhaul brings."""
 
-Each subproblem maximises the smallest of the rows (value − floor) / profile. For max_min the rows
-are the rate bounds. For min_power they are the rates' margins over their targets and the relative
-saving in power, so each step saves power and stays strictly feasible (the method of centres).
-"""
-
-from collections.abc import Callable
+from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array, unpack
-from nova_cli.downlink.problem import NATS_PER_BIT
-from nova_cli.downlink.station import (
-    DistributedApproximation,
-    DistributedOptions,
-    LocalView,
-    from_upper_triangle,
-)
+from nova_cli.arrays import Array
+from nova_cli.backhaul.coordinator import DualCoordinator, Remote
+from nova_cli.backhaul.links import from_upper_triangle
+from nova_cli.ibc.distributed.rows import Rows
 from nova_cli.ibc.distributed.station import Station
-from nova_cli.ibc.problem import IbcProblem
-from nova_cli.sca.dual import Dual
+from nova_cli.kernels.packing import unpack
 
-_MARGIN_WEIGHT = 0.3  # for min_power: the rates' relative margin per unit of relative saving
+_LEAST_ESTIMATE = 1e-3  # of the simplex, added to each λ so that no proximal weight vanishes
 
 
-class Coordinator(DistributedApproximation[IbcProblem], Dual):
-    """The subproblem's dual function φ(λ, Δ), with λ on the simplex profileᵀλ = 1."""
+class Survey(NamedTuple):
+    """What the stations' reports say of the current point."""
 
-    normal: Array
+    received: Array  # each user's packed noise plus interference N, and its signal: [2, user, rx²]
+    powers: Array  # [power row]
+
+    def log_dets(self) -> Array:
+        """Of N and of N plus the signal, [2, user]. Their difference is the rate, eq. (7)."""
+        return np.linalg.slogdet(unpack(self.received.cumsum(axis=0)))[1]
+
+
+class Response(NamedTuple):
+    """The stations' answer to some multipliers."""
+
+    value: float  # the maximum of their terms of the Lagrangian
+    proximal: float  # τ_Q‖Q − Q₀‖²
+    through_Q: Array  # the gradient of `value` in z, through the covariances
+    through_Y: Array  # and through the slacks
+
+
+class Coordinator(DualCoordinator[Station]):
+    """Holds the multipliers z. A subclass is an algorithm for the dual problem, eq. (18)."""
+
+    station_type: type[Station]  # whose messages it understands
 
     def __init__(
-        self,
-        problem: IbcProblem,
-        options: DistributedOptions,
-        minimise: Callable[[Dual, Array], Array],
-        literal_tau: float | None = None,
+        self, stations: Remote[Station], rows: Rows, rx: int, max_evaluations: int
     ) -> None:
-        super().__init__(problem, options)
-        self.minimise, self.saves_power = minimise, problem.objective == "min_power"
-        views = [LocalView.of(problem, k) for k in range(len(problem.power))]
-        self.stations = [
-            Station(
-                view, problem.power_costs[view.users] if self.saves_power else None, literal_tau
-            )
-            for view in views
-        ]
-        self.by_user = np.argsort(np.concatenate([view.users for view in views]))
-        self.users, _, self.rx, _ = problem.H.shape
-        self.signed = self.users + self.saves_power
-        self.z = np.zeros(self.signed + self.users * self.rx**2)
+        super().__init__(stations, max_evaluations)
+        self.rows, self.rx = rows, rx
+        self.signed = self.users + len(rows.costs)
+        self.z = np.zeros(self.signed + self.users * rx**2)
 
-    def value(self, point: Array) -> float:
-        """Have the stations adopt a point, and work out its objective from their reports."""
-        messages = [station.transmit(point[station.view.users]) for station in self.stations]
-        interference, signals = self.backhaul.gather(messages)
-        noise = interference[: signals.size].reshape(self.users, -1) + np.eye(self.rx).ravel()
-        self.covariances = np.stack([noise, signals.reshape(self.users, -1)[self.by_user]])
-        log_dets = np.linalg.slogdet(unpack(self.covariances.cumsum(axis=0)))[1]
-        self.log_det_noise, self.rates = log_dets[0], log_dets[1] - log_dets[0]
-        if self.saves_power:
-            self.power = interference[-1]
-            self.rows = np.append(self.rates - self.problem.targets * NATS_PER_BIT, 0.0)
-            self.normal = np.append(_MARGIN_WEIGHT * np.clip(self.rates, 1e-12, 1), 1.0)
-            self.level, self.negligible = 0.0, self.options.threshold(self.power) / self.power
-            return -self.power
-        self.rows, self.normal = self.rates, self.problem.weights
-        self.level = np.min(self.rates / self.normal)
-        self.negligible = self.options.threshold(self.level / NATS_PER_BIT) * NATS_PER_BIT
-        return self.level / NATS_PER_BIT
+    def take_stock(self) -> None:
+        """One round: learn from the stations' reports how their current point stands."""
+        summed, signals = self.stations.ask(Station.report_powers)
+        interference, powers = np.split(summed, [signals.size])
+        noise = interference.reshape(signals.shape) + np.eye(self.rx).ravel()
+        self.survey = Survey(np.stack([noise, signals]), powers)
+        without_signal, with_signal = self.survey.log_dets()
+        self.standing = self.rows.standing(with_signal - without_signal, powers)
 
     def linearise(self) -> None:
-        """Start a subproblem at the adopted point, from the last multipliers."""
-        weights = self.z[: self.signed] + 1e-3 / self.normal
-        weights = self.backhaul.announce(
-            np.append(weights, [self.power] if self.saves_power else [])
-        )
-        covariances = self.backhaul.announce(self.covariances)
-        for station in self.stations:
-            station.linearise(covariances, weights)
+        """Have the stations pose the subproblem around that point."""
+        estimates = self.z[: self.signed] + _LEAST_ESTIMATE / self.standing.profile
+        self.stations.tell(Station.linearise, self.survey.received, estimates, self.survey.powers)
 
-    def proposal(self) -> Array:
-        """The covariances that the stations hold after their last response."""
-        Q = np.concatenate([station.proposal() for station in self.stations])[self.by_user]
-        return self.problem.within_limits(Q)  # each station scales its own, against rounding
+    @abstractmethod
+    def solve(self) -> bool:
+        """Pose the subproblem and solve its dual from z. True to adopt the stations' responses."""
 
-    def solve(self, point: Array) -> Array:
-        weights = self.z[: self.signed]
-        weights[:] = weights if weights.any() else 1 / self.normal
-        self.z /= self.normal @ weights
-        self.linearise()
-        self.z = self.minimise(self, self.z)
-        return self.proposal() if self.improves else point
-
-    def evaluate(self, z: Array) -> tuple[float, Array]:
+    def _ask(self, z: Array) -> Response:
         self.count_evaluation()
-        z = self.backhaul.announce(z)
-        summed, listed = self.backhaul.gather([station.respond(z) for station in self.stations])
-        value, gradient = summed[0] + z[: self.signed] @ self.rows, summed[2:]
-        gradient[: self.signed] += self.rows
-        self._judge(value - self.level, gradient, proximal=summed[1])
-        slacks = listed.reshape(self.users, -1)[self.by_user]
-        gradient[: self.users] += slacks[:, 0]
-        gradient[self.signed :] += slacks[:, 1:].ravel()
-        return value, gradient
+        summed, listed = self.stations.ask(Station.respond, z)
+        power_rows = np.zeros(self.signed - self.users)
+        through_Y = np.concatenate([listed[:, 0], power_rows, listed[:, 1:].ravel()])
+        return Response(summed[0], summed[1], summed[2:], through_Y)
 
-    def _judge(self, possible: float, linear: Array, proximal: float) -> None:
-        """Finish once the stations' covariances gain half of what is possible, or little is."""
-        wanted = self.level + proximal + max(possible, 0) / 2
-        rows = linear[: self.signed].copy()
-        self.improves = bool((rows > wanted * self.normal).all())
-        if self.improves:  # to first order; the log det can only lower the rows
-            changes = np.linalg.eigvalsh(unpack(linear[self.signed :].reshape(self.users, -1)))
-            rows[: self.users] += (np.log1p(np.maximum(changes, 1e-16 - 1)) - changes).sum(axis=1)
-            self.improves = bool((rows > wanted * self.normal).all())
-        self.finished = self.improves or possible <= max(self.negligible, 1e-13)
-
-    def _per_entry(self, two_per_user: Array) -> Array:
-        repeats = np.where(np.arange(len(two_per_user)) < self.signed, 1, self.rx**2)
-        return np.repeat(two_per_user, repeats) + 1e-100
+    def _per_entry(self, condensed: Array) -> Array:
+        repeats = np.where(np.arange(len(condensed)) < self.signed, 1, self.rx**2)
+        return np.repeat(condensed, repeats) + 1e-100
 
     def scaling(self) -> Array:
-        return self._per_entry(
-            self.backhaul.gather([s.report_scaling() for s in self.stations]).summed
-        )
+        return self._per_entry(self.stations.ask(Station.report_scaling).summed)
 
     def hessian(self) -> tuple[Array, Array]:
-        summed, _ = self.backhaul.gather([station.report_hessian() for station in self.stations])
+        summed = self.stations.ask(Station.report_hessian).summed
         damping, triangle = np.split(summed, [self.signed + self.users])
         return from_upper_triangle(triangle), self._per_entry(damping)

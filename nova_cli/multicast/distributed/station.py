@@ -1,15 +1,11 @@
-"""A base station of the distributed multicast methods. It holds a `LocalView` and nothing else.
-
-The subproblem is NOVA1's, in the relative changes x and b of `multicast.surrogate`. Its multipliers
-are z = (λ, η): λ for each user's signal bound, η for its interference bound.
-"""
+"""A base station of the distributed multicast methods. It holds a `LocalView` and nothing else."""
 
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint
-from nova_cli.downlink.station import LocalMaximiser, LocalView, upper_triangle
+from nova_cli.backhaul.links import Message, upper_triangle
+from nova_cli.backhaul.station import LocalMaximiser, LocalView
 from nova_cli.kernels.ball import budget_multiplier
-from nova_cli.sca.backhaul import Message
 
 
 class Station(LocalMaximiser):
@@ -29,25 +25,27 @@ class Station(LocalMaximiser):
         products = np.einsum("uab,gb->gua", self.links, W)
         return products, np.vecdot(W[:, None], products).real
 
-    def transmit(self, W: Array) -> Message:
+    def adopt(self, W: Array) -> None:
+        """Take its groups' beamformers as the current point."""
+        self.anchor = W
+
+    def report_powers(self) -> Message:
         """Sums its interference at every user; lists its users' weighted signal powers."""
-        powers = self._products(W)[1]
+        powers = self._products(self.anchor)[1]
         signals = powers[self.view.stream, self.view.users] / self.weights
         return Message(((1 - self.member) * powers).sum(axis=0), signals)
 
-    def linearise(self, W: Array, level: float, bounds: Array) -> None:
-        """Prepare the subproblem around its beamformers W, the level t and all users' β."""
+    def linearise(self, level: Array, bounds: Array) -> None:
+        """Prepare the subproblem around its beamformers, the level t₀ and all users' β₀."""
         own, group = self.view.users, self.view.stream
-        products, powers = self._products(W)
+        products, powers = self._products(self.anchor)
         scale = 1 / (self.weights * level * bounds[own])
-        self.anchor, self.leakage = W, (1 - self.member) / bounds
-        self.slopes, self.offsets = (
-            products[group, own] * scale[:, None],
-            powers[group, own] * scale,
-        )
+        self.leakage = (1 - self.member) / bounds
+        self.slopes = products[group, own] * scale[:, None]
+        self.offsets = powers[group, own] * scale
 
     def closed_form(self, cap_prices: Array) -> tuple[float, Array]:
-        """w = (A + ξI)⁻¹ c minimises wᴴAw − 2 Re cᴴw; all its groups share the budget's ξ."""
+        """Eq. (31): w = (A + ξI)⁻¹ c minimises wᴴAw − 2 Re cᴴw. Its groups share the budget's ξ."""
         values, self.bases = np.linalg.eigh(self.quadratic + np.tensordot(cap_prices, self.caps, 1))
         values = np.maximum(values, self.tau)
         rotated = np.einsum("gab,ga->gb", self.bases.conj(), self.linear)
@@ -58,17 +56,16 @@ class Station(LocalMaximiser):
         return np.vdot(self.linear, self.W).real + self.multiplier, loads
 
     def respond(self, z: Array) -> Message:
-        """Minimise its part of the Lagrangian.
+        """Maximise its part of the Lagrangian at z = (λ, η).
 
-        Sums the negative of that minimum, and its interference over β at every user. Lists, per
-        user, the linearised signal and b.
+        Sums that maximum, and its interference over β₀ at every user. Lists, per user, the
+        linearised signal and b.
         """
         own, tau = self.view.users, self.tau
         self.prices, eta = z[own], z[self.users :]
         self.b = (eta[own] - self.prices) / (tau + self.prices)
-        self.quadratic = np.tensordot(self.leakage * eta, self.links, 1) + tau * np.eye(
-            self.anchor.shape[1]
-        )
+        proximal = tau * np.eye(self.anchor.shape[1])
+        self.quadratic = np.tensordot(self.leakage * eta, self.links, 1) + proximal
         self.linear = tau * self.anchor + (self.member[:, own] * self.prices) @ self.slopes
         value = (
             self.maximise()
@@ -78,8 +75,8 @@ class Station(LocalMaximiser):
         value += (tau + self.prices) @ self.b**2 / 2
         self.products, powers = self._products(self.W)
         signals = 2 * np.vecdot(self.slopes, self.W[self.view.stream]).real - self.offsets
-        heard = (self.leakage * powers).sum(axis=0)
-        return Message(np.append(value, heard), np.column_stack([signals, self.b]).ravel())
+        interference = (self.leakage * powers).sum(axis=0)
+        return Message(np.append(value, interference), np.column_stack([signals, self.b]).ravel())
 
     def _whitened(self, half_gradients: Array) -> Array:
         """Real Hessian factors of constraints whose gradients in w* are [group, count, tx]."""

@@ -1,0 +1,1 @@
+"""The distributed methods' world, simulated in one process: links, stations, a coordinator."""

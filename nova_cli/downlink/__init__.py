@@ -1,1 +1,0 @@
-"""What the broadcast and multicast problems share: network, objectives, transmit limits."""

@@ -1,0 +1,9 @@
+"""The design problems that a scenario can name."""
+
+from typing import Any
+
+from nova_cli.ibc import IBC
+from nova_cli.methods.family import Family
+from nova_cli.multicast import MULTICAST
+
+FAMILIES: dict[str, Family[Any]] = {family.name: family for family in (IBC, MULTICAST)}

@@ -1,0 +1,83 @@
+"""The default distributed algorithm. It departs from eq. (11) by three changes of variable.
+
+- Each user's channels are whitened by all that it receives. Its slack then stands for I + Y_u in
+  those coordinates, starts each subproblem at I, and has σ² = 0 in eq. (16).
+- The slack is an equality, so its multiplier is free. It is carried as Δ_u = Ω_u − λ_u I, which is
+  0 at a stationary point.
+- τ_R is 0, so R drops out and λ lies on the simplex profileᵀλ = 1.
+
+The proximal weights follow each user's curvature. The inner loop ends as soon as the messages
+prove that the stations' covariances gain half of what the subproblem can.
+"""
+
+import numpy as np
+
+from nova_cli.arrays import Array, adjoint, traces
+from nova_cli.backhaul.coordinator import Remote
+from nova_cli.ibc.distributed.blocks import SlackBlock
+from nova_cli.ibc.distributed.coordinator import Coordinator
+from nova_cli.ibc.distributed.rows import Rows
+from nova_cli.ibc.distributed.station import Station
+from nova_cli.kernels.packing import pack, unpack
+from nova_cli.optim.dual import Minimiser
+
+_TAU_SLACK, _TAU_COVARIANCE = 0.01, 0.03  # relative to the curvature that each term adds to
+_ROUNDING = 1e-13  # of φ, in nats
+
+
+class WhitenedStation(Station):
+    """A station in the whitened coordinates, whose multipliers are (λ, Δ)."""
+
+    def _pose(self, total: Array, slopes: Array, estimates: Array) -> None:
+        own, powers = self.view.users, traces(self.Q)
+        whitened = np.linalg.solve(np.linalg.cholesky(total), self.view.channels)
+        slopes[:, : self.users] += pack(adjoint(whitened) @ whitened)  # from the λI in Ω
+        steepness = np.linalg.norm(slopes, axis=2) @ estimates
+        tau = _TAU_COVARIANCE * steepness / (powers + 1e-3 * powers.sum() + 1e-100) + 1e-100
+        self._pose_covariances(slopes, whitened, tau)
+        anchor = np.tile(self.identity, (len(own), 1))
+        self.slacks = SlackBlock(anchor, _TAU_SLACK * estimates[own], noise=0.0, kappa=1.0)
+
+
+class AdaptiveCoordinator(Coordinator):
+    """φ(λ, Δ) on the simplex, for any safeguarded method of `optim.dual`."""
+
+    station_type = WhitenedStation
+    normal: Array
+
+    def __init__(
+        self, stations: Remote[Station], rows: Rows, rx: int, max_evaluations: int, by: Minimiser
+    ) -> None:
+        super().__init__(stations, rows, rx, max_evaluations)
+        self.minimise = by
+
+    def solve(self) -> bool:
+        self.normal, weights = self.standing.profile, self.z[: self.signed]
+        weights[:] = weights if weights.any() else 1 / self.normal
+        self.z /= self.normal @ weights
+        self.linearise()
+        self.z = self.minimise(self, self.z)
+        return self.improves
+
+    def evaluate(self, z: Array) -> tuple[float, Array]:
+        response, standing = self._ask(z), self.standing
+        value, through_Q = response.value + z[: self.signed] @ standing.values, response.through_Q
+        through_Q[: self.signed] += standing.values
+        possible = value - standing.level  # by weak duality, no point gains more
+        wanted = standing.level + response.proximal + max(possible, 0) / 2
+        self.improves = self._reaches(through_Q, wanted)
+        self.finished = self.improves or possible <= max(standing.negligible, _ROUNDING)
+        return value, through_Q + response.through_Y
+
+    def _reaches(self, through_Q: Array, level: float) -> bool:
+        """Whether the rate bounds of eq. (8) at the stations' covariances allow this level.
+
+        `through_Q` holds the rows to first order, then each user's change D of its whitened
+        covariance. The exact row has log det(I + D) in place of tr D, which is never more.
+        """
+        rows, least = through_Q[: self.signed].copy(), level * self.standing.profile
+        if not (rows > least).all():
+            return False
+        changes = np.linalg.eigvalsh(unpack(through_Q[self.signed :].reshape(self.users, -1)))
+        rows[: self.users] += (np.log1p(np.maximum(changes, 1e-16 - 1)) - changes).sum(axis=1)
+        return bool((rows > least).all())

@@ -1,0 +1,67 @@
+"""The IBC as the runner sees it."""
+
+from types import MappingProxyType
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.ibc.methods.active_set import IbcActiveSet
+from nova_cli.ibc.methods.gsjbr import Gsjbr
+from nova_cli.ibc.methods.maxmin_wmmse import MaxMinWmmse
+from nova_cli.ibc.methods.nova import Nova
+from nova_cli.ibc.methods.nova_fast import NovaFast
+from nova_cli.ibc.methods.nova_first_order import FirstOrder
+from nova_cli.ibc.methods.nova_second_order import SecondOrder
+from nova_cli.ibc.methods.nova_slack import NovaSlack
+from nova_cli.ibc.methods.sjbr import Sjbr
+from nova_cli.ibc.methods.wmmse import Wmmse
+from nova_cli.ibc.problem import IbcProblem
+from nova_cli.methods.family import LINEAR_CONSTRAINTS, Census, Family
+from nova_cli.model.limits import Constraint
+from nova_cli.model.objectives import Quality
+
+
+class Ibc(Family[IbcProblem]):
+    """Every user has a stream of its own, and may have several antennas."""
+
+    problem = IbcProblem
+    size_keys = ("users_per_cell",)
+    stream_owner = "user"
+    multi_antenna_users = True
+    constraints = LINEAR_CONSTRAINTS | {
+        "peak_power": Constraint.PEAKS,
+        "min_rate": Constraint.TARGETS,
+    }
+    quality, quality_in_db = Quality("rate", "bit/s/Hz"), False
+    columns = MappingProxyType(
+        {"min_rate": "Minimum rate (bit/s/Hz)", "sum_rate": "Sum rate (bit/s/Hz)"}
+    )
+
+    def deal_users(self, cells: int, census: Census) -> tuple[Array, Array]:
+        serving_bs = np.repeat(np.arange(cells), census.users("users_per_cell", cells, "cell", 2))
+        return np.arange(len(serving_bs)), serving_bs
+
+    def targets(self, given: Array) -> Array:
+        return given
+
+    def metrics(self, qualities: Array) -> dict[str, float]:
+        return {"min_rate": float(qualities.min()), "sum_rate": float(qualities.sum())}
+
+    def promised_objective(self, problem: IbcProblem, point: Array) -> float:
+        return Nova().promised_objective(problem, point)
+
+
+IBC = Ibc(
+    [
+        Nova(),
+        NovaSlack(),
+        FirstOrder(),
+        SecondOrder(),
+        NovaFast(),
+        MaxMinWmmse(),
+        Wmmse(),
+        Sjbr(),
+        Gsjbr(),
+        IbcActiveSet(),
+    ]
+)

@@ -1,0 +1,1 @@
+"""The IBC methods, one to a file or folder. `family` lists them."""

@@ -1,0 +1,15 @@
+"""`gsjbr`: the pricing best response of `sjbr` for the geometric mean of the rates."""
+
+from nova_cli.ibc.methods.sjbr import Sjbr
+from nova_cli.methods.method import GREEN, Look
+from nova_cli.model.objectives import GeometricMean, MaxMin
+
+
+class Gsjbr(Sjbr):
+    """Maximises Σ w_u log r_u."""
+
+    name = "gsjbr"
+    summary = "Pricing best response; maximises the geometric mean, also as a max_min baseline"
+    look = Look("GSJBR", GREEN, "D", (0, (5, 1, 1, 1, 1, 1)))
+    objectives, aim = (MaxMin, GeometricMean), GeometricMean
+    fair = True

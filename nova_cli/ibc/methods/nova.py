@@ -1,0 +1,81 @@
+"""`nova`: the paper's Algorithm 1, which solves P through the subproblems of eq. (10)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.ibc.problem import IbcProblem
+from nova_cli.ibc.subproblem.native import NativeSolver
+from nova_cli.ibc.subproblem.surrogate import Proximal, Surrogate
+from nova_cli.methods.approximation import ProblemApproximation
+from nova_cli.methods.centralised import BackendOptions, CentralisedNova
+from nova_cli.methods.method import BLUE, Look
+from nova_cli.model.objectives import Concave
+from nova_cli.model.problem import NATS_PER_BIT
+from nova_cli.optim.loop import SubproblemError, run_nova
+from nova_cli.optim.options import StepDecay
+from nova_cli.optim.result import Outcome
+from nova_cli.spelling import NonNegative
+
+Solver = Callable[[Surrogate], tuple[Array, int]]  # the maximiser, and the iterations it took
+
+
+class NovaOptions(BackendOptions):
+    """Options of `nova`."""
+
+    step_decay: StepDecay = 1e-3
+    """ε in the step rule γ ← γ(1 − εγ)."""
+    tau_rate: NonNegative = 1e-7
+    """Proximal weight τ_R on the common rate, in nats."""
+    tau_covariance: NonNegative = 1e-5
+    """Proximal weight τ_Q on unit-budget covariances, relative to the objective."""
+
+    def proximal(self) -> Proximal:
+        """The proximal weights."""
+        return Proximal(self.tau_rate, self.tau_covariance)
+
+
+class RateApproximation(ProblemApproximation[IbcProblem]):
+    """The rates replaced by their concave lower bounds."""
+
+    def __init__(self, problem: IbcProblem, proximal: Proximal, solver: Solver) -> None:
+        super().__init__(problem)
+        self.proximal, self.solver = proximal, solver
+
+    def solve(self, point: Array) -> Array:
+        Q, iterations = self.solver(Surrogate(self.problem, point, self.proximal))
+        self.inner_iterations += iterations
+        return self.problem.within_limits(Q)
+
+
+class Nova(CentralisedNova[IbcProblem, NovaOptions]):
+    """Takes any objective with a concave form."""
+
+    name = "nova"
+    summary = "Algorithm 1, centralised"
+    look = Look("NOVA", BLUE, "o", "-")
+    options: type[NovaOptions] = NovaOptions
+    objectives = (Concave,)
+
+    def native_lacks(self, problem: IbcProblem) -> str:
+        return "peak_power" if problem.limits.peaks else ""
+
+    def _approximation(self, problem: IbcProblem, options: NovaOptions) -> RateApproximation:
+        if self.uses_cvxpy(problem, options):
+            from nova_cli.ibc.subproblem.reference import solve_reference
+
+            return RateApproximation(problem, options.proximal(), solve_reference)
+        return RateApproximation(problem, options.proximal(), NativeSolver().solve)
+
+    def solve(self, problem: IbcProblem, start: Array, options: NovaOptions) -> Outcome:
+        return run_nova(self._approximation(problem, options), start, options, options.step_decay)
+
+    def promised_objective(self, problem: IbcProblem, point: Array) -> float:
+        """The objective of the rate bounds after one subproblem: a test of eq. (6)."""
+        if not self.takes(problem.objective):
+            raise SubproblemError("the objective has no concave form")
+        approximation = self._approximation(problem, NovaOptions())
+        Q = approximation.solve(point)
+        bounds = Surrogate(problem, point, approximation.proximal).lower_bounds(Q)
+        return problem.objective.value(problem, Q, np.maximum(bounds, 0) / NATS_PER_BIT)

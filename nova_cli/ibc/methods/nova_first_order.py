@@ -1,0 +1,20 @@
+"""`nova_first_order`: each subproblem is solved by gradient steps on its dual, eq. (17)."""
+
+from nova_cli.ibc.distributed.literal import Update, gradient_update
+from nova_cli.ibc.distributed.simulation import DistributedNova
+from nova_cli.methods.distributed import FIRST_ORDER_LOOK
+from nova_cli.optim.dual import Minimiser, scaled_gradient
+
+
+class FirstOrder(DistributedNova):
+    """By default the steps are scaled and safeguarded."""
+
+    name = "nova_first_order"
+    summary = "Distributed: gradient steps on the dual (Algorithm 2)"
+    look = FIRST_ORDER_LOOK
+
+    def adaptive_rule(self) -> Minimiser:
+        return scaled_gradient
+
+    def literal_rule(self) -> Update:
+        return gradient_update

@@ -1,0 +1,20 @@
+"""`nova_second_order`: each subproblem is solved by Newton steps on its dual, eq. (19)."""
+
+from nova_cli.ibc.distributed.literal import Update, newton_update
+from nova_cli.ibc.distributed.simulation import DistributedNova
+from nova_cli.methods.distributed import SECOND_ORDER_LOOK
+from nova_cli.optim.dual import Minimiser, Newton
+
+
+class SecondOrder(DistributedNova):
+    """By default the steps are damped and safeguarded."""
+
+    name = "nova_second_order"
+    summary = "Distributed: Newton steps on the dual"
+    look = SECOND_ORDER_LOOK
+
+    def adaptive_rule(self) -> Minimiser:
+        return Newton()
+
+    def literal_rule(self) -> Update:
+        return newton_update

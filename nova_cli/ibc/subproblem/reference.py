@@ -1,0 +1,78 @@
+"""The subproblem of eqs. (10) and (11) in cvxpy: the twin of `native`, and its test oracle."""
+
+import cvxpy as cp
+import numpy as np
+
+from nova_cli.arrays import Array, adjoint, gram, leading_factors
+from nova_cli.ibc.subproblem.surrogate import Surrogate
+from nova_cli.kernels.packing import pack
+from nova_cli.optim.conic import solve_conic
+
+
+def _inner(A: Array, X: cp.Expression) -> cp.Expression:
+    return cp.real(cp.sum(cp.multiply(A.conj(), X)))
+
+
+def formulate(surrogate: Surrogate) -> tuple[cp.Problem, list[cp.Expression]]:
+    """The subproblem, and the expressions for its covariances.
+
+    Two changes of variable keep it within the conic solver's accuracy at high SNR: each user's
+    received covariance is whitened to the identity at Q₀, and Q_j = B_j X_j B_jᴴ, where B_j
+    shrinks the directions in which a little power would cost other users much.
+    """
+    problem, anchor, H = surrogate.problem, surrogate.anchor, surrogate.whitened
+    users, stations, rx, tx = H.shape
+    bs, form = problem.serving_bs, problem.epigraph
+    leakage = surrogate.prices.sum(axis=0)[bs] - surrogate.prices[np.arange(users), bs]
+    # Where power costs, both it and the objective may be far from 1.
+    unit = surrogate.scale if form.power_costs.any() else 1.0
+    size = unit / (form.power_costs.max() or 1.0)
+    B = leading_factors(anchor + np.linalg.inv(np.eye(tx) / size + leakage / users), tx)
+    X = [cp.Variable((tx, tx), hermitian=True) for _ in range(users)]
+    Q = [B[j] @ X[j] @ adjoint(B[j]) for j in range(users)]
+    constraints = [x >> 0 for x in X]
+
+    S = [sum(Q[j] for j in np.flatnonzero(bs == k)) for k in range(stations)]
+    for cap in problem.limits.solver_caps:
+        constraints.append(sum(_inner(A, S[k]) for k, A in enumerate(cap) if A.any()) <= 1)
+    for k, G in problem.limits.peaks:
+        G = problem.limits.projectors[k] @ G
+        peaks = [cp.lambda_max(adjoint(G) @ Q[j] @ G) for j in np.flatnonzero(bs == k)]
+        constraints.append(sum(peaks) <= 1)
+
+    noise = gram(np.linalg.inv(surrogate.received_factors))
+    proximal = surrogate.tau_covariance * sum(
+        cp.sum_squares(Q[j] - anchor[j]) for j in range(users)
+    )
+    moves = (
+        cp.hstack([cp.vec(cp.real(q) + cp.imag(q), order="C") for q in Q]) - pack(anchor).ravel()
+    )
+    prices = pack(surrogate.prices[:, bs]) * (1 - np.eye(users))[:, :, None]
+    charges = cp.Variable(users)
+    constraints.append(charges == prices.reshape(users, -1) @ moves)
+    bounds = []
+    for u in range(users):
+        Y = noise[u] + sum(H[u, k] @ S[k] @ adjoint(H[u, k]) for k in range(stations))
+        log_det = cp.log_det(cp.hermitian_wrap(Y)) if rx > 1 else cp.log(cp.real(Y[0, 0]))
+        bounds.append(surrogate.rates[u] + log_det - charges[u])
+        if surrogate.floors[u] > 0:
+            constraints.append(bounds[u] / surrogate.floors[u] >= 1)
+        if surrogate.tau_received:
+            proximal += surrogate.tau_received * cp.sum_squares(Y - np.eye(rx))
+
+    goal = sum(a * bounds[u] for u, a in enumerate(form.linear) if a)
+    goal += sum(m * cp.log(bounds[u]) for u, m in enumerate(form.logarithmic) if m)
+    goal -= sum(c * cp.real(cp.trace(Q[u])) for u, c in enumerate(form.power_costs) if c)
+    if form.profile.any():
+        R = cp.Variable(nonneg=True)
+        constraints += [bounds[u] >= alpha * R for u, alpha in enumerate(form.profile) if alpha]
+        goal += R - surrogate.tau_level / 2 * cp.square(R - surrogate.level)
+    return cp.Problem(cp.Maximize((goal - proximal) / unit), constraints), Q
+
+
+def solve_reference(surrogate: Surrogate) -> tuple[Array, int]:
+    """The subproblem's maximiser Q, and Clarabel's iterations."""
+    programme, Q = formulate(surrogate)
+    iterations = solve_conic(programme)
+    values = np.array([q.value for q in Q], dtype=complex)
+    return gram(leading_factors(values, values.shape[1])), iterations

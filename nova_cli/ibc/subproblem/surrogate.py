@@ -1,0 +1,67 @@
+"""The convex subproblem of Algorithm 1 around a point Q₀: the data that both solvers share.
+
+In nats, a rate is a difference of concave functions, log det Y_u(Q) − log det N_u(Q), eq. (7). Here
+N_u is noise plus interference, and Y_u = N_u + H_uu Q_u H_uuᴴ. Linearising the second term,
+eq. (9), gives the concave lower bound of eq. (8), which is tight at Q₀:
+
+    r̃_u(Q) = log det Y_u(Q) − log det N_u(Q₀) − Σ_{j≠u} ⟨Π_uj, Q_j − Q₀_j⟩,
+    Π_uj = H_ujᴴ N_u(Q₀)⁻¹ H_uj.
+
+For max_min the subproblem is eq. (10):
+
+    maximise  R − (τ_R/2)(R − R₀)² − τ_Q‖Q − Q₀‖²   subject to  r̃_u(Q) ≥ α_u R  and the limits.
+
+Any other `Epigraph` takes r̃ for the rates in the same way, and so do the targets. The slack form,
+eq. (11), also subtracts τ_Y Σ_u ‖L_u⁻¹ Y_u(Q) L_u⁻ᴴ − I‖², where L_u L_uᴴ = Y_u(Q₀).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nova_cli.arrays import Array, traces
+from nova_cli.ibc.problem import IbcProblem
+from nova_cli.ibc.rates import grams, noise_factors, rates_given, whiten
+from nova_cli.model.problem import NATS_PER_BIT
+
+
+class Proximal(NamedTuple):
+    """Weights of the proximal terms on R, on Q and on the whitened received covariances Y."""
+
+    level: float = 1e-7
+    covariance: float = 1e-5
+    received: float = 0.0
+
+
+class Surrogate:
+    """τ_Q and τ_Y are multiplied by `scale`, so that they mean the same at every SNR."""
+
+    def __init__(self, problem: IbcProblem, anchor: Array, proximal: Proximal) -> None:
+        self.problem, self.anchor = problem, anchor
+        H, bs = problem.channels, problem.serving_bs
+        interference = noise_factors(H, anchor, bs, False)
+        whitened, self.log_det_interference = whiten(H, interference)
+        self.prices = grams(whitened)  # Π, [user, bs, tx, tx]
+        self.rates = rates_given(H, anchor, bs, interference)
+        self.received_factors = noise_factors(H, anchor, bs, True)
+        self.whitened, _ = whiten(H, self.received_factors)  # L⁻¹ H
+        self.floors = problem.targets * NATS_PER_BIT
+
+        form = problem.epigraph
+        in_profile = form.profile > 0
+        shares = self.rates[in_profile] / form.profile[in_profile]
+        self.level = float(shares.min()) if shares.size else 0.0  # R₀
+        # The size of the objective. The changes of Σ m log r are relative already.
+        size = self.level + form.linear @ self.rates + form.logarithmic.sum()
+        self.scale = max(float(size + form.power_costs @ traces(anchor)), 1e-30)
+        self.tau_level = proximal.level if shares.size else 0.0
+        self.tau_covariance = proximal.covariance * self.scale
+        self.tau_received = proximal.received * self.scale
+
+    def lower_bounds(self, Q: Array) -> Array:
+        """r̃(Q), [user]."""
+        H, bs = self.problem.channels, self.problem.serving_bs
+        _, log_dets = whiten(H, noise_factors(H, Q, bs, True))
+        charges = np.einsum("ujab,jba->uj", self.prices[:, bs], Q - self.anchor).real
+        np.fill_diagonal(charges, 0)
+        return log_dets - self.log_det_interference - charges.sum(axis=1)

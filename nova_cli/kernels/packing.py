@@ -1,0 +1,49 @@
+"""Real coordinates of Hermitian matrices: pack(X) = Re X + Im X, flattened from n × n to n².
+
+Re X is symmetric and Im X antisymmetric, so nothing is lost, and tr(XY) = pack(X) · pack(Y).
+"""
+
+import math
+from typing import Any
+
+from nova_cli.arrays import Array
+from nova_cli.kernels.jit import kernel, lean_kernel
+
+
+def _entry(direct: Any, mirrored: Any) -> Any:
+    """X_ab from the packed entries (a, b) and (b, a), for numbers or whole arrays."""
+    return (0.5 + 0.5j) * direct + (0.5 - 0.5j) * mirrored
+
+
+unpacked_entry = kernel(_entry)
+
+
+def pack(hermitian: Array) -> Array:
+    """[..., n, n] to [..., n²]."""
+    size = hermitian.shape[-1]
+    return (hermitian.real + hermitian.imag).reshape(*hermitian.shape[:-2], size * size)
+
+
+def unpack(packed: Array) -> Array:
+    """The inverse of `pack`."""
+    size = math.isqrt(packed.shape[-1])
+    square = packed.reshape(*packed.shape[:-1], size, size)
+    return _entry(square, square.swapaxes(-1, -2))
+
+
+@lean_kernel
+def pack_into(out: Array, hermitian: Array) -> None:
+    """`pack` of one matrix, for kernels."""
+    n = len(hermitian)
+    for a in range(n):
+        for b in range(n):
+            out[a * n + b] = hermitian[a, b].real + hermitian[a, b].imag
+
+
+@lean_kernel
+def unpack_into(out: Array, packed: Array) -> None:
+    """`unpack` of one matrix, for kernels."""
+    n = len(out)
+    for a in range(n):
+        for b in range(n):
+            out[a, b] = unpacked_entry(packed[a * n + b], packed[b * n + a])

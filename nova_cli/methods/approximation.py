@@ -1,0 +1,21 @@
+"""The NOVA loop's view of a design problem."""
+
+from typing import Generic
+
+from nova_cli.arrays import Array
+from nova_cli.methods.method import SomeProblem
+from nova_cli.optim.loop import Approximation
+
+
+class ProblemApproximation(Approximation, Generic[SomeProblem]):
+    """An approximation whose progress is measured by the problem's own objective."""
+
+    def __init__(self, problem: SomeProblem) -> None:
+        self.problem = problem
+        self.goal = problem.goal
+
+    def value(self, point: Array) -> float:
+        return self.problem.merit(self.answer(point))
+
+    def objective(self, point: Array) -> float:
+        return self.problem.evaluate(self.answer(point))

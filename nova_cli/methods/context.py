@@ -1,0 +1,38 @@
+"""What a method may draw on besides its problem: random streams, starts, and shared work."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.model.problem import Problem
+
+# Only append: a stream's position seeds it.
+_STREAMS = ("topology", "fading", "starts", "randomisation")
+
+
+def random_stream(seed: int, realization: int, name: str) -> np.random.Generator:
+    """One of a realisation's independent streams: the same for every method and sweep point."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(realization, _STREAMS.index(name)))
+    return np.random.default_rng(sequence)
+
+
+@dataclass(frozen=True)
+class Context:
+    """The circumstances of one trial."""
+
+    seed: int
+    realization: int
+    starts: int = 1
+    shared: dict[str, Any] = field(default_factory=dict)  # work that another method can reuse
+
+    def generator(self) -> np.random.Generator:
+        """The stream for a method's own random choices."""
+        return random_stream(self.seed, self.realization, "randomisation")
+
+    def random_starts(self, problem: Problem) -> Iterator[Array]:
+        """The starts. Asking for more of them leaves the earlier ones unchanged."""
+        rng = random_stream(self.seed, self.realization, "starts")
+        return (problem.random_start(rng) for _ in range(self.starts))

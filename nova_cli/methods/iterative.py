@@ -1,0 +1,108 @@
+"""Methods that improve a start, and the multistart and feasibility search that they share."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.methods.context import Context
+from nova_cli.methods.method import Method, SomeProblem
+from nova_cli.model.objectives import MaxMin, Objective
+from nova_cli.model.problem import Problem
+from nova_cli.optim.options import StopRule
+from nova_cli.optim.result import Outcome, Status
+
+Rule = TypeVar("Rule", bound=StopRule)
+
+FEASIBILITY_TOLERANCE = 1e-6  # relative; conic solvers' answers are about this accurate
+_TARGET_MARGIN = 1.001  # where the feasibility search stops, so that its point is strictly inside
+
+
+def _add_work(outcome: Outcome, other: Outcome) -> None:
+    outcome.iterations += other.iterations
+    outcome.inner_iterations += other.inner_iterations
+    outcome.scalars_sent += other.scalars_sent
+
+
+def best_of(
+    outcomes: Iterable[Outcome], problem: Problem, violation: Callable[[Array], float]
+) -> Outcome:
+    """The best feasible outcome, or else the least infeasible, charged with the work of all."""
+    work = Outcome(np.empty(0), Status.FAILED)
+
+    def rank(outcome: Outcome) -> tuple[float, float]:
+        _add_work(work, outcome)
+        return -max(violation(outcome.point), FEASIBILITY_TOLERANCE), problem.merit(outcome.point)
+
+    return replace(
+        max(outcomes, key=rank),
+        iterations=work.iterations,
+        inner_iterations=work.inner_iterations,
+        scalars_sent=work.scalars_sent,
+    )
+
+
+class IterativeMethod(Method[SomeProblem, Rule]):
+    """A method with a stop rule."""
+
+    def brief_options(self) -> Rule:
+        return self.options(max_iterations=3)
+
+
+class LocalMethod(IterativeMethod[SomeProblem, Rule]):
+    """Runs from each start in turn, keeps the transmit limits throughout, and returns its best.
+
+    A baseline with an `aim` pursues that, with equal weights, under any other objective that it
+    takes. Its best start is then the best by that aim.
+    """
+
+    aim: type[Objective] | None = None
+
+    @abstractmethod
+    def solve(self, problem: SomeProblem, start: Array, options: Rule) -> Outcome:
+        """Improve a start that keeps the limits and meets the targets."""
+
+    def seeks_stationarity(self, options: Rule) -> bool:
+        """Whether, with these options, it converges to stationary points of what it pursues."""
+        return True
+
+    def run(self, problem: SomeProblem, context: Context, options: Rule) -> Outcome:
+        pursued = problem
+        if self.aim and not isinstance(problem.objective, self.aim):
+            pursued = replace(
+                problem, objective=self.aim(), weights=np.ones(len(problem.stream_bs))
+            )
+        outcomes = (
+            self._from_any_start(pursued, start, options)
+            for start in context.random_starts(pursued)
+        )
+        best = best_of(outcomes, pursued, lambda point: 1 - pursued.attainment(point))
+        if pursued is problem and self.seeks_stationarity(options):
+            best.claimed_stationarity = options.claimed_stationarity()
+        return best
+
+    def _from_any_start(self, problem: SomeProblem, start: Array, options: Rule) -> Outcome:
+        """Solve from `start`, first searching for a point that meets the targets if it does not."""
+        if problem.attainment(start) >= 1:
+            return self.solve(problem, start, options)
+        search = self._reach_targets(problem, start, options)
+        if (reached := problem.attainment(search.point)) < 1:
+            message = f"no feasible point found: the best reaches {reached:.2%} of the targets"
+            return replace(search, status=Status.INFEASIBLE, message=message)
+        outcome = self.solve(problem, search.point, options)
+        _add_work(outcome, search)
+        return outcome
+
+    def _reach_targets(self, problem: SomeProblem, start: Array, options: Rule) -> Outcome:
+        """Maximise the smallest share of its target that a user gets, until all are met."""
+        least = problem.targets[problem.targets > 0].min()
+        # Users without a target must stay alive, as the next stage may need to serve them.
+        profile = np.where(problem.targets > 0, problem.targets, 1e-4 * least)
+        search = replace(
+            problem, objective=MaxMin(), weights=profile, targets=0 * profile, goal=_TARGET_MARGIN
+        )
+        quiet = options.model_copy(update={"tolerance": None, "trace": False})
+        return self.solve(search, start, quiet)

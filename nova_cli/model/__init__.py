@@ -1,0 +1,1 @@
+"""What both design problems are made of: a network, its limits, an objective and channels."""

@@ -1,0 +1,54 @@
+"""Who sends what to whom, from which antennas and within which limits. It holds no channel."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nova_cli.arrays import Array, traces
+from nova_cli.model.limits import Limits
+
+
+@dataclass(frozen=True, kw_only=True)
+class Network:
+    """A stream is what is shaped on its own: a user's signal (IBC) or a group's (multicast)."""
+
+    power: Array  # budgets over the noise power, [bs]
+    serving_bs: Array  # each user's own station, [user]
+    stream: Array  # the stream that each user decodes, [user]
+    carriers: Array  # which antennas may carry each stream, [stream, bs, tx] of bool
+    limits: Limits
+
+    @classmethod
+    def cellular(
+        cls, power: Array, serving_bs: Array, stream: Array, antennas: Array, limits: Limits
+    ) -> "Network":
+        """Each stream may use all the `antennas` [bs] of its users' station, and no others."""
+        carriers = np.zeros((stream.max() + 1, len(power), antennas.max()), bool)
+        carriers[stream, serving_bs] = np.arange(antennas.max()) < antennas[serving_bs, None]
+        return cls(
+            power=power, serving_bs=serving_bs, stream=stream, carriers=carriers, limits=limits
+        )
+
+    @cached_property
+    def stream_bs(self) -> Array:
+        """The station that sends each stream, [stream]."""
+        return self.carriers.any(axis=2).argmax(axis=1).astype(np.int64)
+
+    @cached_property
+    def projectors(self) -> Array:
+        """Onto what each stream may radiate: its carriers, less the nulls. [stream, tx, tx]."""
+        used = self.carriers[np.arange(len(self.carriers)), self.stream_bs]
+        return self.limits.projectors[self.stream_bs] * used[:, :, None] * used[:, None, :]
+
+    def shrinkage(self, covariances: Array) -> Array:
+        """Factors ≤ 1, [stream], that bring unit-budget covariances within every cap and peak."""
+        return 1 / np.maximum(self.limits.loads(covariances, self.stream_bs), 1)[self.stream_bs]
+
+    def violation(self, covariances: Array) -> float:
+        """The largest relative excess over a limit, share of forbidden power, or negative power."""
+        leaked = traces(covariances - self.projectors @ covariances)
+        total = max(np.abs(traces(covariances)).max(), np.finfo(float).tiny)
+        negative = -np.linalg.eigvalsh(covariances).min()
+        excess = self.limits.loads(covariances, self.stream_bs).max() - 1
+        return float(max(0.0, excess, leaked.max() / total, negative / total))

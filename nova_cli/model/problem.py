@@ -1,0 +1,164 @@
+"""A network with channels and an objective: the base of both design problems."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nova_cli.arrays import Array, complex_normal, gram, traces
+from nova_cli.model.limits import Constraint, Limits, station_sums
+from nova_cli.model.network import Network
+from nova_cli.model.objectives import Concave, Epigraph, Objective
+
+NATS_PER_BIT = float(np.log(2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(ABC):
+    """One set of channels to design for, with noise power 1 at every antenna.
+
+    A point holds all streams' covariances or beamformers for unit budgets; `to_physical` converts.
+    A user's quality is its rate in bit/s/Hz (IBC) or its linear SINR (multicast).
+    """
+
+    kind: ClassVar[str]  # its family's name
+    variable: ClassVar[str]  # the name of the answer in saved solutions
+
+    H: Array  # [user, bs, rx, tx], y = H x; absent antennas are zero
+    network: Network
+    objective: Objective
+    weights: Array  # [user] or [stream], as the objective asks
+    targets: Array  # least quality, [user]; 0 for none
+    constraints: Mapping[str, Constraint] = field(default_factory=dict)  # in force, by their keys
+    goal: float = np.inf  # a value of the objective at which a method may stop
+
+    @cached_property
+    def power(self) -> Array:
+        """The network's budgets, [bs]."""
+        return self.network.power
+
+    @cached_property
+    def serving_bs(self) -> Array:
+        """Each user's station, [user]."""
+        return self.network.serving_bs
+
+    @cached_property
+    def stream(self) -> Array:
+        """Each user's stream, [user]."""
+        return self.network.stream
+
+    @cached_property
+    def stream_bs(self) -> Array:
+        """Each stream's station, [stream]."""
+        return self.network.stream_bs
+
+    @cached_property
+    def limits(self) -> Limits:
+        """The network's transmit limits."""
+        return self.network.limits
+
+    @cached_property
+    def unit_channels(self) -> Array:
+        """H for unit budgets."""
+        return np.ascontiguousarray(self.H * np.sqrt(self.power)[:, None, None])
+
+    @cached_property
+    def channels(self) -> Array:
+        """`unit_channels` without the forbidden directions: what solvers work on."""
+        return self.unit_channels @ self.limits.projectors
+
+    @cached_property
+    def epigraph(self) -> Epigraph:
+        """The objective's concave form, for solvers that have asked for a `Concave` one."""
+        assert isinstance(self.objective, Concave)
+        return self.objective.epigraph(self)
+
+    @cached_property
+    def workspace(self) -> dict[Any, Any]:
+        """Where a method keeps what all its starts can share."""
+        return {}
+
+    @property
+    @abstractmethod
+    def rank(self) -> int:
+        """The most columns that a stream's factor can put to use."""
+
+    @property
+    @abstractmethod
+    def point_shape(self) -> tuple[int, ...]:
+        """The shape of a point."""
+
+    @abstractmethod
+    def from_factors(self, factors: Array) -> Array:
+        """The point whose covariances are V Vᴴ, for V [stream, tx, rank]."""
+
+    @abstractmethod
+    def covariances(self, point: Array) -> Array:
+        """[stream, tx, tx]."""
+
+    @abstractmethod
+    def qualities(self, point: Array) -> Array:
+        """[user]."""
+
+    @abstractmethod
+    def stream_rates(self, qualities: Array) -> Array:
+        """The rate of each stream in bit/s/Hz."""
+
+    @abstractmethod
+    def scaled(self, point: Array, gains: Array) -> Array:
+        """The point with each stream's power multiplied by its gain."""
+
+    @abstractmethod
+    def projected(self, point: Array) -> Array:
+        """The point without its forbidden directions."""
+
+    def validated(self, answer: Array) -> Array:
+        """A finite array of a point's shape from outside, as a point. May raise an InputError."""
+        return answer
+
+    def solution_arrays(self, answer: Array) -> dict[str, Array]:
+        """What a saved solution holds."""
+        known = {"H": self.H, "power": self.power, "serving_bs": self.serving_bs}
+        return known | {self.variable: answer}
+
+    def to_physical(self, point: Array) -> Array:
+        """The point in units of the noise power."""
+        return self.scaled(point, self.power[self.stream_bs])
+
+    def from_physical(self, answer: Array) -> Array:
+        """The inverse of `to_physical`."""
+        return self.scaled(answer, 1 / self.power[self.stream_bs])
+
+    def within_limits(self, point: Array) -> Array:
+        """The point, projected and scaled down as far as the limits require."""
+        point = self.projected(point)
+        return self.scaled(point, self.network.shrinkage(self.covariances(point)))
+
+    def random_start(self, rng: np.random.Generator) -> Array:
+        """Gaussian factors, scaled so that each station spends all that its limits allow."""
+        bs, tx = self.stream_bs, self.H.shape[3]
+        factors = self.network.projectors @ complex_normal(rng, len(bs), tx, self.rank)
+        spent = station_sums(traces(gram(factors)), bs, len(self.power))
+        return self.within_limits(self.scaled(self.from_factors(factors), 1 / spent[bs]))
+
+    def evaluate(self, point: Array) -> float:
+        """The objective, in the units that users see."""
+        return self.objective.value(self, point, self.qualities(point))
+
+    def merit(self, point: Array) -> float:
+        """The objective, signed so that more is better."""
+        return self.objective.sense * self.evaluate(point)
+
+    def attainment(self, point: Array) -> float:
+        """The smallest share of its target that a user reaches; infinite without targets."""
+        bound = self.targets > 0
+        if not bound.any():
+            return np.inf
+        return float((self.qualities(point)[bound] / self.targets[bound]).min())
+
+    def violation(self, point: Array) -> float:
+        """The largest relative violation of a limit or a target."""
+        return max(self.network.violation(self.covariances(point)), 1 - self.attainment(point))

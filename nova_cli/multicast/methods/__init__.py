@@ -1,0 +1,1 @@
+"""The multicast methods, one to a file. `family` lists them."""

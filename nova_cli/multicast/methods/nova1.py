@@ -1,0 +1,83 @@
+"""`nova1`: the paper's Algorithm 3 with the surrogate of eqs. (25) and (26)."""
+
+from collections.abc import Callable
+
+from nova_cli.arrays import Array
+from nova_cli.methods.centralised import BackendOptions, CentralisedNova
+from nova_cli.methods.method import BLUE, Look
+from nova_cli.model.objectives import MaxMin
+from nova_cli.multicast.problem import MulticastProblem
+from nova_cli.multicast.subproblem.approximation import SlackApproximation
+from nova_cli.multicast.subproblem.levels import LEVELS
+from nova_cli.multicast.subproblem.native import NativeSolver
+from nova_cli.multicast.subproblem.surrogate import Iterate, Tuning, tight_iterate
+from nova_cli.optim.loop import SubproblemError, run_nova
+from nova_cli.optim.options import StepDecay
+from nova_cli.optim.result import Outcome
+from nova_cli.spelling import Positive
+
+Solver = Callable[[Array], tuple[Array, int]]  # the maximiser, and the iterations it took
+
+
+class NovaOptions(BackendOptions):
+    """Options of `nova1`."""
+
+    step_decay: StepDecay = 1e-2
+    """ε in the step rule γ ← γ(1 − εγ)."""
+    tau: Positive = 1e-5
+    """Proximal weight on the relative changes of t and β, and on unit-budget beamformers."""
+
+    def tuning(self) -> Tuning:
+        """The subproblem that these options select."""
+        return Tuning(self.tau)
+
+
+class _SinrApproximation(SlackApproximation):
+    def __init__(self, problem: MulticastProblem, solver: Solver) -> None:
+        super().__init__(problem)
+        self.solver = solver
+
+    def solve(self, point: Array) -> Array:
+        best, iterations = self.solver(point)
+        self.inner_iterations += iterations
+        return best
+
+
+class Nova1(CentralisedNova[MulticastProblem, NovaOptions]):
+    """Takes every objective that has `LEVELS`."""
+
+    name = "nova1"
+    summary = "Algorithm 3, bounding tβ by a weighted sum of squares"
+    look = Look("NOVA1", BLUE, "o", "-")
+    options: type[NovaOptions] = NovaOptions
+    objectives = tuple(LEVELS)
+
+    def native_lacks(self, problem: MulticastProblem) -> str:
+        if not isinstance(problem.objective, MaxMin):
+            return f"the objective {problem.objective.name}"
+        return "min_sinr_db" if problem.targets.any() else ""
+
+    def _approximation(self, problem: MulticastProblem, options: NovaOptions) -> SlackApproximation:
+        tuning = options.tuning()
+        if not self.uses_cvxpy(problem, options):
+            return _SinrApproximation(problem, NativeSolver(problem, tuning).solve)
+        from nova_cli.multicast.subproblem.reference import reference_solver
+
+        # Compiling costs as much as many solves, so all starts share one programme.
+        if tuning not in problem.workspace:
+            problem.workspace[tuning] = reference_solver(problem, tuning)
+        return _SinrApproximation(problem, problem.workspace[tuning].solve)
+
+    def solve(self, problem: MulticastProblem, start: Array, options: NovaOptions) -> Outcome:
+        approximation = self._approximation(problem, options)
+        return run_nova(approximation, tight_iterate(problem, start), options, options.step_decay)
+
+    def promised_objective(self, problem: MulticastProblem, point: Array) -> float:
+        """The objective of the levels after one subproblem."""
+        if not self.takes(problem.objective):
+            raise SubproblemError("the objective has no levels")
+        vector = tight_iterate(problem, point)
+        if not (Iterate.of(problem, vector).levels > 0).all():
+            raise SubproblemError("the surrogate is not defined where a group gets no signal")
+        approximation = self._approximation(problem, NovaOptions())
+        return problem.objective.sense * approximation.value(approximation.solve(vector))

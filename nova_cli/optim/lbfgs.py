@@ -1,0 +1,112 @@
+"""L-BFGS ascent, driven from outside: evaluate at `x`, call `tell`, and repeat while it says so.
+
+numba cannot cache a kernel that takes another as its argument, hence this inversion of control,
+and hence a line search of its own, which interpolates.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.kernels.jit import kernel
+
+_MEMORY = 8
+_VALUE, _SLOPE, _LENGTH, _PAIRS, _SLOW_STEPS = range(5)
+
+
+class Search(NamedTuple):
+    """The state of one search."""
+
+    x: Array  # the point to evaluate next; at the end, the best point
+    base: Array  # the last accepted point
+    gradient: Array  # at `base`
+    direction: Array
+    moves: Array  # the last changes of x, [memory, n]
+    gradient_changes: Array  # and of the negative gradient
+    curvatures: Array
+    numbers: Array  # indexed by the constants above
+
+
+@kernel
+def _inner(a: Array, b: Array) -> float:
+    """aᵀb for an even length, as two sums that the processor can overlap."""
+    even, odd = 0.0, 0.0
+    for i in range(len(a) // 2):
+        even, odd = even + a[2 * i] * b[2 * i], odd + a[2 * i + 1] * b[2 * i + 1]
+    return even + odd
+
+
+@kernel
+def begin(x: Array) -> Search:
+    """A search from x, which it updates in place."""
+    n, numbers = len(x), np.zeros(5)
+    numbers[_VALUE] = -np.inf
+    moves, gradient_changes = np.empty((_MEMORY, n)), np.empty((_MEMORY, n))
+    return Search(
+        x,
+        x.copy(),
+        np.zeros(n),
+        np.zeros(n),
+        moves,
+        gradient_changes,
+        np.empty(2 * _MEMORY),
+        numbers,
+    )
+
+
+@kernel
+def _choose_direction(s: Search) -> None:
+    """The two-loop recursion. Without any history, a short step along the gradient."""
+    d, pairs = s.direction, int(s.numbers[_PAIRS])
+    for i in range(len(d)):
+        d[i] = s.gradient[i]
+    for pair in range(pairs - 1, max(pairs - _MEMORY, 0) - 1, -1):
+        k = pair % _MEMORY
+        weight = s.curvatures[_MEMORY + k] = _inner(s.moves[k], d) / s.curvatures[k]
+        for i in range(len(d)):
+            d[i] -= weight * s.gradient_changes[k, i]
+    k = (pairs - 1) % _MEMORY
+    if pairs:
+        scale = s.curvatures[k] / _inner(s.gradient_changes[k], s.gradient_changes[k])
+    else:
+        scale = 0.02 * math.sqrt(_inner(s.base, s.base) / _inner(d, d))
+    for i in range(len(d)):
+        d[i] *= scale
+    for pair in range(max(pairs - _MEMORY, 0), pairs):
+        k = pair % _MEMORY
+        weight = s.curvatures[_MEMORY + k] - _inner(s.gradient_changes[k], d) / s.curvatures[k]
+        for i in range(len(d)):
+            d[i] += weight * s.moves[k, i]
+
+
+@kernel
+def tell(s: Search, value: float, gradient: Array, tolerance: float, last: bool) -> bool:
+    """Take in the evaluation at x and move x on. False once three steps in a row gain little."""
+    numbers, gain = s.numbers, value - s.numbers[_VALUE]
+    predicted = numbers[_LENGTH] * numbers[_SLOPE]
+    if gain >= 1e-4 * predicted:
+        curvature = predicted - numbers[_LENGTH] * _inner(gradient, s.direction)
+        if curvature > 1e-10 * predicted:
+            k = int(numbers[_PAIRS]) % _MEMORY
+            for i in range(len(gradient)):
+                s.moves[k, i], s.gradient_changes[k, i] = (
+                    s.x[i] - s.base[i],
+                    s.gradient[i] - gradient[i],
+                )
+            s.curvatures[k] = curvature
+            numbers[_PAIRS] += 1
+        for i in range(len(gradient)):
+            s.base[i], s.gradient[i] = s.x[i], gradient[i]
+        _choose_direction(s)
+        numbers[_VALUE], numbers[_SLOPE] = value, _inner(s.gradient, s.direction)
+        numbers[_LENGTH] = 1.0 if curvature > 0.0 else max(1.0, 2.0 * numbers[_LENGTH])
+        numbers[_SLOW_STEPS] = numbers[_SLOW_STEPS] + 1 if gain <= tolerance else 0
+    else:
+        fitted = 0.5 * predicted / (predicted - gain)  # the top of the interpolating parabola
+        numbers[_LENGTH] *= fitted if fitted > 0.1 else 0.1
+    goes_on = not last and numbers[_SLOW_STEPS] < 3 and numbers[_LENGTH] * numbers[_SLOPE] > 1e-16
+    for i in range(len(gradient)):
+        s.x[i] = s.base[i] + numbers[_LENGTH] * s.direction[i] if goes_on else s.base[i]
+    return goes_on

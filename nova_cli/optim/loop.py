@@ -1,0 +1,119 @@
+"""The NOVA loop: the paper's Algorithms 1 and 3.
+
+Around a feasible x, solve the convex subproblem for x̂(x), eq. (2), and step toward it, eq. (3):
+
+    x ← x + γ (x̂(x) − x),    γ ← γ (1 − εγ)  from γ = 1.
+"""
+
+from abc import ABC, abstractmethod
+
+from nova_cli.arrays import Array
+from nova_cli.optim.line_search import Backtracking
+from nova_cli.optim.options import StopRule
+from nova_cli.optim.result import Outcome, Status, TracePoint
+
+_HALVING = Backtracking(shrink=0.5, trials=30)
+_PLAIN_STEP = Backtracking(shrink=1.0, trials=1)
+_ROUNDING = 1e-6  # a relative fall this small is the subproblem solver's tolerance
+
+
+class SubproblemError(RuntimeError):
+    """A convex subproblem could not be solved. The loop keeps its best point."""
+
+    def __init__(self, message: str, status: Status = Status.STALLED) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Approximation(ABC):
+    """A nonconvex maximisation, seen through its convex approximations."""
+
+    monotone = True  # whether each step is bound to raise `value`
+    backtracks = False  # whether to shorten a step until it does
+    goal = float("inf")  # a value that is good enough
+    inner_iterations = 0
+
+    @abstractmethod
+    def solve(self, point: Array) -> Array:
+        """The maximiser of the approximation around a feasible point."""
+
+    @abstractmethod
+    def value(self, point: Array) -> float:
+        """The quantity being maximised, in the units of the stop rule."""
+
+    def visit(self, point: Array) -> float:
+        """Take a point as the next iterate, and return its `value`.
+
+        The loop calls this once per candidate, so it is the place for messages and other work.
+        """
+        return self.value(point)
+
+    def work(self) -> tuple[int, int]:
+        """The inner iterations and the real numbers sent so far."""
+        return self.inner_iterations, 0
+
+    def answer(self, point: Array) -> Array:
+        """The solution within an iterate, which may be factored or carry slack variables."""
+        return point
+
+    def objective(self, point: Array) -> float:
+        """The true objective, for traces."""
+        return self.value(point)
+
+
+def _step(
+    approximation: Approximation, point: Array, value: float, gamma: float
+) -> tuple[Array, float]:
+    """The next iterate and its change of value."""
+    direction = approximation.solve(point) - point
+
+    def loss(length: float) -> tuple[float, Array]:
+        candidate = point + gamma * length * direction
+        return value - approximation.visit(candidate), candidate
+
+    step = (_HALVING if approximation.backtracks else _PLAIN_STEP).search(loss, reference=0.0)
+    return step.state, -step.cost
+
+
+def run_nova(
+    approximation: Approximation,
+    start: Array,
+    rule: StopRule,
+    step_decay: float = 0.0,
+) -> Outcome:
+    """Iterate with ε = `step_decay` until `rule` stops, and return the best iterate."""
+    point, value, gamma = start, approximation.visit(start), 1.0
+    best_value = value
+    outcome = Outcome(start, Status.ITERATION_LIMIT)
+
+    def record() -> None:
+        outcome.inner_iterations, outcome.scalars_sent = approximation.work()
+        if rule.trace:
+            work = outcome.iterations, outcome.inner_iterations, outcome.scalars_sent
+            outcome.trace.append(TracePoint(*work, approximation.objective(point)))
+
+    record()
+    while outcome.status is Status.ITERATION_LIMIT and outcome.iterations < rule.max_iterations:
+        outcome.iterations += 1
+        try:
+            candidate, change = _step(approximation, point, value, gamma)
+            noise = max(rule.threshold(value), _ROUNDING * abs(value))
+            if change != change or (approximation.monotone and change < -noise):
+                raise SubproblemError("the subproblem was not solved accurately enough to improve")
+        except SubproblemError as error:
+            outcome.status, outcome.message = error.status, str(error)
+            record()
+            break
+        fell = approximation.monotone and change < 0
+        if not fell:
+            point, value = candidate, value + change
+        if value >= best_value:
+            outcome.point, best_value = point, value
+        if fell or abs(change) <= rule.threshold(value) or value >= approximation.goal:
+            outcome.status = Status.CONVERGED
+        gamma *= 1 - step_decay * gamma
+        record()
+    outcome.point = approximation.answer(outcome.point)
+    if outcome.status is Status.ITERATION_LIMIT and not outcome.message:
+        outcome.message = f"not converged after {rule.max_iterations} iterations"
+    return outcome

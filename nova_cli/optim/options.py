@@ -1,0 +1,32 @@
+"""Options that all iterative methods share."""
+
+import math
+from typing import Annotated
+
+from nova_cli.spelling import Count, NonNegative, Section, between
+
+StepDecay = Annotated[NonNegative, between(0, 0.999)]
+
+
+class StopRule(Section):
+    """When to stop, and whether to record the way there."""
+
+    tolerance: NonNegative | None = None
+    """Stop when the objective changes by less than this (the paper's rule)."""
+    relative_tolerance: NonNegative = 1e-6
+    """Without `tolerance`, stop when the objective changes by less than this share of itself."""
+    max_iterations: Count = 5000
+    """Outer iterations allowed per start."""
+    trace: bool = False
+    """Write the objective at each iteration to traces.csv."""
+
+    def threshold(self, value: float) -> float:
+        """The change of the objective below which a method has converged."""
+        return self.relative_tolerance * abs(value) if self.tolerance is None else self.tolerance
+
+    def claimed_stationarity(self) -> float:
+        """The relative gain that may be left when the rule is met; with more, the method stalled.
+
+        The paper's absolute rule claims nothing.
+        """
+        return max(0.01, 100 * self.relative_tolerance) if self.tolerance is None else math.inf

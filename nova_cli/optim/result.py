@@ -1,0 +1,43 @@
+"""What a method hands back."""
+
+import math
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from nova_cli.arrays import Array
+
+
+class Status(StrEnum):
+    """How a solve ended."""
+
+    CONVERGED = "converged"  # the stop rule was met
+    ITERATION_LIMIT = "iteration_limit"  # feasible, and still improving
+    STALLED = "stalled"  # feasible, but the method could not go on
+    INFEASIBLE = "infeasible"  # the point breaks a constraint or misses a target
+    FAILED = "failed"  # there is no point
+
+
+class TracePoint(NamedTuple):
+    """The true objective after an outer iteration, and the work done up to then."""
+
+    iteration: int
+    inner_iterations: int
+    scalars_sent: int
+    objective: float
+
+
+@dataclass
+class Outcome:
+    """A point, why the method stopped there, and the work that it took."""
+
+    point: Array
+    status: Status
+    message: str = ""
+    iterations: int = 0
+    inner_iterations: int = 0
+    scalars_sent: int = 0
+    trace: list[TracePoint] = field(default_factory=list)
+    bound: float | None = None  # a relaxation's value; its `point` is then no answer
+    claimed_stationarity: float = math.inf  # the most that `converged` may leave to be gained
+    shared_seconds: float = 0.0  # time of work that another method had already done

@@ -1,1 +1,0 @@
-"""Successive convex approximation: the NOVA loop, its options and its results."""

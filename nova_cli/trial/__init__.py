@@ -1,0 +1,1 @@
+"""One trial: a built-in method or a plug-in is run, timed and scored."""

@@ -1,0 +1,107 @@
+"""Users' own methods: a function in a file, or an entry point of an installed package."""
+
+import functools
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from nova_cli.arrays import Array
+from nova_cli.errors import InputError
+from nova_cli.methods.context import Context
+from nova_cli.methods.iterative import best_of
+from nova_cli.methods.method import Method
+from nova_cli.model import problem as internal
+from nova_cli.model.limits import Constraint
+from nova_cli.model.objectives import Objective
+from nova_cli.optim.result import Outcome, Status
+from nova_cli.trial.public import Problem
+
+ENTRY_POINT_GROUP = "nova_cli.methods"
+_REPORT_KEYS = {"answer", "status", "message", "iterations"}
+
+
+class PluginOptions(BaseModel):
+    """Any keys: they become the function's keyword arguments."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+
+@functools.cache
+def installed_plugins() -> dict[str, metadata.EntryPoint]:
+    """The methods that installed packages offer, by name."""
+    return {entry.name: entry for entry in metadata.entry_points(group=ENTRY_POINT_GROUP)}
+
+
+@functools.cache
+def _module(path: str, source: bytes) -> ModuleType:
+    module = ModuleType(f"nova_plugin_{hashlib.sha256(source).hexdigest()[:12]}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module
+    if (folder := str(Path(path).parent)) not in sys.path:
+        sys.path.append(folder)  # for the modules beside it
+    exec(compile(source, path, "exec"), vars(module))
+    return module
+
+
+class Plugin(Method[internal.Problem, PluginOptions]):
+    """A user's function. It may try any problem, and is scored like every other method.
+
+    A file's source travels with it, so workers need not see the file.
+    """
+
+    summary = "plug-in"
+    options = PluginOptions
+    objectives = (Objective,)
+    constraints = Constraint.ALL
+
+    def __init__(self, name: str, function: str, path: str = "", source: bytes = b"") -> None:
+        """`function` is the name in the file at `path`, or else an entry point's."""
+        self.name, self.function, self.path, self.source = name, function, path, source
+
+    def load(self) -> Callable[..., Any]:
+        """The function. This runs the user's module."""
+        try:
+            if self.path:
+                return getattr(_module(self.path, self.source), self.function)
+            return installed_plugins()[self.function].load()
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"cannot load {self.function}: {type(error).__name__}: {error}"
+            ) from None
+
+    def check(self, problem: internal.Problem, options: PluginOptions) -> None:
+        try:
+            signature = inspect.signature(self.load())
+            supplied = {"rng": None} if "rng" in signature.parameters else {}
+            signature.bind(None, None, **options.model_dump(), **supplied)
+        except TypeError as error:
+            raise InputError(f"cannot call {self.function}(problem, start, ...): {error}") from None
+
+    def run(self, problem: internal.Problem, context: Context, options: PluginOptions) -> Outcome:
+        function, arguments = self.load(), options.model_dump()
+        if "rng" in inspect.signature(function).parameters:
+            arguments["rng"] = context.generator()
+
+        def solve(start: Array) -> Outcome:
+            public = Problem(problem)
+            return _outcome(public, function(public, problem.to_physical(start), **arguments))
+
+        return best_of(map(solve, context.random_starts(problem)), problem, problem.violation)
+
+
+def _outcome(problem: Problem, returned: Any) -> Outcome:
+    report = returned if isinstance(returned, dict) else {"answer": returned}
+    if "answer" not in report or set(report) - _REPORT_KEYS:
+        raise InputError(
+            "return an array, or a dict of answer and optionally status, message, iterations"
+        )
+    status = Status(report.get("status", Status.CONVERGED))
+    message, iterations = str(report.get("message", "")), int(report.get("iterations", 0))
+    return Outcome(problem._point(report["answer"]), status, message, iterations)

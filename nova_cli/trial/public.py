@@ -1,0 +1,55 @@
+"""The problem as users' code sees it: physical units, and a small surface that stays stable."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nova_cli.arrays import Array
+from nova_cli.errors import InputError
+from nova_cli.model import problem as internal
+
+
+class Problem:
+    """One instance, scaled so that the noise power is 1.
+
+    An answer is Q [user, tx, tx] for the IBC and W [group, tx] for multicast. The arrays are
+    copies: changing them does not change the problem.
+    """
+
+    def __init__(self, problem: internal.Problem) -> None:
+        self._problem = problem
+        self.kind: str = problem.kind
+        self.objective: str = problem.objective.name
+        self.H: Array = problem.H.copy()
+        self.power: Array = problem.power.copy()
+        self.serving_bs: Array = problem.serving_bs.copy()
+        self.group: Array = problem.stream.copy()
+        self.weights: Array = problem.weights.copy()
+        self.targets: Array = problem.targets.copy()
+
+    def _point(self, answer: ArrayLike) -> Array:
+        name, shape = self._problem.variable, self._problem.point_shape
+        try:
+            array = np.array(answer, dtype=complex, order="C")
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be an array of shape {shape}") from None
+        if array.shape != shape:
+            raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+        if not np.isfinite(array).all():
+            raise InputError(f"{name} holds NaN or Inf")
+        return self._problem.from_physical(self._problem.validated(array))
+
+    def per_user(self, answer: ArrayLike) -> Array:
+        """Each user's rate in bit/s/Hz (IBC) or linear SINR (multicast)."""
+        return self._problem.qualities(self._point(answer))
+
+    def evaluate(self, answer: ArrayLike) -> float:
+        """The objective."""
+        return self._problem.evaluate(self._point(answer))
+
+    def violation(self, answer: ArrayLike) -> float:
+        """The largest relative violation of a constraint; above 1e-6 counts as infeasible."""
+        return self._problem.violation(self._point(answer))
+
+    def within_limits(self, answer: ArrayLike) -> Array:
+        """The answer with its nulls enforced, scaled down as far as the power limits require."""
+        return self._problem.to_physical(self._problem.within_limits(self._point(answer)))

@@ -1,0 +1,36 @@
+"""Compiling or loading a method's kernels before its first trial."""
+
+import functools
+
+import numpy as np
+
+from nova_cli.arrays import complex_normal
+from nova_cli.families import FAMILIES
+from nova_cli.methods.context import Context
+from nova_cli.model.instance import Instance
+from nova_cli.model.limits import Limits
+from nova_cli.model.network import Network
+from nova_cli.model.objectives import OBJECTIVES
+from nova_cli.trial.scoring import run_scored
+
+
+@functools.cache
+def warm_up(kind: str, name: str) -> None:
+    """Run a built-in method for a few iterations on a tiny problem."""
+    if method := FAMILIES[kind].methods.get(name):
+        users, antennas = np.arange(2), np.full(2, 2)
+        objective = next(filter(method.takes, OBJECTIVES.values()))
+        problem = FAMILIES[kind].problem(
+            H=complex_normal(np.random.default_rng(0), 2, 2, 1, 2),
+            network=Network.cellular(np.ones(2), users, users, antennas, Limits.budgets(antennas)),
+            objective=objective,
+            weights=np.ones(2),
+            targets=np.full(2, 1e-3 * objective.needs_targets),
+        )
+        run_scored(method, method.brief_options(), Instance.exact(problem), Context(0, 0))
+
+
+def warm_up_family(kind: str) -> None:
+    """Compile or load every method of a family."""
+    for name in FAMILIES[kind].methods:
+        warm_up(kind, name)

@@ -1,0 +1,53 @@
+"""The room that the model leaves: antennas per stream, and channels known or actual."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+
+from nova_cli.methods.context import Context
+from nova_cli.model.instance import Instance
+from nova_cli.model.objectives import OBJECTIVES, RateUtility
+from nova_cli.trial.scoring import run_scored
+from tests import truth
+from tests.support import METHODS, SMALL_IBC, instance, solved, start_of
+
+
+def test_a_stream_has_the_antennas_of_its_own_station():
+    network = instance(
+        network={"cells": 2, "users_per_cell": [1, 2], "tx_antennas": [1, 2]}
+    ).network
+    first, second = [[True, False], [False, False]], [[False, False], [True, True]]
+    assert network.carriers.tolist() == [first, second, second]
+
+
+@pytest.mark.parametrize("kind", ["ibc", "multicast"])
+def test_power_on_an_antenna_that_may_not_carry_the_stream_is_a_violation(kind):
+    problem = instance(kind)
+    carriers = problem.network.carriers.copy()
+    carriers[0, 0, 1] = False
+    narrower = replace(problem, network=replace(problem.network, carriers=carriers))
+    start = start_of(problem)
+    assert problem.violation(start) < 1e-12 and narrower.violation(start) > 0.01
+    for point in (narrower.within_limits(start), start_of(narrower)):
+        assert narrower.violation(point) < 1e-12 and not narrower.covariances(point)[0, 1].any()
+
+
+def test_a_method_sees_the_known_channels_and_is_scored_on_the_actual_ones():
+    known, actual = (instance(realization=r, network=SMALL_IBC) for r in (0, 1))
+    nova = METHODS["ibc"]["nova"]
+    result = run_scored(nova, nova.options(), Instance(known, actual), Context(1, 0))
+    informed = solved(known, "nova")
+    assert (result.answer == informed.answer).all()
+    assert result.columns["stationarity"] == informed.columns["stationarity"]
+    rates = truth.rates(actual.H, result.answer, actual.serving_bs)
+    assert result.qualities == pytest.approx(rates)
+    assert result.columns["objective"] == pytest.approx(rates.min())
+
+
+@pytest.mark.parametrize("name", [n for n, o in OBJECTIVES.items() if isinstance(o, RateUtility)])
+def test_a_utilitys_gradient_matches_finite_differences(name):
+    objective, rates, weights = OBJECTIVES[name], np.array([0.5, 2, 3]), np.array([1.0, 4, 2])
+    slopes = approx_fprime(rates, lambda r: objective.utility(r, weights))
+    assert objective.gradient(rates, weights) == pytest.approx(slopes, rel=1e-5)
