@@ -1,13 +1,10 @@
 """File locks that the operating system releases when their process dies."""
 
-import errno
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
-
-_NO_LOCKS_HERE = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 @contextmanager
@@ -17,12 +14,12 @@ def exclusive(path: Path, wait: bool) -> Iterator[None]:
     Some cluster file systems have no locks. There the block runs unlocked, because a marker file
     in the lock's place would outlive a killed job.
     """
+    path.open("ab").close()  # so that a folder that cannot be written is no mere lack of locks
     with ExitStack() as held:
         try:
             held.enter_context(FileLock(path, blocking=wait, fallback_to_soft=False))
         except Timeout:
             raise BlockingIOError(f"{path} is locked") from None
-        except OSError as error:
-            if error.errno not in _NO_LOCKS_HERE:
-                raise
+        except OSError:
+            pass  # each such system has its own error number
         yield

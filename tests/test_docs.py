@@ -59,7 +59,7 @@ def test_links(page):
 
 
 def test_everything_public_is_documented():
-    sections = [schema.Scenario, schema.Figure, channel.Network, channel.Channel]
+    sections = [schema.Scenario, schema.Figure, channel.NetworkSection, channel.Channel]
     sections += [constraints.Constraints, constraints.Shaping, constraints.Interference]
     methods = [method for table in METHODS.values() for method in table.values()]
     names = {key for model in sections + [m.options for m in methods] for key in model.model_fields}

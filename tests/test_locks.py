@@ -12,7 +12,7 @@ def test_a_held_lock_refuses_and_a_released_one_does_not(tmp_path):
         assert (tmp_path / "lock").exists()
 
 
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524])
 def test_a_file_system_without_locks_runs_unlocked(tmp_path, monkeypatch, code):
     def refuse(*_):
         raise OSError(code, "no locks here")

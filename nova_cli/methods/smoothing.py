@@ -11,18 +11,18 @@ NEGLIGIBLE = 18.0  # a soft minimum ignores values more than this over the least
 
 
 @kernel
-def soft_minimum(values: Array, sharpness: float) -> float:
-    """−log(Σ exp(−sharpness · value)) / sharpness. Overwrites `values` with its gradient."""
-    least, total = np.inf, 0.0
+def soft_minimum(values: Array, sharpness: float) -> tuple[float, Array]:
+    """−log(Σ exp(−sharpness · value)) / sharpness, and its gradient, which sums to 1."""
+    least, total, shares = np.inf, 0.0, np.empty(len(values))
     for value in values:
         least = min(least, value) if value == value else -np.inf
     for u in range(len(values)):
         excess = sharpness * (values[u] - least)
-        values[u] = math.exp(-excess) if excess < NEGLIGIBLE else 0.0
-        total += values[u]
+        shares[u] = math.exp(-excess) if excess < NEGLIGIBLE else 0.0
+        total += shares[u]
     for u in range(len(values)):
-        values[u] /= total
-    return least - math.log(total) / sharpness if total > 0.0 else -np.inf
+        shares[u] /= total
+    return least - math.log(total) / sharpness if total > 0.0 else -np.inf, shares
 
 
 @kernel

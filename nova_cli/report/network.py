@@ -35,7 +35,7 @@ def network_figure(run: Run, _: dict[str, Any]) -> Drawing:
     users = [(int(row[2]), int(row[3]), complex(*row[4:6])) for row in rows if row[0] == "user"]
     figure, (axes,) = panels([""], "x (m)", "y (m)")
     radius, owner = rows[0][-1], run.manifest.family.stream_owner
-    grouped = owner != "user"
+    grouped = len({stream for _, stream, _ in users}) < len(users)
 
     for site in sites:
         axes.add_patch(

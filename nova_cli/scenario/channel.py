@@ -27,7 +27,7 @@ Antennas = OneOrMany[Annotated[Count, between(1, MAX_ANTENNAS)]]
 Metres = Annotated[Positive, between(0.1, 1e6)]
 
 
-class Network(Section):
+class NetworkSection(Section):
     """Sizes. Each is one number or a list; those left out come from the channel file, if any."""
 
     cells: Annotated[Count, between(1, MAX_CELLS)] | None = None

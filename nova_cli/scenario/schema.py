@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from nova_cli.families import FAMILIES
-from nova_cli.scenario.channel import Channel, Network
+from nova_cli.scenario.channel import Channel, NetworkSection
 from nova_cli.scenario.constraints import Decibels
 from nova_cli.scenario.design import Design
 from nova_cli.scenario.values import OneOrMany
@@ -98,7 +98,7 @@ class Scenario(Design):
     """The budget, per cell; with noise_dbm, instead of snr_db."""
     noise_dbm: OneOrMany[Decibels] | None = None
     """The noise power, per user."""
-    network: Network = Network()
+    network: NetworkSection = NetworkSection()
     channel: Channel = Channel()
     starts: Starts = 1
     """Random feasible starts, of which each method keeps its best."""

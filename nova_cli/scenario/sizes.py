@@ -11,7 +11,7 @@ from nova_cli.scenario.channel import (
     MAX_CELLS,
     MAX_USERS,
     MAX_WORKING_ENTRIES,
-    Network,
+    NetworkSection,
 )
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.values import one_each
@@ -31,7 +31,7 @@ class Sizes:
 class _Census:
     """The counts that a family asks for, to deal out its users."""
 
-    def __init__(self, network: Network, cells: int, stored: StoredChannels | None) -> None:
+    def __init__(self, network: NetworkSection, cells: int, stored: StoredChannels | None) -> None:
         self.given, self.cells, self.stored = dict(network), cells, stored
 
     def per_cell(self, key: str, default: int) -> Array:

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice, repeat
+from itertools import chain, groupby, islice, repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,11 +54,14 @@ class Row(NamedTuple):
                     return number
         if isinstance(value := self.value(column), str):
             raise self.error(f"{column} is {value!r}, not a number")
-        return value
+        return float(value)
 
 
 class Sheet:
     """A table, whatever its separator, decimal mark and rows above the header."""
+
+    respelt = True  # whether a spreadsheet may have changed how cells are written
+    cure = "restore the cells that name it"
 
     def __init__(self, path: Path, required: tuple[str, ...] = ("realization", "method")) -> None:
         self.path, self.decimal_comma = path, False
@@ -104,25 +107,24 @@ class Sheet:
 
     def trials(self, manifest: Manifest) -> Iterator[tuple[Key, Row]]:
         """The rows, each with the trial that it belongs to."""
-        columns, labels = manifest.sweep_columns, manifest.labels
-        points = _Positions([point.values for point in manifest.points], columns)
-        methods = _Positions([(label,) for label in labels], ["method"])
-        for row in self.rows():
-            point, method, realization = points.of(row), methods.of(row), row.number("realization")
-            if (
-                point < 0
-                or method < 0
-                or not 0 <= realization < manifest.points[point].realizations
-            ):
-                found = ", ".join(
-                    f"{c} {row.cells[c]!r}" for c in (*columns, "realization", "method")
-                )
-                raise row.error(f"{fmt.MANIFEST} lists no trial with {found}; delete the line")
-            yield (point, int(realization), method), row
+        points = _Positions([point.values for point in manifest.points], manifest.sweep_columns)
+        methods = _Positions([(label,) for label in manifest.labels], ["method"])
+        lead = [*manifest.sweep_columns, "realization", "method"]
+        for _, rows in groupby(self.rows(), key=lambda row: list(map(row.cells.get, lead))):
+            row = next(rows)
+            point, method, index = points.of(row), methods.of(row), row.number("realization")
+            count = manifest.points[point].realizations if min(point, method) >= 0 else 0
+            if not (0 <= index < count and index.is_integer()):
+                found = ", ".join(f"{column} {row.cells[column]!r}" for column in lead)
+                raise row.error(f"{fmt.MANIFEST} lists no trial with {found}; {self.cure}")
+            for each in chain([row], rows):
+                yield (point, int(index), method), each
 
 
 class Journal(Sheet):
     """A table that trials are added to. It must be as NOVA wrote it, or cut short at any byte."""
+
+    respelt, cure = False, "delete the line"
 
     def __init__(self, path: Path, columns: list[str]) -> None:
         self.path, self.columns, self.decimal_comma = path, columns, False
@@ -164,6 +166,6 @@ class _Positions:
     def of(self, row: Row) -> int:
         """The position, or −1."""
         position = self.exact.get(tuple(map(row.text, self.columns)))
-        if position is None:
-            return self.loose.get(tuple(_identity(row.value(c)) for c in self.columns), -1)
-        return position
+        if position is None and row.sheet.respelt:
+            position = self.loose.get(tuple(_identity(row.value(c)) for c in self.columns))
+        return -1 if position is None else position

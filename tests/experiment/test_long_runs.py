@@ -253,3 +253,11 @@ def test_a_dask_cluster_that_loses_a_worker(spawn, undisturbed, tmp_path_factory
     errors = client.communicate(timeout=120)[1]
     assert client.returncode == 0, errors
     assert tables("r") == tables(undisturbed)
+
+
+@pytest.mark.parametrize("edit", ["0,0,NOVA,", "0,0.7,nova,"])
+def test_an_edited_row_does_not_pass_for_a_stored_trial(nova, undisturbed, edit):
+    shutil.copytree(undisturbed, "r")
+    table = Path("r/trials.csv")
+    table.write_text(table.read_text().replace("\n0,0,nova,", f"\n{edit}"))
+    assert "trials.csv:2: manifest.json lists no trial" in nova(*RUN, status=2)

@@ -67,6 +67,7 @@ def test_both_backends_take_the_same_steps():
         for b in ("native", "cvxpy")
     )
     assert native == pytest.approx(reference, rel=1e-4)
+    assert native != reference and native[0] < native[1] < native[2]
 
 
 @pytest.mark.parametrize("name", METHODS)

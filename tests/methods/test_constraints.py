@@ -9,7 +9,7 @@ from scipy.linalg import null_space
 
 from nova_cli.families import FAMILIES
 from tests import truth
-from tests.support import METHODS, MISO, instance, solved
+from tests.support import METHODS, MISO, instance, solved, start_of
 
 NETWORKS = {
     "ibc": {"cells": 2, "users_per_cell": [2, 1], "tx_antennas": 3, "rx_antennas": 2},
@@ -164,6 +164,8 @@ def test_the_ibc_backends_agree_on_every_objective(objective):
         solved(problem, "nova", backend=b, max_iterations=1).columns for b in ("native", "cvxpy")
     )
     assert native["objective"] == pytest.approx(reference["objective"], rel=1e-3)
+    assert native["objective"] != reference["objective"]  # two solvers ran
+    assert native["objective"] != pytest.approx(problem.evaluate(start_of(problem)), rel=0.02)
 
 
 def test_unreachable_targets_say_how_near_the_search_came():

@@ -36,7 +36,7 @@ class WhitenedStation(Station):
         tau = _TAU_COVARIANCE * steepness / (powers + 1e-3 * powers.sum() + 1e-100) + 1e-100
         self._pose_covariances(slopes, whitened, tau)
         anchor = np.tile(self.identity, (len(own), 1))
-        self.slacks = SlackBlock(anchor, _TAU_SLACK * estimates[own], noise=0.0, kappa=1.0)
+        self.slacks = SlackBlock(anchor, _TAU_SLACK * estimates[own], noise_power=0.0, kappa=1.0)
 
 
 class AdaptiveCoordinator(Coordinator):

@@ -86,17 +86,17 @@ class SlackBlock:
     Its multipliers are (λ, Δ), with Ω = Δ + κλI. The paper's have κ = 0.
     """
 
-    def __init__(self, anchor: Array, tau: Array, noise: float, kappa: float) -> None:
+    def __init__(self, anchor: Array, tau: Array, noise_power: float, kappa: float) -> None:
         """Y₀ [own user, rx²], τ [own user], σ² and κ."""
-        self.anchor, self.tau, self.noise, self.kappa = anchor, tau, noise, kappa
+        self.anchor, self.tau, self.noise_power, self.kappa = anchor, tau, noise_power, kappa
         self.offset = kappa * np.eye(math.isqrt(anchor.shape[1])).ravel()
 
     def respond(self, multipliers: Array) -> tuple[float, Array]:
         """The maximum and its gradient. That and the multipliers are [own user, 1 + rx²]."""
         self.weights = multipliers[:, 0].copy()
-        prices = multipliers[:, 1:] + self.weights[:, None] * self.offset
+        omega = multipliers[:, 1:] + self.weights[:, None] * self.offset
         gradient, self.eigenvalues, self.vectors, value = best_slacks(
-            self.anchor, self.weights, prices, self.tau, self.noise
+            self.anchor, self.weights, omega, self.tau, self.noise_power
         )
         gradient[:, 0] += gradient[:, 1:] @ self.offset
         return value, gradient

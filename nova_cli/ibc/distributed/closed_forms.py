@@ -88,32 +88,32 @@ def best_covariances(
 
 @kernel
 def best_slacks(
-    anchor: Array, weights: Array, prices: Array, tau: Array, noise: float
+    anchor: Array, weights: Array, omega: Array, tau: Array, noise_power: float
 ) -> tuple[Array, Array, Array, float]:
     """Each Y ⪰ 0 that maximises λ log det(σ²I + Y) − ⟨Ω, Y − Y₀⟩ − τ‖Y − Y₀‖².
 
-    This is eqs. (15) and (16), with `weights` λ, `prices` Ω and `noise` σ². Returns
+    This is eqs. (15) and (16), with `weights` λ, `omega` Ω and `noise_power` σ². Returns
     [log det, Y₀ − Y] per user, the eigenvalues and eigenvectors of σ²I + Y, and the summed maxima.
     """
     shifted = np.empty(anchor.shape)
     for u in range(len(anchor)):
         for i in range(anchor.shape[1]):
-            shifted[u, i] = 2.0 * tau[u] * anchor[u, i] - prices[u, i]
+            shifted[u, i] = 2.0 * tau[u] * anchor[u, i] - omega[u, i]
     values, vectors = _decompose(shifted)
     out, totals = np.zeros((len(anchor), 1 + anchor.shape[1])), np.empty(values.shape)
     for u in range(len(anchor)):
         for a in range(values.shape[1]):
-            d = values[u, a] + 2.0 * tau[u] * noise
+            d = values[u, a] + 2.0 * tau[u] * noise_power
             root = math.sqrt(d * d + 8.0 * tau[u] * weights[u])
             # The positive root of 2τz² − dz − λ, written so that nothing cancels.
             z = (d + root) / (4.0 * tau[u]) if d >= 0.0 else 2.0 * weights[u] / (root - d)
-            totals[u, a] = max(z, noise)
-            values[u, a] = totals[u, a] - noise
+            totals[u, a] = max(z, noise_power)
+            values[u, a] = totals[u, a] - noise_power
             out[u, 0] += math.log(totals[u, a])
     Y, value = _compose(values, vectors), 0.0
     for u in range(len(anchor)):
         value += weights[u] * out[u, 0]
         for i in range(anchor.shape[1]):
             out[u, 1 + i] = anchor[u, i] - Y[u, i]
-            value += (prices[u, i] - tau[u] * out[u, 1 + i]) * out[u, 1 + i]
+            value += (omega[u, i] - tau[u] * out[u, 1 + i]) * out[u, 1 + i]
     return out, totals, vectors, value

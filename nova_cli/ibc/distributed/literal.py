@@ -33,7 +33,7 @@ class LiteralStation(Station):
         own = self.view.users
         tau = np.full(len(own), _TAU)
         self._pose_covariances(slopes, self.view.channels, tau)
-        self.slacks = SlackBlock(pack(total)[own] - self.identity, tau, noise=1.0, kappa=0.0)
+        self.slacks = SlackBlock(pack(total)[own] - self.identity, tau, noise_power=1.0, kappa=0.0)
 
 
 Update = Callable[["LiteralCoordinator", Array, Array, float], Array]  # of z, ∇φ and s
@@ -74,8 +74,8 @@ class LiteralCoordinator(Coordinator):
 
     def projected(self, z: Array) -> Array:
         """[z]₊."""
-        prices = gram(leading_factors(unpack(z[self.signed :].reshape(self.users, -1)), self.rx))
-        return np.concatenate([np.maximum(z[: self.signed], 0), pack(prices).ravel()])
+        omega = gram(leading_factors(unpack(z[self.signed :].reshape(self.users, -1)), self.rx))
+        return np.concatenate([np.maximum(z[: self.signed], 0), pack(omega).ravel()])
 
     def solve(self) -> bool:
         self.linearise()

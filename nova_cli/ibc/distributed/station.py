@@ -24,10 +24,10 @@ class Station(ABC):
         """`costs` [power row, own user] weigh its users' powers in the rows after the rates'."""
         self.view, self.costs = view, costs
         self.users, rx, _ = view.channels.shape
-        self.rows = self.users + len(costs)
+        self.row_count = self.users + len(costs)
         self.covariances = CovarianceBlock(view.caps)
         self.identity = np.eye(rx).ravel()
-        matrices = self.rows + view.users[:, None] * rx**2 + np.arange(rx**2)
+        matrices = self.row_count + view.users[:, None] * rx**2 + np.arange(rx**2)
         self.own_multipliers = np.column_stack([view.users, matrices])  # their places in z
 
     def adopt(self, Q: Array) -> None:
@@ -95,13 +95,13 @@ class Station(ABC):
 
     def _condensed(self, diagonal: Array) -> Array:
         """A diagonal with one number for each user's matrix, which is cheaper to send."""
-        means = diagonal[self.rows :].reshape(self.users, -1).mean(axis=1)
-        return np.concatenate([diagonal[: self.rows], means])
+        means = diagonal[self.row_count :].reshape(self.users, -1).mean(axis=1)
+        return np.concatenate([diagonal[: self.row_count], means])
 
     def report_scaling(self) -> Message:
         """Sums its condensed part of the Hessian's diagonal."""
         scaling = self._condensed((self._hessian_factor() ** 2).sum(axis=0))
-        scaling[: self.rows] += 1e-4 * self.covariances.free_diagonal()[: self.rows]
+        scaling[: self.row_count] += 1e-4 * self.covariances.free_diagonal()[: self.row_count]
         return Message(scaling)
 
     def report_hessian(self) -> Message:

@@ -42,23 +42,23 @@ class SjbrOptions(StopRule):
 
 @kernel
 def _fair_water_level(singular_values: Array, weight: float) -> float:
-    """The level ν with ν · rate(ν) = weight, where rate(ν) = Σ max(0, log(ν σ²)).
+    """The water level ν with ν · rate(ν) = weight, where rate(ν) = Σ max(0, log(ν σ²)).
 
     The left side is convex and increasing, so Newton's method falls to the root from above.
     """
     strongest = 1e-150
     for value in singular_values:
         strongest = max(strongest, value * value)
-    level = weight + 1.0 / strongest
+    nu = weight + 1.0 / strongest
     for _ in range(100):
         rate, modes = 0.0, 0
         for value in singular_values:
-            if level * value * value > 1.0:
-                rate, modes = rate + math.log(level * value * value), modes + 1
-        if level * rate <= weight * (1.0 + 1e-12):
+            if nu * value * value > 1.0:
+                rate, modes = rate + math.log(nu * value * value), modes + 1
+        if nu * rate <= weight * (1.0 + 1e-12):
             break
-        level -= (level * rate - weight) / (rate + modes)
-    return level
+        nu -= (nu * rate - weight) / (rate + modes)
+    return nu
 
 
 @kernel
@@ -78,10 +78,10 @@ def _respond(
         solve_lower(factor, modes)
         values, _ = orthogonalise(modes)
         solve_upper(factor, modes)
-        level = _fair_water_level(values, weights[u]) if fair else weights[u]
+        nu = _fair_water_level(values, weights[u]) if fair else weights[u]
         for i in range(len(values)):
             gain = values[i] * values[i]
-            values[i] = (level - 1.0 / gain) / gain if level * gain > 1.0 else 0.0
+            values[i] = (nu - 1.0 / gain) / gain if nu * gain > 1.0 else 0.0
         add_spectral(Q[u], modes, values)
         for a in range(len(factor)):
             power += Q[u, a, a].real

@@ -67,8 +67,9 @@ class Epigraph(NamedTuple):
 
         maximise  R + Σ_s a_s r_s + Σ_s m_s log r_s − Σ_s c_s tr Q_s   subject to  q_u ≥ α_u R,
 
-    for the streams' rates r and unit-budget covariances Q, and the users' qualities q. All
-    coefficients are nonnegative, and R is absent when α = 0. With α alone it is the paper's P_s.
+    for the streams' rates r in nats, their unit-budget covariances Q, and the users' qualities q (a
+    rate is in nats here too). All coefficients are nonnegative, and R is absent when α = 0. With α
+    alone it is the paper's P_s.
     """
 
     profile: Array  # α, [user]

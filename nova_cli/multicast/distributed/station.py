@@ -49,11 +49,11 @@ class Station(LocalMaximiser):
         values, self.bases = np.linalg.eigh(self.quadratic + np.tensordot(cap_prices, self.caps, 1))
         values = np.maximum(values, self.tau)
         rotated = np.einsum("gab,ga->gb", self.bases.conj(), self.linear)
-        self.multiplier = budget_multiplier(values.ravel(), np.abs(rotated).ravel() ** 2)
-        self.curvatures = values + self.multiplier
+        self.xi = budget_multiplier(values.ravel(), np.abs(rotated).ravel() ** 2)
+        self.curvatures = values + self.xi
         self.W = np.einsum("gab,gb->ga", self.bases, rotated / self.curvatures)
         loads = np.einsum("ga,cab,gb->c", self.W.conj(), self.caps, self.W).real
-        return np.vdot(self.linear, self.W).real + self.multiplier, loads
+        return np.vdot(self.linear, self.W).real + self.xi, loads
 
     def respond(self, z: Array) -> Message:
         """Maximise its part of the Lagrangian at z = (λ, η).
@@ -62,17 +62,17 @@ class Station(LocalMaximiser):
         linearised signal and b.
         """
         own, tau = self.view.users, self.tau
-        self.prices, eta = z[own], z[self.users :]
-        self.b = (eta[own] - self.prices) / (tau + self.prices)
+        self.multipliers, eta = z[own], z[self.users :]
+        self.b = (eta[own] - self.multipliers) / (tau + self.multipliers)
         proximal = tau * np.eye(self.anchor.shape[1])
         self.quadratic = np.tensordot(self.leakage * eta, self.links, 1) + proximal
-        self.linear = tau * self.anchor + (self.member[:, own] * self.prices) @ self.slopes
+        self.linear = tau * self.anchor + (self.member[:, own] * self.multipliers) @ self.slopes
         value = (
             self.maximise()
             - tau * np.vdot(self.anchor, self.anchor).real
-            - self.prices @ self.offsets
+            - self.multipliers @ self.offsets
         )
-        value += (tau + self.prices) @ self.b**2 / 2
+        value += (tau + self.multipliers) @ self.b**2 / 2
         self.products, powers = self._products(self.W)
         signals = 2 * np.vecdot(self.slopes, self.W[self.view.stream]).real - self.offsets
         interference = (self.leakage * powers).sum(axis=0)
@@ -86,7 +86,7 @@ class Station(LocalMaximiser):
 
     def sensitivities(self) -> tuple[Array, Array]:
         caps = self._whitened(np.einsum("cab,gb->gca", self.caps, self.W))
-        return caps, self._whitened(self.W[:, None])[:, : int(self.multiplier > 0)]
+        return caps, self._whitened(self.W[:, None])[:, : int(self.xi > 0)]
 
     def _hessian_factor(self) -> Array:
         """K with KᵀK this station's part of the generalised dual Hessian."""
@@ -96,7 +96,7 @@ class Station(LocalMaximiser):
         gradients = np.concatenate([signals, self.leakage[:, :, None] * self.products], axis=1)
         bounds = np.zeros((len(own), 2 * self.users))
         bounds[rows, own], bounds[rows, self.users + own] = 1 + self.b, -1
-        bounds /= np.sqrt(self.tau + self.prices)[:, None]
+        bounds /= np.sqrt(self.tau + self.multipliers)[:, None]
         return np.concatenate([self.constrained(self._whitened(gradients)), bounds])
 
     def report_scaling(self) -> Message:

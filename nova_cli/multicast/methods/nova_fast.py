@@ -55,8 +55,7 @@ def soft_rate(
                 power = amplitudes[g, r, u] ** 2
                 signal[u] += own[g, u] * power
                 noise[u] += (1.0 - own[g, u]) * power
-    shares = _logarithms(signal, noise, weights, sharpness)
-    value = soft_minimum(shares, sharpness)  # which leaves ∂f/∂log in `shares`
+    value, shares = soft_minimum(_logarithms(signal, noise, weights, sharpness), sharpness)
 
     gradient, slopes, sinrs = np.empty(v.shape), shares, signal  # reusing their memory
     for u in range(users):

@@ -40,11 +40,13 @@ class CommonLevel(Levels):
 
 
 class GroupLevels(Levels):
-    """One level per group, with SINR_u ≥ t_g, for an objective of the rates log₂(1 + t_g)."""
+    """One level per group, with SINR_u ≥ t_g, for a `Concave` objective of the rates alone."""
 
     def __init__(self, problem: MulticastProblem) -> None:
         super().__init__(problem)
         self.count = len(problem.stream_bs)
+        if problem.epigraph.profile.any() or problem.epigraph.power_costs.any():
+            raise TypeError(f"{problem.objective.name} has terms other than the groups' rates")
 
     def highest(self, sinrs: Array) -> Array:
         return self.problem.group_minima(sinrs)

@@ -2,14 +2,14 @@
 
 The subproblem minimises f = −x + τ(x²/2 + ‖b‖²/2 + ‖v − v₀‖²) subject to the `rows` g ≤ 0, with
 slacks s and multipliers λ. Let Θ = diag(λ/s). After a step d, the multipliers are λ̄ + Θ ∇gᵀd, where
-the baseline λ̄ holds the residual and centring terms. So d solves
+the baseline λ̄ holds the residual and centring terms. With the Lagrangian ℒ, d solves
 
-    (∇²L + ∇g Θ ∇gᵀ) d = −∇f − ∇g λ̄.
+    (∇²ℒ + ∇g Θ ∇gᵀ) d = −∇f − ∇g λ̄.
 
 Each b_u enters only its user's two rows, whose weights we call θ_s (signal) and θ_i (interference).
 It goes in two steps, which leave a matrix of the size of y = (v, x) however many users there are.
 
-1. Shear. With λ the signal row's multiplier, ∇²L couples x and b_u by λB, and has the curvature
+1. Shear. With λ the signal row's multiplier, ∇²ℒ couples x and b_u by λB, and has the curvature
    h = τ + λC in b_u. In b̃ = b_u + σx with σ = λB/h that coupling is gone. The rows' slopes in b̃
    are a = 1 + Bx + Cb and −1, and their slopes in x change by −σa and +σ.
 
@@ -84,16 +84,16 @@ def empty_system(size: int, users: int, rows: int) -> System:
 
 
 @lean_kernel
-def _eliminate(s: System, p: Subproblem, at: Point) -> float:
-    """Fill in `s.users` and the rows' slopes in x. Returns the curvature of L left in x."""
-    e, users, x, slopes_in_x, curvature = s.users, len(at.b), at.y[-1], s.J[-1], p.tau
+def _eliminate(system: System, data: Subproblem, at: Point) -> float:
+    """Fill in `system.users` and the rows' slopes in x. Returns the curvature of ℒ left in x."""
+    e, users, x, slopes_in_x, curvature = system.users, len(at.b), at.y[-1], system.J[-1], data.tau
     for u in range(users):
-        multiplier, theta_s, theta_i = at.multipliers[u], s.theta[u], s.theta[users + u]
-        h, a = p.tau + multiplier * p.C[u], 1.0 + p.B * x + p.C[u] * at.b[u]
-        shear = multiplier * p.B / h
-        slopes_in_x[u] = 1.0 + p.A[u] * x + p.B * at.b[u] - shear * a
+        multiplier, theta_s, theta_i = at.multipliers[u], system.theta[u], system.theta[users + u]
+        h, a = data.tau + multiplier * data.C[u], 1.0 + data.B * x + data.C[u] * at.b[u]
+        shear = multiplier * data.B / h
+        slopes_in_x[u] = 1.0 + data.A[u] * x + data.B * at.b[u] - shear * a
         slopes_in_x[users + u] = shear
-        curvature += multiplier * (p.A[u] - p.B * shear)
+        curvature += multiplier * (data.A[u] - data.B * shear)
 
         pivot, share = h + theta_s * a * a + theta_i, theta_i / (h + theta_i)
         L11 = math.sqrt(theta_s * (h + theta_i) / pivot)
@@ -103,54 +103,58 @@ def _eliminate(s: System, p: Subproblem, at: Point) -> float:
 
 
 @lean_kernel
-def factorise_system(s: System, p: Subproblem, at: Point) -> None:
-    """Form and factorise the Schur complement, given `s.theta` and the gradients in v."""
-    e, users, curvature_in_x = s.users, len(at.b), _eliminate(s, p, at)
+def factorise_system(system: System, data: Subproblem, at: Point) -> None:
+    """Form and factorise the Schur complement, given `system.theta` and the gradients in v."""
+    e, users, curvature_in_x = system.users, len(at.b), _eliminate(system, data, at)
     for i in range(len(at.y)):
-        interference, weighted_interference = s.J[i, users:], s.weighted[i, users:]
+        interference, weighted_interference = system.J[i, users:], system.weighted[i, users:]
         for u in range(users):
-            s.weighted[i, u] = e.L11[u] * s.J[i, u] + e.L21[u] * interference[u]
+            system.weighted[i, u] = e.L11[u] * system.J[i, u] + e.L21[u] * interference[u]
         for u in range(users):
             weighted_interference[u] = e.L22[u] * interference[u]
-        for cap in range(2 * users, len(s.theta)):
-            s.weighted[i, cap] = math.sqrt(s.theta[cap]) * s.J[i, cap]
-    blas_product(s.matrix, s.weighted, s.weighted.T)
-    s.matrix[-1, -1] += curvature_in_x
-    add_curvature(s.matrix, p, at.multipliers)
-    factorise(s.matrix)
+        for cap in range(2 * users, len(system.theta)):
+            system.weighted[i, cap] = math.sqrt(system.theta[cap]) * system.J[i, cap]
+    blas_product(system.matrix, system.weighted, system.weighted.T)
+    system.matrix[-1, -1] += curvature_in_x
+    add_curvature(system.matrix, data, at.multipliers)
+    factorise(system.matrix)
 
 
 @lean_kernel
-def solve_system(dy: Array, db: Array, s: System, p: Subproblem, at: Point) -> None:
-    """Fill in the step for `s.baseline`, and `s.change`.
+def solve_system(dy: Array, db: Array, system: System, data: Subproblem, at: Point) -> None:
+    """Fill in the step for `system.baseline`, and `system.change`.
 
     Loops that each write one array are kept apart, so that they vectorise.
     """
-    e, users, theta_i = s.users, len(at.b), s.theta[len(at.b) :]
+    e, users, theta_i = system.users, len(at.b), system.theta[len(at.b) :]
 
     # The step in b̃ if y stayed, and the multipliers after it.
-    multipliers, of_interference = s.change, s.change[users:]
+    multipliers, of_interference = system.change, system.change[users:]
     for i in range(len(multipliers)):
-        multipliers[i] = s.baseline[i]
+        multipliers[i] = system.baseline[i]
     for u in range(users):
-        db[u] = -(p.tau * at.b[u] + multipliers[u] * e.slope[u] - of_interference[u]) / e.pivot[u]
+        db[u] = (
+            -(data.tau * at.b[u] + multipliers[u] * e.slope[u] - of_interference[u]) / e.pivot[u]
+        )
     for u in range(users):
-        multipliers[u] += s.theta[u] * e.slope[u] * db[u]
+        multipliers[u] += system.theta[u] * e.slope[u] * db[u]
     for u in range(users):
         of_interference[u] -= theta_i[u] * db[u]
 
     # The step in y, against the Lagrangian's gradient at those multipliers.
-    blas_product(dy, s.J, multipliers)
+    blas_product(dy, system.J, multipliers)
     for i in range(len(dy) - 1):
-        dy[i] = -dy[i] - 2.0 * p.tau * (at.y[i] - p.anchor[i])
-    dy[-1] = 1.0 - dy[-1] - p.tau * (at.y[-1] - dot(e.shear, at.b))
-    substitute(s.matrix, dy)
+        dy[i] = -dy[i] - 2.0 * data.tau * (at.y[i] - data.anchor[i])
+    dy[-1] = 1.0 - dy[-1] - data.tau * (at.y[-1] - dot(e.shear, at.b))
+    substitute(system.matrix, dy)
 
     # b̃ follows y, and the rows follow both. Last, the shear is undone.
-    signal, interference = s.change[:users], s.change[users : 2 * users]
-    combine_rows(s.change, dy, s.J)
+    signal, interference = system.change[:users], system.change[users : 2 * users]
+    combine_rows(system.change, dy, system.J)
     for u in range(users):
-        db[u] -= (s.theta[u] * e.slope[u] * signal[u] - theta_i[u] * interference[u]) / e.pivot[u]
+        db[u] -= (
+            system.theta[u] * e.slope[u] * signal[u] - theta_i[u] * interference[u]
+        ) / e.pivot[u]
     for u in range(users):
         signal[u] += e.slope[u] * db[u]
     add_multiple(interference, -1.0, db)

@@ -7,10 +7,10 @@ It also serves the objectives and SINR targets that the native solver lacks. In 
     subject to  (1 + interference_u(v)) / β₀_u ≤ 1 + b_u                          eq. (22b)
                 1 + b_u ≤ β_max / β₀_u                                            eq. (22c)
                 the caps on v                                                     eq. (22d)
-                1 + x + b_u + bend(x, b_u) ≤ s_u(v) / (u's promised SINR)         eq. (26) or (28)
+                1 + x + b_u + bend/2 ≤ s_u(v) / (u's promised SINR)               eq. (26) or (28)
                 1 + b_u ≤ s_u(v) / target_u                                       if u has a target.
 
-All that depends on the anchor (t₀, β₀, v₀) is a cvxpy parameter.
+Here bend = A x² + 2B x b_u + C b_u². All that depends on the anchor (t₀, β₀, v₀) is a parameter.
 """
 
 from abc import ABC, abstractmethod

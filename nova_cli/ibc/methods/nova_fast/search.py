@@ -122,8 +122,7 @@ class RateSearch(SmoothedSearch[IbcProblem, FastOptions]):
         problem, gradients, last = self.problem, 0, self.problem.evaluate(self.point(y))
         for _ in range(_MAX_REFINEMENTS):
             rates = problem.qualities(self.point(y))
-            shares = np.log(rates / self.weights)
-            soft_minimum(shares, _REFINEMENT.sharpness)
+            _, shares = soft_minimum(np.log(rates / self.weights), _REFINEMENT.sharpness)
             level = float(np.exp(shares @ np.log(rates / problem.weights)))
             if not abs(level - last) > 10 * rule.threshold(level):
                 break

@@ -24,20 +24,20 @@ from nova_cli.methods.smoothing import soft_minimum
 
 
 @lean_kernel
-def _invert(inverse: Array) -> float:
+def _invert_in_place(matrix: Array) -> float:
     """Invert a positive definite matrix in place, by Gauss-Jordan. Returns its log det."""
     log_det = 0.0
-    for k in range(len(inverse)):
-        scale = 1.0 / inverse[k, k].real
+    for k in range(len(matrix)):
+        scale = 1.0 / matrix[k, k].real
         log_det -= math.log(scale)
-        inverse[k, k] = 1.0
-        for j in range(len(inverse)):
-            inverse[k, j] = complex(inverse[k, j].real * scale, inverse[k, j].imag * scale)
-        for i in range(len(inverse)):
+        matrix[k, k] = 1.0
+        for j in range(len(matrix)):
+            matrix[k, j] = complex(matrix[k, j].real * scale, matrix[k, j].imag * scale)
+        for i in range(len(matrix)):
             if i != k:
-                factor, inverse[i, k] = inverse[i, k], 0.0
-                for j in range(len(inverse)):
-                    inverse[i, j] -= factor * inverse[k, j]
+                factor, matrix[i, k] = matrix[i, k], 0.0
+                for j in range(len(matrix)):
+                    matrix[i, j] -= factor * matrix[k, j]
     return log_det
 
 
@@ -65,15 +65,14 @@ def _station_sums(V: Array, bs: Array, stations: int) -> Array:
 
 
 @lean_kernel
-def _invert_covariances(Y_inverse: Array, N_inverse: Array, received: Array, G: Array) -> float:
-    """Fill in one user's Y⁻¹ and N⁻¹, from its packed Y − I and its G. Returns its rate."""
-    unpack_into(Y_inverse, received)
+def _covariances(Y: Array, N: Array, received: Array, G: Array) -> None:
+    """Fill in one user's Y and N, from its packed Y − I and its G."""
+    unpack_into(Y, received)
     for a in range(len(G)):
-        Y_inverse[a, a] += 1.0
+        Y[a, a] += 1.0
         for b in range(a + 1):
-            N_inverse[a, b] = Y_inverse[a, b] - _outer_entry(G, a, b)
-            N_inverse[b, a] = N_inverse[a, b].conjugate()
-    return _invert(Y_inverse) - _invert(N_inverse)
+            N[a, b] = Y[a, b] - _outer_entry(G, a, b)
+            N[b, a] = N[a, b].conjugate()
 
 
 @kernel
@@ -82,10 +81,12 @@ def _at_receivers(received: Array, direct: Array, V: Array) -> tuple[Array, Arra
     (users, rx, _), rank = direct.shape, V.shape[2]
     rates, differences = np.empty(users), np.empty(received.shape)
     filters, G = np.empty((users, rx, rank), np.complex128), np.empty((rx, rank), np.complex128)
-    Y_inverse, N_inverse = np.empty((rx, rx), np.complex128), np.empty((rx, rx), np.complex128)
+    Y, N = np.empty((rx, rx), np.complex128), np.empty((rx, rx), np.complex128)
     for u in range(users):
         multiply(G, direct[u], V[u])
-        rates[u] = _invert_covariances(Y_inverse, N_inverse, received[u], G)
+        _covariances(Y, N, received[u], G)
+        rates[u] = _invert_in_place(Y) - _invert_in_place(N)
+        Y_inverse, N_inverse = Y, N
         multiply(filters[u], N_inverse, G)
         for a in range(rx):
             for b in range(rx):
@@ -124,10 +125,10 @@ def soft_rate(
     received = np.dot(_station_sums(V, bs, stations), maps).reshape(users, -1)
     rates, differences, filters = _at_receivers(received, direct, V)
 
-    shares = np.empty(users)
+    log_rates = np.empty(users)
     for u in range(users):
-        shares[u] = math.log(rates[u] / weights[u])
-    value = soft_minimum(shares, sharpness)  # which leaves ∂f/∂log r in `shares`
+        log_rates[u] = math.log(rates[u] / weights[u])
+    value, shares = soft_minimum(log_rates, sharpness)  # ∂f/∂log r
 
     slopes = np.empty(users)
     for u in range(users):
