@@ -65,6 +65,7 @@ def test_multicast_from_channels_or_from_their_covariances():
             lambda: nova_cli.solve(nova_cli.ibc_problem(H, 1, objective="sum_rate"), "gsjbr"),
             "cannot honour",
         ),
+        (lambda: nova_cli.maximize(np.sum, lambda x: x, [np.nan]), "nan at the start"),
         (lambda: nova_cli.maximize(np.sum, lambda x: x[:1], np.ones(2)), "shape"),
     ],
 )
@@ -90,3 +91,23 @@ def test_one_links_energy_efficiency_has_a_closed_form(as_cvxpy):
     ascent = nova_cli.maximize(efficiency, surrogate, 5.0)
     assert (ascent.status, float(ascent.x)) == ("converged", pytest.approx(best, rel=1e-3))
     assert (np.diff(ascent.trace) >= 0).all()
+
+
+def parabola(x):
+    return 1 - (x - 2) ** 2
+
+
+@pytest.mark.parametrize("offset", [0, 1e12])  # at 1e12 the last halvings change nothing at all
+def test_an_exhausted_line_search_is_a_stall(offset):
+    ascent = nova_cli.maximize(lambda x: offset + parabola(x), lambda x: x - 1e4, 0.0)
+    assert (ascent.status, float(ascent.x)) == ("stalled", 0)
+    assert "no step" in ascent.message
+
+
+def test_without_a_line_search_every_step_is_taken():
+    def overshooting(x):
+        return x - 3 * (x - 2)
+
+    ascent = nova_cli.maximize(parabola, overshooting, 0.0, line_search=False, step_decay=0.3)
+    assert ascent.trace[:3] == pytest.approx([-3, -15, 1 - (4 * 1.1) ** 2])
+    assert (ascent.status, float(ascent.x)) == ("converged", pytest.approx(2, abs=1e-3))

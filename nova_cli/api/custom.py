@@ -39,7 +39,8 @@ class _UsersApproximation(Approximation):
         surrogate: Callable[[Array], Any],
         backtracks: bool,
     ) -> None:
-        self._objective, self._surrogate, self.backtracks = objective, surrogate, backtracks
+        self._objective, self._surrogate = objective, surrogate
+        self.monotone = self.backtracks = backtracks
 
     def value(self, point: Array) -> float:
         return float(self._objective(point))
@@ -75,7 +76,7 @@ def maximize(
     `surrogate(x)` returns the maximiser x̂ of a concave model with the objective's gradient at x,
     over a convex subset of the feasible set that holds x. It may instead return a cvxpy problem,
     or (problem, variable). `line_search` halves a step that does not raise the objective, which
-    can happen unless the model is a lower bound.
+    can happen unless the model is a lower bound. Without it every step is taken as it comes.
     """
     given = {
         "step_decay": step_decay,
@@ -87,6 +88,8 @@ def maximize(
         options = validated(_Options, given | {"trace": True})
     approximation = _UsersApproximation(objective, surrogate, line_search)
     outcome = run_nova(approximation, np.asarray(start) * 1.0, options, options.step_decay)
+    if not np.isfinite(first := outcome.trace[0].objective):
+        raise InputError(f"the objective is {first} at the start; choose a start inside its domain")
     trace = np.array([point.objective for point in outcome.trace])
     return Ascent(
         outcome.point,

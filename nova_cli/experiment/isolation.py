@@ -10,13 +10,15 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from nova_cli.experiment.processes import end_tree, own_group
 from nova_cli.experiment.tasks import Task
-from nova_cli.experiment.worker import COMPILING, STARTED, send
+from nova_cli.experiment.worker import CLOCK, COMPILING, DRAFT, send
 from nova_cli.optim.result import Status
 from nova_cli.trial.scoring import Scored
 from nova_cli.version import __version__
 
 _ATTEMPTS = 3
+_GRACE_SECONDS = 0.25  # so that word of a finished answer has time to arrive
 _THREAD_VARIABLES = (
     "OPENBLAS_NUM_THREADS",
     "OMP_NUM_THREADS",
@@ -30,6 +32,27 @@ def _environment() -> dict[str, str]:
     """Ours, with one thread per library and our import path, which may have been changed."""
     path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
     return os.environ | dict.fromkeys(_THREAD_VARIABLES, "1") | {"PYTHONPATH": path}
+
+
+class _Deadline:
+    """Ends a process when a method's clock, as its worker reports it, passes the time limit."""
+
+    def __init__(self, process: subprocess.Popen[bytes], limit: float | None) -> None:
+        self._process, self._limit, self.passed = process, limit, False
+        self._timer: threading.Timer | None = None
+
+    def _expire(self) -> None:
+        self.passed = True
+        end_tree(self._process.pid)
+
+    def follow(self, seconds: float | None) -> None:
+        """The clock runs on from these seconds, or has stopped."""
+        if self._timer:
+            self._timer.cancel()
+            self._timer.join()
+        if self._limit and seconds is not None:
+            self._timer = threading.Timer(self._limit + _GRACE_SECONDS - seconds, self._expire)
+            self._timer.start()
 
 
 class Worker:
@@ -51,7 +74,7 @@ class Worker:
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=_environment(),
-                    start_new_session=True,  # Ctrl-C is for the parent to handle
+                    **own_group(),
                 )
             return self._process
 
@@ -59,46 +82,40 @@ class Worker:
         """End the process, even in the middle of a trial."""
         with self._starting:
             self._closed = True
-            if self._process:
-                self._process.kill()
+            if self._process and self._process.returncode is None:
+                end_tree(self._process.pid)
                 self._process.wait()
 
     def _attempt(self, task: Task, results: list[Scored]) -> int | None:
         """Add the remaining trials' results. Returns the exit status if the worker dies."""
         process, limit = self._running(), task.scenario.time_limit
         assert process.stdin and process.stdout
-        expired, timer = threading.Event(), None
-
-        def expire() -> None:
-            expired.set()
-            process.kill()
-
+        deadline, draft = _Deadline(process, limit), None
         try:
             send(process.stdin, replace(task, choices=task.choices[len(results) :]))
             while len(results) < len(task.choices):
-                message = pickle.load(process.stdout)
-                if timer:
-                    timer.cancel()
-                    timer.join()
-                if expired.is_set():
-                    raise EOFError
-                if message == COMPILING:
+                kind, value = pickle.load(process.stdout)
+                if kind == COMPILING:
                     self._on_compiling()
-                elif message != STARTED:
-                    results.append(message)
-                elif limit:
-                    (timer := threading.Timer(limit, expire)).start()
+                elif kind == CLOCK:
+                    deadline.follow(value)
+                elif kind == DRAFT:
+                    draft = value
+                else:
+                    results.append(value)
+                    draft, deadline.passed = None, False
         except (EOFError, OSError, pickle.UnpicklingError):
-            if timer:
-                timer.cancel()
-            process.kill()
+            deadline.follow(None)
+            end_tree(process.pid)
             for pipe in (process.stdin, process.stdout):
                 with suppress(OSError):
                     pipe.close()
             status = process.wait()
-            if not expired.is_set():
+            if not (draft or deadline.passed):
                 return status
-            results.append(Scored(Status.FAILED, f"stopped at the time limit of {limit:g} s"))
+            results.append(
+                draft or Scored(Status.FAILED, f"stopped at the time limit of {limit:g} s")
+            )
         return None
 
     def run(self, task: Task) -> list[Scored]:

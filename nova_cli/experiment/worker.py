@@ -1,7 +1,10 @@
 """The worker process: reads tasks from standard input, and answers on standard output.
 
-For each trial it sends STARTED, then the result; COMPILING may come first. The pipes link it to
-its parent alone. It exits when they close, so it never outlives a killed parent.
+Each message is a kind and a value. A trial ends with a RESULT, and may first send:
+
+    COMPILING;    CLOCK, with the seconds so far or None for a stop;    DRAFT, a usable result.
+
+The pipes link it to its parent alone. When they close it ends, with all that it has started.
 """
 
 import os
@@ -10,9 +13,12 @@ import queue
 import sys
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import IO, Any
 
-COMPILING, STARTED = "compiling", "started"
+from nova_cli.experiment.processes import end_own_tree
+
+COMPILING, CLOCK, DRAFT, RESULT = "compiling", "clock", "draft", "result"
 
 
 def send(pipe: IO[bytes], message: Any) -> None:
@@ -21,8 +27,9 @@ def send(pipe: IO[bytes], message: Any) -> None:
     pipe.flush()
 
 
-def _serve(task: Any, reply: Callable[[Any], None]) -> None:
+def _serve(task: Any, reply: Callable[[str, Any], None]) -> None:
     from nova_cli.kernels.jit import compiling_alone
+    from nova_cli.methods.clock import Clock
     from nova_cli.methods.context import Context
     from nova_cli.optim.result import Status
     from nova_cli.trial.scoring import Scored, run_scored
@@ -30,17 +37,29 @@ def _serve(task: Any, reply: Callable[[Any], None]) -> None:
 
     shared: dict[str, Any] = {}
     for choice in task.choices:
-        context = Context(
-            task.scenario.seed, task.realization, choice.starts or task.scenario.starts, shared
-        )
+        clock = Clock(partial(reply, CLOCK)) if task.scenario.time_limit else Clock()
+        starts = choice.starts or task.scenario.starts
+        context = Context(task.scenario.seed, task.realization, starts, shared, clock)
+        drafts: list[Scored] = []
+
+        def keep(draft: Scored, drafts: list[Scored] = drafts) -> None:
+            drafts.append(draft)
+            reply(DRAFT, draft)
+
         try:
-            with compiling_alone(lambda: reply(COMPILING)):
+            with compiling_alone(lambda: reply(COMPILING, None)):
                 warm_up(task.scenario.problem, choice.method.name)
-            reply(STARTED)
-            scored = run_scored(choice.method, choice.options, task.instance, context)
+            scored = run_scored(choice.method, choice.options, task.instance, context, keep)
         except (Exception, SystemExit) as error:
-            scored = Scored(Status.FAILED, f"{type(error).__name__}: {error}"[:500])
-        reply(scored)
+            failure = Scored(Status.FAILED, f"{type(error).__name__}: {error}"[:500])
+            scored = drafts[0] if drafts else failure
+        reply(RESULT, scored)
+
+
+def _disconnect(*pipes: IO[bytes]) -> None:
+    """Without closing them, which would wait for a lock that another thread held at the fork."""
+    for pipe in pipes:
+        os.dup2(os.open(os.devnull, os.O_RDWR), pipe.fileno())
 
 
 def main() -> None:
@@ -48,6 +67,8 @@ def main() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # whatever a method prints must not land among the replies
+    if hasattr(os, "register_at_fork"):  # a method's forks must not keep the pipes open
+        os.register_at_fork(after_in_child=lambda: _disconnect(requests, replies))
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:
@@ -55,14 +76,14 @@ def main() -> None:
             while True:
                 inbox.put(pickle.load(requests))
         finally:
-            os._exit(0)
+            end_own_tree()
 
-    def reply(message: Any) -> None:
+    def reply(kind: str, value: Any) -> None:
         sys.stdout.flush()
         try:
-            send(replies, message)
+            send(replies, (kind, value))
         except OSError:
-            os._exit(0)
+            end_own_tree()
 
     inbox.put(pickle.load(requests))  # this imports the package, which is for the main thread to do
     threading.Thread(target=listen, daemon=True).start()

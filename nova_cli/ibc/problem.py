@@ -9,10 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram
+from nova_cli.arrays import Array, adjoint, gram, leading_factors
 from nova_cli.errors import InputError
 from nova_cli.ibc.rates import user_rates
 from nova_cli.model.problem import NATS_PER_BIT, Problem
+
+_POWER_SPREAD_DB = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,3 +55,19 @@ class IbcProblem(Problem):
         if np.abs(answer - adjoint(answer)).max() > 1e-6 * np.abs(answer).max():
             raise InputError("Q is not Hermitian")
         return np.ascontiguousarray((answer + adjoint(answer)) / 2)
+
+    def realisable(self, point: Array) -> Array:
+        """Without negative eigenvalues. At high SNR even a tiny one would cancel the noise."""
+        values, tx = np.linalg.eigvalsh(point), point.shape[1]
+        indefinite = values[:, 0] < -tx * np.finfo(float).eps * np.abs(values[:, -1])
+        if not indefinite.any():
+            return point
+        return np.where(indefinite[:, None, None], gram(leading_factors(point, tx)), point)
+
+    def further_start(self, rng: np.random.Generator) -> Array:
+        """With log-uniform powers too.
+
+        The best sum rate often has links switched off, and one antenna has no direction to vary.
+        """
+        start = self.random_start(rng)
+        return self.scaled(start, 10 ** (rng.uniform(-_POWER_SPREAD_DB, 0, len(start)) / 10))

@@ -5,7 +5,6 @@ import hashlib
 import os
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -14,9 +13,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.cpu import CPUTargetOptions
 from numba.core.registry import CPUDispatcher
 from platformdirs import user_cache_dir
 
+from nova_cli.kernels.cache import MendingCache
 from nova_cli.locks import exclusive
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,18 +29,18 @@ def kernel(function: Function, counts_references: bool = True) -> Function:
     Arithmetic is strict IEEE: fastmath would break NaN checks and let freshly compiled code round
     differently from cached code. Division by zero gives inf or NaN, as in NumPy.
     """
-    root = _cache_root()
-    users_folder = numba.config.CACHE_DIR
-    if root is not None:
+    options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    if hasattr(CPUTargetOptions, "_nrt"):  # private, so it may go
+        options["_nrt"] = counts_references  # always said, or a callee would inherit it
+    compiled = numba.njit(**options)(function)
+    if root := _cache_root():
+        users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(root / _source_hash(function.__module__))
-    try:
-        options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-        return cast(
-            Function,
-            numba.njit(cache=root is not None, _nrt=counts_references, **options)(function),
-        )
-    finally:
-        numba.config.CACHE_DIR = users_folder
+        try:
+            compiled._cache = MendingCache(function)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    return cast(Function, compiled)
 
 
 def lean_kernel(function: Function) -> Function:
@@ -105,15 +106,3 @@ def compiling_alone(announce: Callable[[], None]) -> Iterator[None]:
 
         with event.install_listener("numba:compile", Listener()):
             yield
-
-
-@contextmanager
-def stopwatch() -> Iterator[list[float]]:
-    """Seconds spent in the block, compiling and loading kernels aside: the sum of the list."""
-    parts: list[float] = []
-    began = time.perf_counter()
-    try:
-        with event.install_timer("numba:compiler_lock", lambda seconds: parts.append(-seconds)):
-            yield parts
-    finally:
-        parts.append(time.perf_counter() - began)

@@ -71,6 +71,6 @@ class ActiveSet(LocalMethod[SomeProblem, StopRule]):
         points = chain([start], [last] if solved else map(programme.point, finite))
         outcome.point = max(points, key=lambda p: (_meets_targets(problem, p), problem.merit(p)))
         if options.trace:
-            objectives = (problem.evaluate(programme.point(x)) for x in finite[:-1] or finite)
+            objectives = (problem.traced(programme.point(x)) for x in finite[:-1] or finite)
             outcome.trace = [TracePoint(i, 0, 0, value) for i, value in enumerate(objectives)]
         return outcome

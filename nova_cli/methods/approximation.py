@@ -18,4 +18,4 @@ class ProblemApproximation(Approximation, Generic[SomeProblem]):
         return self.problem.merit(self.answer(point))
 
     def objective(self, point: Array) -> float:
-        return self.problem.evaluate(self.answer(point))
+        return self.problem.traced(self.answer(point))

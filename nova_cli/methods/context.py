@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.methods.clock import Clock
 from nova_cli.model.problem import Problem
 
 # Only append: a stream's position seeds it.
@@ -27,6 +28,7 @@ class Context:
     realization: int
     starts: int = 1
     shared: dict[str, Any] = field(default_factory=dict)  # work that another method can reuse
+    clock: Clock = field(default_factory=Clock)
 
     def generator(self) -> np.random.Generator:
         """The stream for a method's own random choices."""
@@ -35,4 +37,7 @@ class Context:
     def random_starts(self, problem: Problem) -> Iterator[Array]:
         """The starts. Asking for more of them leaves the earlier ones unchanged."""
         rng = random_stream(self.seed, self.realization, "starts")
-        return (problem.random_start(rng) for _ in range(self.starts))
+        for position in range(self.starts):
+            with self.clock.paused():
+                start = problem.further_start(rng) if position else problem.random_start(rng)
+            yield start

@@ -8,9 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.methods.clock import Clock
 from nova_cli.methods.context import Context
 from nova_cli.methods.method import Method, SomeProblem
-from nova_cli.model.objectives import MaxMin, Objective
+from nova_cli.model.objectives import MaxMin
 from nova_cli.model.problem import Problem
 from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, Status
@@ -28,14 +29,16 @@ def _add_work(outcome: Outcome, other: Outcome) -> None:
 
 
 def best_of(
-    outcomes: Iterable[Outcome], problem: Problem, violation: Callable[[Array], float]
+    outcomes: Iterable[Outcome], problem: Problem, violation: Callable[[Array], float], clock: Clock
 ) -> Outcome:
     """The best feasible outcome, or else the least infeasible, charged with the work of all."""
     work = Outcome(np.empty(0), Status.FAILED)
 
     def rank(outcome: Outcome) -> tuple[float, float]:
         _add_work(work, outcome)
-        return -max(violation(outcome.point), FEASIBILITY_TOLERANCE), problem.merit(outcome.point)
+        with clock.paused():
+            point = problem.realisable(outcome.point)
+            return -max(violation(outcome.point), FEASIBILITY_TOLERANCE), problem.merit(point)
 
     return replace(
         max(outcomes, key=rank),
@@ -59,8 +62,6 @@ class LocalMethod(IterativeMethod[SomeProblem, Rule]):
     takes. Its best start is then the best by that aim.
     """
 
-    aim: type[Objective] | None = None
-
     @abstractmethod
     def solve(self, problem: SomeProblem, start: Array, options: Rule) -> Outcome:
         """Improve a start that keeps the limits and meets the targets."""
@@ -72,14 +73,15 @@ class LocalMethod(IterativeMethod[SomeProblem, Rule]):
     def run(self, problem: SomeProblem, context: Context, options: Rule) -> Outcome:
         pursued = problem
         if self.aim and not isinstance(problem.objective, self.aim):
-            pursued = replace(
-                problem, objective=self.aim(), weights=np.ones(len(problem.stream_bs))
-            )
+            equal = np.ones(len(problem.stream_bs))
+            pursued = replace(problem, objective=self.aim(), weights=equal, stands_in_for=problem)
         outcomes = (
             self._from_any_start(pursued, start, options)
             for start in context.random_starts(pursued)
         )
-        best = best_of(outcomes, pursued, lambda point: 1 - pursued.attainment(point))
+        best = best_of(
+            outcomes, pursued, lambda point: 1 - pursued.attainment(point), context.clock
+        )
         if pursued is problem and self.seeks_stationarity(options):
             best.claimed_stationarity = options.claimed_stationarity()
         return best

@@ -41,6 +41,7 @@ class Method(ABC, Generic[SomeProblem, Options]):
     constraints: Constraint = Constraint.NONE
     look: Look | None = None  # without one, it gets its label and a spare style
     variant_looks: Mapping[str, Look] = MappingProxyType({})  # by the bundled scenarios' labels
+    aim: type[Objective] | None = None  # what a baseline pursues, whatever the objective
     shares_work = False  # through `Context.shared`, so that these methods run together
     gives_bound = False  # instead of a point
     distributed = False

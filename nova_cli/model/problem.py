@@ -34,6 +34,7 @@ class Problem(ABC):
     targets: Array  # least quality, [user]; 0 for none
     constraints: Mapping[str, Constraint] = field(default_factory=dict)  # in force, by their keys
     goal: float = np.inf  # a value of the objective at which a method may stop
+    stands_in_for: "Problem | None" = None  # the scenario's, if a baseline has its own aim
 
     @cached_property
     def power(self) -> Array:
@@ -119,6 +120,10 @@ class Problem(ABC):
         """A finite array of a point's shape from outside, as a point. May raise an InputError."""
         return answer
 
+    def realisable(self, point: Array) -> Array:
+        """The nearest point that can be transmitted at all, limits aside."""
+        return point
+
     def solution_arrays(self, answer: Array) -> dict[str, Array]:
         """What a saved solution holds."""
         known = {"H": self.H, "power": self.power, "serving_bs": self.serving_bs}
@@ -133,7 +138,7 @@ class Problem(ABC):
         return self.scaled(answer, 1 / self.power[self.stream_bs])
 
     def within_limits(self, point: Array) -> Array:
-        """The point, projected and scaled down as far as the limits require."""
+        """A realisable point, projected and scaled down as far as the limits require."""
         point = self.projected(point)
         return self.scaled(point, self.network.shrinkage(self.covariances(point)))
 
@@ -144,9 +149,17 @@ class Problem(ABC):
         spent = station_sums(traces(gram(factors)), bs, len(self.power))
         return self.within_limits(self.scaled(self.from_factors(factors), 1 / spent[bs]))
 
+    def further_start(self, rng: np.random.Generator) -> Array:
+        """A start after the first."""
+        return self.random_start(rng)
+
     def evaluate(self, point: Array) -> float:
         """The objective, in the units that users see."""
         return self.objective.value(self, point, self.qualities(point))
+
+    def traced(self, point: Array) -> float:
+        """The scenario's objective, whatever the method pursues."""
+        return (self.stands_in_for or self).evaluate(point)
 
     def merit(self, point: Array) -> float:
         """The objective, signed so that more is better."""
@@ -161,4 +174,5 @@ class Problem(ABC):
 
     def violation(self, point: Array) -> float:
         """The largest relative violation of a limit or a target."""
-        return max(self.network.violation(self.covariances(point)), 1 - self.attainment(point))
+        missed = 1 - self.attainment(self.realisable(point))
+        return max(self.network.violation(self.covariances(point)), missed)

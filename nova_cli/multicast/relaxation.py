@@ -15,7 +15,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import stopwatch
 from nova_cli.kernels.packing import pack, unpack
 from nova_cli.methods.context import Context
 from nova_cli.methods.method import Method, Options
@@ -154,9 +153,8 @@ class RelaxedMethod(Method[MulticastProblem, Options]):
         """The relaxation, and an outcome with its status and work."""
         relaxation, earlier_seconds = context.shared.get("relaxation", (None, 0.0))
         if relaxation is None:
-            with stopwatch() as seconds:
-                relaxation = relax(problem)
-            context.shared["relaxation"] = relaxation, sum(seconds)
+            began, relaxation = context.clock.seconds, relax(problem)
+            context.shared["relaxation"] = relaxation, context.clock.seconds - began
         outcome = Outcome(relaxation.X, Status.CONVERGED, shared_seconds=earlier_seconds)
         outcome.iterations, outcome.inner_iterations = relaxation.steps, relaxation.newton_steps
         if (gap := 1 - relaxation.lower / relaxation.upper) > _CONVERGED_GAP:

@@ -5,6 +5,7 @@ Around a feasible x, solve the convex subproblem for x̂(x), eq. (2), and step t
     x ← x + γ (x̂(x) − x),    γ ← γ (1 − εγ)  from γ = 1.
 """
 
+import math
 from abc import ABC, abstractmethod
 
 from nova_cli.arrays import Array
@@ -15,6 +16,7 @@ from nova_cli.optim.result import Outcome, Status, TracePoint
 _HALVING = Backtracking(shrink=0.5, trials=30)
 _PLAIN_STEP = Backtracking(shrink=1.0, trials=1)
 _ROUNDING = 1e-6  # a relative fall this small is the subproblem solver's tolerance
+_ULPS = 1e-15
 
 
 class SubproblemError(RuntimeError):
@@ -62,16 +64,23 @@ class Approximation(ABC):
 
 
 def _step(
-    approximation: Approximation, point: Array, value: float, gamma: float
+    approximation: Approximation, point: Array, value: float, gamma: float, noise: float
 ) -> tuple[Array, float]:
-    """The next iterate and its change of value."""
-    direction = approximation.solve(point) - point
+    """The next iterate and its change of value. A fall within `noise` shows convergence."""
+    direction, losses = approximation.solve(point) - point, []
 
     def loss(length: float) -> tuple[float, Array]:
         candidate = point + gamma * length * direction
-        return value - approximation.visit(candidate), candidate
+        losses.append(value - approximation.visit(candidate))
+        return losses[-1], candidate
 
     step = (_HALVING if approximation.backtracks else _PLAIN_STEP).search(loss, reference=0.0)
+    # Any step is short enough in the end to change nothing but the rounding.
+    exhausted = not step.accepted or (step.length < 1 and -step.cost <= _ULPS * abs(value))
+    if approximation.backtracks and exhausted and not losses[0] <= noise:
+        raise SubproblemError("no step toward the surrogate's maximiser raises the objective")
+    if math.isnan(step.cost) or (approximation.monotone and step.cost > noise):
+        raise SubproblemError("the subproblem was not solved accurately enough to improve")
     return step.state, -step.cost
 
 
@@ -96,10 +105,8 @@ def run_nova(
     while outcome.status is Status.ITERATION_LIMIT and outcome.iterations < rule.max_iterations:
         outcome.iterations += 1
         try:
-            candidate, change = _step(approximation, point, value, gamma)
             noise = max(rule.threshold(value), _ROUNDING * abs(value))
-            if change != change or (approximation.monotone and change < -noise):
-                raise SubproblemError("the subproblem was not solved accurately enough to improve")
+            candidate, change = _step(approximation, point, value, gamma, noise)
         except SubproblemError as error:
             outcome.status, outcome.message = error.status, str(error)
             record()

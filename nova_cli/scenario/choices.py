@@ -1,6 +1,8 @@
 """The `methods` section resolved against a family's methods and the plug-ins."""
 
+import hashlib
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 
 from nova_cli.errors import InputError
@@ -10,7 +12,8 @@ from nova_cli.model.problem import Problem
 from nova_cli.scenario.inputs import Inputs, blaming
 from nova_cli.scenario.schema import MethodEntry
 from nova_cli.spelling import KeyedError, canonical, suggestion, validated
-from nova_cli.trial.plugins import Plugin, installed_plugins
+from nova_cli.trial.plugins import Plugin, installed_plugins, loading
+from nova_cli.trial.user_code import UserCode
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,24 @@ class Choice:
         return entry | self.options.model_dump(mode="json")
 
 
+def _code(file: str, inputs: Inputs) -> UserCode:
+    """A plug-in's code, read once per scenario. All its modules count as inputs."""
+    if file not in inputs.code:
+        path = inputs.find(file).resolve()
+        with loading(file):
+            inputs.code[file] = code = UserCode.read(path)
+        for source in code.modules.values():
+            name = PurePath(file).parent / PurePath(source.path).relative_to(path.parent)
+            inputs.hashes[name.as_posix()] = hashlib.sha256(source.text).hexdigest()
+    return inputs.code[file]
+
+
 def _method(name: str, kind: str, inputs: Inputs) -> Method[Any, Any]:
     built_in, (file, _, function) = FAMILIES[kind].methods, name.rpartition(":")
     if canonical(name) in built_in:
         return built_in[canonical(name)]
     if file.lower().endswith(".py"):
-        path = inputs.find(file)
-        return Plugin(name, function.strip(), str(path.resolve()), path.read_bytes())
+        return Plugin(name, function.strip(), _code(file, inputs))
     if name.lower().endswith(".py"):
         raise InputError(f"name the function too, as in {name}:solve")
     if name in installed_plugins():

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from nova_cli.scenario.values import OneOrMany, as_list
-from nova_cli.spelling import Index, NonNegative, Number, Positive, Section, between
+from nova_cli.spelling import Index, KeyedError, NonNegative, Number, Positive, Section, between
 
 Decibels = Annotated[Number, between(-250, 250)]
 Share = Annotated[Positive, between(1e-12, 1e12)]
@@ -58,6 +58,27 @@ class Interference(Directions):
 
     def sources(self) -> list[Any]:
         return [*super().sources(), self.links]
+
+    @model_validator(mode="after")
+    def _links_are_concerned(self) -> Self:
+        for position, link in enumerate(self.links or ()):
+            if self.bs and not set(link.bs or ()) <= set(self.bs):
+                problem = f"is not among the receiver's own `bs` {self.bs}; give it in one place"
+                raise KeyedError(f"links.{position}.bs", problem)
+        return self
+
+    def channels(self) -> list[Directions]:
+        """Its links, with its own `bs` and `spacing` as their defaults, and its gain added."""
+        shared = {"bs": self.bs, "spacing": self.spacing}
+        return [
+            link.model_copy(
+                update={
+                    key: value for key, value in shared.items() if key not in link.model_fields_set
+                }
+                | {"gain_db": self.gain_db + link.gain_db}
+            )
+            for link in self.links or ()
+        ] or [self]
 
 
 def _entries(given: Any) -> list[Any]:

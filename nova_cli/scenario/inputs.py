@@ -9,6 +9,7 @@ from nova_cli.arrays import Array
 from nova_cli.channels.files import read_array
 from nova_cli.errors import InputError
 from nova_cli.spelling import KeyedError
+from nova_cli.trial.user_code import UserCode
 
 
 @contextmanager
@@ -28,6 +29,7 @@ class Inputs:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.hashes: dict[str, str] = {}
+        self.code: dict[str, UserCode] = {}  # plug-ins, by file
         self._arrays: dict[tuple[str, str | None, int | None], Array] = {}
 
     def find(self, name: str) -> Path:

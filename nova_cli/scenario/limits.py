@@ -105,9 +105,7 @@ def build_limits(
     for position, receiver in enumerate(given.interference or ()):
         key, gains = f"constraints.interference.{position}", power / 10 ** (receiver.limit_db / 10)
         links = [
-            link
-            for entry in receiver.links or [receiver]
-            for link in builder.matrices(entry, key, False)
+            link for entry in receiver.channels() for link in builder.matrices(entry, key, False)
         ]
         caps.append([(k, G * np.sqrt(gains[k])) for k, G in links])
 

@@ -60,6 +60,7 @@ class Figure(Section):
     kind: Literal[
         "network",
         "metric",
+        "feasibility",
         "user_cdf",
         "ratio_ccdf",
         "ratio_pdf",
@@ -73,6 +74,8 @@ class Figure(Section):
     """The file name, without a suffix."""
     metric: Annotated[str, one_of(_metrics)] = "objective"
     """For `metric`: the column of trials.csv whose mean to draw."""
+    shared: bool = False
+    """For `metric`: average over only the channels that every method solved."""
     reference: str | None = None
     """The label to compare with. Default sdr_g for ratios, and sdp_bound for `gap`."""
     realization: Index = 0

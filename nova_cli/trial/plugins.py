@@ -1,13 +1,10 @@
 """Users' own methods: a function in a file, or an entry point of an installed package."""
 
 import functools
-import hashlib
 import inspect
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib import metadata
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
@@ -22,6 +19,7 @@ from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import Objective
 from nova_cli.optim.result import Outcome, Status
 from nova_cli.trial.public import Problem
+from nova_cli.trial.user_code import UserCode
 
 ENTRY_POINT_GROUP = "nova_cli.methods"
 _REPORT_KEYS = {"answer", "status", "message", "iterations"}
@@ -39,42 +37,36 @@ def installed_plugins() -> dict[str, metadata.EntryPoint]:
     return {entry.name: entry for entry in metadata.entry_points(group=ENTRY_POINT_GROUP)}
 
 
-@functools.cache
-def _module(path: str, source: bytes) -> ModuleType:
-    module = ModuleType(f"nova_plugin_{hashlib.sha256(source).hexdigest()[:12]}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module
-    if (folder := str(Path(path).parent)) not in sys.path:
-        sys.path.append(folder)  # for the modules beside it
-    exec(compile(source, path, "exec"), vars(module))
-    return module
+@contextmanager
+def loading(name: str) -> Iterator[None]:
+    """Report whatever goes wrong in a user's module as an InputError."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot load {name}: {type(error).__name__}: {error}") from None
 
 
 class Plugin(Method[internal.Problem, PluginOptions]):
-    """A user's function. It may try any problem, and is scored like every other method.
-
-    A file's source travels with it, so workers need not see the file.
-    """
+    """A user's function. It may try any problem, and is scored like every other method."""
 
     summary = "plug-in"
     options = PluginOptions
     objectives = (Objective,)
     constraints = Constraint.ALL
 
-    def __init__(self, name: str, function: str, path: str = "", source: bytes = b"") -> None:
-        """`function` is the name in the file at `path`, or else an entry point's."""
-        self.name, self.function, self.path, self.source = name, function, path, source
+    def __init__(self, name: str, function: str, code: UserCode | None = None) -> None:
+        """`function` is a name in `code`, or else an entry point's."""
+        self.name, self.function, self.code = name, function, code
 
     def load(self) -> Callable[..., Any]:
         """The function. This runs the user's module."""
-        try:
-            if self.path:
-                return getattr(_module(self.path, self.source), self.function)
+        with loading(self.function):
+            if self.code:
+                return getattr(self.code.module(), self.function)
             return installed_plugins()[self.function].load()
-        except (Exception, SystemExit) as error:
-            raise InputError(
-                f"cannot load {self.function}: {type(error).__name__}: {error}"
-            ) from None
+
+    def prepare(self, problem: internal.Problem, options: PluginOptions) -> None:
+        self.load()
 
     def check(self, problem: internal.Problem, options: PluginOptions) -> None:
         try:
@@ -85,15 +77,22 @@ class Plugin(Method[internal.Problem, PluginOptions]):
             raise InputError(f"cannot call {self.function}(problem, start, ...): {error}") from None
 
     def run(self, problem: internal.Problem, context: Context, options: PluginOptions) -> Outcome:
-        function, arguments = self.load(), options.model_dump()
-        if "rng" in inspect.signature(function).parameters:
-            arguments["rng"] = context.generator()
+        clock = context.clock
+        with clock.paused():
+            function, arguments = self.load(), options.model_dump()
+            if "rng" in inspect.signature(function).parameters:
+                arguments["rng"] = context.generator()
 
         def solve(start: Array) -> Outcome:
-            public = Problem(problem)
-            return _outcome(public, function(public, problem.to_physical(start), **arguments))
+            with clock.paused():
+                public, physical = Problem(problem), problem.to_physical(start)
+            returned = function(public, physical, **arguments)
+            with clock.paused():
+                return _outcome(public, returned)
 
-        return best_of(map(solve, context.random_starts(problem)), problem, problem.violation)
+        return best_of(
+            map(solve, context.random_starts(problem)), problem, problem.violation, clock
+        )
 
 
 def _outcome(problem: Problem, returned: Any) -> Outcome:

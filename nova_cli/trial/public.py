@@ -38,18 +38,21 @@ class Problem:
             raise InputError(f"{name} holds NaN or Inf")
         return self._problem.from_physical(self._problem.validated(array))
 
+    def _sent(self, answer: ArrayLike) -> Array:
+        return self._problem.realisable(self._point(answer))
+
     def per_user(self, answer: ArrayLike) -> Array:
         """Each user's rate in bit/s/Hz (IBC) or linear SINR (multicast)."""
-        return self._problem.qualities(self._point(answer))
+        return self._problem.qualities(self._sent(answer))
 
     def evaluate(self, answer: ArrayLike) -> float:
         """The objective."""
-        return self._problem.evaluate(self._point(answer))
+        return self._problem.evaluate(self._sent(answer))
 
     def violation(self, answer: ArrayLike) -> float:
         """The largest relative violation of a constraint; above 1e-6 counts as infeasible."""
         return self._problem.violation(self._point(answer))
 
     def within_limits(self, answer: ArrayLike) -> Array:
-        """The answer with its nulls enforced, scaled down as far as the power limits require."""
-        return self._problem.to_physical(self._problem.within_limits(self._point(answer)))
+        """The answer without negative eigenvalues or power in nulls, scaled into the limits."""
+        return self._problem.to_physical(self._problem.within_limits(self._sent(answer)))

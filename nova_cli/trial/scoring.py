@@ -1,5 +1,6 @@
 """Running a method and scoring its answer. No method reports its own quality."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,7 +9,6 @@ from threadpoolctl import ThreadpoolController
 
 from nova_cli.arrays import Array, traces
 from nova_cli.families import FAMILIES
-from nova_cli.kernels.jit import stopwatch
 from nova_cli.methods.context import Context
 from nova_cli.methods.iterative import FEASIBILITY_TOLERANCE
 from nova_cli.methods.method import Method
@@ -18,6 +18,7 @@ from nova_cli.optim.loop import SubproblemError
 from nova_cli.optim.result import Outcome, Status, TracePoint
 
 _BLAS = ThreadpoolController()
+_SUBPROBLEM_ERROR = 1e-4  # the largest relative error that its solvers let pass
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,15 @@ def stationarity(problem: Problem, point: Array) -> float:
     """
     try:
         promised = FAMILIES[problem.kind].promised_objective(problem, point)
-    except (SubproblemError, np.linalg.LinAlgError):
+    except (SubproblemError, np.linalg.LinAlgError, MemoryError):
         return np.nan
     reached = problem.evaluate(point)
-    gain = problem.objective.sense * (promised - reached)
-    return (0.0 if gain <= 0 else gain) / max(promised, reached, np.finfo(float).tiny)
+    size, gain = max(abs(promised), abs(reached)), problem.objective.sense * (promised - reached)
+    # The point itself is feasible there, so a loss shows that the subproblem was not solved. So
+    # does 0 against 0: every user's channel allows it some rate.
+    if not (size > 0 and gain >= -_SUBPROBLEM_ERROR * size):
+        return np.nan
+    return max(gain, 0.0) / size
 
 
 def _checked_status(outcome: Outcome, left: float) -> tuple[Status, str]:
@@ -56,7 +61,7 @@ def _checked_status(outcome: Outcome, left: float) -> tuple[Status, str]:
 def _why_infeasible(problem: Problem, outcome: Outcome, violation: float) -> str:
     if outcome.status is Status.INFEASIBLE and outcome.message:
         return outcome.message
-    missed = violation == 1 - problem.attainment(outcome.point)
+    missed = violation > problem.network.violation(problem.covariances(outcome.point))
     broken = "misses a target" if missed else "violates a transmit constraint"
     return f"the answer {broken} by a relative {violation:.3g}"
 
@@ -74,8 +79,12 @@ def _score(instance: Instance, outcome: Outcome, seconds: float) -> Scored:
     if outcome.bound is not None:
         bounds = {"objective": outcome.bound} | family.bounded_metrics(problem, outcome.bound)
         return Scored(outcome.status, outcome.message, bounds | columns)
-    point = outcome.point
-    qualities, violation = actual.qualities(point), problem.violation(point)
+    if not np.isfinite(outcome.point).all():
+        return Scored(Status.FAILED, "the answer holds NaN or Inf")
+    point, violation = problem.realisable(outcome.point), problem.violation(outcome.point)
+    if violation <= FEASIBILITY_TOLERANCE:  # which must not earn it anything
+        point = problem.within_limits(point)
+    qualities = actual.qualities(point)
     columns |= family.metrics(qualities) | {
         "objective": actual.objective.value(actual, point, qualities),
         "power": float(problem.power[problem.stream_bs] @ traces(problem.covariances(point))),
@@ -86,18 +95,35 @@ def _score(instance: Instance, outcome: Outcome, seconds: float) -> Scored:
     elif not np.isfinite(qualities).all():
         return Scored(Status.FAILED, "the answer's rates or SINRs are not finite")
     else:
-        columns["stationarity"] = left = stationarity(problem, problem.within_limits(point))
-        status, message = _checked_status(outcome, left)
+        status, message = outcome.status, outcome.message
     return Scored(status, message, columns, qualities, problem.to_physical(point), outcome.trace)
 
 
+def _with_stationarity(problem: Problem, outcome: Outcome, scored: Scored) -> Scored:
+    left = stationarity(problem, problem.within_limits(problem.realisable(outcome.point)))
+    status, message = _checked_status(outcome, left)
+    columns = scored.columns | {"stationarity": left}
+    return replace(scored, status=status, message=message, columns=columns)
+
+
 def run_scored(
-    method: Method[Any, Any], options: Any, instance: Instance, context: Context
+    method: Method[Any, Any],
+    options: Any,
+    instance: Instance,
+    context: Context,
+    on_draft: Callable[[Scored], None] = lambda _: None,
 ) -> Scored:
-    """Run a method on one BLAS thread, so that numbers and times do not depend on the cores."""
+    """Run a method on one BLAS thread, so that numbers and times do not depend on the cores.
+
+    `on_draft` gets the result before its stationarity, which can cost more than the method did.
+    """
     method.prepare(instance.known, options)
     with _BLAS.limit(limits=1), np.errstate(all="ignore"):
-        with stopwatch() as seconds:
-            # A copy has no cached arrays, so that no method profits from an earlier one's.
-            outcome = method.run(replace(instance.known), context, options)
-        return _score(instance, outcome, sum(seconds))
+        problem = replace(instance.known)  # without the arrays that an earlier method cached
+        with context.clock.running():
+            outcome = method.run(problem, context, options)
+        scored = _score(instance, outcome, context.clock.seconds)
+        if scored.answer is None or scored.columns["violation"] > FEASIBILITY_TOLERANCE:
+            return scored
+        on_draft(scored)
+        return _with_stationarity(instance.known, outcome, scored)

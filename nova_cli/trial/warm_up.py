@@ -7,27 +7,41 @@ import numpy as np
 from nova_cli.arrays import complex_normal
 from nova_cli.families import FAMILIES
 from nova_cli.methods.context import Context
+from nova_cli.methods.method import Method
 from nova_cli.model.instance import Instance
 from nova_cli.model.limits import Limits
 from nova_cli.model.network import Network
-from nova_cli.model.objectives import OBJECTIVES
+from nova_cli.model.objectives import OBJECTIVES, Objective
+from nova_cli.model.problem import Problem
+from nova_cli.optim.result import Outcome, Status
+from nova_cli.spelling import Section
 from nova_cli.trial.scoring import run_scored
+
+
+class _Idle(Method[Problem, Section]):
+    """Stands for any plug-in, of which only the scoring is ours to compile."""
+
+    options = Section
+    objectives = (Objective,)
+
+    def run(self, problem: Problem, context: Context, options: Section) -> Outcome:
+        return Outcome(next(context.random_starts(problem)), Status.CONVERGED)
 
 
 @functools.cache
 def warm_up(kind: str, name: str) -> None:
-    """Run a built-in method for a few iterations on a tiny problem."""
-    if method := FAMILIES[kind].methods.get(name):
-        users, antennas = np.arange(2), np.full(2, 2)
-        objective = next(filter(method.takes, OBJECTIVES.values()))
-        problem = FAMILIES[kind].problem(
-            H=complex_normal(np.random.default_rng(0), 2, 2, 1, 2),
-            network=Network.cellular(np.ones(2), users, users, antennas, Limits.budgets(antennas)),
-            objective=objective,
-            weights=np.ones(2),
-            targets=np.full(2, 1e-3 * objective.needs_targets),
-        )
-        run_scored(method, method.brief_options(), Instance.exact(problem), Context(0, 0))
+    """Run a method for a few iterations on a tiny problem, and score it."""
+    method = FAMILIES[kind].methods.get(name, _Idle())
+    users, antennas = np.arange(2), np.full(2, 2)
+    objective = next(filter(method.takes, OBJECTIVES.values()))
+    problem = FAMILIES[kind].problem(
+        H=complex_normal(np.random.default_rng(0), 2, 2, 1, 2),
+        network=Network.cellular(np.ones(2), users, users, antennas, Limits.budgets(antennas)),
+        objective=objective,
+        weights=np.ones(2),
+        targets=np.full(2, 1e-3 * objective.needs_targets),
+    )
+    run_scored(method, method.brief_options(), Instance.exact(problem), Context(0, 0))
 
 
 def warm_up_family(kind: str) -> None:

@@ -6,28 +6,54 @@ import sys
 
 import pytest
 
+from nova_cli.kernels import jit
+
 KERNEL = "from nova_cli.kernels.jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
 REPORT = "from outer import top; print(top(), sum(top.stats.cache_hits.values()))"
+
+
+@pytest.fixture
+def value_and_hits(tmp_path):
+    env = os.environ | {"NOVA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+    command = [sys.executable, "-c", REPORT]
+    return lambda: tuple(map(int, subprocess.check_output(command, cwd=tmp_path, env=env).split()))
 
 
 @pytest.mark.parametrize(
     ("statement", "call"), [("from inner import leaf", "leaf()"), ("import inner", "inner.leaf()")]
 )
-def test_editing_a_callees_callee_invalidates_the_cache(tmp_path, statement, call):
-    def value_and_hits():
-        env = os.environ | {
-            "NOVA_CACHE_DIR": str(tmp_path / "cache"),
-            "PYTHONDONTWRITEBYTECODE": "1",
-        }
-        return subprocess.check_output(
-            [sys.executable, "-c", REPORT], cwd=tmp_path, env=env
-        ).split()
-
-    (tmp_path / "outer.py").write_text(
-        KERNEL.format("from middle import between", "top", "between()")
-    )
+def test_editing_a_callees_callee_invalidates_the_cache(tmp_path, value_and_hits, statement, call):
+    outer = KERNEL.format("from middle import between", "top", "between()")
+    (tmp_path / "outer.py").write_text(outer)
     (tmp_path / "middle.py").write_text(KERNEL.format(statement, "between", call))
     (tmp_path / "inner.py").write_text(KERNEL.format("", "leaf", 1))
-    assert [value_and_hits(), value_and_hits()] == [[b"1", b"0"], [b"1", b"1"]]
+    assert [value_and_hits(), value_and_hits()] == [(1, 0), (1, 1)]
     (tmp_path / "inner.py").write_text(KERNEL.format("", "leaf", 2))
-    assert value_and_hits() == [b"2", b"0"]
+    assert value_and_hits() == (2, 0)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "damage"),
+    [
+        ("nbi", lambda content: content[: len(content) // 2]),
+        ("nbc", lambda content: b""),
+        (
+            "nbc",
+            lambda content: content.replace(b"\x7fELF", b"\x7fBAD")[:900] + b"?" + content[901:],
+        ),
+    ],
+)
+def test_a_damaged_cache_is_compiled_again(tmp_path, value_and_hits, suffix, damage):
+    (tmp_path / "outer.py").write_text(KERNEL.format("", "top", 7))
+    value_and_hits()
+    (file,) = (tmp_path / "cache").rglob(f"*.{suffix}")
+    file.write_bytes(damage(file.read_bytes()))
+    assert [value_and_hits(), value_and_hits()] == [(7, 0), (7, 1)]
+
+
+def test_a_lean_kernel_compiles_where_numba_lacks_its_private_option(monkeypatch):
+    given = {}
+    monkeypatch.setattr(jit, "CPUTargetOptions", object)
+    monkeypatch.setattr(jit, "_cache_root", lambda: None)
+    monkeypatch.setattr(jit.numba, "njit", lambda **options: given.update(options) or (lambda f: f))
+    assert jit.lean_kernel(abs)(-1) == 1 and given and "_nrt" not in given
