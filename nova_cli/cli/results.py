@@ -28,10 +28,12 @@ def draw(run: "Run") -> None:
 def summarise(run: "Run") -> None:
     """Print a run's table, and the first of its failed or infeasible trials."""
     from nova_cli.report.naming import point_name
-    from nova_cli.report.tables import summary_table
+    from nova_cli.report.tables import SHARED_TITLE, shared_table, summary_table
 
     click.echo(f"\n{run.manifest.name}: means ± 95% confidence intervals")
     click.echo(summary_table(run).plain() + "\n")
+    if (shared := shared_table(run)).rows:
+        click.echo(f"{SHARED_TITLE}:\n{shared.plain()}\n")
     failed_first = sorted(run.problems, key=lambda problem: problem[3])
     for point, realization, label, status, message in failed_first[:_PROBLEMS_SHOWN]:
         where = ", ".join(

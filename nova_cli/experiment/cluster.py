@@ -1,8 +1,11 @@
 """Running tasks on an existing Dask cluster. Its workers need NOVA, but no user's file."""
 
+import logging
 import threading
-from collections.abc import Iterator
-from contextlib import suppress
+import time
+from asyncio import CancelledError
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from nova_cli.errors import InputError
@@ -11,7 +14,7 @@ from nova_cli.experiment.isolation import Worker
 from nova_cli.experiment.tasks import Task
 from nova_cli.trial.scoring import Scored
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _NOTICE_SECONDS = 10, 300
 _ATTEMPTS = 5
 _local = threading.local()
 
@@ -23,22 +26,44 @@ def _run_isolated(task: Task) -> list[Scored]:
     return _local.worker.run(task)
 
 
-def connect(address: str) -> Any:
-    """A client of the scheduler at that address."""
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client of the scheduler at that address. Dask's own logs and tracebacks stay silent."""
     try:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: install NOVA with its `cluster` extra") from None
-    try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with ExitStack() as held:
+        for logger in map(
+            logging.getLogger, ("distributed", "distributed.client", "tornado", "asyncio")
+        ):
+            held.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        try:
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        try:
+            yield client
+        finally:
+            with suppress(Exception):  # the scheduler may be gone
+                client.close()
 
 
-def run_on_cluster(tasks: Iterator[Task], client: Any) -> Results:
+def run_on_cluster(tasks: Iterator[Task], client: Any, notify: Callable[[str], None]) -> Results:
     """Results as they end. Dask gives the tasks of a lost worker to the others."""
-
     from distributed import KilledWorker
+
+    address, next_notice = client.scheduler.address, 0.0
+
+    def window() -> int:
+        nonlocal next_notice
+        if client.status != "running":
+            raise ConnectionError
+        if not (threads := sum(client.nthreads().values())) and time.monotonic() >= next_notice:
+            notify(f"{address} has no workers. Waiting; start one with: dask worker {address}")
+            next_notice = time.monotonic() + _NOTICE_SECONDS
+        return 8 + 3 * threads
 
     def submit(task: Task) -> Any:
         return client.submit(_run_isolated, task, pure=False)
@@ -52,9 +77,9 @@ def run_on_cluster(tasks: Iterator[Task], client: Any) -> Results:
         return future.result()
 
     try:
-        for task, future in as_finished(
-            tasks, submit, lambda: 8 + 3 * sum(client.nthreads().values())
-        ):
+        for task, future in as_finished(tasks, submit, window):
             yield task, result(task, future)
-    except Exception as error:
+    except (Exception, CancelledError) as error:
+        if client.status != "running" or isinstance(error, OSError):
+            raise OSError(f"lost the Dask scheduler at {address}") from None
         raise OSError(f"the Dask cluster failed ({type(error).__name__}: {error})") from None

@@ -92,7 +92,11 @@ def run_study(study: Study, path: Path, settings: Settings) -> Run:
     """Run the trials that the folder lacks, storing each as it ends. Returns all that it holds."""
     manifest = manifest_of(study, settings)
     cluster = connect(settings.scheduler) if settings.scheduler else nullcontext()
-    with cluster as client, open_run_folder(path, manifest, settings.force) as folder:
+
+    def notify(message: str) -> None:
+        tqdm.write(message, file=sys.stderr)
+
+    with cluster as client, open_run_folder(path, manifest, settings.force, notify) as folder:
         _write_network(study, path)
         total = sum(1 for _ in manifest.owned_trials())
         done = sum(key in folder.done for key in manifest.owned_trials())
@@ -102,13 +106,13 @@ def run_study(study: Study, path: Path, settings: Settings) -> Run:
         @functools.cache
         def announce() -> None:
             if settings.progress:
-                tqdm.write(_COMPILING, file=sys.stderr)
+                notify(_COMPILING)
 
         tasks = pending_tasks(study, manifest.owned_trials(), folder.done)
         if client is None:
             results = run_locally(tasks, settings.jobs or usable_cores(), announce)
         else:
-            results = run_on_cluster(tasks, client)
+            results = run_on_cluster(tasks, client, notify)
         bar = tqdm(
             desc=study.name,
             total=total,

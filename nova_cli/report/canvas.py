@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nova_cli.methods.method import Look
+from nova_cli.report.naming import method_name
+from nova_cli.report.rounding import percent
 from nova_cli.store.reading import Run
 
 MAX_PANELS = 12
@@ -109,6 +111,26 @@ def panels(
     for unused in grid[len(titles) :]:
         unused.remove()
     return figure, grid[: len(titles)]
+
+
+def mark_share(axes: Axes, x: float, y: float, share: float, style: dict[str, Any]) -> None:
+    """Write beside a point the share of the channels that it rests on, unless that is all."""
+    if share < 1:
+        place: Any = {"xytext": (3, 4), "textcoords": "offset points"}
+        axes.annotate(percent(share), (x, y), size="x-small", color=style["color"], **place)
+
+
+def list_shares(axes: Axes, run: Run, counts: dict[str, int], point: int) -> None:
+    """Name, inside a panel, the methods whose curve rests on only a share of the channels."""
+    lacking = [
+        f"{method_name(run, label)}: {percent(run.share(point, count))}"
+        for label, count in counts.items()
+        if run.share(point, count) < 1
+    ]
+    if lacking:
+        text = verbatim("\n".join(["Share of the channels", *lacking]))
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+        axes.text(0.98, 0.03, text, transform=axes.transAxes, ha="right", size="x-small", bbox=box)
 
 
 def shown_points(run: Run) -> list[int]:

@@ -16,6 +16,7 @@ from pydantic import BaseModel, ConfigDict
 from scipy import stats
 
 from nova_cli.arrays import Array
+from nova_cli.report.rounding import with_bounds
 from nova_cli.report.tables import TextTable
 from nova_cli.store.reading import Run
 from nova_cli.store.summary import Estimate
@@ -132,7 +133,7 @@ def scorecard(run: Run) -> TextTable:
     for claim in load_claims():
         if claim.scenario == run.manifest.name.removesuffix("-quick"):
             score = score_claim(run, claim)
-            ours = "{:.4g} [{:.4g}, {:.4g}]".format(*score) if score.n > 1 else "-"
+            ours = with_bounds(*score[:3]) if score.n > 1 else "-"
             rows.append(
                 [
                     claim.figure,

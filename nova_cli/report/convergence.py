@@ -7,7 +7,7 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.report.canvas import Drawing, NothingToDraw, method_styles, panels, shown_points
-from nova_cli.report.naming import axis_name, entries_of, point_name, sample_note
+from nova_cli.report.naming import axis_name, direction, entries_of, point_name, sample_note
 from nova_cli.store.format import TRACE_COLUMNS, TRACES
 from nova_cli.store.reading import Run
 
@@ -18,11 +18,26 @@ def read_traces(run: Run, realization: int) -> dict[tuple[int, str], Array]:
     for (point, own, label), row in run.table(TRACES):
         if own == realization and (point, label) in run.samples:
             found[point, label].append([row.number(c) for c in TRACE_COLUMNS])
+    traces = {key: np.transpose(sorted(rows)) for key, rows in found.items()}
+    for point, label in list(traces):
+        if _of_another_objective(run, point, label, realization, traces[point, label][3]):
+            raise NothingToDraw(
+                f"the stored trace of {label} is of its own aim, not of the scenario's objective; "
+                "run the scenario again"
+            )
     if not found:
         raise NothingToDraw(
             f"realisation {realization} has no trace; set `trace: true` on a method"
         )
-    return {key: np.transpose(sorted(rows)) for key, rows in found.items()}
+    return traces
+
+
+def _of_another_objective(run: Run, point: int, label: str, realization: int, trace: Array) -> bool:
+    """Older folders hold traces of a baseline's own aim, which never meet the objective."""
+    sample = run.samples[point, label]
+    reached = sample.columns["objective"][sample.realizations == realization]
+    has_aim = label in entries_of(run, lambda method: method.aim is not None)
+    return has_aim and not np.isclose(trace[:, None], reached, rtol=1e-4, atol=1e-9).any()
 
 
 def _distributed_labels(run: Run, traces: dict[tuple[int, str], Array]) -> list[str]:
@@ -31,7 +46,12 @@ def _distributed_labels(run: Run, traces: dict[tuple[int, str], Array]) -> list[
 
 
 def _note(run: Run, realization: int) -> str:
-    return sample_note(run, [1], f"number {realization}; each point is a feasible iterate")
+    return sample_note(
+        run,
+        [1],
+        f"number {realization}; each point is a feasible iterate",
+        direction(run, "objective"),
+    )
 
 
 def convergence_figure(run: Run, spec: dict[str, Any]) -> Drawing:

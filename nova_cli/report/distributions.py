@@ -10,11 +10,13 @@ from nova_cli.report.canvas import (
     MAX_PANELS,
     Drawing,
     NothingToDraw,
+    list_shares,
+    mark_share,
     method_styles,
     panels,
     shown_points,
 )
-from nova_cli.report.naming import capitalised, point_name, sample_note
+from nova_cli.report.naming import capitalised, entries_of, point_name, sample_note
 from nova_cli.store.format import USERS
 from nova_cli.store.reading import Run
 
@@ -40,6 +42,13 @@ def user_values(run: Run, points: list[int]) -> dict[tuple[int, str], Array]:
     return {key: np.array(rows) for key, rows in found.items()}
 
 
+def _counts(run: Run, values: dict[tuple[int, str], Array], point: int) -> dict[str, int]:
+    """The channels behind each method that gives answers, as a bound does not."""
+    bounds = entries_of(run, lambda method: method.gives_bound)
+    labels = [label for label in run.manifest.labels if label not in bounds]
+    return {label: len(values.get((point, label), ())) for label in labels}
+
+
 def user_cdf_figure(run: Run, _: dict[str, Any]) -> Drawing:
     """The distribution of the users' rates or SINRs, pooled over the realisations."""
     points, styles = shown_points(run), method_styles(run)
@@ -59,6 +68,8 @@ def user_cdf_figure(run: Run, _: dict[str, Any]) -> Drawing:
         drawing.rows += [
             [*cells, label, *pair] for pair in zip(x, _QUANTILES.round(2), strict=True)
         ]
+    for axes, point in zip(grid, points, strict=True):
+        list_shares(axes, run, _counts(run, values, point), point)
     return drawing.finish(
         sample_note(run, [len(table) for table in values.values()], "all users pooled")
     )
@@ -89,6 +100,8 @@ def region_figure(run: Run, _: dict[str, Any]) -> Drawing:
                 axes.plot(
                     *np.transpose(sorted(means.values(), key=lambda m: np.arctan2(*m))), **style
                 )
+            for p, mean in means.items():
+                mark_share(axes, mean[0], mean[1], run.share(p, len(values[p, label])), style)
             drawing.rows += [
                 [*run.manifest.points[p].values, label, *mean] for p, mean in means.items()
             ]

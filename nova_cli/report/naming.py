@@ -1,10 +1,12 @@
 """How methods, columns and sweep keys are named for readers."""
 
 from collections.abc import Callable
+from itertools import permutations
 from typing import Any
 
 from nova_cli.methods.method import Method
 from nova_cli.model.objectives import OBJECTIVES
+from nova_cli.spelling import canonical
 from nova_cli.store.reading import Run
 
 _AXIS_NAMES = {
@@ -55,6 +57,34 @@ def axis_name(run: Run, key: str) -> str:
     return capitalised(f"{name} ({unit})" if unit else name)
 
 
+def sense_at(run: Run, point: int) -> int:
+    """+1 if a higher objective is better at that sweep point, and −1 if a lower one is."""
+    objective = OBJECTIVES.get(canonical(str(run.manifest.setting(point, "objective", ""))))
+    return objective.sense if objective else 1
+
+
+def direction(run: Run, column: str) -> str:
+    """Words for a column in which lower is better; empty for any other."""
+    if column != "objective":
+        return "" if column in run.manifest.family.columns else "lower is better"
+    lower = {run.manifest.setting(p, "objective") for p, _ in run.samples if sense_at(run, p) < 0}
+    if "objective" in run.manifest.scenario["sweep"] and lower:
+        return f"lower is better for {', '.join(sorted(lower))}"
+    return "lower is better" if lower else ""
+
+
+def reversal_warning(run: Run, column: str) -> str:
+    """Names two methods whose means, over different channels, rank them the wrong way round."""
+    for point in sorted({point for point, *_ in run.problems}):
+        shared = {k: v.mean() for k, v in run.shared_values(point, column).items() if len(v)}
+        own = {label: run.samples[point, label].values(column).mean() for label in shared}
+        for a, b in permutations(shared, 2):
+            if own[a] > own[b] and shared[a] < 0.999 * shared[b]:
+                where = f" at {name}" if (name := point_name(run, point)) else ""
+                return f"Misleading{where}: on shared channels {a} is below {b}"
+    return ""
+
+
 def capitalised(text: str) -> str:
     """With a capital first letter, and the others as they are."""
     return text[:1].upper() + text[1:]
@@ -71,13 +101,15 @@ def point_name(run: Run, point: int, without: int | None = None) -> str:
     )
 
 
-def sample_note(run: Run, sizes: list[int], what: str = "") -> str:
+def sample_note(run: Run, sizes: list[int], *remarks: str) -> str:
     """The sample size, and a warning if the run lacks trials."""
     low, high = min(sizes, default=0), max(sizes, default=0)
     count = f"{low}" if low == high else f"{low} to {high}"
-    note = f"{count} channel realisation{'s' * (high != 1)}" + (f"; {what}" if what else "")
+    note = "; ".join(
+        filter(None, [f"{count} channel realisation{'s' * (high != 1)}", *remarks])
+    ).replace("; \n", "\n")
     if run.rows < run.manifest.trials:
         note += f"\nPartial run: {run.rows} of {run.manifest.trials} trials"
     if run.problems:
-        note += f"\n{len(run.problems)} failed or infeasible trials are left out"
+        note += f"\n{len(run.problems)} trials failed or were infeasible"
     return note

@@ -10,7 +10,7 @@ import yaml
 from nova_cli.report.claims import scorecard, tally
 from nova_cli.report.figures import draw_run
 from nova_cli.report.naming import point_name
-from nova_cli.report.tables import TextTable, gain_table, summary_table
+from nova_cli.report.tables import SHARED_TITLE, TextTable, gain_table, shared_table, summary_table
 from nova_cli.store.files import replacing
 from nova_cli.store.format import LATEX, REPORT, REPORT_MARK
 from nova_cli.store.reading import Run
@@ -66,7 +66,7 @@ def _failures(run: Run) -> str:
 
 def _section(run: Run, anchor: int) -> str:
     manifest, (figures, skipped) = run.manifest, draw_run(run)
-    summary, gains = summary_table(run), gain_table(run)
+    summary, shared, gains = summary_table(run), shared_table(run), gain_table(run)
     warnings = [f"Not drawn: {reason}." for reason in skipped]
     if run.rows < manifest.trials:
         warnings.append(f"Partial run: {run.rows} of {manifest.trials} trials.")
@@ -83,6 +83,7 @@ def _section(run: Run, anchor: int) -> str:
             *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
             *map(_figure, figures),
             _folded("Means with 95% intervals", _table(summary), len(summary.rows) <= 12),
+            _folded(SHARED_TITLE, _table(shared), True) if shared.rows else "",
             _folded(gains_title, _table(gains), len(gains.rows) <= 12) if gains.rows else "",
             _failures(run),
             _folded("Scenario, with every default filled in", _listing(manifest.scenario)),
@@ -110,8 +111,10 @@ def write_report(runs: Sequence[Run], folder: Path) -> Path:
         parts.append(f"<h2>The paper's claims</h2><p>{tally(cards)}.</p>{_table(every)}")
     parts += [_section(run, anchor) for anchor, run in enumerate(runs)]
     for run in runs:
+        tables = [summary_table(run), shared_table(run)._replace(note=f"{SHARED_TITLE}.")]
+        latex = "\\par\\medskip\n".join(table.latex() for table in tables if table.rows)
         with replacing(run.path / LATEX) as file:
-            file.write(f"% {REPORT_MARK}; needs booktabs.\n{summary_table(run).latex()}".encode())
+            file.write(f"% {REPORT_MARK}; needs booktabs.\n{latex}".encode())
     with replacing(folder / REPORT) as file:
         file.write("\n".join([*parts, "</html>\n"]).encode())
     return folder / REPORT

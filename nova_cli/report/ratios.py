@@ -7,11 +7,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nova_cli.arrays import Array
-from nova_cli.report.canvas import Drawing, NothingToDraw, method_styles, panels, shown_points
-from nova_cli.report.naming import entries_of, method_name, point_name, sample_note
-from nova_cli.report.sweeps import against_sweep
+from nova_cli.report.canvas import (
+    Drawing,
+    NothingToDraw,
+    list_shares,
+    method_styles,
+    panels,
+    shown_points,
+)
+from nova_cli.report.naming import direction, entries_of, method_name, point_name, sample_note
+from nova_cli.report.sweeps import Plotted, against_sweep
 from nova_cli.store.reading import Run
-from nova_cli.store.summary import Estimate
 
 Curve = Callable[[Axes, Array, dict[str, Any]], tuple[Array, Array]]
 
@@ -44,8 +50,13 @@ def _ratio_panels(
             x, y = curve(grid[points.index(point)], values, style)
             cells = run.manifest.points[point].values
             drawing.rows += [[*cells, label, *pair] for pair in zip(x, y, strict=True)]
+    for axes, point in zip(grid, points, strict=True):
+        counts = {label: len(ratios.get((point, label), ())) for _, label in ratios}
+        list_shares(axes, run, counts, point)
     what = "Gaussian kernel estimate" if column == "density" else ""
-    return drawing.finish(sample_note(run, list(map(len, ratios.values())), what))
+    return drawing.finish(
+        sample_note(run, list(map(len, ratios.values())), what, direction(run, "objective"))
+    )
 
 
 def _survival(axes: Axes, values: Array, style: dict[str, Any]) -> tuple[Array, Array]:
@@ -59,9 +70,10 @@ def _survival(axes: Axes, values: Array, style: dict[str, Any]) -> tuple[Array, 
 def _density(axes: Axes, values: Array, style: dict[str, Any]) -> tuple[Array, Array]:
     # Scott's bandwidth, with a floor for methods whose ratio never varies.
     width = max(values.std() * len(values) ** -0.2, 1e-3 * values.mean(), 1e-12)
-    x = np.linspace(values.min() - 3 * width, values.max() + 3 * width, 120)
-    y = np.array([np.exp(-0.5 * ((at - values) / width) ** 2).mean() for at in x])
-    y /= width * np.sqrt(2 * np.pi)
+    x = np.linspace(max(values.min() - 3 * width, 0), values.max() + 3 * width, 120)
+    mirrored = np.concatenate([values, -values])  # folds back what would lie below a ratio of 0
+    y = np.array([np.exp(-0.5 * ((at - mirrored) / width) ** 2).sum() for at in x])
+    y /= len(values) * width * np.sqrt(2 * np.pi)
     axes.plot(x, y, **style)
     return x, y
 
@@ -79,5 +91,8 @@ def ratio_pdf_figure(run: Run, spec: dict[str, Any]) -> Drawing:
 def gap_figure(run: Run, spec: dict[str, Any]) -> Drawing:
     """The mean of 1 − objective / reference."""
     reference = spec.get("reference") or "sdp_bound"
-    gaps = {key: Estimate.of(1 - values) for key, values in _ratios(run, reference).items()}
-    return against_sweep(run, gaps, f"Gap: 1 − objective / {method_name(run, reference)}")
+    of_bound = reference in entries_of(run, lambda method: method.gives_bound)
+    limits = (0 if of_bound else -np.inf, 1)
+    gaps = {key: Plotted.mean_of(1 - v, limits) for key, v in _ratios(run, reference).items()}
+    words = "higher is better" if direction(run, "objective") else "lower is better"
+    return against_sweep(run, gaps, f"Gap: 1 − objective / {method_name(run, reference)}", words)

@@ -1,7 +1,8 @@
 """A run folder open for writing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,16 @@ import numpy as np
 from nova_cli.errors import InputError
 from nova_cli.locks import exclusive
 from nova_cli.store import format as fmt
+from nova_cli.store.derived import remove_reports, replace_figures
 from nova_cli.store.files import PARTIAL, replacing
-from nova_cli.store.manifest import Key, Manifest, differences, read_manifest
+from nova_cli.store.integrity import damaged_trials
+from nova_cli.store.manifest import DamagedManifest, Key, Manifest, differences, read_manifest
 from nova_cli.store.reading import Run, run_of
+from nova_cli.store.sheet import Sheet
 from nova_cli.store.summary import write_summary
 from nova_cli.store.tables import Table
 
 _LOCK = ".lock"
-_DERIVED_INDEX = ".derived"
 _OWN_FILES = (fmt.TRIALS, fmt.USERS, fmt.TRACES, fmt.SUMMARY, fmt.NETWORK)
 
 
@@ -67,36 +70,44 @@ class RunFolder:
         self.tidy()
         if self.done:
             write_summary(self.run)
+        traces = self.path / fmt.TRACES
+        self.manifest.trace_bytes = traces.stat().st_size if traces.exists() else 0
         self.manifest.complete = all(key in self.done for key in self.manifest.owned_trials())
         self.manifest.write(self.path)
 
 
-def replace_derived(folder: Path, names: Sequence[str]) -> None:
-    """Record the figure files just written, and remove those that an earlier drawing left."""
-    index = folder / fmt.FIGURES / _DERIVED_INDEX
-    for name in index.read_text().splitlines() if index.exists() else ():
-        if name and name not in names and Path(name).name == name:
-            (index.parent / name).unlink(missing_ok=True)
-    if names:
-        index.write_text("".join(f"{name}\n" for name in names))
-    else:
-        index.unlink(missing_ok=True)
-
-
 def _remove_own_files(path: Path) -> None:
-    replace_derived(path, [])
+    replace_figures(path, [])
     for name in _OWN_FILES:
         (path / name).unlink(missing_ok=True)
         (path / (name + PARTIAL)).unlink(missing_ok=True)
-    for file in (path / fmt.REPORT, path / fmt.LATEX):
-        if file.is_file() and fmt.REPORT_MARK.encode() in file.read_bytes()[:100]:
-            file.unlink()
     for file in (path / fmt.SOLUTIONS).glob("*"):
         if fmt.SOLUTION_PATTERN.fullmatch(file.name):
             file.unlink()
 
 
-def _claim(path: Path, manifest: Manifest, force: bool) -> Manifest | None:
+def _set_aside_damaged_manifest(path: Path, notify: Callable[[str], None]) -> None:
+    """It could be another program's file, so it is kept, and so are tables that are not ours."""
+    if any((path / name).exists() for name in _OWN_FILES):
+        try:
+            Sheet(path / fmt.TRIALS, required=("realization", "method", "status"))
+        except InputError:
+            raise InputError(
+                f"{path} holds files that NOVA did not write; use another --out"
+            ) from None
+    names = (path / f"{fmt.MANIFEST}.damaged{n or ''}" for n in count())
+    kept = (path / fmt.MANIFEST).rename(next(name for name in names if not name.exists()))
+    notify(f"{path / fmt.MANIFEST} was damaged, and is kept as {kept.name}.")
+
+
+def _retire_reports(path: Path, name: str, notify: Callable[[str], None]) -> None:
+    for file in remove_reports(path, name):
+        notify(f"Removed {file}, whose data is changing; `nova report {file.parent}` renews it.")
+
+
+def _claim(
+    path: Path, manifest: Manifest, force: bool, notify: Callable[[str], None]
+) -> Manifest | None:
     """Make sure that writing this run here loses nothing. Returns the run that it resumes."""
     if not (path / fmt.MANIFEST).exists():
         if foreign := [name for name in _OWN_FILES if (path / name).exists()]:
@@ -104,10 +115,16 @@ def _claim(path: Path, manifest: Manifest, force: bool) -> Manifest | None:
                 f"{path} holds {foreign[0]} but no {fmt.MANIFEST}; move it, or use another --out"
             )
         return None
-    stored = read_manifest(path)
     if force:
+        try:
+            name = read_manifest(path).name
+        except DamagedManifest:
+            _set_aside_damaged_manifest(path, notify)
+            name = manifest.name
+        _retire_reports(path, name, notify)
         _remove_own_files(path)
         return None
+    stored = read_manifest(path)
     found = differences(stored, manifest)
     if stored.shard != manifest.shard:
         old, new = (
@@ -123,7 +140,9 @@ def _claim(path: Path, manifest: Manifest, force: bool) -> Manifest | None:
 
 
 @contextmanager
-def open_run_folder(path: Path, manifest: Manifest, force: bool = False) -> Iterator[RunFolder]:
+def open_run_folder(
+    path: Path, manifest: Manifest, force: bool = False, notify: Callable[[str], None] = print
+) -> Iterator[RunFolder]:
     """Lock a folder and create or resume the run in it. Failed trials are to be tried again."""
     with ExitStack() as held:
         try:
@@ -133,15 +152,22 @@ def open_run_folder(path: Path, manifest: Manifest, force: bool = False) -> Iter
             raise InputError(f"{path} is being written by another run") from None
         except OSError as error:
             raise InputError(f"cannot write to {path}: {error.strerror}") from None
-        stored = _claim(path, manifest, force)
+        stored = _claim(path, manifest, force, notify)
         folder = RunFolder(path, manifest)
-        folder.done = {key for key, usable in folder.stored_trials().items() if usable}
+        manifest.trace_bytes = stored.trace_bytes if stored else 0
+        if damaged := damaged_trials(path, manifest, folder.tables):
+            notify(f"{path}: files were cut short, so {len(damaged)} trials are computed again.")
+        folder.done = {key for key, usable in folder.stored_trials().items() if usable} - damaged
         if stored and all(key in folder.done for key in manifest.owned_trials()):
             made_with = {"versions": stored.versions, "machine": stored.machine}
             folder.manifest = manifest.model_copy(update=made_with)  # nothing is computed here
+        elif stored:
+            _retire_reports(path, stored.name, notify)
         folder.manifest.write(path)
         folder.tables[fmt.TRIALS].create()
         folder.tidy()
+        folder.manifest.trace_bytes = 0
+        folder.manifest.write(path)
         try:
             yield folder
         except BaseException:

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
 from nova_cli.methods.family import Family
-from nova_cli.spelling import canonical
+from nova_cli.spelling import as_number, canonical
 from nova_cli.store.files import replacing
 from nova_cli.store.format import FORMAT_VERSION, MANIFEST, sweep_column
 from nova_cli.text import read_lines
@@ -47,6 +47,7 @@ class Manifest(BaseModel):
     inputs: dict[str, str] = {}
     versions: dict[str, str] = {}
     machine: dict[str, Any] = {}
+    trace_bytes: int = 0  # the size of traces.csv when the run last stopped in good order
 
     @cached_property
     def labels(self) -> list[str]:
@@ -68,18 +69,39 @@ class Manifest(BaseModel):
         """The number of rows of the complete run, all shards together."""
         return sum(point.realizations for point in self.points) * len(self.labels)
 
+    def setting(self, point: int, key: str, default: Any = None) -> Any:
+        """A dotted key's value at a sweep point."""
+        swept = dict(zip(self.scenario["sweep"], self.points[point].values, strict=True))
+        if key in swept:
+            return {"true": True, "false": False}.get(swept[key], as_number(swept[key]))
+        return self.scenario.get(key, default)
+
+    def option(self, point: int, method: int, name: str) -> Any:
+        """A method's option at a sweep point."""
+        entry = self.scenario["methods"][method]
+        by_position = self.setting(point, f"methods.{method}.{name}", entry.get(name))
+        return self.setting(point, f"methods.{canonical(entry['label'])}.{name}", by_position)
+
+    def owned_realizations(self, point: int) -> range:
+        """Those of this run or shard at a sweep point."""
+        part, parts = self.shard or (1, 1)
+        return range((part - 1 - point) % parts, self.points[point].realizations, parts)
+
     def owned_trials(self) -> Iterator[Key]:
         """The trials of this run or shard, in the tables' order."""
-        part, parts = self.shard or (1, 1)
-        for position, point in enumerate(self.points):
-            for realization in range((part - 1 - position) % parts, point.realizations, parts):
+        for point in range(len(self.points)):
+            for realization in self.owned_realizations(point):
                 for method in range(len(self.labels)):
-                    yield position, realization, method
+                    yield point, realization, method
 
     def write(self, folder: Path) -> None:
         """Save it in a run folder."""
         with replacing(folder / MANIFEST) as file:
             file.write(self.model_dump_json(indent=2).encode() + b"\n")
+
+
+class DamagedManifest(InputError):
+    """manifest.json cannot be understood."""
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -95,8 +117,11 @@ def read_manifest(folder: Path) -> Manifest:
         _ = manifest.labels, manifest.sweep_columns, manifest.family
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    except (json.JSONDecodeError, ValidationError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged, or is not the manifest of a NOVA run") from None
+    except (json.JSONDecodeError, ValidationError, KeyError, TypeError, RecursionError):
+        raise DamagedManifest(
+            f"{path} is damaged, or is not the manifest of a NOVA run. Restore it, delete it to "
+            "plot trials.csv alone, or run with --force to start over"
+        ) from None
     return manifest
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from nova_cli.errors import InputError
 from nova_cli.store import format as fmt
 from nova_cli.store.folder import RunFolder, open_run_folder
+from nova_cli.store.integrity import damaged_trials
 from nova_cli.store.manifest import Manifest, differences, read_manifest
 from nova_cli.store.reading import Run
 
@@ -31,7 +32,8 @@ def _common_manifest(folders: Sequence[Path]) -> Manifest:
         if part in seen:
             raise InputError(f"shard {part}/{parts} is repeated: {seen[part]} and {folder}")
         seen[part] = folder
-        stored = RunFolder(folder, manifest).stored_trials()
+        shard = RunFolder(folder, manifest)
+        stored = shard.stored_trials().keys() - damaged_trials(folder, manifest, shard.tables)
         if lacking := sum(key not in stored for key in manifest.owned_trials()):
             raise InputError(
                 f"shard {part}/{parts} in {folder} is unfinished: run it again for its last "

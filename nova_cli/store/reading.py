@@ -4,6 +4,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -32,9 +33,13 @@ class Sample:
         """Which trials gave a feasible answer."""
         return np.isin(self.statuses, fmt.USABLE_STATUSES)
 
+    def has(self, column: str) -> Array:
+        """Which trials are usable and have a number in that column."""
+        return self.usable & ~np.isnan(self.columns[column])
+
     def values(self, column: str) -> Array:
-        """A column over the usable trials that have it."""
-        return self.columns[column][self.usable & ~np.isnan(self.columns[column])]
+        """A column over those trials."""
+        return self.columns[column][self.has(column)]
 
     def paired(self, other: "Sample", column: str) -> tuple[Array, Array]:
         """A column of both samples, over the realisations usable in both."""
@@ -62,6 +67,23 @@ class Run:
     def failures(self) -> int:
         """The number of failed trials."""
         return sum(status == "failed" for *_, status, _ in self.problems)
+
+    def share(self, point: int, count: int) -> float:
+        """That many trials, as a share of those that a method should have at a sweep point."""
+        return count / max(len(self.manifest.owned_realizations(point)), 1)
+
+    def shared_values(self, point: int, column: str) -> dict[str, Array]:
+        """A column by label, over the channels where all methods have it that ever do there."""
+        having = {
+            label: (sample, sample.realizations[sample.has(column)])
+            for label in self.manifest.labels
+            if (sample := self.samples.get((point, label))) and sample.has(column).any()
+        }
+        common = reduce(np.intersect1d, [own for _, own in having.values()] or [np.empty(0)])
+        return {
+            label: sample.columns[column][np.isin(sample.realizations, common)]
+            for label, (sample, _) in having.items()
+        }
 
     def keys(self) -> Iterator[Key]:
         """The stored trials."""

@@ -97,7 +97,9 @@ class Sheet:
             if held:
                 yield held
             held = following
-        if held and not (unfinished and len(held[1]) < len(self.columns)):
+        # An editor may drop the last line end too. Only a cut in a final text does no harm.
+        may_be_whole = held and len(held[1]) >= len(self.columns) and self.columns[-1] == "message"
+        if held and (may_be_whole or not unfinished):
             yield held
 
     def rows(self) -> Iterator[Row]:

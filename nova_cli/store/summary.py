@@ -1,5 +1,6 @@
 """Means with confidence intervals, and summary.csv."""
 
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,8 +28,11 @@ class Estimate(NamedTuple):
 
 
 def summary_rows(run: Run) -> list[dict[str, Any]]:
-    """One row per sweep point and method. Failed and infeasible trials are only counted."""
-    rows = []
+    """One row per sweep point and method. Failed and infeasible trials are only counted.
+
+    Means over different channels do not compare, so the objective also gets one over shared ones.
+    """
+    rows, shared = [], cache(partial(run.shared_values, column="objective"))
     for (point, label), sample in run.samples.items():
         row: dict[str, Any] = dict(
             zip(run.manifest.sweep_columns, run.manifest.points[point].values, strict=True)
@@ -42,7 +46,11 @@ def summary_rows(run: Run) -> list[dict[str, Any]]:
         }
         for column in sample.columns:
             row[f"{column}_mean"], row[f"{column}_ci95"], _ = Estimate.of(sample.values(column))
-        rows.append(row)
+        common = Estimate.of(shared(point).get(label, np.empty(0)))
+        row |= {"share": run.share(point, row["n"]), "shared_n": common.n}
+        rows.append(
+            row | {"shared_objective_mean": common.mean, "shared_objective_ci95": common.ci95}
+        )
     return rows
 
 

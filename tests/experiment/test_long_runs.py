@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -14,13 +13,16 @@ import pytest
 
 from tests.support import rows, tables
 
+resource = pytest.importorskip("resource", reason="these faults are made with POSIX signals")
+
 NOVA = [sys.executable, "-m", "nova_cli"]
 # Misbehaves as files in the folder $FAULTS ask, and otherwise returns its start.
 PLUGIN = """
-import os, pathlib, time
+import os, time
+from beside import faults_folder
 
 def solve(problem, start):
-    faults = pathlib.Path(os.environ["FAULTS"])
+    faults = faults_folder()
     with (faults / "calls").open("a") as calls:
         print(os.getpid(), file=calls)
     count = len((faults / "calls").read_text().split())
@@ -29,6 +31,12 @@ def solve(problem, start):
     if (faults / "die").exists() or ((faults / "die once").exists() and count == 2):
         os._exit(9)
     return start
+"""
+BESIDE = """
+import os, pathlib
+
+def faults_folder():
+    return pathlib.Path(os.environ["FAULTS"])
 """
 SCENARIO = """
 problem: ibc
@@ -42,6 +50,7 @@ sweep: {snr_db: [0, 10]}
 
 def prepare(folder):
     (folder / "plugin.py").write_text(PLUGIN)
+    (folder / "beside.py").write_text(BESIDE)
     (folder / "s.yaml").write_text(SCENARIO)
 
 
@@ -119,6 +128,37 @@ def test_a_table_cut_at_any_byte_resumes(nova, undisturbed, kept):
         traces.write("10,2,no")
     nova(*RUN)
     assert tables("r") == tables(undisturbed)
+
+
+@pytest.mark.parametrize("name", ["users.csv", "traces.csv", "solutions/r2-10_mine*"])
+@pytest.mark.parametrize("lost", ["all", "half", "a line", "a byte"])
+def test_trials_whose_other_files_were_cut_are_computed_again(nova, undisturbed, name, lost):
+    shutil.copytree(undisturbed, "r")
+    (file,) = Path("r").glob(name)
+    content = file.read_bytes()
+    line = content.rfind(b"\n", 0, -1) + 1
+    file.write_bytes(content[: {"all": 0, "half": len(content) // 2, "a line": line}.get(lost, -1)])
+    assert "computed again" in nova(*RUN)
+    assert tables("r") == tables(undisturbed) and file.stat().st_size == len(content)
+    assert lost == "all" or len(calls()) < 6
+
+
+@pytest.mark.parametrize("damage", ["", '{"format_version": 1', "[]", '{"name": "an app"}'])
+def test_force_gets_past_a_damaged_manifest_and_keeps_it(nova, undisturbed, damage):
+    shutil.copytree(undisturbed, "r")
+    Path("r/manifest.json").write_text(damage)
+    assert "--force" in nova(*RUN, status=2)
+    nova(*RUN, "--force", "--set", "realizations=1")
+    assert Path("r/manifest.json.damaged").read_text() == damage
+    assert len(rows("r/trials.csv")) == 4
+
+
+def test_force_spares_another_programs_folder(nova):
+    Path("r").mkdir()
+    for name in ("manifest.json", "trials.csv"):
+        Path("r", name).write_text("theirs")
+    assert "did not write" in nova(*RUN, "--force", status=2)
+    assert Path("r/manifest.json").read_text() == Path("r/trials.csv").read_text() == "theirs"
 
 
 def test_a_full_disk(nova, spawn, undisturbed):
@@ -221,31 +261,52 @@ def test_shards_merge_into_the_whole(nova, undisturbed):
     assert "is not a shard" in nova("merge", one, undisturbed, "--out", "x", status=2)
     os.truncate(f"{two}/trials.csv", 500)
     assert "shard 2/2" in nova("merge", one, two, "--out", "x", status=2)
+    whole = Path(one, "users.csv").read_bytes()
+    os.truncate(f"{one}/users.csv", 100)
+    assert "shard 1/2" in nova("merge", one, two, "--out", "x", status=2)
+    Path(one, "users.csv").write_bytes(whole)
     manifest = Path(two, "manifest.json")
     manifest.write_text(manifest.read_text().replace('"seed": 1', '"seed": 2'))
     assert "foreign" in nova("merge", one, two, "--out", "x", status=2)
     assert not Path("x").exists()
 
 
-def test_a_dask_cluster_that_loses_a_worker(spawn, undisturbed, tmp_path_factory):
-    elsewhere = tmp_path_factory.mktemp("elsewhere")
-    dask, local = (
-        [sys.executable, "-m", "dask"],
-        ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"],
-    )
-    spawn(*dask, "scheduler", *local, "--port", "0", "--scheduler-file", "at.json", cwd=elsewhere)
+DASK = [sys.executable, "-m", "dask"]
+LOCAL = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+
+
+def start_scheduler(spawn, elsewhere):
+    options = ["--port", "0", "--scheduler-file", "at.json"]
+    scheduler = spawn(*DASK, "scheduler", *LOCAL, *options, cwd=elsewhere)
     wait_until(
         lambda: (
             (elsewhere / "at.json").exists() and (elsewhere / "at.json").read_text().endswith("}")
         )
     )
-    address = json.loads((elsewhere / "at.json").read_text())["address"]
-    worker = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
+    return scheduler, json.loads((elsewhere / "at.json").read_text())["address"]
+
+
+@pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGTERM])
+def test_a_cluster_without_workers_says_so_and_so_does_a_lost_one(spawn, tmp_path, sent):
+    scheduler, address = start_scheduler(spawn, tmp_path)
+    client = spawn(*NOVA, *RUN, "--scheduler", address)
+    assert any("has no workers" in line for line in client.stderr)
+    scheduler.send_signal(sent)
+    errors = client.communicate(timeout=120)[1]
+    assert client.returncode == 1 and "Traceback" not in errors, errors
+    assert f"lost the Dask scheduler at {address}. Finished trials are kept" in errors
+
+
+def test_a_dask_cluster_that_loses_a_worker(spawn, undisturbed, tmp_path_factory):
+    elsewhere = tmp_path_factory.mktemp("elsewhere")
+    _, address = start_scheduler(spawn, elsewhere)
+    worker = [*DASK, "worker", address, *LOCAL, "--nthreads", "1", "--no-nanny"]
 
     Path("hang").touch()
     doomed, client = spawn(*worker, cwd=elsewhere), spawn(*NOVA, *RUN, "--scheduler", address)
     wait_until(lambda: len(calls()) == 3)
-    Path("plugin.py").unlink()  # the next worker can only have it from the client
+    for name in ("plugin.py", "beside.py"):  # the next worker can only have them from the client
+        Path(name).unlink()
     doomed.kill()
     doomed.wait()
     Path("hang").unlink()
