@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 _MARKS = (
@@ -45,16 +45,22 @@ def read_lines(path: Path) -> Iterator[str]:
     """
     with path.open(encoding=_encoding(path), errors="replace") as file:
         for line in file:
-            text = unicodedata.normalize("NFC", _INVISIBLE.sub("", line))
+            is_plain = line.isascii() and "\x1a" not in line  # far quicker to see than to mend
+            text = line if is_plain else unicodedata.normalize("NFC", _INVISIBLE.sub("", line))
             yield "\n" if text.startswith("```") else text
 
 
-def read_cells(path: Path, separator: str) -> Iterator[tuple[int, list[str]]]:
+def split_cells(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     """Line number and trimmed cells of each row that is neither empty nor a `sep=` hint."""
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
-    lines = ("" if _SEPARATOR_HINT.match(line) else line for line in read_lines(path))
+    lines = ("" if _SEPARATOR_HINT.match(line) else line for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     for row in reader:
         cells = [cell.strip() for cell in row]
         if any(cells):
             yield reader.line_num, cells
+
+
+def read_cells(path: Path, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """`split_cells` of a file."""
+    return split_cells(read_lines(path), separator)

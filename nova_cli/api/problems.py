@@ -93,9 +93,7 @@ def ibc_problem(
     `serving_bs` [user] says otherwise. The other arguments are a scenario's keys.
     """
     keys = {"objective": objective, "weights": weights, "constraints": constraints}
-    channels = StoredChannels(np.asarray(H), ["user", "bs", "rx", "tx"], False, False).realization(
-        0
-    )
+    channels = StoredChannels(np.asarray(H), ["user", "bs", "rx", "tx"], False).realization(0)
     users, stations = channels.shape[:2]
     with as_input_errors():
         bs = _labels(serving_bs, users, stations, "serving_bs")
@@ -124,7 +122,7 @@ def multicast_problem(
         given = given[:, :, 0]
     covariances = given.ndim >= 4
     axes = ["user", "bs", "tx"] + ["tx"] * covariances
-    channels = StoredChannels(given, axes, covariances, False).realization(0)
+    channels = StoredChannels(given, axes, covariances).realization(0)
     users, stations = channels.shape[:2]
     with as_input_errors():
         bs = _labels(serving_bs, users, stations, "serving_bs")

@@ -1,5 +1,7 @@
 """Running scenarios and loading run folders."""
 
+import sys
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -58,6 +60,10 @@ def run_scenario(
     """Do what `nova run` does, with `overrides` by dotted key as for --set."""
     changes = [(canonical(key), as_lists(value)) for key, value in (overrides or {}).items()]
     study = load_study(str(scenario), quick, changes)
+    for line in study.receipts() if progress else ():
+        print(line, file=sys.stderr)
+    for warning in study.warnings:
+        warnings.warn(warning, stacklevel=2)
     folder = Path(out) if out else Path("results") / study.name
     run = run_study(study, folder, Settings(jobs=jobs, force=force, progress=progress))
     draw_run(run)

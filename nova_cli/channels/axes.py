@@ -1,66 +1,76 @@
 """From an array with named axes to channels [user, bs, rx, tx], one realisation at a time."""
 
+import copy
+import hashlib
 import math
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint, leading_factors
-from nova_cli.channels.files import describe_shape
+from nova_cli.channels.fitting import fitted
 from nova_cli.errors import InputError
 
-AXES = ("realization", "cell", "user", "bs", "rx", "tx", "skip")
-
-
-def _fitted(array: Array, axes: Sequence[str], from_matlab: bool) -> Array:
-    """The array with one axis per name. MATLAB drops trailing axes of length 1, and adds others."""
-    shape = list(array.shape)
-    for position in reversed(range(len(shape))):
-        if len(shape) > len(axes) and shape[position] == 1:
-            del shape[position]
-    if from_matlab:
-        shape += [1] * (len(axes) - len(shape))
-    if len(shape) != len(axes):
-        raise InputError(
-            f"the array is {describe_shape(array.shape)}, which has {array.ndim} axes, "
-            f"but `axes` names {len(axes)}: {', '.join(axes)}"
-        )
-    return array.reshape(shape)
+_ORDER = ("realization", "cell", "user", "bs", "rx", "tx")
+AXES = (*_ORDER, "complex", "skip")
 
 
 class StoredChannels:
-    """The realisations in a file.
+    """The realisations in an array of gains, which has no `complex` or `skip` axis.
 
-    Several `realization` axes are merged, the last varying fastest. Of a `skip` axis the first
-    entry is used. Two `tx` axes make each link a covariance, which is returned as a factor.
+    Several `realization` axes are merged, the last varying fastest. Two `tx` axes make each link a
+    covariance, which is returned as a factor.
     """
 
-    def __init__(
-        self, array: Array, axes: Sequence[str], conjugate: bool, from_matlab: bool
-    ) -> None:
-        array = _fitted(array, axes, from_matlab)
-        array = array[tuple(0 if name == "skip" else slice(None) for name in axes)]
-        names = [name for name in axes if name != "skip"]
+    def __init__(self, array: Array, axes: Sequence[str], conjugate: bool) -> None:
+        array, names = fitted(array, axes), list(axes)
         self.holds_covariances = names.count("tx") == 2
         if self.holds_covariances:
             names[names.index("tx")] = "rx"
-        absent = [name for name in AXES[:-1] if name not in names]
+        absent = [name for name in _ORDER if name not in names]
         names += absent
-        order = sorted(range(len(names)), key=lambda position: AXES.index(names[position]))
+        order = sorted(range(len(names)), key=lambda position: _ORDER.index(names[position]))
         self._array = array[(..., *[None] * len(absent))].transpose(order)
         self._conjugate = conjugate
         self.realizations = math.prod(self._array.shape[:-5])
         cells, users, self.stations, self.rx, self.tx = self._array.shape[-5:]
-        self.users = cells * users
+        self._kept = np.arange(cells * users)
         if "cell" in axes and cells != self.stations:
             raise InputError(f"the `cell` axis has length {cells}, but `bs` has {self.stations}")
         if self.holds_covariances and self.rx != self.tx:
             raise InputError(f"covariances must be square, not {self.rx}×{self.tx}")
 
+    @property
+    def users(self) -> int:
+        """How many there are."""
+        return len(self._kept)
+
+    def keeping(self, users: Array) -> Self:
+        """The channels of just these users."""
+        fewer = copy.copy(self)
+        fewer._kept = self._kept[users]
+        return fewer
+
+    def blocked_links(self) -> Array:
+        """Whether each link [user, bs] is all zero in some realisation."""
+        reached = np.asarray(self._array.any(axis=(-2, -1)))
+        always = np.asarray(reached.reshape(self.realizations, -1, self.stations).all(axis=0))
+        return ~always[self._kept]
+
+    def _entries(self, index: int) -> Array:
+        stored = self._array[np.unravel_index(index, self._array.shape[:-5])]
+        return np.array(stored, dtype=complex, order="C").reshape(-1, *stored.shape[2:])[self._kept]
+
+    def digest(self) -> str:
+        """A short hash of realisation 0, which rounding on another machine hardly ever changes."""
+        H = self._entries(0).astype(np.complex64)
+        H = (H.conj() if self._conjugate else H) + 0  # makes −0 and 0 alike
+        return hashlib.sha256(repr(H.shape).encode() + H.tobytes()).hexdigest()[:16]
+
     def realization(self, index: int) -> Array:
         """H [user, bs, rx, tx], with y = H x."""
-        stored = self._array[np.unravel_index(index, self._array.shape[:-5])]
-        H = np.array(stored, dtype=complex, order="C").reshape(self.users, *stored.shape[2:])
+        H = self._entries(index)
         if not np.isfinite(H).all():
             user = np.argwhere(~np.isfinite(H))[0, 0]
             raise InputError(f"realisation {index}, user {user} (counted from 0) holds NaN or Inf")

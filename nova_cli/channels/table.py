@@ -1,121 +1,251 @@
-"""A table of real or complex numbers in a text file."""
+"""A table in a text file: which columns hold gains, and which label the rows."""
 
 import re
-from itertools import islice
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.channels.headings import (
+    names_imaginary_part,
+    names_index,
+    names_phase,
+    names_real_part,
+    paired,
+    words,
+)
+from nova_cli.channels.numerals import as_complex, as_numbers
+from nova_cli.channels.rows import Heading, Rows, read_rows
+from nova_cli.channels.stored import Doubt
 from nova_cli.errors import InputError
-from nova_cli.spelling import plain
-from nova_cli.text import read_cells, read_lines
-
-_SAMPLE_LINES = 200
-_REAL_HEADER = re.compile(r"(^|[^a-z])re(al)?($|[^a-z])", re.IGNORECASE)
-_IMAGINARY_HEADER = re.compile(r"(^|[^a-z])im(ag|aginary)?($|[^a-z])", re.IGNORECASE)
-_INDEX_HEADER = re.compile(r"|#|id|index|no\.?|row|user|ue|antenna|reali[sz]ation", re.IGNORECASE)
-_COMMENT = re.compile(r"%|#(?!$|[A-Z/0]+[!?]|N/A|#+$)")  # not a spreadsheet's #DIV/0! or #####
-_Row = tuple[int, list[str]]
+from nova_cli.text import read_lines
 
 
-def as_complex(text: str) -> complex | None:
-    """The number spelt like 1.5, 1,5, 1-2i, (1+2j), 1 + 2*i or 1+j2; None for anything else."""
-    text = plain(text).lower().lstrip("'")
-    if re.fullmatch(r"\([\d.,]+\)", text):  # a spreadsheet's negative; Python brackets only a + bj
-        text = f"-{text[1:-1]}"
-    text = text.strip("()")
-    text = re.sub(r"\s*([-+*])\s*", r"\1", text).replace("*", "").replace(",", ".")
-    text = re.sub(r"i(?!nf)", "j", text).replace("+-", "-")
-    text = re.sub(r"(?<![\d.])j([\d.]+(e[+-]?\d+)?)$", r"\1j", text)
-    try:
-        return complex(text) if re.search(r"\d|nan|inf", text) else None
-    except ValueError:
-        return None
+class Label(NamedTuple):
+    """A column that says what each row is."""
+
+    name: str
+    values: Array  # [row], whole numbers or text
 
 
-def _separator(path: Path) -> str:
-    """The separator that makes most rows numeric. Commas lose ties: they may be decimal."""
-    sample = [line for line in islice(read_lines(path), _SAMPLE_LINES) if re.search(r"\d", line)]
+class Table(NamedTuple):
+    """The gains [row, column], without title, header, row labels and empty rows or columns."""
 
-    def score(separator: str) -> int:
-        rows = [cells for _, cells in islice(read_cells(path, separator), _SAMPLE_LINES)]
-        return sum(sum(as_complex(cell) is not None for cell in row) > 1 for row in rows)
-
-    present = [s for s in ";\t|, " if any(s in line.strip() for line in sample)]
-    return max(present, key=lambda s: (score(s), s != " "), default=",") if present else ","
+    gains: Array
+    labels: list[Label]
+    doubts: list[Doubt]
 
 
-def _is_whole(number: complex) -> bool:
-    return number.imag == 0 and number.real.is_integer()
+class _Column(NamedTuple):
+    position: int
+    name: str
+    cells: tuple[str, ...]
+    numbers: Array | None
+
+    def __str__(self) -> str:
+        return f"'{self.name}'" if self.name else f"column {self.position} (counted from 0)"
+
+    @property
+    def is_whole(self) -> bool:
+        return self.numbers is not None and bool((self.numbers == self.numbers.real.round()).all())
+
+    @property
+    def is_text(self) -> bool:
+        return self.numbers is None and all(as_complex(cell) is None for cell in self.cells)
 
 
-def _counts_columns(first: list[str], second: list[str]) -> bool:
-    """Whether the first row is pandas' header 0, 1, 2, ... above rows of another kind."""
-    filled = [cell for cell in first if cell]
-    counts = len(filled) > 1 and filled == [str(i) for i in range(len(filled))]
-    return counts and (
-        not first[0] or not all(_is_whole(as_complex(cell) or 0j) for cell in second)
-    )
+def _spellings(heading: Heading, width: int) -> Iterator[list[str]]:
+    """The ways in which a row could name the columns."""
+    cells = heading.cells
+    if not heading.is_comment and not (cells[0] == "#" and len(cells) > width):
+        if len(cells) >= width:
+            yield cells
+        elif len(cells) == width - 1 > 1 and 2 * len(paired(cells)) == len(cells):
+            yield ["", *cells]  # R has no heading for its row names
+        elif len(cells) == 1 and len(split := re.split(r"[\s,;]+", cells[0])) == width:
+            yield split if paired(split) else []
+        return
+    bare = [cells[0].lstrip("#% "), *cells[1:]]
+    for names in (bare, bare[1:], re.split(r"[\s,;]+", " ".join(bare).strip())):
+        # A comment names columns only if its words show it, since it may be prose.
+        gains = [name for name in names if name and not names_index(name)]
+        is_series = len({tuple(filter(str.isalpha, words(name))) for name in gains}) == 1
+        is_series = is_series and (len(gains) > 1 or len(names) > 1)
+        is_polar = 2 * sum(map(names_phase, gains)) == len(gains)
+        if len(names) == width and (is_series or is_polar or 2 * len(paired(gains)) == len(gains)):
+            yield names
 
 
-def _body(path: Path) -> tuple[list[str], list[_Row]]:
-    """The header, if any, and the rows from the first that is mostly numbers."""
-    header: list[str] = []
-    rows: list[_Row] = []
-    for line, cells in read_cells(path, _separator(path)):
-        if _COMMENT.match(cells[0]):
-            continue
-        numbers = [as_complex(cell) for cell in cells if cell]
-        found = [number for number in numbers if number is not None]
-        if rows or 2 * len(found) > len(numbers) or not all(map(_is_whole, found)):
-            rows.append((line, cells))
-        else:
-            header = cells
-    if len(rows) > 1 and _counts_columns(rows[0][1], rows[1][1]):
-        header = rows.pop(0)[1]
-    if not rows:
-        raise InputError("it holds no table of numbers")
-    return header, rows
+def _names(rows: Rows) -> list[str] | None:
+    """The heading that says most about the columns, which a row of units does not."""
+    width = max(position for position, cells in enumerate(rows.columns) if any(cells)) + 1
+    found = [names for row in rows.headings for names in _spellings(row, width) if names]
+
+    def meaning(names: list[str]) -> tuple[int, int]:
+        return len(paired(names)), sum(names_index(name) or names_phase(name) for name in names)
+
+    return max(reversed(found), key=meaning, default=None)
 
 
-def _label_columns(header: list[str], rows: list[_Row], width: int) -> list[int]:
-    """Columns that are empty, hold remarks, or lead the table and name or count its rows."""
-    columns = [[cells[i] if i < len(cells) else "" for _, cells in rows] for i in range(width)]
-    skipped = [i for i, column in enumerate(columns) if not any(column)]
-    for i, column in enumerate(columns):
-        named = (
-            len(header) >= width - len(skipped)
-            and i < len(header)
-            and _INDEX_HEADER.fullmatch(header[i])
+def _are_labels(columns: list[_Column], has_names: bool) -> Iterator[bool]:
+    """Whether each column names or counts the rows, or holds remarks."""
+    leading = True
+    for column in columns:
+        unnamed = has_names and leading and not column.name and all(map(str.isdigit, column.cells))
+        is_label = unnamed or (names_index(column.name) and column.is_whole)
+        if column.is_text:
+            broken = re.search(r"(?i)\d|#", "".join(column.cells)) and not names_index(column.name)
+            is_label = leading or (bool(column.name) and not broken)
+        leading = leading and is_label
+        yield is_label
+
+
+def _numbers(columns: list[_Column], lines: Sequence[int]) -> Array:
+    """The columns as an array, or an error about the first cell that spoils it."""
+    if faults := [
+        (next(row for row, cell in enumerate(c.cells) if as_complex(cell) is None), c)
+        for c in columns
+        if c.numbers is None
+    ]:
+        row, column = min(faults, key=lambda fault: fault[0])
+        cell = column.cells[row]
+        found = f"{cell[:40]!r} is not a number" if cell else "a number is missing"
+        raise InputError(f"line {lines[row]}, column {column.position + 1}: {found}")
+    marked = [next((c for c in columns if mark in "".join(c.cells)), None) for mark in ".,"]
+    if all(marked):
+        point, comma = (
+            next(f"{c!r} on line {n}" for n, c in zip(lines, col.cells, strict=True) if mark in c)
+            for mark, col in zip(".,", filter(None, marked), strict=True)
         )
-        if (named and all(map(str.isdigit, column))) or all(as_complex(c) is None for c in column):
-            skipped.append(i)
-        else:
-            break
-    headed = [i for i in range(min(width, len(header))) if header[i]]
-    return skipped + [i for i in headed if not re.search(r"(?i)\d|#|nan|inf", "".join(columns[i]))]
+        raise InputError(f"it mixes decimal marks: {point} and {comma}")
+    return np.array([column.numbers for column in columns]).T
 
 
-def read_table(path: Path) -> Array:
-    """The numbers [row, column], without title, header, row labels and empty rows or columns."""
-    header, rows = _body(path)
-    width = max(len(cells) for _, cells in rows)
-    kept = sorted(set(range(width)) - set(_label_columns(header, rows, width)))
-    table, marks = np.empty((len(rows), len(kept)), complex), {}
-    for row, (line, cells) in zip(table, rows, strict=True):
-        for slot, column in enumerate(kept):
-            cell = cells[column] if column < len(cells) else ""
-            if (number := as_complex(cell)) is None:
-                found = f"{cell[:40]!r} is not a number" if cell else "a number is missing"
-                raise InputError(f"line {line}, column {column + 1}: {found}")
-            row[slot] = number
-            marks.update({mark: f"{cell!r} on line {line}" for mark in ".," if mark in cell})
-    if len(marks) > 1:
-        raise InputError(f"it mixes decimal marks: {marks['.']} and {marks[',']}")
-    names = [header[column] if column < len(header) else "" for column in kept]
-    real = [i for i, name in enumerate(names) if _REAL_HEADER.search(name)]
-    imaginary = [i for i, name in enumerate(names) if _IMAGINARY_HEADER.search(name)]
-    if imaginary and len(real) == len(imaginary) == len(kept) / 2:
-        return table[:, real] + 1j * table[:, imaginary]
-    return table
+def _span(columns: list[_Column]) -> str:
+    """The `columns` key that takes just these."""
+    positions = [column.position for column in columns]
+    is_range = len(positions) > 2 and positions[-1] - positions[0] == len(positions) - 1
+    return f'`columns: "{positions[0]}:{positions[-1]}"`' if is_range else f"`columns: {positions}`"
+
+
+def _looks_like_index(column: _Column, others_are_whole: bool) -> bool:
+    if column.numbers is None or not column.is_whole:
+        return False
+    values, counts = np.unique(column.numbers.real, return_counts=True)
+    counts_up = values[0] in (0, 1) and len(values) > 1 and (np.diff(values) == 1).all()
+    in_order = len(values) > 2 and (np.diff(column.numbers.real) == 1).all()
+    return bool(counts_up and (in_order if others_are_whole else counts.min() == counts.max()))
+
+
+def _odd_columns(gains: list[_Column]) -> Iterator[Doubt]:
+    """Columns taken for gains that count the rows, or are not named like the rest."""
+    all_whole = all(column.is_whole for column in gains)
+    odd: list[_Column] = []
+    stems = [tuple(filter(str.isalpha, words(column.name))) for column in gains]
+    usual, count = Counter(stems).most_common(1)[0]
+    for position, (column, stem) in enumerate(zip(gains, stems, strict=True)):
+        leads = position == len(odd) and (not usual or count == 1)
+        if (leads and _looks_like_index(column, all_whole)) or (count > 1 and stem != usual):
+            odd.append(column)
+    if 0 < len(odd) < len(gains):
+        positions = {column.position for column in odd}
+        rest = [column for column in gains if column.position not in positions]
+        yield Doubt(
+            f"{', '.join(map(str, odd[:4]))} is taken for gains ({len(gains)} columns), but could "
+            f"describe the rows ({len(rest)} columns of gains)",
+            f"say which with {_span(gains)} or {_span(rest)}",
+        )
+
+
+def _split_off_counters(gains: list[_Column]) -> tuple[list[_Column], list[_Column]]:
+    """Beside real and imaginary parts, whole numbers without a partner can only be labels."""
+    names = [column.name for column in gains]
+    in_pairs = {position for pair in paired(names) for position in pair}
+    if not any(names_imaginary_part(names[position]) for position in in_pairs):
+        return gains, []
+    counts = [
+        position not in in_pairs
+        and column.is_whole
+        and not (names_real_part(column.name) or names_imaginary_part(column.name))
+        for position, column in enumerate(gains)
+    ]
+    return _partition(gains, counts)
+
+
+def _partition(columns: list[_Column], labels: list[bool]) -> tuple[list[_Column], list[_Column]]:
+    marked = list(zip(columns, labels, strict=True))
+    return [c for c, is_label in marked if not is_label], [c for c, is_label in marked if is_label]
+
+
+def _with_parts_joined(numbers: Array, gains: list[_Column]) -> Array | None:
+    """Complex gains from real columns headed as their parts; None if they are not so headed."""
+    names = [column.name for column in gains]
+    pairs = paired(names)
+    if 2 * len(pairs) == len(gains):
+        real, imag = map(list, zip(*pairs, strict=True))
+        return numbers[:, real] + 1j * numbers[:, imag]
+    if any(map(names_imaginary_part, names)):
+        in_pairs = {position for pair in pairs for position in pair}
+        alone, rest = _partition(gains, [position in in_pairs for position in range(len(gains))])
+        cure = f"leave it out with {_span(rest)}, or " if rest else ""
+        raise InputError(
+            f"the header names real and imaginary parts, but {alone[0]} has no partner; "
+            f"{cure}head the parts like re1, im1"
+        )
+    if phase := next(filter(names_phase, names), None):
+        raise InputError(
+            f"'{phase}' is a phase, not a gain; save real and imaginary parts, or pick the "
+            "gains with `columns`"
+        )
+    return None
+
+
+def _unmatched_parts(headings: list[Heading], width: int) -> Iterator[Doubt]:
+    text = " ".join(cell for heading in headings for cell in heading.cells)
+    if width % 2 == 0 and names_real_part(text) and names_imaginary_part(text):
+        yield Doubt(
+            f"the {width} columns are taken for real gains, but the text above them speaks of "
+            f"real and imaginary parts ({width // 2} complex gains)",
+            "head each column like re1, im1, or set `header: false`, with `shape` and a "
+            "`complex` axis for parts",
+        )
+
+
+def read_table(
+    path: Path, header: bool | None = None, columns: Sequence[int] | None = None
+) -> Table:
+    """A file's table. `header` and `columns`, which hold the gains, are None to find out."""
+    rows = read_rows(list(read_lines(path)), header)
+    names = _names(rows)
+    padded = [*(names or ()), *[""] * len(rows.columns)]
+    every = [_Column(i, padded[i], c, as_numbers(c)) for i, c in enumerate(rows.columns)]
+    filled = [column for column in every if any(column.cells)]
+    gains, labels = _partition(filled, list(_are_labels(filled, names is not None)))
+    if columns is None:
+        gains, counters = _split_off_counters(gains)
+        labels += counters
+    elif max(columns) >= len(every):
+        raise InputError(f"`columns` has {max(columns)}, but they are 0 to {len(every) - 1}")
+    else:
+        gains = [every[position] for position in columns]
+        labels = [column for column in labels if column.position not in columns]
+    if not gains:
+        raise InputError("every column labels the rows; say which hold gains with `columns`")
+
+    numbers, doubts = _numbers(gains, rows.lines), list(rows.doubts)
+    is_real = not numbers.imag.any()
+    numbers = numbers.real if is_real else numbers
+    if is_real and (joined := _with_parts_joined(numbers, gains)) is not None:
+        numbers = joined
+    else:
+        doubts += _odd_columns(gains) if columns is None else ()
+        doubts += _unmatched_parts(rows.headings, len(gains)) if is_real else ()
+    keys = [
+        Label(c.name, np.array(c.cells) if c.numbers is None else c.numbers.real)
+        for c in labels
+        if c.name and (c.numbers is not None or names_index(c.name))
+    ]
+    return Table(numbers, keys, doubts)

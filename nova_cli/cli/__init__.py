@@ -9,6 +9,7 @@ import click
 
 from nova_cli.cli.bench import bench
 from nova_cli.cli.catalogue import init, methods, schema
+from nova_cli.cli.inspect import inspect
 from nova_cli.cli.results import check, merge, plot, report
 from nova_cli.cli.run import run
 from nova_cli.errors import InputError
@@ -52,5 +53,5 @@ def main() -> None:
     """
 
 
-for _command in (run, plot, report, check, merge, methods, schema, init, bench):
+for _command in (run, inspect, plot, report, check, merge, methods, schema, init, bench):
     main.add_command(_command)

@@ -74,6 +74,10 @@ def run(
         folder = (
             out if out and len(studies) == 1 else (out or Path("results")) / (study.name + part)
         )
+        for line in study.receipts():
+            click.echo(line)
+        for warning in study.warnings:
+            click.echo(f"Warning: {warning}", err=True)
         if dry_run:
             manifest = manifest_of(study, settings)
             sizes = (

@@ -2,18 +2,21 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from nova_cli.channels.axes import AXES
+from nova_cli.channels.entries import AMPLITUDE, VALUES
 from nova_cli.scenario.values import OneOrMany
 from nova_cli.spelling import (
     Count,
+    Index,
     KeyedError,
     NonNegative,
     Positive,
     Section,
     between,
     canonical,
+    one_of,
     suggestion,
 )
 
@@ -57,6 +60,37 @@ def _axis_names(given: Any) -> list[str]:
     return names
 
 
+def _each_once(items: list[Any]) -> list[Any]:
+    if len(set(items)) < len(items):
+        raise ValueError("lists an entry twice")
+    return items
+
+
+def _variable_names(given: Any) -> str | list[str]:
+    names = given if isinstance(given, list) else [given]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError("takes a name, a list of names, or {real: NAME, imag: NAME}")
+    return _each_once(names) if isinstance(given, list) else given
+
+
+def _variables(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return _variable_names(given)
+    if set(given) != {"real", "imag"} or given["real"] == given["imag"]:
+        raise ValueError("parts are two different variables: {real: NAME, imag: NAME}")
+    return {part: _variable_names(given[part]) for part in ("real", "imag")}
+
+
+def _by_axis(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    return dict(zip(_axis_names(list(given)), given.values(), strict=True))
+
+
+Names = str | list[str]
+Indices = Annotated[OneOrMany[Index], AfterValidator(_each_once)]
+
+
 class Channel(Section):
     """Where the channels come from."""
 
@@ -79,20 +113,31 @@ class Channel(Section):
     csi: Literal["instantaneous", "long_term"] = "instantaneous"
     """Multicast: design for the fading channels, or for their covariances."""
     path: str | None = None
-    """The channel file, relative to the scenario file."""
-    variable: str | None = None
-    """The array in the file, such as H or data.H; optional when only one fits."""
+    """The channel file, relative to the scenario file; user_*.mat stacks several."""
+    variable: Annotated[Names | dict[str, Names], BeforeValidator(_variables)] | None = None
+    """The array, such as H or data.H; a list to stack; or {real, imag}. Optional if one fits."""
     axes: Annotated[list[str], BeforeValidator(_axis_names)] | None = None
     """The array's axes, in the order that its author sees them."""
     shape: OneOrMany[Count] | None = None
     """Sizes of `axes` for a CSV file with more than two: its numbers fill them in reading order."""
     conjugate: bool = False
     """True if the file holds h of y = hᴴx; false for y = Hx."""
+    values: Annotated[str, one_of(lambda: VALUES)] | None = None
+    """Whether the entries are h (the default), |h|², or |h|² in dB."""
+    select: Annotated[dict[str, Indices], BeforeValidator(_by_axis)] | None = None
+    """The indices to take of each axis named, counted from 0."""
+    drop_blocked: bool | None = None
+    """Leave out users whose own channel is all zero in some realisation."""
+    header: bool | None = None
+    """Whether a text table has a header row. By default that is found out."""
+    columns: Indices | None = None
+    """The columns of a text table that hold gains, counted from 0."""
 
     @model_validator(mode="after")
     def _keys_suit_model(self) -> Self:
         drawn = ("site_distance_m", "min_distance_m", "reference_distance_m", "correlation", "rank")
-        for key in ("path", "variable", "axes", "shape"):
+        reading = ("values", "select", "drop_blocked", "header", "columns")
+        for key in ("path", "variable", "axes", "shape", *reading):
             if self.model != "file" and getattr(self, key) is not None:
                 raise KeyedError(key, f"needs `model: file`, but the model is {self.model}")
         for key in drawn:
@@ -108,4 +153,20 @@ class Channel(Section):
             and (self.rank or self.csi == "long_term")
         ):
             raise KeyedError("correlation", "is required with `rank` or `csi: long_term`")
+        return self
+
+    @model_validator(mode="after")
+    def _keys_suit_axes(self) -> Self:
+        if not (axes := self.axes):
+            return self
+        for axis, indices in (self.select or {}).items():
+            if axis not in axes or axis == "complex":
+                known = ", ".join(dict.fromkeys(name for name in axes if name != "complex"))
+                raise KeyedError(f"select.{axis}", f"is no axis to select from; use {known}")
+            if axis == "skip" and (len(indices) > 1 or axes.count(axis) > 1):
+                raise KeyedError("select.skip", "takes one index, and needs a single `skip` axis")
+        has_phases = self.conjugate or "complex" in axes or axes.count("tx") == 2
+        if self.values not in (None, AMPLITUDE) and (has_phases or isinstance(self.variable, dict)):
+            problem = "power gains have no phase, so no `conjugate`, parts or covariances"
+            raise KeyedError("values", problem)
         return self

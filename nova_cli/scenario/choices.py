@@ -31,16 +31,15 @@ class Choice:
         return entry | self.options.model_dump(mode="json")
 
 
-def _code(file: str, inputs: Inputs) -> UserCode:
-    """A plug-in's code, read once per scenario. All its modules count as inputs."""
-    if file not in inputs.code:
-        path = inputs.find(file).resolve()
-        with loading(file):
-            inputs.code[file] = code = UserCode.read(path)
-        for source in code.modules.values():
-            name = PurePath(file).parent / PurePath(source.path).relative_to(path.parent)
-            inputs.hashes[name.as_posix()] = hashlib.sha256(source.text).hexdigest()
-    return inputs.code[file]
+def _read_code(file: str, inputs: Inputs) -> UserCode:
+    """A plug-in's code. All its modules count as inputs."""
+    path = inputs.find(file).resolve()
+    with loading(file):
+        code = UserCode.read(path)
+    for source in code.modules.values():
+        name = PurePath(file).parent / PurePath(source.path).relative_to(path.parent)
+        inputs.hashes[name.as_posix()] = hashlib.sha256(source.text).hexdigest()
+    return code
 
 
 def _method(name: str, kind: str, inputs: Inputs) -> Method[Any, Any]:
@@ -48,7 +47,8 @@ def _method(name: str, kind: str, inputs: Inputs) -> Method[Any, Any]:
     if canonical(name) in built_in:
         return built_in[canonical(name)]
     if file.lower().endswith(".py"):
-        return Plugin(name, function.strip(), _code(file, inputs))
+        code = inputs.once(("code", file), lambda: _read_code(file, inputs))
+        return Plugin(name, function.strip(), code)
     if name.lower().endswith(".py"):
         raise InputError(f"name the function too, as in {name}:solve")
     if name in installed_plugins():

@@ -141,6 +141,7 @@ def _repaired(line: str) -> str:
 
 
 def _scalar(text: str, path: tuple[str, ...]) -> Any:
-    if text and path and path[-1].rpartition(".")[2] in _TEXT_KEYS:
+    keys = ".".join(path).split(".")
+    if text and (keys[-1] in _TEXT_KEYS or keys[:2] == ["channel", "variable"]):
         return None if text in ("null", "~") else text
     return _WORDS.get(text.lower(), as_number(text))

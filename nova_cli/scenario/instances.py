@@ -1,21 +1,22 @@
 """The problem instances of a scenario at one sweep point."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array, complex_normal
-from nova_cli.channels.axes import StoredChannels
 from nova_cli.channels.correlation import correlation_factors
 from nova_cli.channels.layout import drop_users, hexagonal_sites
 from nova_cli.channels.path_loss import MODELS
 from nova_cli.methods.context import random_stream
 from nova_cli.model.instance import Instance
+from nova_cli.scenario.blocked import refuse_blocked, without_blocked
+from nova_cli.scenario.channel_file import read_channel_file
 from nova_cli.scenario.design import Origin, ProblemBuilder
 from nova_cli.scenario.inputs import Inputs, blaming
+from nova_cli.scenario.receipt import Receipt
 from nova_cli.scenario.schema import Scenario
-from nova_cli.scenario.sizes import resolve_sizes
+from nova_cli.scenario.sizes import check_working_size, resolve_sizes
 from nova_cli.scenario.values import one_each
 from nova_cli.spelling import KeyedError
 
@@ -38,8 +39,13 @@ class Instances:
 
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
         self.scenario = scenario
-        self.stored = _stored_channels(scenario, inputs)
-        self.sizes = sizes = resolve_sizes(scenario, self.stored)
+        file = read_channel_file(scenario, inputs)
+        self.stored = file.channels if file else None
+        sizes = dealt = resolve_sizes(scenario, self.stored)
+        if self.stored and scenario.channel.drop_blocked:
+            self.stored, sizes = without_blocked(self.stored, dealt)
+        check_working_size(sizes)
+        self.sizes = sizes
         users, cells = len(sizes.stream), len(sizes.tx_antennas)
         self.count = scenario.realizations or (
             self.stored.realizations if self.stored else _DEFAULT_REALIZATIONS
@@ -59,8 +65,28 @@ class Instances:
             scenario, sizes.stream, sizes.serving_bs, sizes.tx_antennas, self.power, inputs
         )
         origin = Origin("channel.path", "power_dbm" if scenario.power_dbm else "snr_db", _UNITS)
-        for realization in range(self.count if self.stored else 1):
-            self.builder.check_gains(self._channels(realization), origin, realization)
+        snrs_db = [self._checked_snrs_db(r, origin) for r in range(self.count if file else 1)]
+        self.receipt: Receipt | None = None
+        if file:
+            dropped = len(dealt.stream) - users if scenario.channel.drop_blocked else None
+            self.receipt = Receipt.of(file, sizes, self.count, dropped, np.array(snrs_db))
+
+    def _checked_snrs_db(self, realization: int, origin: Origin) -> Array:
+        """Each user's SNR at its station's full power, as a mean over pairs of antennas."""
+        H, sizes = self._channels(realization), self.sizes
+        own = H[np.arange(len(H)), sizes.serving_bs]
+        if self.stored:
+            refuse_blocked(own, realization)
+        self.builder.check_gains(H, origin, realization)
+        pairs = sizes.rx_antennas * sizes.tx_antennas[sizes.serving_bs]
+        gains = (np.abs(own) ** 2).sum(axis=(1, 2)) / pairs
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(gains * self.power[sizes.serving_bs])
+
+    @property
+    def channel_digest(self) -> str | None:
+        """A short hash of realisation 0 as read from a file; None for a built-in model."""
+        return self.stored.digest() if self.stored else None
 
     def layout(self, realization: int) -> Layout:
         """The user drop. Without a path loss model it is a schematic, with unit spacing."""
@@ -119,26 +145,3 @@ class Instances:
     def instance(self, realization: int) -> Instance:
         """One realisation."""
         return Instance.exact(self.builder.problem(self._channels(realization)))
-
-
-def _stored_channels(scenario: Scenario, inputs: Inputs) -> StoredChannels | None:
-    channel = scenario.channel
-    if channel.path is None:
-        return None
-    axes = channel.axes or []
-    with blaming("channel.path"):
-        array = inputs.array(channel.path, channel.variable, len(axes) or None)
-    if channel.shape:
-        if math.prod(channel.shape) != array.size:
-            raise KeyedError(
-                "channel.shape",
-                f"needs {math.prod(channel.shape)} numbers, but the file holds {array.size}",
-            )
-        array = array.reshape(channel.shape)
-    with blaming("channel.axes"):
-        stored = StoredChannels(
-            array, axes, channel.conjugate, channel.path.lower().endswith(".mat")
-        )
-    if stored.holds_covariances and scenario.family.multi_antenna_users:
-        raise KeyedError("channel.axes", "names tx twice, but only multicast takes covariances")
-    return stored

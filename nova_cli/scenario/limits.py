@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import orth
 
 from nova_cli.arrays import Array, gram
-from nova_cli.channels.files import describe_shape
-from nova_cli.channels.table import as_complex
+from nova_cli.channels.numerals import as_complex
+from nova_cli.channels.stored import describe_shape
 from nova_cli.model.limits import Constraint, Limits, Peak
 from nova_cli.scenario.channel import MAX_WORKING_ENTRIES
 from nova_cli.scenario.constraints import Constraints, Directions

@@ -77,7 +77,8 @@ def resolve_sizes(scenario: Scenario, stored: StoredChannels | None) -> Sizes:
         found = (
             f"{stored.users} users, {stored.stations} stations and {stored.tx}×{stored.rx} antennas"
         )
-        raise KeyedError("channel.axes", f"gives {found}, beyond the limits; is the order right?")
+        cure = "check the order, or take fewer with `select`"
+        raise KeyedError("channel.axes", f"gives {found}, beyond the limits; {cure}")
     cells = network.cells or (stored.stations if stored else 1)
     if stored and cells != stored.stations:
         raise KeyedError(
@@ -94,9 +95,13 @@ def resolve_sizes(scenario: Scenario, stored: StoredChannels | None) -> Sizes:
             "channel.axes" if stored else "network.rx_antennas",
             f"{scenario.problem} users have one antenna",
         )
+    return Sizes(stream, serving_bs, tx, rx)
 
-    # The largest arrays of the subproblem solvers: constraint rows against variables.
-    users, streams = len(stream), int(stream.max()) + 1
+
+def check_working_size(sizes: Sizes) -> None:
+    """Refuse a network whose subproblems, of constraint rows against variables, would not fit."""
+    tx, rx = sizes.tx_antennas, sizes.rx_antennas
+    cells, users, streams = len(tx), len(rx), int(sizes.stream.max()) + 1
     rows = users * (1 + int(rx.max()) ** 2) + cells
     entries = rows * max(streams * int(tx.max()) ** 2, rows)
     if entries > MAX_WORKING_ENTRIES:
@@ -106,4 +111,3 @@ def resolve_sizes(scenario: Scenario, stored: StoredChannels | None) -> Sizes:
             f"{found} need matrices of {entries:.1e} entries; the limit is "
             f"{MAX_WORKING_ENTRIES:.1e}",
         )
-    return Sizes(stream, serving_bs, tx, rx)

@@ -14,6 +14,7 @@ from nova_cli.scenario.document import Document
 from nova_cli.scenario.inputs import Inputs
 from nova_cli.scenario.instances import Instances
 from nova_cli.scenario.overrides import assigned, flattened, overridden
+from nova_cli.scenario.receipt import receipt_lines
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.values import as_list
 from nova_cli.spelling import KeyedError, canonical, validated
@@ -45,6 +46,11 @@ class Study:
     sweep: dict[str, list[Any]]
     points: list[Point]
     input_hashes: dict[str, str]
+    warnings: list[str]
+
+    def receipts(self) -> list[str]:
+        """What was read from channel files: a line for each distinct reading."""
+        return receipt_lines(point.instances.receipt for point in self.points)
 
     @property
     def trials(self) -> int:
@@ -115,7 +121,7 @@ class _Loader:
         self.moved = {
             key: self.moved.get(f"sweep.{key}", f"sweep.{key}") for key in sweep
         } | self.moved
-        study, trials = Study(name, sweep, [], self.inputs.hashes), 0
+        study, trials = Study(name, sweep, [], self.inputs.hashes, self.inputs.warnings), 0
         for values in itertools.product(*sweep.values()):
             at_point = raw
             for key, value in zip(sweep, values, strict=True):

@@ -6,38 +6,17 @@ import pytest
 from scipy.io import savemat
 
 from nova_cli.arrays import adjoint, complex_normal, gram
-from nova_cli.channels.table import read_table
-from nova_cli.errors import InputError
 from nova_cli.spelling import KeyedError
+from tests.channels.writers import cells, matlab_dataset
 from tests.support import instances
 
 H = complex_normal(np.random.default_rng(0), 3, 2, 4)  # user, rx, tx
 AXES = ["user", "rx", "tx"]
 
 
-@pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def read(path, axes=AXES, problem="ibc", realization=0, **more):
     channel = {"model": "file", "path": path, "axes": axes, **more}
     return instances(problem, channel=channel).instance(realization).known.H
-
-
-def cells(arrays):
-    out = np.empty((len(arrays), 1), dtype=object)
-    for slot, array in zip(out, arrays, strict=True):
-        slot[0] = array
-    return out
-
-
-def matlab_dataset(parent, name, array):
-    """As MATLAB's -v7.3 stores a complex array: axes reversed, parts in a compound."""
-    stored = np.rec.fromarrays([array.T.real, array.T.imag], names="real,imag")
-    dataset = parent.create_dataset(name, data=stored)
-    dataset.attrs["MATLAB_class"] = np.bytes_("double")
-    return dataset
 
 
 def test_numpy_and_hdf5_files():
@@ -99,45 +78,6 @@ def test_covariances_agree_with_the_channels_that_they_come_from():
         assert adjoint(factors) @ factors == pytest.approx(adjoint(direct) @ direct)
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "1.5+2i,-0.25i\n3,4e-1-1i\n",
-        "(1.5+2j),(-0-0.25j)\r\n(3+0j),(0.4-1j)",
-        "1,5+2i;-0,25i\n3;0,4-1i\n",
-        '"1,5+2i","-0,25i"\n3,"0,4-1i"\n',
-        "1.5 + 2i\t−0.25I\n3\t0.4 - j1\n",
-        "  1.5+2i   -0.25i\n  3   0.4-1i\n",
-        "\ufeffsep=;\nMeasured channels, 2024;;\n;;\nant 1;ant 2;\n1.5+2i;-0.25i;\n;;\n3;0.4-1i;\n",
-        ",0,1\n0,1.5+2j,-0.25j\n1,3,0.4-1j\n",
-        "user,a,b\nA,1.5+2j,-0.25j\nB,3,0.4-1j\n",
-        "0,1\n1.5+2j,-0.25j\n3,0.4-1j\n",
-        "```csv\n# gains\na,b,Remarks\n1.5+2j,-0.25j,checked\n3,0.4-1j,\n```\n",
-        "re,im,re,im\n1.5,2,0,(0.25)\n3,0,0.4,(1)\n",
-        "re1,im1,re2,im2\n1.5,2,0,-0.25\n3,0,0.4,-1\n",
-    ],
-)
-def test_tables_as_people_save_them(text):
-    Path("h.csv").write_text(text, encoding="utf-8", newline="")
-    assert read_table(Path("h.csv")).tolist() == [[1.5 + 2j, -0.25j], [3, 0.4 - 1j]]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("1,2\n3\n", "line 2, column 2: a number is missing"),
-        ("1,2\n3,x\n", "line 2, column 2: 'x' is not a number"),
-        ("#DIV/0!,2.5\n3,4\n", "line 1, column 1: '#DIV/0!' is not a number"),
-        ("x,y,0.5\n3,4,5\n", "line 1, column 1: 'x' is not a number"),
-        ("1.5;2\n1,500;3\n", "mixes decimal marks"),
-    ],
-)
-def test_a_doubtful_table_is_refused(text, message):
-    Path("h.csv").write_text(text)
-    with pytest.raises(InputError, match=message):
-        read_table(Path("h.csv"))
-
-
 def test_a_table_with_realisations():
     np.savetxt("h.csv", H.reshape(6, 4), delimiter=",")
     assert (
@@ -150,7 +90,7 @@ def test_a_table_with_realisations():
     ("array", "axes", "message"),
     [
         (H * [[[1]], [[np.nan]], [[1]]], AXES, "realisation 0, user 1 .* NaN"),
-        (H * [[[1]], [[1]], [[0]]], AXES, "user 2 .* all-zero"),
+        (H * [[[1]], [[1]], [[0]]], AXES, "user 2 .* all-zero.*drop_blocked"),
         (H * 1e-7, AXES, "absurd"),
         (H, ["user", "tx"], "3×2×4, which has 3 axes"),
         (H, None, "say which axis is which.*3×2×4"),

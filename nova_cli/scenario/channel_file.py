@@ -1,0 +1,102 @@
+"""The channels in the file that a scenario's `channel` section describes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from nova_cli.arrays import Array
+from nova_cli.channels.assembly import read_file, read_files
+from nova_cli.channels.axes import StoredChannels
+from nova_cli.channels.entries import AMPLITUDE, amplitudes, parts_joined, selected
+from nova_cli.channels.files import TableKeys, Variable
+from nova_cli.channels.fitting import doubts_about_axes, fitted
+from nova_cli.channels.stored import Doubt
+from nova_cli.scenario.channel import Channel
+from nova_cli.scenario.inputs import Inputs, blaming
+from nova_cli.scenario.schema import Scenario
+from nova_cli.spelling import KeyedError
+
+
+class ChannelFile(NamedTuple):
+    """Channels, and where they came from."""
+
+    channels: StoredChannels
+    source: str
+    is_complex: bool
+
+
+def _variable(path: str, channel: Channel, inputs: Inputs) -> tuple[Variable, int | None]:
+    """The array as stored, and the number of files if `path` is a pattern."""
+    sizes = channel.shape if len(channel.shape or ()) == len(channel.axes or ()) else None
+    keys = TableKeys(channel.header, channel.columns, channel.axes or None, sizes)
+    with blaming("channel.path"):
+        if paths := inputs.matching(path):
+            variable = read_files(paths, channel.variable, keys)
+        else:
+            variable = read_file(inputs.find(path), channel.variable, keys)
+    if channel.shape:
+        if (needed := math.prod(channel.shape)) != variable.array.size:
+            problem = f"needs {needed} numbers, but the file holds {variable.array.size}"
+            raise KeyedError("channel.shape", ": ".join([problem, *map(str, variable.doubts)]))
+        variable = replace(variable, array=variable.array.reshape(channel.shape), cell_axes=())
+    return variable, len(paths) if paths else None
+
+
+def _doubts_about_values(
+    entries: Array, channels: StoredChannels, values: str | None
+) -> Iterator[Doubt]:
+    single_antennas = channels.rx == channels.tx == 1
+    if values not in (None, AMPLITUDE) and not single_antennas:
+        yield Doubt(
+            "power gains carry no phase, so all antennas are taken to be in phase",
+            "beamforming needs complex gains",
+        )
+    elif values is None and not entries.imag.any():
+        in_db = entries.size > 1 and (entries.real < 0).all()
+        if in_db or (single_antennas and (entries.real >= 0).all()):
+            meaning, key = ("dB", "power_gain_db") if in_db else ("powers |h|²", "power_gain")
+            yield Doubt(
+                f"the entries are taken for amplitudes h, but could be {meaning}",
+                f"say which with `values: {AMPLITUDE}` or `values: {key}`",
+            )
+
+
+def _read(path: str, channel: Channel, confirmed: list[str], inputs: Inputs) -> ChannelFile:
+    variable, files = _variable(path, channel, inputs)
+    axes = channel.axes or []
+    # A scenario on one plain array may be right as it stands, so it only gets a warning.
+    strict = bool(files) or isinstance(channel.variable, list | dict) or "complex" in axes
+    with blaming("channel.axes"):
+        array = fitted(variable.array, axes, variable.matlab or path.lower().endswith(".mat"))
+        doubts = [*variable.doubts, *doubts_about_axes(variable, axes, confirmed, strict)]
+    with blaming("channel.select"):
+        array, axes = selected(array, axes, channel.select or {})
+    with blaming("channel.axes"):
+        entries, axes = parts_joined(array, axes)
+    with blaming("channel.values"):
+        gains = amplitudes(entries, channel.values or AMPLITUDE)
+    with blaming("channel.axes"):
+        channels = StoredChannels(gains, axes, channel.conjugate)
+    for doubt in (*doubts, *_doubts_about_values(entries, channels, channel.values)):
+        inputs.warn(f"{path}: {doubt}")
+    source = f"{variable.name} in {path}" if variable.name.strip(", ") else path
+    source += f" ({files} file{'s' * (files > 1)})" if files else ""
+    return ChannelFile(channels, source, bool(gains.imag.any()))
+
+
+def read_channel_file(scenario: Scenario, inputs: Inputs) -> ChannelFile | None:
+    """The scenario's channels, or None for a built-in model. Doubts become warnings of `inputs`."""
+    channel, network = scenario.channel, scenario.network
+    if (path := channel.path) is None:
+        return None
+    for key in ("carrier_ghz", "shadowing"):
+        if getattr(channel, key) != Channel.model_fields[key].default:
+            inputs.warn(f"channel.{key} has no effect on channels from a file; remove it")
+    confirmed = [axis for axis in ("rx", "tx") if getattr(network, f"{axis}_antennas")]
+    file = inputs.once(
+        (channel.model_dump_json(), *confirmed), lambda: _read(path, channel, confirmed, inputs)
+    )
+    if file.channels.holds_covariances and scenario.family.multi_antenna_users:
+        raise KeyedError("channel.axes", "names tx twice, but only multicast takes covariances")
+    return file
