@@ -66,10 +66,8 @@ def _archived(archive: zipfile.ZipFile, member: str) -> Array:
 def _table_entry(path: Path, keys: TableKeys) -> Catalogue:
     table = read_table(path, keys.header, keys.columns)
     array, doubts = arranged(table, keys.axes, keys.shape) if keys.axes else (table.gains, [])
-    if keys.shape is None or array.size != np.prod(keys.shape):  # else the count settles them
-        doubts += table.doubts
-    else:
-        doubts += [doubt for doubt in table.doubts if "`" not in doubt.cure]
+    is_counted = keys.shape is not None and array.size == np.prod(keys.shape)
+    doubts += [doubt for doubt in table.doubts if not (is_counted and doubt.about_count)]
     yield "", Stored(array.shape, lambda: array, doubts=tuple(doubts))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
+from nova_cli.channels.headings import names_index
 from nova_cli.channels.numerals import as_complex, as_numbers, without_pairs
 from nova_cli.channels.stored import Doubt
 from nova_cli.errors import InputError
@@ -12,6 +13,7 @@ from nova_cli.text import split_cells
 
 _SAMPLE_LINES = 200
 _COMMENT = re.compile(r"%|#(?!$|[A-Z/0]+[!?]|N/A|#+$)")  # not a spreadsheet's #DIV/0! or #####
+_NAME = re.compile(r"(?!nan|inf)[a-z]+\d*", re.IGNORECASE)
 
 
 class Heading(NamedTuple):
@@ -54,6 +56,8 @@ def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if as_numbers(filled) is not None:
         return True
+    if all(map(_NAME.fullmatch, filled)):  # among other names, I1 is not the number j1
+        return False
     found = [number for number in map(as_complex, filled) if number is not None]
     return 2 * len(found) > len(filled) or not all(map(_is_whole, found))
 
@@ -61,16 +65,17 @@ def _is_data(cells: list[str]) -> bool:
 def _counting_header(rows: list[tuple[int, list[str]]]) -> tuple[bool, list[Doubt]]:
     """Whether a first row 0, 1, 2, ... or 1, 2, 3, ... numbers the columns, as pandas' does."""
     (line, first), (_, second) = rows[:2]
-    filled = [cell for cell in first if cell]
-    start = int(filled[0] == "1")
-    if filled != [str(start + count) for count in range(len(filled))]:
+    corner = first[0] if as_complex(first[0]) is None else None  # above the row labels
+    filled = [cell for cell in first[corner is not None :] if cell]
+    start = int(filled[:1] == ["1"])
+    if not filled or filled != [str(start + count) for count in range(len(filled))]:
         return False, []
-    if not first[0] and second[0]:  # the corner above the row labels
+    if corner is not None and corner != second[0] and (not corner or names_index(corner)):
         return True, []
     stands_out = not all(_is_whole(as_complex(cell) or 0j) for cell in second)
     if start and not (stands_out and len(filled) > 1):
         return False, []
-    is_header = not start and len(filled) > 1 and (stands_out or not first[0])
+    is_header = not start and len(filled) > 1 and (corner == "" or (stands_out and not corner))
     readings = [f"gains ({len(rows)} rows)", f"a header ({len(rows) - 1} rows of gains)"]
     taken, other = readings[::-1] if is_header else readings
     return is_header, [
@@ -78,6 +83,7 @@ def _counting_header(rows: list[tuple[int, list[str]]]) -> tuple[bool, list[Doub
             f"the first row of numbers ({', '.join(filled[:4])}{', …' * (len(filled) > 4)} on "
             f"line {line}) is taken for {taken}, but could be {other}",
             "say which with `header: true` or `header: false`",
+            about_count=True,
         )
     ]
 

@@ -20,6 +20,7 @@ class Doubt(NamedTuple):
 
     readings: str
     cure: str
+    about_count: bool = False  # the readings differ in their number of gains
 
     def __str__(self) -> str:
         return f"{self.readings}; {self.cure}"

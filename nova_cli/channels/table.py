@@ -61,6 +61,8 @@ def _spellings(heading: Heading, width: int) -> Iterator[list[str]]:
     """The ways in which a row could name the columns."""
     cells = heading.cells
     if not heading.is_comment and not (cells[0] == "#" and len(cells) > width):
+        if width > 1 and not any(cells[1:]) and len(cells) > 1 and not names_index(cells[0]):
+            return  # a title, which a spreadsheet pads with empty cells
         if len(cells) >= width:
             yield cells
         elif len(cells) == width - 1 > 1 and 2 * len(paired(cells)) == len(cells):
@@ -157,6 +159,7 @@ def _odd_columns(gains: list[_Column]) -> Iterator[Doubt]:
             f"{', '.join(map(str, odd[:4]))} is taken for gains ({len(gains)} columns), but could "
             f"describe the rows ({len(rest)} columns of gains)",
             f"say which with {_span(gains)} or {_span(rest)}",
+            about_count=True,
         )
 
 
@@ -178,6 +181,17 @@ def _split_off_counters(gains: list[_Column]) -> tuple[list[_Column], list[_Colu
 def _partition(columns: list[_Column], labels: list[bool]) -> tuple[list[_Column], list[_Column]]:
     marked = list(zip(columns, labels, strict=True))
     return [c for c, is_label in marked if not is_label], [c for c, is_label in marked if is_label]
+
+
+def _refuse_lost_parts(names: list[str], gains: list[_Column]) -> None:
+    """A part that is empty, or all text, must not pass for a column of remarks."""
+    kept = {column.position for column in gains}
+    for pair in paired(names):
+        if len(lost := set(pair) - kept) == 1 and names_imaginary_part(names[pair[1]]):
+            raise InputError(
+                f"the column '{names[lost.pop()]}' holds no numbers; fill it in, or pick the "
+                "gains with `columns`"
+            )
 
 
 def _with_parts_joined(numbers: Array, gains: list[_Column]) -> Array | None:
@@ -211,7 +225,15 @@ def _unmatched_parts(headings: list[Heading], width: int) -> Iterator[Doubt]:
             f"real and imaginary parts ({width // 2} complex gains)",
             "head each column like re1, im1, or set `header: false`, with `shape` and a "
             "`complex` axis for parts",
+            about_count=True,
         )
+
+
+def _summary_rows(labels: list[_Column], lines: Sequence[int]) -> Iterator[Doubt]:
+    for column in labels:
+        if column.cells[-1].lower() in ("total", "sum", "mean", "average"):
+            readings = f"the row '{column.cells[-1]}' on line {lines[-1]} is taken for gains"
+            yield Doubt(readings, "delete it if it sums up the others")
 
 
 def read_table(
@@ -227,6 +249,7 @@ def read_table(
     if columns is None:
         gains, counters = _split_off_counters(gains)
         labels += counters
+        _refuse_lost_parts(names or [], gains)
     elif max(columns) >= len(every):
         raise InputError(f"`columns` has {max(columns)}, but they are 0 to {len(every) - 1}")
     else:
@@ -243,6 +266,7 @@ def read_table(
     else:
         doubts += _odd_columns(gains) if columns is None else ()
         doubts += _unmatched_parts(rows.headings, len(gains)) if is_real else ()
+    doubts += _summary_rows(labels, rows.lines)
     keys = [
         Label(c.name, np.array(c.cells) if c.numbers is None else c.numbers.real)
         for c in labels

@@ -161,7 +161,6 @@ def test_unnamed_axes_of_length_one_never_mislead_in_silence(drawn, spare):
         array = np.expand_dims(array, position)
     with TemporaryDirectory() as folder, chdir(folder):
         np.save("h.npy", array)
-        warned = False
         for path, axes in (
             ("h.npy", "realization user rx tx"),
             ("h*.npy", "bs realization user rx tx"),
@@ -169,6 +168,6 @@ def test_unnamed_axes_of_length_one_never_mislead_in_silence(drawn, spare):
             try:
                 instances, warned = loaded(path, axes)
             except KeyedError as error:
-                assert warned and "it could be" in str(error)
+                assert "*" in path and "it could be" in str(error)
             else:
                 assert "it could be" in warned or np.array_equal(stacked(instances), H)

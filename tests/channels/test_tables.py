@@ -75,6 +75,8 @@ def test_a_doubtful_table_is_refused(text, message):
         f"# user,re1,im1,re2,im2\n{NUMBERED}",
         f"ReH1,ImH1,ReH2,ImH2\n{PARTS}",
         f"h1real,h1imag,h2real,h2imag\n{PARTS}",
+        "user,1,2\nA,1.5+2i,-0.25i\nB,3,0.4-1i\n",
+        "My channels,,\n1.5+2i,-0.25i,\n3,0.4-1i,\n",
         f"I1,Q1,I2,Q2\n{PARTS}",
         f"Real part,Imag. part,Real part,Imag. part\n{PARTS}",
         "re1,re2,im2,im1\n1.5,0,-0.25,2\n3,0.4,-1,0\n",
@@ -123,6 +125,7 @@ def test_two_readings_are_shown_and_a_key_settles_them(text, taken, warning, key
         ("antenna,u1,u2\n1,1i,2\n2,3,4\n", "each row a user, but the rows are labelled 'antenna'"),
         ("user,h1,h2\n2,1i,2\n1,3,4\n", "the file's order, not in that of 'user'"),
         ("drop,user,h1,h2\n1,1,1i,2\n1,2,3,4\n2,1,5,6\n2,2,7,8\n", "'drop' matches none of `axes`"),
+        ("A,1i,2\nB,3,4\nTotal,3+1i,6\n", "'Total' on line 3"),
         ("(1,0) (0,1)\n(1,1) (2,1)\n", "1+0i, not as −1.0"),
     ],
 )
@@ -135,6 +138,7 @@ def test_labels_that_contradict_the_reading_give_a_warning(text, warning):
     [
         ("snr,re,im\n0.5,1,2\n", r"'snr' has no partner; leave it out with `columns: \[1, 2\]`"),
         ("re1,im1,re2\n1,2,3\n", "'re2' has no partner"),
+        ("re,im\n1,\n2,\n", "'im' holds no numbers"),
         ("mag1,phase1\n1,0.5\n", "'phase1' is a phase"),
         ("user,tx,h\n1,1,1\n1,2,2\n2,1,3\n", "2×2 values, which the 3 rows do not cover"),
         ("user,tx,h\n1,1,1\n1,2,2\n2,1,3\n2,1,4\n", "remove repeated ones"),
