@@ -51,6 +51,8 @@ def best_of(
 class IterativeMethod(Method[SomeProblem, Rule]):
     """A method with a stop rule."""
 
+    uses_starts = True
+
     def brief_options(self) -> Rule:
         return self.options(max_iterations=3)
 

@@ -43,12 +43,18 @@ class Method(ABC, Generic[SomeProblem, Options]):
     variant_looks: Mapping[str, Look] = MappingProxyType({})  # by the bundled scenarios' labels
     aim: type[Objective] | None = None  # what a baseline pursues, whatever the objective
     shares_work = False  # through `Context.shared`, so that these methods run together
+    revision = 1  # raise it with any change that moves the numbers: stored trials then run again
+    uses_starts = False
     gives_bound = False  # instead of a point
     distributed = False
 
     @abstractmethod
     def run(self, problem: SomeProblem, context: Context, options: Options) -> Outcome:
         """Solve a problem that it lacks nothing for. This call is what `seconds` times."""
+
+    def code_version(self) -> str:
+        """Changes whenever the same options could give other numbers."""
+        return f"{self.name} {self.revision}"
 
     def takes(self, objective: Objective) -> bool:
         """Whether it has opted in to this objective."""

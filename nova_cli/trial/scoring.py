@@ -31,6 +31,8 @@ class Scored:
     qualities: Array | None = None  # per user
     answer: Array | None = None  # Q or W in units of the noise power
     trace: list[TracePoint] = field(default_factory=list)
+    metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own columns
+    traceback: str = ""  # of a failure
 
 
 def stationarity(problem: Problem, point: Array) -> float:
