@@ -123,11 +123,14 @@ def arranged(
     given = None if shape is None else [shape[position] for position in unlabelled]
     within = _sizes_within(each, gains.shape[1], len(unlabelled), given)
     if within is None:
-        raise InputError(
-            f"{names} take {describe_shape(sizes)} values, each with {each}×{gains.shape[1]} "
-            f"gains, which does not fit `axes` ({', '.join(axes)}); name every axis, and give "
-            "their sizes in `shape`"
+        doubt = Doubt(
+            f"{describe_shape(sizes)} values of {names}, each with {each}×{gains.shape[1]} gains, "
+            f"do not fit `axes` ({', '.join(axes)}), so the rows can only be taken as they come",
+            "name every axis, and give their sizes in `shape`",
         )
+        if shape is None and gains.shape[1] == 1:
+            raise InputError(str(doubt))
+        return gains, [doubt]  # users may be numbered afresh in each cell
     appearing = np.ravel_multi_index([key.by_appearance for key in matched.values()], sizes)
     in_order = (np.diff(appearing) >= 0).all()
     placed = gains if in_order else gains[np.argsort(slots, kind="stable")]

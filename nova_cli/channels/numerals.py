@@ -14,6 +14,7 @@ _LONGEST_NUMBER = 1000
 _ORDINARY = b"0123456789.eE+-j()\n"
 _REAL = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf)"
 _PAIR = re.compile(rf"(?<![^\s,;|\"])\( *({_REAL}) *[,;] *({_REAL}) *\)", re.IGNORECASE)
+_BARE_NUMBER = re.compile(r'(?<![^\s;|"])[-+]?\d[-+\d,eEij]*(?![^\s;|"])')
 _DECIMAL_IN_BRACKETS = re.compile(r"\(\d+,\d+\)")
 
 
@@ -70,10 +71,16 @@ def without_pairs(lines: list[str]) -> tuple[list[str], list[Doubt]]:
     if not text:
         return lines, []
     if "),(" not in text and not _PAIR.search(_DECIMAL_IN_BRACKETS.sub("", text)):
-        if re.search(r"\d,\d", _DECIMAL_IN_BRACKETS.sub("", "".join(lines))):
+        rest = _DECIMAL_IN_BRACKETS.sub("", "".join(s for s in lines if s[:1] not in "#%"))
+        bare = _BARE_NUMBER.findall(rest)
+        if any("," in number for number in bare):
             return lines, []
         real, imag = _PAIR.findall(text)[0]
-        readings = f"({real},{imag}) is read as {real}+{imag}i, not as −{real}.{imag}"
-        doubts.append(Doubt(readings, "write a decimal point in a pair, or use minus signs"))
+        readings = [f"{real}+{imag}i", f"−{real}.{imag}"]
+        taken, other = readings[::-1] if bare else readings
+        cure = "write a decimal point in a pair, or use minus signs"
+        doubts.append(Doubt(f"({real},{imag}) is read as {taken}, not as {other}", cure))
+        if bare:
+            return lines, doubts
     respelt = {at: _PAIR.sub(r"\1+\2j", line).replace("++", "+") for at, line in with_pairs.items()}
     return [respelt.get(position, line) for position, line in enumerate(lines)], doubts

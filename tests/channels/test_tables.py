@@ -126,6 +126,8 @@ def test_two_readings_are_shown_and_a_key_settles_them(text, taken, warning, key
         ("user,h1,h2\n2,1i,2\n1,3,4\n", "the file's order, not in that of 'user'"),
         ("drop,user,h1,h2\n1,1,1i,2\n1,2,3,4\n2,1,5,6\n2,2,7,8\n", "'drop' matches none of `axes`"),
         ("A,1i,2\nB,3,4\nTotal,3+1i,6\n", "'Total' on line 3"),
+        ("user,h1,h2\n1,1i,2\n2,3,4\n1,5,6\n2,7,8\n", "taken as they come"),
+        ("(1,5);(2,5)\n3;4\n", "−1.5, not as 1+5i"),
         ("(1,0) (0,1)\n(1,1) (2,1)\n", "1+0i, not as −1.0"),
     ],
 )
