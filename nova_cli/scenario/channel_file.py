@@ -65,8 +65,9 @@ def _doubts_about_values(
 def _read(path: str, channel: Channel, confirmed: list[str], inputs: Inputs) -> ChannelFile:
     variable, files = _variable(path, channel, inputs)
     axes = channel.axes or []
-    # A scenario on one plain array may be right as it stands, so it only gets a warning.
-    strict = bool(files) or isinstance(channel.variable, list | dict) or "complex" in axes
+    # Stored scenarios must go on running, so those that only name an array get just a warning.
+    assembles = files or isinstance(channel.variable, list | dict) or "complex" in axes
+    strict = bool(assembles or channel.select or channel.values or channel.drop_blocked)
     with blaming("channel.axes"):
         array = fitted(variable.array, axes, variable.matlab or path.lower().endswith(".mat"))
         doubts = [*variable.doubts, *doubts_about_axes(variable, axes, confirmed, strict)]

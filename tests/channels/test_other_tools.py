@@ -107,6 +107,8 @@ def test_an_axis_of_length_one_with_two_readings():
     assert_array_equal(channels("h.npy", "realization user skip tx"), H[:, 0])
     with pytest.raises(KeyedError, match="it could be"):
         loaded("h*.npy", "bs realization user tx")
+    with pytest.raises(KeyedError, match="it could be"):
+        loaded("h.npy", "realization user tx", select={"user": 0})
 
 
 def test_a_matrix_that_may_have_been_squeezed():
