@@ -14,6 +14,7 @@ from nova_cli.report.figures import draw_run
 from nova_cli.scenario.study import load_study
 from nova_cli.spelling import as_number, canonical
 from nova_cli.store import format as fmt
+from nova_cli.store.columns import number_columns, number_reader
 from nova_cli.store.reading import Run, read_run
 from nova_cli.store.summary import summary_rows
 
@@ -35,11 +36,12 @@ def load_run(path: str | PathLike[str]) -> Results:
 
 def _results(run: Run) -> Results:
     manifest, trials = run.manifest, []
+    columns, read_numbers = number_columns(manifest), number_reader(manifest)
     for (point, realization, label), row in run.table(fmt.TRIALS):
         values = map(as_number, manifest.points[point].values)
         trial = dict(zip(manifest.sweep_columns, values, strict=True))
         trial |= {"realization": realization, "method": label, "status": row.text("status")}
-        trial |= {column: row.number(column) for column in fmt.number_columns(manifest.family)}
+        trial |= zip(columns, read_numbers(point, row), strict=True)
         trials.append(trial | {column: row.text(column) for column in ("solution", "message")})
     summary = [
         row | {c: as_number(row[c]) for c in manifest.sweep_columns} for row in summary_rows(run)

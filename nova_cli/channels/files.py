@@ -21,8 +21,8 @@ from nova_cli.errors import InputError
 from nova_cli.text import read_lines
 
 MAX_TEXT_BYTES = 2**26
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-_SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5", *_TEXT_SUFFIXES)
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+_SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5", *TEXT_SUFFIXES)
 _OCTAVE_ONLY = (b"Octave-1-", b"\x1f\x8b")  # `save -binary` and `save -zip`
 _HEAD_LINES = 20
 
@@ -83,7 +83,7 @@ def _is_text(path: Path) -> bool:
     if head.startswith(_OCTAVE_ONLY):
         raise InputError("it is compressed, or in Octave's binary format; use `save -v7`")
     if path.suffix.lower() != ".mat":
-        return path.suffix.lower() in _TEXT_SUFFIXES
+        return path.suffix.lower() in TEXT_SUFFIXES
     is_binary = b"\0" in head or head.startswith(b"MATLAB")
     return not is_binary or head.startswith((b"\xff\xfe", b"\xfe\xff"))
 

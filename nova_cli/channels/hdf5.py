@@ -114,8 +114,13 @@ def _octave_catalogue(file: Any, mat_suffix: bool) -> Catalogue:
             yield name, replace(stored, unless_named=() if mat_suffix else (doubt,))
 
 
+def is_octaves(file: Any) -> bool:
+    """Whether Octave wrote an open file."""
+    return any("OCTAVE_NEW_FORMAT" in member.attrs for _, member in _members(file))
+
+
 def hdf5_catalogue(file: Any, mat_suffix: bool) -> Catalogue:
     """The arrays of an open file."""
-    if any("OCTAVE_NEW_FORMAT" in member.attrs for _, member in _members(file)):
+    if is_octaves(file):
         return _octave_catalogue(file, mat_suffix)
     return _entries("", file, mat_suffix, 0)

@@ -48,7 +48,11 @@ def _shard(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int
     callback=_shard,
     help="Run part I of N, counted from 1; join the parts with `nova merge`.",
 )
-@click.option("--dry-run", is_flag=True, help="Check the scenario and count its trials.")
+@click.option(
+    "--dry-run",
+    is_flag=True,
+    help="Check the scenario and its folder, and count stored and new trials.",
+)
 @click.option("--fail-fast", is_flag=True, help="Stop at the first failed trial.")
 @click.option("--force", is_flag=True, help="Start the run folder over.")
 def run(
@@ -62,6 +66,7 @@ def run(
     """Run scenario files, or bundled scenarios by name. The same command resumes a run."""
     from nova_cli.experiment.runner import Settings, manifest_of, run_study
     from nova_cli.scenario.study import load_study, parse_setting
+    from nova_cli.store.opening import preview
 
     studies = [load_study(name, quick, map(parse_setting, overrides)) for name in scenarios]
     if len({study.name for study in studies}) < len(studies):
@@ -84,8 +89,15 @@ def run(
                 f"{len(study.points)} sweep points, {manifest.scenario['realizations']} "
                 f"realisations, {len(manifest.labels)} methods"
             )
-            trials = sum(1 for _ in manifest.owned_trials())
-            click.echo(f"{study.name}{part}: {trials} trials ({sizes}) into {folder}")
+            trials, plan = (
+                sum(1 for _ in manifest.owned_trials()),
+                preview(folder, manifest, settings.force),
+            )
+            click.echo(
+                f"{study.name}{part}: {trials} trials ({sizes}) into {folder}: {plan.counts()}"
+            )
+            for remark in plan.remarks:
+                click.echo(remark)
             continue
         stored = run_study(study, folder, settings)
         summarise(stored)

@@ -16,8 +16,9 @@ from nova_cli.optim.result import Status
 from nova_cli.scenario.study import Study
 from nova_cli.store import format as fmt
 from nova_cli.store.files import write_csv
-from nova_cli.store.folder import RunFolder, open_run_folder
+from nova_cli.store.folder import RunFolder
 from nova_cli.store.manifest import Key, Manifest, SweepPoint, machine, versions
+from nova_cli.store.opening import open_run_folder
 from nova_cli.store.reading import Run
 from nova_cli.trial.scoring import Scored
 
@@ -46,11 +47,17 @@ def manifest_of(study: Study, settings: Settings) -> Manifest:
         scenario=study.resolved(),
         points=[
             SweepPoint(
-                values=tuple(map(fmt.sweep_text, point.values)), realizations=point.instances.count
+                values=tuple(map(fmt.sweep_text, point.values)),
+                realizations=point.instances.count,
+                code=tuple(choice.method.code_version() for choice in point.methods),
+                channels=point.instances.channel_digest,
+                read_as_before=point.instances.read_as_before,
+                starts_as_before=not point.instances.instance(0).known.varies_later_starts,
             )
             for point in study.points
         ],
         inputs=study.input_hashes,
+        method_inputs=study.method_input_hashes,
         versions=versions(),
         machine=machine(),
     )
@@ -75,17 +82,17 @@ def _write_network(study: Study, folder: Path) -> None:
 
 
 def _store(folder: RunFolder, task: Task, key: Key, scored: Scored) -> None:
-    solution = ""
+    cells: dict[str, Any] = scored.metrics | scored.columns
+    cells |= {"status": scored.status.value, "message": scored.message}
     if task.scenario.save_solutions and scored.answer is not None:
-        solution = folder.save_solution(key, task.instance.actual.solution_arrays(scored.answer))
-    numbers = [scored.columns.get(column) for column in fmt.number_columns(task.scenario.family)]
-    rows: dict[str, Any] = {
-        fmt.TRIALS: [[scored.status.value, *numbers, solution, scored.message]],
-        fmt.TRACES: scored.trace,
-    }
+        arrays = task.instance.actual.solution_arrays(scored.answer)
+        cells["solution"] = folder.save_solution(key, arrays)
+    if scored.traceback:
+        folder.save_traceback(key, scored.traceback)
+    record = {fmt.TRIALS: [cells], fmt.TRACES: [point._asdict() for point in scored.trace]}
     if scored.qualities is not None:
-        rows[fmt.USERS] = [[" ".join(f"{quality:.5g}" for quality in scored.qualities)]]
-    folder.store(key, rows)
+        record[fmt.USERS] = [{"values": " ".join(f"{value:.5g}" for value in scored.qualities)}]
+    folder.store(key, record)
 
 
 def run_study(study: Study, path: Path, settings: Settings) -> Run:
@@ -96,12 +103,15 @@ def run_study(study: Study, path: Path, settings: Settings) -> Run:
     def notify(message: str) -> None:
         tqdm.write(message, file=sys.stderr)
 
-    with cluster as client, open_run_folder(path, manifest, settings.force, notify) as folder:
+    with (
+        cluster as client,
+        open_run_folder(path, manifest, settings.force, notify) as (folder, plan),
+    ):
         _write_network(study, path)
         total = sum(1 for _ in manifest.owned_trials())
-        done = sum(key in folder.done for key in manifest.owned_trials())
+        done = total - plan.new.total()
         if done and settings.progress:
-            print(f"{path}: {done} of {total} trials are already stored.", file=sys.stderr)
+            notify(f"{path}: {total} trials: {plan.counts()}.")
 
         @functools.cache
         def announce() -> None:

@@ -44,7 +44,7 @@ class Ibc(Family[IbcProblem]):
     def targets(self, given: Array) -> Array:
         return given
 
-    def metrics(self, qualities: Array) -> dict[str, float]:
+    def metrics(self, problem: IbcProblem, qualities: Array) -> dict[str, float]:
         return {"min_rate": float(qualities.min()), "sum_rate": float(qualities.sum())}
 
     def promised_objective(self, problem: IbcProblem, point: Array) -> float:

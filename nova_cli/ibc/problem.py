@@ -9,12 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram, leading_factors
+from nova_cli.arrays import Array, adjoint, gram, leading_factors, traces
 from nova_cli.errors import InputError
 from nova_cli.ibc.rates import user_rates
 from nova_cli.model.problem import NATS_PER_BIT, Problem
-
-_POWER_SPREAD_DB = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +29,11 @@ class IbcProblem(Problem):
     @property
     def point_shape(self) -> tuple[int, ...]:
         return len(self.stream), self.H.shape[3], self.H.shape[3]
+
+    @property
+    def varies_later_starts(self) -> bool:
+        """A station with one direction to send in has no other way to offer a new start."""
+        return bool((traces(self.network.projectors) < 1.5).any())
 
     def from_factors(self, factors: Array) -> Array:
         return gram(factors)
@@ -63,11 +66,3 @@ class IbcProblem(Problem):
         if not indefinite.any():
             return point
         return np.where(indefinite[:, None, None], gram(leading_factors(point, tx)), point)
-
-    def further_start(self, rng: np.random.Generator) -> Array:
-        """With log-uniform powers too.
-
-        The best sum rate often has links switched off, and one antenna has no direction to vary.
-        """
-        start = self.random_start(rng)
-        return self.scaled(start, 10 ** (rng.uniform(-_POWER_SPREAD_DB, 0, len(start)) / 10))

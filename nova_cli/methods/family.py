@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import Any, Generic, Protocol
 
 from nova_cli.arrays import Array
@@ -39,6 +40,7 @@ class Family(ABC, Generic[SomeProblem]):
     quality: Quality
     quality_in_db: bool  # whether its distribution is drawn in decibels
     columns: Mapping[str, str]  # its own columns of trials.csv, and their axis labels
+    decibel_columns: Mapping[str, str] = MappingProxyType({})  # of those, each with its linear twin
 
     def __init__(self, methods: Iterable[Method[SomeProblem, Any]]) -> None:
         self.methods = {method.name: method for method in methods}
@@ -71,8 +73,8 @@ class Family(ABC, Generic[SomeProblem]):
         """The values of `target_key` as least qualities."""
 
     @abstractmethod
-    def metrics(self, qualities: Array) -> dict[str, float]:
-        """Its `columns` for an answer."""
+    def metrics(self, problem: SomeProblem, qualities: Array) -> dict[str, float]:
+        """Its `columns` for an answer, but for those in decibels."""
 
     def bounded_metrics(self, problem: SomeProblem, bound: float) -> dict[str, float]:
         """Those of its `columns` that a bound on the objective bounds too."""

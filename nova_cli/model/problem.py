@@ -14,6 +14,7 @@ from nova_cli.model.network import Network
 from nova_cli.model.objectives import Concave, Epigraph, Objective
 
 NATS_PER_BIT = float(np.log(2))
+_POWER_SPREAD_DB = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,9 +150,17 @@ class Problem(ABC):
         spent = station_sums(traces(gram(factors)), bs, len(self.power))
         return self.within_limits(self.scaled(self.from_factors(factors), 1 / spent[bs]))
 
+    @property
+    def varies_later_starts(self) -> bool:
+        """Whether the starts after the first get random powers, besides random directions."""
+        return False
+
     def further_start(self, rng: np.random.Generator) -> Array:
-        """A start after the first."""
-        return self.random_start(rng)
+        """A start after the first. Its powers, if they vary, are log-uniform."""
+        start = self.random_start(rng)
+        if not self.varies_later_starts:
+            return start
+        return self.scaled(start, 10 ** (rng.uniform(-_POWER_SPREAD_DB, 0, len(start)) / 10))
 
     def evaluate(self, point: Array) -> float:
         """The objective, in the units that users see."""

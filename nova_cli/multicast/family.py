@@ -31,7 +31,14 @@ class Multicast(Family[MulticastProblem]):
         "min_sinr_db": Constraint.TARGETS,
     }
     quality, quality_in_db = Quality("SINR", "linear"), True
-    columns = MappingProxyType({"min_sinr": "Minimum SINR (linear)"})
+    columns = MappingProxyType(
+        {
+            "min_sinr": "Minimum SINR (linear)",
+            "sum_rate": "Sum rate (bit/s/Hz)",
+            "min_sinr_db": "Minimum SINR (dB)",
+        }
+    )
+    decibel_columns = MappingProxyType({"min_sinr_db": "min_sinr"})
 
     def deal_users(self, cells: int, census: Census) -> tuple[Array, Array]:
         groups = census.per_cell("groups_per_cell", 1)
@@ -42,8 +49,11 @@ class Multicast(Family[MulticastProblem]):
     def targets(self, given: Array) -> Array:
         return 10 ** (given / 10)
 
-    def metrics(self, qualities: Array) -> dict[str, float]:
-        return {"min_sinr": float(qualities.min())}
+    def metrics(self, problem: MulticastProblem, qualities: Array) -> dict[str, float]:
+        return {
+            "min_sinr": float(qualities.min()),
+            "sum_rate": float(problem.stream_rates(qualities).sum()),
+        }
 
     def bounded_metrics(self, problem: MulticastProblem, bound: float) -> dict[str, float]:
         profile = problem.epigraph.profile

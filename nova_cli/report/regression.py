@@ -13,8 +13,8 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.report.tables import TextTable
-from nova_cli.store.manifest import setting_differences
 from nova_cli.store.reading import Run
+from nova_cli.store.recipes import method_differences, setting_differences
 
 OK = "ok"
 _MEDIAN_TOLERANCE, _POINT_TOLERANCE, _LEAST_AT_POINT = 0.005, 0.015, 3
@@ -56,10 +56,12 @@ def _lost_trials(run: Run, stored: Run) -> int:
 
 def _compare(run: Run, stored: Run) -> list[list[str]]:
     name = run.manifest.name
-    if found := setting_differences(stored.manifest, run.manifest):
+    manifests = stored.manifest, run.manifest
+    if found := setting_differences(*manifests) or method_differences(*manifests, code=False):
         return [[name, "", "", f"not comparable: {found[0]}", "", "", ""]]
     rows = []
-    for column in ("objective", *run.manifest.family.columns):
+    family = run.manifest.family
+    for column in ("objective", *(c for c in family.columns if c not in family.decibel_columns)):
         repeats = column != "objective" and all(
             np.array_equal(sample.columns[column], sample.columns["objective"], equal_nan=True)
             for sample in (*run.samples.values(), *stored.samples.values())

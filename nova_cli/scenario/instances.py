@@ -7,6 +7,7 @@ import numpy as np
 from nova_cli.arrays import Array, complex_normal
 from nova_cli.channels.correlation import correlation_factors
 from nova_cli.channels.layout import drop_users, hexagonal_sites
+from nova_cli.channels.misread import could_be_misread
 from nova_cli.channels.path_loss import MODELS
 from nova_cli.methods.context import random_stream
 from nova_cli.model.instance import Instance
@@ -38,7 +39,7 @@ class Instances:
     """Builds the problem of each realisation, after checking that all of them can be built."""
 
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
-        self.scenario = scenario
+        self.scenario, self._inputs = scenario, inputs
         file = read_channel_file(scenario, inputs)
         self.stored = file.channels if file else None
         sizes = dealt = resolve_sizes(scenario, self.stored)
@@ -87,6 +88,14 @@ class Instances:
     def channel_digest(self) -> str | None:
         """A short hash of realisation 0 as read from a file; None for a built-in model."""
         return self.stored.digest() if self.stored else None
+
+    @property
+    def read_as_before(self) -> bool:
+        """Whether NOVA 0.1, if it read these channels at all, surely read the same."""
+        name, inputs = self.scenario.channel.path, self._inputs
+        if name is None or inputs.matching(name):
+            return True
+        return not inputs.once(("misread", name), lambda: could_be_misread(inputs.find(name)))
 
     def layout(self, realization: int) -> Layout:
         """The user drop. Without a path loss model it is a schematic, with unit spacing."""

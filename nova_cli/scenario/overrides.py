@@ -56,6 +56,11 @@ def assigned(raw: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
 def overridden(raw: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     """Like `assigned`, but a key that is swept takes the new value or values in the sweep."""
     sweep = raw.get("sweep")
+    swept = key.removeprefix("sweep.")
+    if isinstance(sweep, list) and (
+        key != swept or any(isinstance(p, dict) and key in p for p in sweep)
+    ):
+        raise KeyedError(key, "the sweep is a list of points, so set `sweep` as a whole")
     if not isinstance(sweep, dict) or key not in sweep:
         return assigned(raw, key, value)
     sweeps_lists = any(isinstance(item, list) for item in as_list(sweep[key]))

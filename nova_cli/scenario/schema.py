@@ -111,8 +111,8 @@ class Scenario(Design):
     """Seconds after which a trial is stopped and recorded as failed."""
     figures: list[Figure] | None = None
     """The figures to draw. By default they follow from the sweep."""
-    sweep: dict[str, Any] = Field(default_factory=dict)
-    """Dotted keys with their values; several keys give the product."""
+    sweep: dict[str, Any] | list[dict[str, Any]] = Field(default_factory=dict)
+    """Dotted keys with their values, which give the product; or a list of points."""
     quick: dict[str, Any] = Field(default_factory=dict)
     """Overrides that --quick applies."""
 

@@ -1,7 +1,5 @@
 """A whole scenario file: overrides applied, the sweep expanded, and every point checked."""
 
-import itertools
-import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,12 +14,10 @@ from nova_cli.scenario.instances import Instances
 from nova_cli.scenario.overrides import assigned, flattened, overridden
 from nova_cli.scenario.receipt import receipt_lines
 from nova_cli.scenario.schema import Scenario
-from nova_cli.scenario.values import as_list
+from nova_cli.scenario.sweep import dotted, resolve_sweep
 from nova_cli.spelling import KeyedError, canonical, validated
 
-MAX_POINTS = 10_000
 MAX_TRIALS = 10_000_000
-_NOT_SWEPT = ("problem", "methods", "realizations", "sweep", "quick", "figures", "save_solutions")
 
 
 @dataclass(frozen=True)
@@ -46,6 +42,7 @@ class Study:
     sweep: dict[str, list[Any]]
     points: list[Point]
     input_hashes: dict[str, str]
+    method_input_hashes: dict[str, str]
     warnings: list[str]
 
     def receipts(self) -> list[str]:
@@ -67,32 +64,13 @@ class Study:
         }
 
 
-def _sweep(raw: dict[str, Any]) -> dict[str, list[Any]]:
-    sweep = {}
-    for key, given in (raw.get("sweep") or {}).items():
-        if key in _NOT_SWEPT or (key.startswith("methods.") and key.endswith((".name", ".label"))):
-            raise KeyedError(f"sweep.{key}", "cannot be swept")
-        try:
-            values = as_list(given)
-        except ValueError as error:
-            raise KeyedError(f"sweep.{key}", str(error)) from None
-        if not values or given is None:
-            raise KeyedError(f"sweep.{key}", "needs at least one value")
-        if len(
-            {str(float(v) if isinstance(v, int) and abs(v) < 2**53 else v).lower() for v in values}
-        ) < len(values):
-            raise KeyedError(f"sweep.{key}", "lists a value twice")
-        sweep[key] = values
-    if (points := math.prod(map(len, sweep.values()))) > MAX_POINTS:
-        raise KeyedError("sweep", f"gives {points:,} points; the limit is {MAX_POINTS:,}")
-    return sweep
-
-
 class _Loader:
     """Builds a study, remembering where each key came from so that errors can say so."""
 
     def __init__(self, document: Document, inputs: Inputs) -> None:
         self.document, self.inputs = document, inputs
+        self.method_inputs = Inputs(inputs.folder)  # whose changes cost only their methods' trials
+        self.method_inputs.warnings = inputs.warnings
         self.moved: dict[str, str] = {}  # a key set under `quick` or `sweep`, to its path there
         self.from_command: set[str] = set()
 
@@ -103,35 +81,33 @@ class _Loader:
             )
         raw: dict[str, Any] = {}
         for key, value in self.document.value.items():
-            if key in ("sweep", "quick") and not isinstance(value, dict | None):
+            if key == "quick" and not isinstance(value, dict | None):
                 raise KeyedError(key, "needs dotted keys with their values")
-            raw = assigned(raw, key, dict(flattened(value or {})) if key == "sweep" else value)
+            raw = assigned(raw, key, dotted(value) if key == "sweep" else value)
         for key, value in flattened(raw.get("quick") or {}) if quick else ():
             self.moved[key] = f"quick.{key}"
             raw = overridden(raw, key, value)
         for key, value in settings:
             self.from_command.add(key)
             raw = overridden(raw, key, value)
-        if not isinstance(raw.get("sweep"), dict | None):
-            raise KeyedError("sweep", "needs dotted keys with their values")
         return raw
 
     def study(self, name: str, raw: dict[str, Any]) -> Study:
-        sweep = _sweep(raw)
-        self.moved = {
-            key: self.moved.get(f"sweep.{key}", f"sweep.{key}") for key in sweep
-        } | self.moved
-        study, trials = Study(name, sweep, [], self.inputs.hashes, self.inputs.warnings), 0
-        for values in itertools.product(*sweep.values()):
+        sweep, moved, trials = resolve_sweep(raw.get("sweep")), self.moved, 0
+        hashes = self.inputs.hashes, self.method_inputs.hashes
+        study = Study(name, sweep.values, [], *hashes, self.inputs.warnings)
+        for position, values in enumerate(sweep.points):
+            places = {key: sweep.place(key, position) for key in sweep.values}
+            self.moved = {key: moved.get(place, place) for key, place in places.items()} | moved
             at_point = raw
-            for key, value in zip(sweep, values, strict=True):
+            for key, value in zip(sweep.values, values, strict=True):
                 at_point = assigned(at_point, key, value)
             scenario = validated(Scenario, at_point)
             instances = Instances(scenario, self.inputs)
             point = Point(
                 values,
                 instances,
-                resolve_methods(scenario.methods, instances.instance(0).known, self.inputs),
+                resolve_methods(scenario.methods, instances.instance(0).known, self.method_inputs),
             )
             study.points.append(point)
             if (trials := trials + point.instances.count * len(point.methods)) > MAX_TRIALS:

@@ -1,40 +1,19 @@
-"""File names, columns and cell spellings of a run folder."""
+"""File names and cell spellings of a run folder."""
 
 import hashlib
 import re
 from collections.abc import Iterable
 from typing import Any
 
-from nova_cli.methods.family import Family
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST, SUMMARY, NETWORK = "manifest.json", "summary.csv", "network.csv"
 TRIALS, USERS, TRACES = "trials.csv", "users.csv", "traces.csv"
 REPORT, LATEX, REPORT_MARK = "report.html", "summary.tex", "Written by nova report"
-FIGURES, SOLUTIONS = "figures", "solutions"
+FIGURES, SOLUTIONS, TRACEBACKS, SHELF = "figures", "solutions", "tracebacks", "shelf"
 
-_WORK_COLUMNS = ("iterations", "inner_iterations", "scalars_sent")
 TRACE_COLUMNS = ("iteration", "inner_iterations", "scalars_sent", "objective")
 USABLE_STATUSES = ("converged", "iteration_limit", "stalled")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
-
-
-def number_columns(family: Family[Any]) -> tuple[str, ...]:
-    """The numeric columns of trials.csv."""
-    checks = ("violation", "stationarity")
-    return ("objective", "power", *family.columns, *checks, *_WORK_COLUMNS, "seconds")
-
-
-def table_columns(family: Family[Any]) -> dict[str, tuple[str, ...]]:
-    """The columns that follow the sweep keys, `realization` and `method` in each table of rows.
-
-    trials.csv comes last, as it is written last: its row marks a trial as stored.
-    """
-    return {
-        USERS: ("values",),
-        TRACES: TRACE_COLUMNS,
-        TRIALS: ("status", *number_columns(family), "solution", "message"),
-    }
 
 
 def sweep_column(key: str) -> str:
@@ -72,12 +51,12 @@ def cell_text(cell: str) -> str:
     return cell[1:] if cell.startswith(tuple(f"'{start}" for start in _FORMULA_STARTS)) else cell
 
 
-def solution_name(point: Iterable[str], realization: int, label: str) -> str:
-    """A saved solution's relative path: readable, safe on any file system, and unique."""
+def trial_stem(point: Iterable[str], realization: int, label: str) -> str:
+    """The name of a trial's own files: readable, safe on any file system, and unique."""
     parts = [*point, label]
     digest = hashlib.sha256("\n".join(parts).encode()).hexdigest()[:8]
     slug = re.sub(r"[^A-Za-z0-9_]+", "-", "_".join(parts)).strip("-_")[:60]
-    return f"{SOLUTIONS}/r{realization}-{slug}-{digest}.npz"
+    return f"r{realization}-{slug}-{digest}"
 
 
-SOLUTION_PATTERN = re.compile(r"r\d+-[\w-]*-[0-9a-f]{8}\.npz(\.partial)?")
+TRIAL_FILE = re.compile(r"r\d+-[\w-]*-[0-9a-f]{8}\.(npz|txt)(\.partial)?")

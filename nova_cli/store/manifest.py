@@ -1,4 +1,4 @@
-"""manifest.json: what a run folder holds, and whether another run may add to it."""
+"""manifest.json: what a run folder holds."""
 
 import json
 import os
@@ -16,22 +16,25 @@ from nova_cli.families import FAMILIES
 from nova_cli.methods.family import Family
 from nova_cli.spelling import as_number, canonical
 from nova_cli.store.files import replacing
-from nova_cli.store.format import FORMAT_VERSION, MANIFEST, sweep_column
+from nova_cli.store.format import FORMAT_VERSION, MANIFEST, sweep_column, trial_stem
+from nova_cli.store.format_1 import describe_format_1
 from nova_cli.text import read_lines
 from nova_cli.version import __version__
 
 Key = tuple[int, int, int]  # the positions of a trial's sweep point, realisation and method
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "matplotlib")
-# Changing these alters no stored number, or is checked on its own.
-_FREE_KEYS = ("realizations", "sweep", "figures", "description", "time_limit")
 
 
 class SweepPoint(BaseModel):
-    """A sweep point's cells in the tables, and its number of realisations."""
+    """A sweep point's cells in the tables, its number of realisations, and what made its rows."""
 
     values: tuple[str, ...]
     realizations: int
+    code: tuple[str, ...] = ()  # each method's `code_version`
+    channels: str | None = None  # a hash of what was read from a channel file
+    read_as_before: bool = True  # whether format 1, which has no such hash, surely read the same
+    starts_as_before: bool = True  # and whether it drew the same starts after the first
 
 
 class Manifest(BaseModel):
@@ -44,7 +47,9 @@ class Manifest(BaseModel):
     shard: tuple[int, int] | None = None
     scenario: dict[str, Any]
     points: list[SweepPoint]
-    inputs: dict[str, str] = {}
+    inputs: dict[str, str] = {}  # hashes of the files behind channels and constraints
+    method_inputs: dict[str, str] = {}  # and of those behind methods
+    metrics: list[str] = []  # the columns that plug-ins have added
     versions: dict[str, str] = {}
     machine: dict[str, Any] = {}
     trace_bytes: int = 0  # the size of traces.csv when the run last stopped in good order
@@ -78,9 +83,15 @@ class Manifest(BaseModel):
 
     def option(self, point: int, method: int, name: str) -> Any:
         """A method's option at a sweep point."""
-        entry = self.scenario["methods"][method]
-        by_position = self.setting(point, f"methods.{method}.{name}", entry.get(name))
-        return self.setting(point, f"methods.{canonical(entry['label'])}.{name}", by_position)
+        entry, key = self.scenario["methods"][method], canonical(name)
+        by_position = self.setting(point, f"methods.{method}.{key}", entry.get(name))
+        return self.setting(point, f"methods.{canonical(entry['label'])}.{key}", by_position)
+
+    def trial_file(self, key: Key, folder: str, suffix: str) -> str:
+        """The relative path of a trial's solution or traceback."""
+        point, realization, method = key
+        stem = trial_stem(self.points[point].values, realization, self.labels[method])
+        return f"{folder}/{stem}{suffix}"
 
     def owned_realizations(self, point: int) -> range:
         """Those of this run or shard at a sweep point."""
@@ -115,6 +126,8 @@ def read_manifest(folder: Path) -> Manifest:
             )
         manifest = Manifest.model_validate(raw)
         _ = manifest.labels, manifest.sweep_columns, manifest.family
+        if manifest.format_version == 1:
+            describe_format_1(manifest)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except (json.JSONDecodeError, ValidationError, KeyError, TypeError, RecursionError):
@@ -139,55 +152,3 @@ def machine() -> dict[str, Any]:
             processor = line.partition(":")[2].strip()
     system = f"{platform.system()} {platform.machine()}"
     return {"system": system, "processor": processor, "cores": os.cpu_count()}
-
-
-def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict):
-        for name, inner in value.items():
-            yield from _leaves(inner, f"{key}.{name}".lstrip("."))
-    else:
-        yield key, value
-
-
-def _settings(manifest: Manifest, labels: list[str]) -> dict[str, Any]:
-    """Everything that decides the numbers of those methods, by dotted key."""
-    scenario = {k: v for k, v in manifest.scenario.items() if k not in (*_FREE_KEYS, "methods")}
-    leaves = list(_leaves(scenario, ""))
-    for method in manifest.scenario["methods"]:
-        if method["label"] in labels:
-            leaves += _leaves(method, f"methods.{method['label']}")
-    swept = tuple(f"{key}." for key in manifest.scenario["sweep"])
-    return {key: value for key, value in leaves if not f"{canonical(key)}.".startswith(swept)}
-
-
-def setting_differences(stored: Manifest, wanted: Manifest) -> list[str]:
-    """Why the rows that two runs have in common might differ."""
-    common = [label for label in stored.labels if label in wanted.labels]
-    old, new = _settings(stored, common), _settings(wanted, common)
-    if stored.sweep_columns != wanted.sweep_columns:
-        return [f"the sweep keys were {stored.sweep_columns} and are now {wanted.sweep_columns}"]
-    changed = [
-        name for name, digest in stored.inputs.items() if wanted.inputs.get(name, digest) != digest
-    ]
-    return [
-        f"{key} was {json.dumps(old.get(key))} and is now {json.dumps(new.get(key))}"
-        for key in old | new
-        if old.get(key) != new.get(key)
-    ] + [f"the input file {name} has changed" for name in changed]
-
-
-def differences(stored: Manifest, wanted: Manifest) -> list[str]:
-    """Why `wanted` is not `stored`, or `stored` with more realisations, methods or sweep points."""
-    if found := setting_differences(stored, wanted):
-        return found
-    found += [
-        f"the method {label} is gone" for label in stored.labels if label not in wanted.labels
-    ]
-    counts = {point.values: point.realizations for point in wanted.points}
-    for point in stored.points:
-        if point.values not in counts:
-            where = ", ".join(map("=".join, zip(stored.sweep_columns, point.values, strict=True)))
-            found.append(f"the sweep point {where} is gone")
-        elif counts[point.values] < point.realizations:
-            found.append(f"realizations was {point.realizations} and is now {counts[point.values]}")
-    return list(dict.fromkeys(found))

@@ -6,60 +6,75 @@ from pathlib import Path
 
 from nova_cli.errors import InputError
 from nova_cli.store import format as fmt
-from nova_cli.store.folder import RunFolder, open_run_folder
-from nova_cli.store.integrity import damaged_trials
-from nova_cli.store.manifest import Manifest, differences, read_manifest
+from nova_cli.store.integrity import contents_of
+from nova_cli.store.manifest import Key, Manifest, read_manifest
+from nova_cli.store.opening import open_run_folder
 from nova_cli.store.reading import Run
+from nova_cli.store.recipes import method_differences, setting_differences
+from nova_cli.store.shelf import copy_file
+from nova_cli.store.tables import records_of, tables_of
 
 
-def _common_manifest(folders: Sequence[Path]) -> Manifest:
-    """The joined run's manifest, if the folders are all its shards, once each and finished."""
-    first, seen = read_manifest(folders[0]), dict[int, Path]()
-    for folder in folders:
-        manifest = read_manifest(folder)
-        if manifest.shard is None or first.shard is None:
-            raise InputError(f"{folder} is not a shard")
-        (part, parts), expected = manifest.shard, first.shard[1]
-        found = differences(first, manifest) or differences(manifest, first)
-        if parts != expected:
-            found.append(f"it is one of {parts} shards, not of {expected}")
-        if not found and manifest.points != first.points:
-            found.append("its sweep points are in another order")
+def _differences(shard: Manifest, model: Manifest) -> list[str]:
+    def extent(manifest: Manifest) -> object:
+        return manifest.sweep_columns, [(p.values, p.realizations) for p in manifest.points]
+
+    found = setting_differences(shard, model) or method_differences(shard, model)
+    if shard.labels != model.labels:
+        found.append(f"its methods are {', '.join(shard.labels)}, not {', '.join(model.labels)}")
+    if not found and extent(shard) != extent(model):
+        found.append("its sweep points or its realisations are others, or in another order")
+    return found
+
+
+def _checked_shards(
+    folders: Sequence[Path],
+) -> tuple[Manifest, list[tuple[Path, Manifest, set[Key]]]]:
+    """The joined run's manifest, if the folders are all its shards, once each and finished.
+
+    Each shard comes with the trials that it owns.
+    """
+    manifests = [read_manifest(folder) for folder in folders]
+    newest, model = max(zip(folders, manifests, strict=True), key=lambda s: s[1].format_version)
+    seen, shards = dict[int, Path](), []
+    for folder, manifest in zip(folders, manifests, strict=True):
+        if manifest.shard is None or model.shard is None:
+            raise InputError(f"{newest if manifest.shard else folder} is not a shard")
+        (part, parts), found = manifest.shard, _differences(manifest, model)
+        if parts != model.shard[1]:
+            found.append(f"it is one of {parts} shards, not of {model.shard[1]}")
         if found:
-            raise InputError(
-                f"{folder} is foreign to the run of {folders[0]}: {'; '.join(found[:5])}"
-            )
+            raise InputError(f"{folder} is foreign to the run of {newest}: {'; '.join(found[:5])}")
         if part in seen:
             raise InputError(f"shard {part}/{parts} is repeated: {seen[part]} and {folder}")
-        seen[part] = folder
-        shard = RunFolder(folder, manifest)
-        stored = shard.stored_trials().keys() - damaged_trials(folder, manifest, shard.tables)
-        if lacking := sum(key not in stored for key in manifest.owned_trials()):
+        seen[part], owned = folder, set(manifest.owned_trials())
+        whole, failed, _ = contents_of(folder, manifest)
+        if lacking := len(owned - whole - failed):
             raise InputError(
                 f"shard {part}/{parts} in {folder} is unfinished: run it again for its last "
                 f"{lacking} trials"
             )
+        shards.append((folder, manifest, owned))
     if missing := [f"{part}/{parts}" for part in range(1, parts + 1) if part not in seen]:
         raise InputError(f"missing shards: {', '.join(missing[:50])}")
-    return first.model_copy(update={"shard": None, "complete": False})
+    joined = {"shard": None, "complete": False, "format_version": fmt.FORMAT_VERSION}
+    return model.model_copy(update=joined | {"metrics": [], "trace_bytes": 0}), shards
 
 
 def merge_shards(folders: Sequence[Path], out: Path, force: bool = False) -> Run:
-    """Write the run that an unsharded `nova run` would have. The shards are left as they are."""
-    manifest = _common_manifest(folders)
+    """Write the run that an unsharded `nova run` would have. The shards are left as they are.
+
+    Trials that `out` already holds are kept.
+    """
+    manifest, shards = _checked_shards(folders)
     if out.resolve() in [folder.resolve() for folder in folders]:
         raise InputError(f"--out {out} is one of the shards; choose another folder")
-    with open_run_folder(out, manifest, force) as joined:
-        holder = {
-            key: i for i, folder in enumerate(folders) for key in joined.stored_trials(folder)
-        }
-        for folder in folders:
-            if (folder / fmt.SOLUTIONS).is_dir():
-                shutil.copytree(folder / fmt.SOLUTIONS, out / fmt.SOLUTIONS, dirs_exist_ok=True)
+    with open_run_folder(out, manifest, force) as (joined, _):
         if (folders[0] / fmt.NETWORK).exists():
             shutil.copyfile(folders[0] / fmt.NETWORK, out / fmt.NETWORK)
-        for name, table in joined.tables.items():
-            table.rewrite(
-                lambda key, source: holder.get(key) == source, [f / name for f in folders]
-            )
+        for folder, shard, owned in shards:
+            for key, record in records_of(tables_of(folder, shard), owned - joined.done):
+                joined.adopt(key, record, folder / shard.trial_file(key, fmt.SOLUTIONS, ".npz"))
+                if (folder / (traceback := shard.trial_file(key, fmt.TRACEBACKS, ".txt"))).exists():
+                    copy_file(folder / traceback, out / traceback)
     return joined.run

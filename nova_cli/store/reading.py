@@ -14,6 +14,7 @@ from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
 from nova_cli.spelling import canonical
 from nova_cli.store import format as fmt
+from nova_cli.store.columns import number_columns, number_reader
 from nova_cli.store.manifest import Key, Manifest, SweepPoint, read_manifest
 from nova_cli.store.sheet import Row, Sheet
 
@@ -70,7 +71,7 @@ class Run:
 
     def share(self, point: int, count: int) -> float:
         """That many trials, as a share of those that a method should have at a sweep point."""
-        return count / max(len(self.manifest.owned_realizations(point)), 1)
+        return min(count / max(len(self.manifest.owned_realizations(point)), 1), 1.0)
 
     def shared_values(self, point: int, column: str) -> dict[str, Array]:
         """A column by label, over the channels where all methods have it that ever do there."""
@@ -121,7 +122,8 @@ def _inferred_manifest(sheet: Sheet) -> Manifest:
 
 def run_of(sheet: Sheet, manifest: Manifest) -> Run:
     """The run whose trials.csv this is."""
-    columns, labels = fmt.number_columns(manifest.family), manifest.labels
+    columns, labels = number_columns(manifest), manifest.labels
+    read_numbers = number_reader(manifest)
     numbers: dict[tuple[int, int], array[float]] = defaultdict(lambda: array("d"))
     problems = []
     for (point, realization, method), row in sheet.trials(manifest):
@@ -129,7 +131,7 @@ def run_of(sheet: Sheet, manifest: Manifest) -> Run:
             found = row.cells.get("status", "missing")
             raise row.error(f"status is {found!r}, not one of {', '.join(_STATUSES)}")
         numbers[point, method].extend([realization, _STATUSES.index(status)])
-        numbers[point, method].extend(map(row.number, columns))
+        numbers[point, method].extend(read_numbers(point, row))
         if status not in fmt.USABLE_STATUSES:
             problems.append((point, realization, labels[method], status, row.text("message")))
     samples = {}

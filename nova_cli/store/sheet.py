@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from itertools import chain, groupby, islice, repeat
 from pathlib import Path
@@ -97,8 +97,8 @@ class Sheet:
             if held:
                 yield held
             held = following
-        # An editor may drop the last line end too. Only a cut in a final text does no harm.
-        may_be_whole = held and len(held[1]) >= len(self.columns) and self.columns[-1] == "message"
+        # An editor may drop the last line end too. Only in trials.csv is that told from a cut.
+        may_be_whole = held and len(held[1]) >= len(self.columns) and "status" in self.columns
         if held and (may_be_whole or not unfinished):
             yield held
 
@@ -128,19 +128,26 @@ class Journal(Sheet):
 
     respelt, cure = False, "delete the line"
 
-    def __init__(self, path: Path, columns: list[str]) -> None:
-        self.path, self.columns, self.decimal_comma = path, columns, False
+    def __init__(self, path: Path, columns: list[str], optional: Collection[str] = ()) -> None:
+        """The `optional` columns are those that a run may have been stopped before adding."""
+        self.path, self.decimal_comma, header = path, False, b""
+        if path.exists():
+            with path.open("rb") as file:
+                header = file.readline()
+        present = header.decode(errors="replace").rstrip("\n").split(",")
+        self.columns = [c for c in columns if c not in optional or c in present]
+        if not any(csv_lines([c]).startswith(header) for c in (self.columns, columns)):
+            raise InputError(
+                f"{path} was edited or saved by another program, so no trials can be added to it; "
+                "use another --out, or --force to start over"
+            )
 
     def _body(self) -> Iterator[tuple[int, list[str]]]:
         if not self.path.exists():
             return
         csv.field_size_limit(max(csv.field_size_limit(), self.path.stat().st_size))
         with self.path.open("rb") as file:
-            if not csv_lines([self.columns]).startswith(file.readline()):
-                raise InputError(
-                    f"{self.path} was edited or saved by another program, so no trials can be "
-                    "added to it; use another --out, or --force to start over"
-                )
+            file.readline()
             for number, line in enumerate(file, 2):
                 if not line.endswith(b"\n"):
                     return

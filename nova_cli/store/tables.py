@@ -1,82 +1,110 @@
 """The tables that grow by a trial at a time. They are their own journal.
 
-Rows are appended as trials end, in any order. `rewrite` puts them in order and drops what a crash
+Rows are appended as trials end, in any order. `tidy` puts them in order and drops what a crash
 left: a line without its end, or rows of a trial that never reached trials.csv.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+import csv
+from collections.abc import Container, Iterator, Mapping, Sequence
 from itertools import chain, groupby
 from pathlib import Path
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.store.columns import table_columns
 from nova_cli.store.files import csv_lines, replacing
+from nova_cli.store.format import cell_text
 from nova_cli.store.manifest import Key, Manifest
 from nova_cli.store.sheet import Journal, Row
 
-
-def _line_starts(path: Path) -> Array:
-    """The byte offset of each line, counted from 1, and of the end."""
-    with path.open("rb") as file:
-        return np.cumsum(np.fromiter(chain((0, 0), map(len, file)), np.int64))
+Cells = Mapping[str, str | float | None]  # one row's own cells, by column
+Record = Mapping[str, Sequence[Cells]]  # one trial's rows, by table
 
 
 class Table:
-    """trials.csv, users.csv or traces.csv of one run."""
+    """trials.csv, users.csv or traces.csv of one run. Only rows' positions are held in memory."""
 
-    def __init__(self, path: Path, manifest: Manifest, columns: Sequence[str]) -> None:
-        self.path, self._manifest = path, manifest
-        self.columns = [*manifest.sweep_columns, "realization", "method", *columns]
-        self._header = csv_lines([self.columns])
+    def __init__(self, path: Path, manifest: Manifest, own_columns: list[str]) -> None:
+        self.path, self._manifest, self._own = path, manifest, own_columns
+        self._lead = [*manifest.sweep_columns, "realization", "method"]
+        self._header = csv_lines([self._lead + own_columns])
 
-    def append(self, key: Key, rows: Sequence[Sequence[str | float | None]]) -> None:
-        """Add one trial's rows."""
+    def _lines(self, key: Key, rows: Sequence[Cells]) -> bytes:
         point, realization, method = key
+        manifest = self._manifest
         lead: list[str | float] = [
-            *self._manifest.points[point].values,
+            *manifest.points[point].values,
             realization,
-            self._manifest.labels[method],
+            manifest.labels[method],
         ]
+        return csv_lines([*lead, *map(row.get, self._own)] for row in rows)
+
+    def append(self, key: Key, rows: Sequence[Cells]) -> None:
+        """Add one trial's rows. A column that they lack is left empty."""
         with self.path.open("ab") as file:
-            header = b"" if file.tell() else self._header
-            file.write(header + csv_lines([*lead, *row] for row in rows))
+            file.write((b"" if file.tell() else self._header) + self._lines(key, rows))
 
-    def create(self) -> None:
-        """Make sure that the table exists, if only as a header."""
+    def journal(self) -> Journal:
+        """The table, to read."""
+        return Journal(self.path, self._lead + self._own, self._manifest.metrics)
+
+    def scan(self) -> Iterator[tuple[Key, Row]]:
+        """Each whole row."""
+        return self.journal().trials(self._manifest)
+
+    def _spans(self) -> list[tuple[Key, int, int]]:
+        """Each trial's first byte and end."""
         if not self.path.exists():
-            with replacing(self.path) as file:
-                file.write(self._header)
+            return []
+        with self.path.open("rb") as file:  # lines count from 1
+            starts = np.cumsum(np.fromiter(chain((0, 0), map(len, file)), np.int64))
+        spans = []
+        for key, group in groupby(self.scan(), key=lambda trial: trial[0]):
+            lines = [row.line for _, row in group]
+            spans.append((key, int(starts[lines[0]]), int(starts[lines[-1] + 1])))
+        return sorted(spans)
 
-    def journal(self, path: Path | None = None) -> Journal:
-        """This table, or a shard's, to read."""
-        return Journal(path or self.path, self.columns)
+    def _in_order(self, keys: Container[Key]) -> Iterator[tuple[Key, bytes]]:
+        if spans := [span for span in self._spans() if span[0] in keys]:
+            with self.path.open("rb") as file:
+                for key, start, end in spans:
+                    file.seek(start)
+                    yield key, file.read(end - start)
 
-    def scan(self, path: Path | None = None) -> Iterator[tuple[Key, Row]]:
-        """Each whole row, of this table or of a shard's."""
-        return self.journal(path).trials(self._manifest)
+    def rows_of(self, keys: Container[Key]) -> Iterator[tuple[Key, list[Cells]]]:
+        """Those trials' rows in order, without their empty cells."""
+        columns, skipped = self.journal().columns, len(self._lead)
+        for key, parts in groupby(self._in_order(keys), key=lambda part: part[0]):
+            lines = b"".join(text for _, text in parts).decode().split("\n")[:-1]
+            own = (list(zip(columns, cells, strict=True))[skipped:] for cells in csv.reader(lines))
+            yield key, [{column: cell_text(cell) for column, cell in row if cell} for row in own]
 
-    def rewrite(self, keep: Callable[[Key, int], bool], sources: Sequence[Path] = ()) -> None:
-        """Replace the table by the rows, in order, that `keep` accepts by key and source.
-
-        Only the rows' positions are held in memory.
-        """
-        sources = sources or [self.path]
-        spans: list[tuple[Key, int, int, int]] = []  # key, source, first byte, end
-        for source, path in enumerate(sources):
-            starts = _line_starts(path) if path.exists() else np.empty(0)
-            for key, group in groupby(self.scan(path), key=lambda trial: trial[0]):
-                if keep(key, source):
-                    lines = [row.line for _, row in group]
-                    spans.append((key, source, int(starts[lines[0]]), int(starts[lines[-1] + 1])))
-        if not spans and not self.path.exists():
-            return
-        with replacing(self.path) as out, ExitStack() as opened:
-            files = {
-                i: opened.enter_context(p.open("rb")) for i, p in enumerate(sources) if p.exists()
-            }
+    def tidy(self, keys: Container[Key]) -> None:
+        """Keep just those trials' rows, in order and with today's columns."""
+        widened = self.journal().columns != self._lead + self._own
+        with replacing(self.path) as out:
             out.write(self._header)
-            for _, source, start, end in sorted(spans):
-                files[source].seek(start)
-                out.write(files[source].read(end - start))
+            if not widened:
+                out.writelines(text for _, text in self._in_order(keys))
+                return
+            for key, rows in self.rows_of(keys):
+                out.write(self._lines(key, rows))
+
+
+def tables_of(folder: Path, manifest: Manifest) -> dict[str, Table]:
+    """A run's tables by file name."""
+    return {
+        name: Table(folder / name, manifest, own) for name, own in table_columns(manifest).items()
+    }
+
+
+def records_of(tables: Mapping[str, Table], keys: set[Key]) -> Iterator[tuple[Key, Record]]:
+    """Those trials' rows in all the tables, in order."""
+    streams = {name: table.rows_of(keys) for name, table in tables.items()}
+    heads = {name: next(stream, None) for name, stream in streams.items()}
+    for key in sorted(keys):
+        record = {}
+        for name, head in heads.items():
+            if head and head[0] == key:
+                record[name], heads[name] = head[1], next(streams[name], None)
+        yield key, record

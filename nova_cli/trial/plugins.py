@@ -2,9 +2,11 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
@@ -19,7 +21,7 @@ from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import Objective
 from nova_cli.optim.result import Outcome, Status
 from nova_cli.trial.public import Problem
-from nova_cli.trial.user_code import UserCode
+from nova_cli.trial.user_code import Source, UserCode
 
 ENTRY_POINT_GROUP = "nova_cli.methods"
 _REPORT_KEYS = {"answer", "status", "message", "iterations"}
@@ -35,6 +37,16 @@ class PluginOptions(BaseModel):
 def installed_plugins() -> dict[str, metadata.EntryPoint]:
     """The methods that installed packages offer, by name."""
     return {entry.name: entry for entry in metadata.entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def _installed_version(name: str) -> str:
+    """With its module's own meaning, as an editable package changes without a new version."""
+    entry = installed_plugins()[name]
+    file = getattr(sys.modules.get(entry.module), "__file__", None) or ""
+    source = Source(file, Path(file).read_bytes() if file.endswith(".py") else b"")
+    return (
+        f"{entry.value} {entry.dist.version if entry.dist else ''} {UserCode(source, {}).meaning}"
+    )
 
 
 @contextmanager
@@ -53,6 +65,7 @@ class Plugin(Method[internal.Problem, PluginOptions]):
     options = PluginOptions
     objectives = (Objective,)
     constraints = Constraint.ALL
+    uses_starts = True
 
     def __init__(self, name: str, function: str, code: UserCode | None = None) -> None:
         """`function` is a name in `code`, or else an entry point's."""
@@ -64,6 +77,11 @@ class Plugin(Method[internal.Problem, PluginOptions]):
             if self.code:
                 return getattr(self.code.module(), self.function)
             return installed_plugins()[self.function].load()
+
+    def code_version(self) -> str:
+        if self.code:
+            return f"{self.function} {self.code.meaning}"
+        return _installed_version(self.function)
 
     def prepare(self, problem: internal.Problem, options: PluginOptions) -> None:
         self.load()

@@ -87,7 +87,7 @@ def _score(instance: Instance, outcome: Outcome, seconds: float) -> Scored:
     if violation <= FEASIBILITY_TOLERANCE:  # which must not earn it anything
         point = problem.within_limits(point)
     qualities = actual.qualities(point)
-    columns |= family.metrics(qualities) | {
+    columns |= family.metrics(actual, qualities) | {
         "objective": actual.objective.value(actual, point, qualities),
         "power": float(problem.power[problem.stream_bs] @ traces(problem.covariances(point))),
         "violation": violation,

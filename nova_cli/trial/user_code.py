@@ -5,6 +5,7 @@ middle of a run changes nothing in that run.
 """
 
 import ast
+import functools
 import hashlib
 import linecache
 import sys
@@ -42,6 +43,14 @@ class Source(NamedTuple):
         spec = spec_from_file_location(name, path, loader=self, submodule_search_locations=inside)  # type: ignore[arg-type]
         assert spec
         return spec
+
+
+@functools.lru_cache(maxsize=256)
+def _normalised(text: bytes) -> str | bytes:
+    try:
+        return ast.unparse(ast.parse(text))
+    except (SyntaxError, ValueError):
+        return text
 
 
 def _imported_names(source: Source, package: str) -> Iterator[str]:
@@ -115,6 +124,13 @@ class UserCode:
     def identity(self) -> str:
         """A hash of the paths and the bytes."""
         return hashlib.sha256(repr((self.main, sorted(self.modules.items()))).encode()).hexdigest()
+
+    @cached_property
+    def meaning(self) -> str:
+        """A hash of the code without its paths, comments and layout."""
+        sources = {"": self.main, **self.modules}
+        texts = {name: _normalised(source.text) for name, source in sorted(sources.items())}
+        return hashlib.sha256(repr(texts).encode()).hexdigest()[:16]
 
     def module(self) -> ModuleType:
         """The main file's module, run once per process. Imports now find this code's modules."""

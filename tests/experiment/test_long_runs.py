@@ -107,7 +107,8 @@ def test_a_stopped_run_plots_and_resumes(nova, spawn, undisturbed, sent, status)
     Path("hang").touch()
     process = spawn(*NOVA, *RUN, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     wait_until(lambda: len(calls()) == 3 and len(rows("r/trials.csv")) == 5)
-    assert "being written by another run" in nova(*RUN, "--force", status=2)
+    for flag in ("--force", "--dry-run"):
+        assert "being written by another run" in nova(*RUN, flag, status=2)
     process.send_signal(sent)
     # The hanging worker shares this pipe, so it closes only once the worker has gone too.
     assert "Traceback" not in process.communicate(timeout=60)[1]
@@ -213,15 +214,15 @@ def test_growing_a_run_computes_only_what_is_new(nova, undisturbed):
     ("setting", "difference"),
     [
         ("seed=2", "seed was 1 and is now 2"),
-        ("methods.nova.max_iterations=5", "methods.nova.max_iterations was 4 and is now 5"),
-        ("realizations=2", "realizations was 3 and is now 2"),
-        ("snr_db=0", "snr_db=10 is gone"),
-        ("methods=[wmmse]", "the method nova is gone"),
+        ("network.cells=2", "network.cells was null and is now 2"),
+        ("channel.model=3gpp_umi", 'channel.model was "rayleigh" and is now "3gpp_umi"'),
+        ("sweep={seed: [1, 2]}", "the sweep keys were"),
     ],
 )
 def test_another_scenario_is_refused_by_its_difference(nova, undisturbed, setting, difference):
     shutil.copytree(undisturbed, "r")
-    assert difference in nova(*RUN, "--set", setting, status=2)
+    for flags in ([], ["--dry-run"]):
+        assert difference in nova(*RUN, *flags, "--set", setting, status=2)
     assert tables("r") == tables(undisturbed)
 
 
@@ -238,12 +239,12 @@ def test_force_removes_only_our_files(nova, undisturbed):
     theirs = [Path("r/notes.txt"), Path("r/figures/mine.png"), Path("r/solutions/mine.npz")]
     for path in theirs:
         path.write_text("keep")
-    Path("plugin.py").write_text(PLUGIN + "# edited")
-    assert "the input file plugin.py has changed" in nova(*RUN, status=2)
+    nova(*RUN, "--set", "realizations=1")
+    assert Path("r/shelf").exists()
     nova(*RUN, "--force", "--set", "methods=[wmmse]", "--set", "save_solutions=false")
     assert [path.read_text() for path in theirs] == ["keep"] * 3
     assert list(Path("r/solutions").iterdir()) == theirs[2:]
-    assert not Path("r/traces.csv").exists()
+    assert not Path("r/traces.csv").exists() and not Path("r/shelf").exists()
     Path("r/manifest.json").unlink()
     assert "no manifest.json" in nova(*RUN, "--force", status=2)
 

@@ -1,5 +1,7 @@
 """Run folders and shards that the release 07e9112 wrote. Never regenerate format_1/."""
 
+import hashlib
+import json
 import shutil
 from pathlib import Path
 
@@ -95,3 +97,45 @@ def test_a_stored_scenario_gives_the_same_files_columns_and_numbers(nova, name):
         if stored["solution"]:
             new, old = (np.load(Path(folder, stored["solution"])) for folder in ("new", name))
             assert {key: new[key].shape for key in old} == {key: old[key].shape for key in old}
+
+
+def test_a_migrated_run_takes_edits_and_gets_its_rows_back(nova):
+    assert "0 new" in nova("run", "ibc.yaml", "--out", "ibc", "--set", "methods.Halved.label=Half")
+    assert nova_cli.load_run("ibc").manifest["format_version"] == 2
+    with Path("halved.py").open("a") as plugin:
+        plugin.write("# a comment\n")
+    assert "0 new" in nova("run", "ibc.yaml", "--out", "ibc")
+    assert_holds("ibc", "ibc")
+    for file in (STORED / "ibc").glob("solutions/*"):
+        assert file.read_bytes() == file.relative_to(STORED).read_bytes()
+
+
+def test_old_rows_get_the_columns_that_follow_from_them(nova):
+    before = nova_cli.load_run("multicast").trials
+    nova("run", "multicast.yaml", "--out", "multicast")
+    for trials in (before, nova_cli.load_run("multicast").trials):
+        assert [10 ** (t["min_sinr_db"] / 10) for t in trials] == pytest.approx(
+            [t["min_sinr"] for t in trials]
+        )
+    old = (STORED / "multicast/trials.csv").read_text().splitlines()
+    assert all(map(str.startswith, Path("multicast/trials.csv").read_text().splitlines(), old))
+
+
+@pytest.mark.parametrize(("tx", "new"), [(1, "0 stored, 8 new"), (2, "8 stored, 0 new")])
+def test_rows_from_identical_single_antenna_starts_are_never_mixed_in(nova, tx, new):
+    manifest = json.loads(Path("ibc/manifest.json").read_text())
+    manifest["scenario"]["starts"], manifest["scenario"]["network"]["tx_antennas"] = 2, [tx]
+    Path("ibc/manifest.json").write_text(json.dumps(manifest))
+    keys = ["--set", "starts=2", "--set", f"network.tx_antennas={tx}"]
+    assert new in nova("run", "ibc.yaml", "--out", "ibc", *keys, "--dry-run")
+
+
+@pytest.mark.parametrize(("header", "new"), [("h1,h2", 0), ("# gains", 6), ("x,y", 6)])
+def test_rows_from_a_table_that_may_have_been_misread_are_computed_again(nova, header, new):
+    table, manifest = Path("channels.csv"), Path("multicast/manifest.json")
+    before = hashlib.sha256(table.read_bytes()).hexdigest()
+    table.write_text(f"{header}\n{table.read_text()}")
+    after = hashlib.sha256(table.read_bytes()).hexdigest()
+    manifest.write_text(manifest.read_text().replace(before, after))
+    said = nova("run", "multicast.yaml", "--out", "multicast", "--dry-run")
+    assert f"{new} new" in said and ("read the channel file differently" in said) == bool(new)

@@ -13,7 +13,7 @@ from scipy import stats
 from nova_cli.experiment.runner import Settings, manifest_of
 from nova_cli.report import claims, regression
 from nova_cli.scenario.study import load_study
-from nova_cli.store.manifest import differences
+from nova_cli.store.plan import plan_run
 from nova_cli.store.reading import find_runs
 from tests.support import rows
 
@@ -30,7 +30,8 @@ def test_the_stored_runs_are_the_bundled_scenarios_whole(stored):
     assert set(stored) == {claim.scenario for claim in claims.load_claims()}
     for name, run in stored.items():
         wanted = manifest_of(load_study(name), Settings())
-        assert differences(run.manifest, wanted) == []
+        plan = plan_run(run.path, wanted, force=False)
+        assert (plan.new.total(), plan.remarks) == (0, [])
         assert (run.rows, run.problems, run.manifest.complete) == (wanted.trials, [], True)
 
 

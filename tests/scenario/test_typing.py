@@ -187,3 +187,37 @@ def test_init_copies_scenarios_that_fit_the_schema(nova, tmp_path):
         jsonschema.validate(
             {"problem": "ibc", "methods": ["nova"], "network": {"cells": 0}}, schema
         )
+
+
+LISTED = CLEAN.replace(
+    "  snr_db: [-10, -5, 0]",
+    "  - {network.tx_antennas: 8, network.users_per_cell: 4}\n"
+    "  - {network: {users_per_cell: [8, 1], tx_antennas: 16}}",
+)
+
+
+def test_a_sweep_can_list_its_points(load):
+    shapes = [point.instances.instance(0).known.H.shape for point in load(LISTED).points]
+    assert shapes == [(8, 2, 1, 8), (9, 2, 1, 16)]
+    assert len(load(LISTED, settings=[parse_setting("sweep=[{seed: 5}]")]).points) == 1
+    with pytest.raises(InputError, match="set `sweep` as a whole"):
+        load(LISTED, settings=[parse_setting("network.tx_antennas=4")])
+
+
+@pytest.mark.parametrize(
+    ("clean", "typed", "message"),
+    [
+        (", tx_antennas: 16", "", ":11: sweep.1: needs the same keys"),
+        ("[8, 1], tx_antennas: 16", "4, tx_antennas: 8.0", ":11: sweep.1: repeats"),
+        ("tx_antennas: 16", "tx_antennas: 0", ":11: network.tx_antennas: .*greater"),
+        (
+            "{network: {users_per_cell: [8, 1], tx_antennas: 16}}",
+            "16",
+            ":11: sweep.1: needs dotted",
+        ),
+        ("network.tx_antennas", "realizations", ":10: sweep.0.realizations: cannot be swept"),
+    ],
+)
+def test_a_mistake_in_a_listed_point_is_placed(load, clean, typed, message):
+    with pytest.raises(InputError, match=message):
+        load(LISTED.replace(clean, typed))

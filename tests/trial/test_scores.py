@@ -94,12 +94,12 @@ def test_single_antenna_starts_find_that_one_link_should_be_off(name):
 
 
 @given(st.integers(0, 999), st.sampled_from(["ibc", "multicast"]), st.integers(1, 3))
-def test_only_later_ibc_starts_vary_their_powers(seed, kind, tx):
+def test_only_later_starts_of_single_antenna_ibc_stations_vary_their_powers(seed, kind, tx):
     problem = instance(kind, network={"cells": 2, "tx_antennas": tx})
     starts = list(Context(seed, 0, 4).random_starts(problem))
     loads = [problem.limits.loads(problem.covariances(s), problem.stream_bs) for s in starts]
     full = [bool(np.allclose(load, 1)) for load in loads]
-    assert full == [True] + [kind == "multicast"] * 3
+    assert full == [True] + [kind == "multicast" or tx > 1] * 3
     assert all(problem.violation(start) < 1e-12 for start in starts)
     assert (list(Context(seed, 0, 2).random_starts(problem))[1] == starts[1]).all()
 

@@ -1,0 +1,69 @@
+"""The columns of a run's tables, and those of trials.csv that follow from others."""
+
+import math
+from collections.abc import Callable
+
+from nova_cli.store import format as fmt
+from nova_cli.store.manifest import Manifest
+from nova_cli.store.sheet import Row
+
+TOTAL_POWER_DBM = "total_power_dbm"  # `power_dbm` is the budget, and may be a sweep column
+_CHECKS_AND_WORK = ("violation", "stationarity", "iterations", "inner_iterations", "scalars_sent")
+_IN_FORMAT_1 = {"ibc": ("min_rate", "sum_rate"), "multicast": ("min_sinr",)}
+
+
+def _first_numbers(manifest: Manifest) -> list[str]:
+    own = _IN_FORMAT_1.get(manifest.family.name, ())
+    return ["objective", "power", *own, *_CHECKS_AND_WORK, "seconds"]
+
+
+def _later_numbers(manifest: Manifest) -> list[str]:
+    """They come last, so that every column of format 1 keeps its place."""
+    own = [column for column in manifest.family.columns if column not in _first_numbers(manifest)]
+    in_dbm = manifest.scenario.get("noise_dbm") is not None
+    return [*own, *[TOTAL_POWER_DBM] * in_dbm, *manifest.metrics]
+
+
+def number_columns(manifest: Manifest) -> list[str]:
+    """A trial's numbers, whatever the folder's format."""
+    return _first_numbers(manifest) + _later_numbers(manifest)
+
+
+def table_columns(manifest: Manifest) -> dict[str, list[str]]:
+    """The columns that follow the sweep keys, `realization` and `method` in each table of rows.
+
+    trials.csv comes last, as it is written last: its row marks a trial as stored.
+    """
+    later = _later_numbers(manifest) if manifest.format_version > 1 else []
+    return {
+        fmt.USERS: ["values"],
+        fmt.TRACES: list(fmt.TRACE_COLUMNS),
+        fmt.TRIALS: ["status", *_first_numbers(manifest), "solution", "message", *later],
+    }
+
+
+def _decibels(linear: float) -> float:
+    return 10 * math.log10(linear) if linear > 0 else math.nan
+
+
+def derived(manifest: Manifest, point: int, number: Callable[[str], float]) -> dict[str, float]:
+    """The columns in decibels, given a trial's `number` in any linear column."""
+    twins = manifest.family.decibel_columns
+    columns = {column: _decibels(number(linear)) for column, linear in twins.items()}
+    if (noise := manifest.setting(point, "noise_dbm")) is not None:
+        levels = noise if isinstance(noise, list) else str(noise).split()
+        columns[TOTAL_POWER_DBM] = _decibels(number("power")) + min(map(float, levels))
+    return columns
+
+
+def number_reader(manifest: Manifest) -> Callable[[int, Row], list[float]]:
+    """Reads `number_columns` from a row at a sweep point. Older tables lack the later ones."""
+    first, later = _first_numbers(manifest), _later_numbers(manifest)
+
+    def read(point: int, row: Row) -> list[float]:
+        absent = [column for column in later if column not in row.cells]
+        implied = derived(manifest, point, row.number) if absent else {}
+        rest = (implied.get(c, math.nan) if c in absent else row.number(c) for c in later)
+        return [*map(row.number, first), *rest]
+
+    return read
