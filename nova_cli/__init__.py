@@ -11,6 +11,7 @@ from nova_cli.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from nova_cli.api.custom import Ascent, maximize
+    from nova_cli.api.exports import export, export_arrays
     from nova_cli.api.problems import Solution, ibc_problem, multicast_problem, solve
     from nova_cli.api.runs import Results, load_run, run_scenario
     from nova_cli.trial.public import Problem
@@ -21,6 +22,8 @@ __all__ = [
     "Problem",
     "Results",
     "Solution",
+    "export",
+    "export_arrays",
     "ibc_problem",
     "load_run",
     "maximize",
@@ -32,7 +35,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Import the numerics on first use, so that `nova --help` need not."""
-    for part in ("problems", "custom", "runs") if name in __all__ else ():
+    for part in ("problems", "custom", "runs", "exports") if name in __all__ else ():
         if hasattr(module := import_module(f"nova_cli.api.{part}"), name):
             return getattr(module, name)
     raise AttributeError(f"module 'nova_cli' has no attribute {name!r}")

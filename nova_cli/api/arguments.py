@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nova_cli.errors import InputError
-from nova_cli.spelling import KeyedError
+from nova_cli.spelling import KeyedError, canonical
 
 
 @contextmanager
@@ -26,3 +26,8 @@ def as_lists(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [as_lists(inner) for inner in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def as_settings(overrides: Mapping[str, Any] | None) -> list[tuple[str, Any]]:
+    """Overrides by dotted key, as --set would give them."""
+    return [(canonical(key), as_lists(value)) for key, value in (overrides or {}).items()]

@@ -1,7 +1,7 @@
 """Building problems from arrays, and solving them by method name."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from nova_cli.scenario.choices import resolve_method
 from nova_cli.scenario.design import Design, Origin, ProblemBuilder
 from nova_cli.scenario.inputs import Inputs
 from nova_cli.scenario.schema import MethodEntry, Seed, Starts
+from nova_cli.scenario.sweep_marks import Place
 from nova_cli.scenario.values import one_each
 from nova_cli.spelling import KeyedError, Section, validated
 from nova_cli.trial.public import Problem
@@ -31,7 +32,7 @@ _ORIGIN = Origin("H", "power", "give `power` and `noise` in linear units that su
 class Solution:
     """A method's answer and its scores. The numbers mean what they do in trials.csv."""
 
-    answer: Array | None  # Q or W; None for sdp_bound
+    answer: Array | None  # Q or W; None for a bound
     per_user: Array | None
     status: str
     message: str
@@ -44,6 +45,7 @@ class Solution:
     scalars_sent: int
     seconds: float
     trace: Array  # the objective by iteration, with trace=True
+    metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own numbers
 
 
 def _positive(given: ArrayLike, count: int, name: str, each: str) -> Array:
@@ -144,7 +146,8 @@ def solve(
     with as_input_errors():
         random = validated(_Randomness, as_lists({"starts": starts, "seed": seed}))
         entry = validated(MethodEntry, {"name": method, **as_lists(options)}, "method")
-        choice = resolve_method(entry, problem._problem, Inputs(Path()), "method")
+        alone = Place(realizations=1, swept={}, settings={})
+        choice = resolve_method(entry, problem._problem, alone, Inputs(Path()), "method")
     context = Context(random.seed, 0, random.starts)
     scored = run_scored(choice.method, choice.options, Instance.exact(problem._problem), context)
     numbers = {
@@ -156,7 +159,7 @@ def solve(
         for name in ("iterations", "inner_iterations", "scalars_sent")
     }
     trace = np.array([point.objective for point in scored.trace])
-    fields: dict[str, Any] = {**numbers, **counts}
+    fields: dict[str, Any] = {**numbers, **counts, "metrics": scored.metrics}
     return Solution(
         scored.answer, scored.qualities, scored.status.value, scored.message, trace=trace, **fields
     )

@@ -8,11 +8,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from nova_cli.api.arguments import as_lists
+from nova_cli.api.arguments import as_settings
 from nova_cli.experiment.runner import Settings, run_study
 from nova_cli.report.figures import draw_run
 from nova_cli.scenario.study import load_study
-from nova_cli.spelling import as_number, canonical
+from nova_cli.spelling import as_number
 from nova_cli.store import format as fmt
 from nova_cli.store.columns import number_columns, number_reader
 from nova_cli.store.reading import Run, read_run
@@ -60,8 +60,7 @@ def run_scenario(
     progress: bool = False,
 ) -> Results:
     """Do what `nova run` does, with `overrides` by dotted key as for --set."""
-    changes = [(canonical(key), as_lists(value)) for key, value in (overrides or {}).items()]
-    study = load_study(str(scenario), quick, changes)
+    study = load_study(str(scenario), quick, as_settings(overrides))
     for line in study.receipts() if progress else ():
         print(line, file=sys.stderr)
     for warning in study.warnings:

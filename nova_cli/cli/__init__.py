@@ -9,6 +9,7 @@ import click
 
 from nova_cli.cli.bench import bench
 from nova_cli.cli.catalogue import init, methods, schema
+from nova_cli.cli.export import export
 from nova_cli.cli.inspect import inspect
 from nova_cli.cli.results import check, merge, plot, report
 from nova_cli.cli.run import run
@@ -53,5 +54,5 @@ def main() -> None:
     """
 
 
-for _command in (run, inspect, plot, report, check, merge, methods, schema, init, bench):
+for _command in (run, inspect, export, plot, report, check, merge, methods, schema, init, bench):
     main.add_command(_command)

@@ -14,14 +14,16 @@ def methods(name: str | None) -> None:
     from nova_cli.errors import InputError
     from nova_cli.families import FAMILIES
     from nova_cli.report.catalogue import capability_table, option_table
+    from nova_cli.scenario.choices import offered_methods
     from nova_cli.spelling import canonical, suggestion
     from nova_cli.trial.plugins import installed_plugins
 
-    known = sorted({method for family in FAMILIES.values() for method in family.methods})
+    known = sorted({method for kind in FAMILIES for method in offered_methods(kind)})
     if name and canonical(name) not in known:
         raise InputError(f"unknown method '{name}'; {suggestion(name, known)}")
     for kind, family in FAMILIES.items():
-        chosen = [m for m in family.methods.values() if not name or m.name == canonical(name)]
+        offered = offered_methods(kind).values()
+        chosen = [m for m in offered if not name or m.name == canonical(name)]
         if chosen:
             click.echo(f"problem: {kind}\n\n{capability_table(family, chosen).plain()}\n")
         for method in chosen:

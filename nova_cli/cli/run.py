@@ -54,6 +54,7 @@ def _shard(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int
     help="Check the scenario and its folder, and count stored and new trials.",
 )
 @click.option("--fail-fast", is_flag=True, help="Stop at the first failed trial.")
+@click.option("--debug", is_flag=True, help="Run in this process, and debug the first exception.")
 @click.option("--force", is_flag=True, help="Start the run folder over.")
 def run(
     scenarios: tuple[str, ...],
@@ -68,6 +69,8 @@ def run(
     from nova_cli.scenario.study import load_study, parse_setting
     from nova_cli.store.opening import preview
 
+    if how["debug"] and (how["scheduler"] or (how["jobs"] or 1) > 1):
+        raise InputError("--debug runs in this process; leave out --jobs and --scheduler")
     studies = [load_study(name, quick, map(parse_setting, overrides)) for name in scenarios]
     if len({study.name for study in studies}) < len(studies):
         raise InputError("two scenarios have the same name, so they would share a run folder")
@@ -83,6 +86,8 @@ def run(
             click.echo(line)
         for warning in study.warnings:
             click.echo(f"Warning: {warning}", err=True)
+        if settings.debug and any(point.scenario.time_limit for point in study.points):
+            raise InputError("--debug cannot stop a trial in time; add --set time_limit=null")
         if dry_run:
             manifest = manifest_of(study, settings)
             sizes = (
@@ -104,6 +109,6 @@ def run(
         if not settings.shard:
             draw(stored)
         failed = failed or stored.failures > 0
-        if failed and how["fail_fast"]:
+        if failed and (settings.fail_fast or settings.debug):
             break
     raise SystemExit(int(failed))

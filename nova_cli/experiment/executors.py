@@ -1,7 +1,10 @@
 """Running tasks on this machine's cores."""
 
 import os
+import pdb
 import queue
+import traceback
+from bdb import BdbQuit
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
@@ -9,6 +12,7 @@ from typing import Any
 
 from nova_cli.experiment.isolation import Worker
 from nova_cli.experiment.tasks import Task
+from nova_cli.experiment.worker import COMPILING, RESULT, serve
 from nova_cli.trial.scoring import Scored
 
 Results = Generator[tuple[Task, list[Scored]], None, None]
@@ -65,3 +69,30 @@ def run_locally(tasks: Iterator[Task], jobs: int, on_compiling: Callable[[], Non
         for worker in workers:
             worker.close()
         threads.shutdown(cancel_futures=True)
+
+
+def run_debugging(tasks: Iterator[Task], on_compiling: Callable[[], None]) -> Results:
+    """Results from this process. The first exception opens the debugger, and ends the run."""
+    results: list[Scored] = []
+    debugged = False
+
+    def receive(kind: str, value: Any) -> None:
+        if kind == COMPILING:
+            on_compiling()
+        elif kind == RESULT:
+            results.append(value)
+
+    def debug(error: BaseException) -> None:
+        nonlocal debugged
+        if isinstance(error, BdbQuit):  # the user quit at a breakpoint of their own
+            raise KeyboardInterrupt
+        traceback.print_exception(error)
+        pdb.post_mortem(error.__traceback__)
+        debugged = True
+
+    for task in tasks:
+        serve(task, receive, debug)
+        yield task, results.copy()
+        results.clear()
+        if debugged:
+            return

@@ -10,7 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from nova_cli.experiment.cluster import connect, run_on_cluster
-from nova_cli.experiment.executors import run_locally, usable_cores
+from nova_cli.experiment.executors import run_debugging, run_locally, usable_cores
 from nova_cli.experiment.tasks import Task, pending_tasks
 from nova_cli.optim.result import Status
 from nova_cli.scenario.study import Study
@@ -34,6 +34,7 @@ class Settings:
     shard: tuple[int, int] | None = None
     force: bool = False
     fail_fast: bool = False
+    debug: bool = False
     progress: bool = True
     command: str = ""
 
@@ -119,7 +120,9 @@ def run_study(study: Study, path: Path, settings: Settings) -> Run:
                 notify(_COMPILING)
 
         tasks = pending_tasks(study, manifest.owned_trials(), folder.done)
-        if client is None:
+        if settings.debug:
+            results = run_debugging(tasks, announce)
+        elif client is None:
             results = run_locally(tasks, settings.jobs or usable_cores(), announce)
         else:
             results = run_on_cluster(tasks, client, notify)
@@ -130,7 +133,7 @@ def run_study(study: Study, path: Path, settings: Settings) -> Run:
             unit="trial",
             smoothing=0.02,  # methods differ a hundredfold in time
             mininterval=0.2 if sys.stderr.isatty() else 10,
-            disable=not settings.progress or done == total,
+            disable=not settings.progress or settings.debug or done == total,
         )
         with closing(results), bar:
             for task, scores in results:

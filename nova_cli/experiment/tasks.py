@@ -37,6 +37,5 @@ def pending_tasks(study: Study, keys: Iterable[Key], done: Container[Key]) -> It
         sharing = [key for key in on_instance if point.methods[key[2]].method.shares_work]
         for batch in [[key] for key in on_instance if key not in sharing] + [sharing]:
             if batch:
-                yield Task(
-                    batch, [point.methods[key[2]] for key in batch], instance, point.scenario
-                )
+                choices = [point.methods[key[2]].for_realization(realization) for key in batch]
+                yield Task(batch, choices, instance, point.scenario)

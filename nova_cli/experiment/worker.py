@@ -12,6 +12,7 @@ import pickle
 import queue
 import sys
 import threading
+import traceback
 from collections.abc import Callable
 from functools import partial
 from typing import IO, Any
@@ -27,11 +28,17 @@ def send(pipe: IO[bytes], message: Any) -> None:
     pipe.flush()
 
 
-def _serve(task: Any, reply: Callable[[str, Any], None]) -> None:
+def serve(
+    task: Any,
+    reply: Callable[[str, Any], None],
+    on_failure: Callable[[BaseException], None] = lambda _: None,
+) -> None:
+    """Run a task's trials. `on_failure` gets an exception before it becomes a failed trial."""
     from nova_cli.kernels.jit import compiling_alone
     from nova_cli.methods.clock import Clock
     from nova_cli.methods.context import Context
     from nova_cli.optim.result import Status
+    from nova_cli.trial.failures import described
     from nova_cli.trial.scoring import Scored, run_scored
     from nova_cli.trial.warm_up import warm_up
 
@@ -51,8 +58,12 @@ def _serve(task: Any, reply: Callable[[str, Any], None]) -> None:
                 warm_up(task.scenario.problem, choice.method.name)
             scored = run_scored(choice.method, choice.options, task.instance, context, keep)
         except (Exception, SystemExit) as error:
-            failure = Scored(Status.FAILED, f"{type(error).__name__}: {error}"[:500])
-            scored = drafts[0] if drafts else failure
+            if drafts:
+                scored = drafts[0]
+            else:
+                message = described(error, choice.method.user_folder())
+                scored = Scored(Status.FAILED, message, traceback=traceback.format_exc())
+                on_failure(error)
         reply(RESULT, scored)
 
 
@@ -88,7 +99,7 @@ def main() -> None:
     inbox.put(pickle.load(requests))  # this imports the package, which is for the main thread to do
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        _serve(inbox.get(), reply)
+        serve(inbox.get(), reply)
 
 
 if __name__ == "__main__":

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel
 
@@ -55,6 +56,14 @@ class Method(ABC, Generic[SomeProblem, Options]):
     def code_version(self) -> str:
         """Changes whenever the same options could give other numbers."""
         return f"{self.name} {self.revision}"
+
+    def for_realization(self, realization: int) -> Self:
+        """Itself with only the data that one realisation needs, to be sent to a worker."""
+        return self
+
+    def user_folder(self) -> Path | None:
+        """Where its code is, if a user wrote it. A failure then names the line there."""
+        return None
 
     def takes(self, objective: Objective) -> bool:
         """Whether it has opted in to this objective."""

@@ -41,3 +41,4 @@ class Outcome:
     bound: float | None = None  # a relaxation's value; its `point` is then no answer
     claimed_stationarity: float = math.inf  # the most that `converged` may leave to be gained
     shared_seconds: float = 0.0  # time of work that another method had already done
+    metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own numbers

@@ -36,7 +36,7 @@ def option_table(options: type[BaseModel]) -> TextTable:
     rows = [
         [
             key,
-            "none" if field.default is None else str(field.default).lower(),
+            "required" if field.is_required() else str(field.default).lower(),
             field.description or "",
         ]
         for key, field in options.model_fields.items()

@@ -1,5 +1,6 @@
 """The `network` and `channel` sections."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
@@ -47,13 +48,20 @@ class NetworkSection(Section):
     """IBC: per user. Default 1."""
 
 
-def _axis_names(given: Any) -> list[str]:
+def axis_words(given: Any, known: Collection[str]) -> list[str]:
+    """The axes that a list or a text names, which may be in the plural."""
     words = given if isinstance(given, list) else [given]
     names = [canonical(name) for word in words for name in str(word).replace(",", " ").split()]
-    names = [name[:-1] if name[:-1] in AXES and name[-1] == "s" else name for name in names]
+    names = [name[:-1] if name[:-1] in known and name[-1] == "s" else name for name in names]
     for name in names:
-        if name not in AXES:
-            raise ValueError(f"unknown axis '{name}'; {suggestion(name, AXES)}")
+        if name not in known:
+            raise ValueError(f"unknown axis '{name}'; {suggestion(name, known)}")
+    return names
+
+
+def _axis_names(given: Any) -> list[str]:
+    names = axis_words(given, AXES)
+    for name in names:
         allowed = {"realization": 8, "skip": 8, "tx": 1 if "rx" in names else 2}.get(name, 1)
         if names.count(name) > allowed:
             raise ValueError(f"the axis '{name}' is named too often")
@@ -88,6 +96,7 @@ def _by_axis(given: Any) -> Any:
 
 
 Names = str | list[str]
+Variables = Annotated[Names | dict[str, Names], BeforeValidator(_variables)]
 Indices = Annotated[OneOrMany[Index], AfterValidator(_each_once)]
 
 
@@ -114,7 +123,7 @@ class Channel(Section):
     """Multicast: design for the fading channels, or for their covariances."""
     path: str | None = None
     """The channel file, relative to the scenario file; user_*.mat stacks several."""
-    variable: Annotated[Names | dict[str, Names], BeforeValidator(_variables)] | None = None
+    variable: Variables | None = None
     """The array, such as H or data.H; a list to stack; or {real, imag}. Optional if one fits."""
     axes: Annotated[list[str], BeforeValidator(_axis_names)] | None = None
     """The array's axes, in the order that its author sees them."""

@@ -1,7 +1,7 @@
 """The `methods` section resolved against a family's methods and the plug-ins."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -9,8 +9,10 @@ from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
 from nova_cli.methods.method import Method
 from nova_cli.model.problem import Problem
+from nova_cli.scenario.from_file import FromFile
 from nova_cli.scenario.inputs import Inputs, blaming
 from nova_cli.scenario.schema import MethodEntry
+from nova_cli.scenario.sweep_marks import Place
 from nova_cli.spelling import KeyedError, canonical, suggestion, validated
 from nova_cli.trial.plugins import Plugin, installed_plugins, loading
 from nova_cli.trial.user_code import UserCode
@@ -30,11 +32,20 @@ class Choice:
         entry = {"name": self.method.name, "label": self.label, "starts": self.starts}
         return entry | self.options.model_dump(mode="json")
 
+    def for_realization(self, realization: int) -> "Choice":
+        """With only the data that one realisation needs."""
+        return replace(self, method=self.method.for_realization(realization))
+
+
+def offered_methods(kind: str) -> dict[str, Method[Any, Any]]:
+    """The methods that a scenario can name without any plug-in."""
+    return FAMILIES[kind].methods | {FromFile.name: FromFile()}
+
 
 def _read_code(file: str, inputs: Inputs) -> UserCode:
     """A plug-in's code. All its modules count as inputs."""
     path = inputs.find(file).resolve()
-    with loading(file):
+    with loading(file, path.parent):
         code = UserCode.read(path)
     for source in code.modules.values():
         name = PurePath(file).parent / PurePath(source.path).relative_to(path.parent)
@@ -42,25 +53,27 @@ def _read_code(file: str, inputs: Inputs) -> UserCode:
     return code
 
 
-def _method(name: str, kind: str, inputs: Inputs) -> Method[Any, Any]:
-    built_in, (file, _, function) = FAMILIES[kind].methods, name.rpartition(":")
+def _method(name: str, kind: str, place: Place, inputs: Inputs) -> Method[Any, Any]:
+    built_in, (file, _, function) = offered_methods(kind), name.rpartition(":")
     if canonical(name) in built_in:
         return built_in[canonical(name)]
     if file.lower().endswith(".py"):
         code = inputs.once(("code", file), lambda: _read_code(file, inputs))
-        return Plugin(name, function.strip(), code)
+        return Plugin(name, function.strip(), code, place.swept)
     if name.lower().endswith(".py"):
         raise InputError(f"name the function too, as in {name}:solve")
     if name in installed_plugins():
-        return Plugin(name, name)
+        return Plugin(name, name, swept=place.swept)
     hint = suggestion(name, [*built_in, *installed_plugins()])
     raise InputError(f"unknown {kind} method '{name}'; {hint}")
 
 
-def resolve_method(entry: MethodEntry, problem: Problem, inputs: Inputs, key: str) -> Choice:
+def resolve_method(
+    entry: MethodEntry, problem: Problem, place: Place, inputs: Inputs, key: str
+) -> Choice:
     """An entry's method and options, if they can solve such a problem. Errors are under `key`."""
     with blaming(key):
-        method = _method(entry.name, problem.kind, inputs)
+        method = _method(entry.name, problem.kind, place, inputs)
     options = validated(method.options, entry.model_extra, key)
     if missing := method.lacks(problem):
         others = FAMILIES[problem.kind].methods
@@ -69,15 +82,19 @@ def resolve_method(entry: MethodEntry, problem: Problem, inputs: Inputs, key: st
         raise KeyedError(key, f"{method.name} cannot honour {' or '.join(missing)}; {cure}")
     with blaming(key):
         method.check(problem, options)
+        if isinstance(method, FromFile):
+            method = method.read(options, problem, place, inputs)
     label = " ".join((entry.label or "").split()) or " ".join(method.name.split())
     return Choice(method, label, entry.starts, options)
 
 
-def resolve_methods(entries: list[MethodEntry], problem: Problem, inputs: Inputs) -> list[Choice]:
+def resolve_methods(
+    entries: list[MethodEntry], problem: Problem, place: Place, inputs: Inputs
+) -> list[Choice]:
     """A scenario's methods, each with its own label."""
     choices: list[Choice] = []
     for position, entry in enumerate(entries):
-        choice = resolve_method(entry, problem, inputs, key := f"methods.{position}")
+        choice = resolve_method(entry, problem, place, inputs, key := f"methods.{position}")
         if any(choice.label == earlier.label for earlier in choices):
             raise KeyedError(key, f"'{choice.label}' appears twice; give each its own `label`")
         choices.append(choice)

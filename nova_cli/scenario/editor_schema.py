@@ -5,6 +5,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from nova_cli.families import FAMILIES
+from nova_cli.scenario.choices import offered_methods
 from nova_cli.scenario.schema import Scenario
 
 # Editors' YAML parsers take 1e-3 and 0:5:30 for text.
@@ -31,7 +32,7 @@ def _relaxed(node: Any) -> Any:
 def editor_schema() -> dict[str, Any]:
     """The schema, with every method's name and options offered for completion."""
     schema = Scenario.model_json_schema()
-    methods = [method for family in FAMILIES.values() for method in family.methods.values()]
+    methods = [method for kind in FAMILIES for method in offered_methods(kind).values()]
     name = {"anyOf": [{"enum": sorted({method.name for method in methods})}, {"type": "string"}]}
     entry = schema["$defs"]["MethodEntry"]["properties"]
     for method in methods:

@@ -15,6 +15,7 @@ from nova_cli.scenario.overrides import assigned, flattened, overridden
 from nova_cli.scenario.receipt import receipt_lines
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.sweep import dotted, resolve_sweep
+from nova_cli.scenario.sweep_marks import Place
 from nova_cli.spelling import KeyedError, canonical, validated
 
 MAX_TRIALS = 10_000_000
@@ -92,7 +93,7 @@ class _Loader:
             raw = overridden(raw, key, value)
         return raw
 
-    def study(self, name: str, raw: dict[str, Any]) -> Study:
+    def study(self, name: str, raw: dict[str, Any], with_methods: bool) -> Study:
         sweep, moved, trials = resolve_sweep(raw.get("sweep")), self.moved, 0
         hashes = self.inputs.hashes, self.method_inputs.hashes
         study = Study(name, sweep.values, [], *hashes, self.inputs.warnings)
@@ -104,10 +105,10 @@ class _Loader:
                 at_point = assigned(at_point, key, value)
             scenario = validated(Scenario, at_point)
             instances = Instances(scenario, self.inputs)
+            place = Place.of(instances, dict(zip(sweep.values, values, strict=True)))
+            entries, first = scenario.methods if with_methods else [], instances.instance(0).known
             point = Point(
-                values,
-                instances,
-                resolve_methods(scenario.methods, instances.instance(0).known, self.method_inputs),
+                values, instances, resolve_methods(entries, first, place, self.method_inputs)
             )
             study.points.append(point)
             if (trials := trials + point.instances.count * len(point.methods)) > MAX_TRIALS:
@@ -144,11 +145,19 @@ def parse_setting(text: str) -> tuple[str, Any]:
     return key, parsed[key]
 
 
-def load_study(name: str, quick: bool = False, settings: Iterable[tuple[str, Any]] = ()) -> Study:
-    """Read a scenario file or a bundled scenario. A mistake raises a located InputError."""
+def load_study(
+    name: str,
+    quick: bool = False,
+    settings: Iterable[tuple[str, Any]] = (),
+    with_methods: bool = True,
+) -> Study:
+    """Read a scenario file or a bundled scenario. A mistake raises a located InputError.
+
+    Without methods it is good for its instances alone, and needs none of the methods' files.
+    """
     path = find_scenario(name)
     loader = _Loader(Document.read(path), Inputs(path.parent))
     try:
-        return loader.study(path.stem + "-quick" * quick, loader.raw(quick, settings))
+        return loader.study(path.stem + "-quick" * quick, loader.raw(quick, settings), with_methods)
     except KeyedError as error:
         raise loader.located(error) from None

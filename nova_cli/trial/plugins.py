@@ -3,8 +3,9 @@
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -13,18 +14,20 @@ from pydantic import BaseModel, ConfigDict
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
+from nova_cli.methods.clock import Clock
 from nova_cli.methods.context import Context
 from nova_cli.methods.iterative import best_of
 from nova_cli.methods.method import Method
 from nova_cli.model import problem as internal
 from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import Objective
-from nova_cli.optim.result import Outcome, Status
+from nova_cli.optim.result import Outcome
+from nova_cli.trial.failures import described
 from nova_cli.trial.public import Problem
+from nova_cli.trial.returns import BOUND, outcome_of
 from nova_cli.trial.user_code import Source, UserCode
 
 ENTRY_POINT_GROUP = "nova_cli.methods"
-_REPORT_KEYS = {"answer", "status", "message", "iterations"}
 
 
 class PluginOptions(BaseModel):
@@ -50,12 +53,12 @@ def _installed_version(name: str) -> str:
 
 
 @contextmanager
-def loading(name: str) -> Iterator[None]:
+def loading(name: str, folder: Path | None) -> Iterator[None]:
     """Report whatever goes wrong in a user's module as an InputError."""
     try:
         yield
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load {name}: {type(error).__name__}: {error}") from None
+        raise InputError(f"cannot load {name}: {described(error, folder)}") from None
 
 
 class Plugin(Method[internal.Problem, PluginOptions]):
@@ -67,13 +70,15 @@ class Plugin(Method[internal.Problem, PluginOptions]):
     constraints = Constraint.ALL
     uses_starts = True
 
-    def __init__(self, name: str, function: str, code: UserCode | None = None) -> None:
-        """`function` is a name in `code`, or else an entry point's."""
-        self.name, self.function, self.code = name, function, code
+    def __init__(
+        self, name: str, function: str, code: UserCode | None = None, swept: Collection[str] = ()
+    ) -> None:
+        """`function` is a name in `code`, or else an entry point's. `swept` are sweep keys."""
+        self.name, self.function, self.code, self.swept = name, function, code, frozenset(swept)
 
     def load(self) -> Callable[..., Any]:
         """The function. This runs the user's module."""
-        with loading(self.function):
+        with loading(self.function, self.user_folder()):
             if self.code:
                 return getattr(self.code.module(), self.function)
             return installed_plugins()[self.function].load()
@@ -86,39 +91,57 @@ class Plugin(Method[internal.Problem, PluginOptions]):
     def prepare(self, problem: internal.Problem, options: PluginOptions) -> None:
         self.load()
 
+    def user_folder(self) -> Path | None:
+        if self.code:
+            return Path(self.code.main.path).parent
+        entry = installed_plugins().get(self.function)
+        file = getattr(sys.modules.get(entry.module), "__file__", None) if entry else None
+        return Path(file).parent if file else None
+
+    def _supplied(self, options: PluginOptions, context: Context) -> dict[str, Any]:
+        """The arguments that the function asks us for, by having parameters of their names."""
+        signature = inspect.signature(self.load())
+        wanted = signature.parameters.keys() - signature.bind_partial(None, None).arguments.keys()
+        offered: dict[str, Any] = {"rng": context.generator()}
+        if "realization" not in options.model_dump():  # a scenario's own option comes first
+            offered["realization"] = context.realization
+        return {name: value for name, value in offered.items() if name in wanted}
+
     def check(self, problem: internal.Problem, options: PluginOptions) -> None:
         try:
-            signature = inspect.signature(self.load())
-            supplied = {"rng": None} if "rng" in signature.parameters else {}
-            signature.bind(None, None, **options.model_dump(), **supplied)
+            supplied = self._supplied(options, Context(seed=0, realization=0))
+            inspect.signature(self.load()).bind(None, None, **options.model_dump(), **supplied)
         except TypeError as error:
             raise InputError(f"cannot call {self.function}(problem, start, ...): {error}") from None
 
     def run(self, problem: internal.Problem, context: Context, options: PluginOptions) -> Outcome:
         clock = context.clock
         with clock.paused():
-            function, arguments = self.load(), options.model_dump()
-            if "rng" in inspect.signature(function).parameters:
-                arguments["rng"] = context.generator()
+            function = self.load()
+            arguments = options.model_dump() | self._supplied(options, context)
 
         def solve(start: Array) -> Outcome:
             with clock.paused():
                 public, physical = Problem(problem), problem.to_physical(start)
             returned = function(public, physical, **arguments)
             with clock.paused():
-                return _outcome(public, returned)
+                return outcome_of(public, returned, self.swept)
 
-        return best_of(
-            map(solve, context.random_starts(problem)), problem, problem.violation, clock
-        )
+        outcomes = list(map(solve, context.random_starts(problem)))
+        with clock.paused():
+            return _best(outcomes, problem, clock)
 
 
-def _outcome(problem: Problem, returned: Any) -> Outcome:
-    report = returned if isinstance(returned, dict) else {"answer": returned}
-    if "answer" not in report or set(report) - _REPORT_KEYS:
-        raise InputError(
-            "return an array, or a dict of answer and optionally status, message, iterations"
-        )
-    status = Status(report.get("status", Status.CONVERGED))
-    message, iterations = str(report.get("message", "")), int(report.get("iterations", 0))
-    return Outcome(problem._point(report["answer"]), status, message, iterations)
+def _best(outcomes: list[Outcome], problem: internal.Problem, clock: Clock) -> Outcome:
+    """The best design of all starts, with their tightest bound as a metric; or that bound alone."""
+    bounds = {outcome.bound: outcome for outcome in outcomes if outcome.bound is not None}
+    tightest = min(bounds, key=lambda bound: problem.objective.sense * bound, default=None)
+    column = {} if tightest is None else {BOUND: tightest}
+    if designs := [outcome for outcome in outcomes if outcome.point.size]:
+        best = replace(best_of(designs, problem, problem.violation, clock), bound=None)
+    else:
+        assert tightest is not None
+        work = sum(outcome.iterations for outcome in outcomes)
+        message = bounds[tightest].message or "a bound, not a design"
+        best = replace(bounds[tightest], iterations=work, message=message)
+    return replace(best, metrics=best.metrics | column)

@@ -5,7 +5,15 @@ from numpy.typing import ArrayLike
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
+from nova_cli.families import FAMILIES
 from nova_cli.model import problem as internal
+
+
+def _complex(given: ArrayLike, refusal: str) -> Array:
+    try:
+        return np.array(given, dtype=complex, order="C")
+    except (TypeError, ValueError):
+        raise InputError(refusal) from None
 
 
 class Problem:
@@ -28,15 +36,29 @@ class Problem:
 
     def _point(self, answer: ArrayLike) -> Array:
         name, shape = self._problem.variable, self._problem.point_shape
-        try:
-            array = np.array(answer, dtype=complex, order="C")
-        except (TypeError, ValueError):
-            raise InputError(f"{name} must be an array of shape {shape}") from None
+        array = _complex(answer, f"{name} must be an array of shape {shape}")
         if array.shape != shape:
-            raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+            cure = '; return precoders as {"precoders": V}' * (array.shape[:2] == shape[:2])
+            raise InputError(f"{name} must have shape {shape}, not {array.shape}{cure}")
         if not np.isfinite(array).all():
             raise InputError(f"{name} holds NaN or Inf")
         return self._problem.from_physical(self._problem.validated(array))
+
+    def _precoded(self, precoders: ArrayLike) -> Array:
+        """The point of precoders [user, tx] or [user, tx, stream]; a group has just one stream."""
+        family, (senders, tx) = FAMILIES[self.kind], self._problem.point_shape[:2]
+        wanted = (
+            f"precoders must have shape ({senders}, {tx}), which is [{family.stream_owner}, tx]"
+        )
+        wanted += f", or ({senders}, {tx}, streams)" * family.multi_antenna_users
+        array = _complex(precoders, wanted)
+        factors = array[..., None] if array.ndim == 2 else array
+        streams = factors.shape[2:3] if family.multi_antenna_users else (1,)
+        if factors.shape != (senders, tx, *streams):
+            raise InputError(f"{wanted}, not {array.shape}")
+        if not np.isfinite(factors).all():
+            raise InputError("the precoders hold NaN or Inf")
+        return self._point(self._problem.from_factors(factors))
 
     def _sent(self, answer: ArrayLike) -> Array:
         return self._problem.realisable(self._point(answer))

@@ -124,7 +124,7 @@ def run_scored(
         problem = replace(instance.known)  # without the arrays that an earlier method cached
         with context.clock.running():
             outcome = method.run(problem, context, options)
-        scored = _score(instance, outcome, context.clock.seconds)
+        scored = replace(_score(instance, outcome, context.clock.seconds), metrics=outcome.metrics)
         if scored.answer is None or scored.columns["violation"] > FEASIBILITY_TOLERANCE:
             return scored
         on_draft(scored)

@@ -44,7 +44,7 @@ def test_plugins_are_scored_by_us_and_their_faults_become_rows(nova, scenario):
     assert trials["indefinite"]["status"] == "infeasible"
     assert (trials["broken"]["status"], trials["broken"]["message"]) == (
         "failed",
-        "ZeroDivisionError: =oops",
+        "ZeroDivisionError: =oops (mine.py:13)",
     )
     assert "shape (2, 4, 4)" in trials["misshapen"]["message"]
     assert "mine.py:keep" in {row["method"] for row in rows("results/s/figures/objective.csv")}

@@ -1,0 +1,162 @@
+"""What an export holds: named arrays, of which the large ones are never whole in memory."""
+
+import math
+import re
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.scenario.sweep_marks import marks_of
+
+BLOCK_BYTES = 2**22
+_LONGEST_NAME = 63  # MATLAB's limit
+
+Source = Callable[[int, int], Array | None]  # by sweep point and realisation; None if missing
+
+
+def _padded(array: Array, shape: Sequence[int], filler: float) -> Array:
+    if array.shape == tuple(shape):
+        return array
+    padded = np.full(shape, filler, array.dtype)
+    padded[tuple(map(slice, array.shape))] = array
+    return padded
+
+
+def largest(shapes: Sequence[Sequence[int]]) -> tuple[int, ...]:
+    """The least shape that has room for each of these."""
+    return tuple(map(max, zip(*shapes, strict=True)))
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A complex array that is made one slice at a time.
+
+    A missing slice becomes NaN, and one that is smaller than `inner` is padded with zeros.
+    """
+
+    leading: tuple[int, ...]  # the sizes of the axes that run over slices
+    inner: tuple[int, ...]
+    slice_at: Callable[..., Array | None]  # takes an index for each leading axis
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the whole."""
+        return *self.leading, *self.inner
+
+    def at(self, *index: int) -> "Stack":
+        """The part at these indices of the first axes."""
+        return Stack(self.leading[len(index) :], self.inner, partial(self.slice_at, *index))
+
+    def blocks(self, order: Literal["C", "F"] = "C") -> Iterator[tuple[int, Array]]:
+        """Runs of slices [slice, *inner], each after the position of its first in that order."""
+        total = math.prod(self.leading)
+        step = max(BLOCK_BYTES // (np.dtype(complex).itemsize * math.prod(self.inner)), 1)
+        for first in range(0, total, step):
+            positions = np.arange(first, min(first + step, total))
+            block = np.full((len(positions), *self.inner), np.nan, complex)
+            indices = zip(*np.unravel_index(positions, self.leading, order), strict=True)
+            for row, index in enumerate(indices):
+                if (found := self.slice_at(*map(int, index))) is not None:
+                    block[row] = _padded(found, self.inner, 0)
+            yield first, block
+
+    def whole(self) -> Array:
+        """All of it, in memory."""
+        return np.concatenate([block for _, block in self.blocks()]).reshape(self.shape)
+
+
+class Entry(NamedTuple):
+    """One variable. Text is an array of strings."""
+
+    axes: tuple[str, ...]
+    values: Array | Stack
+
+
+def identifier(text: str, taken: Container[str], longest: int = _LONGEST_NAME) -> str:
+    """A name that MATLAB accepts, as close to the text as those already taken allow."""
+    name = re.sub(r"\W+", "_", text, flags=re.ASCII).strip("_")
+    name = name if name[:1].isalpha() else f"x{name}"
+    suffixes = (f"_{number}" if number > 1 else "" for number in count(1))
+    candidates = (name[: longest - len(suffix)] + suffix for suffix in suffixes)
+    return next(candidate for candidate in candidates if candidate not in taken)
+
+
+class Contents:
+    """The variables of one export. With several sweep points, `point` is their first axis.
+
+    What describes the problem has that axis only if the sweep changes it. Results always have it.
+    """
+
+    def __init__(self, sweep: Mapping[str, Sequence[str]], realizations: Sequence[int]) -> None:
+        """`sweep` has each key's value at every point, and `realizations` each point's count."""
+        self.points, self.realizations = len(realizations), max(realizations)
+        self.entries: dict[str, Entry] = {}
+        for key, values in sweep.items():
+            for name, marks in marks_of(key, values).items():
+                self.add(name, ("point",), marks)
+
+    def add(self, name: str, axes: Sequence[str], values: Array | Stack) -> None:
+        """One variable, as it is."""
+        self.entries[identifier(name, self.entries)] = Entry(tuple(axes), values)
+
+    def add_result(
+        self, name: str, axes: Sequence[str], by_point: Sequence[Array], filler: float = np.nan
+    ) -> None:
+        """An array for each point. Smaller ones are padded with `filler`."""
+        if len(by_point) == 1:
+            self.add(name, axes, by_point[0])
+        else:
+            shape = largest([array.shape for array in by_point])
+            stacked = np.stack([_padded(array, shape, filler) for array in by_point])
+            self.add(name, ("point", *axes), stacked)
+
+    def add_setting(
+        self, name: str, axis: str, by_point: Sequence[Array], filler: float = np.nan
+    ) -> None:
+        """A vector for each point, written once if they are all the same."""
+        same = all(np.array_equal(array, by_point[0], equal_nan=True) for array in by_point)
+        self.add_result(name, (axis,), by_point[:1] if same else by_point, filler)
+
+    def add_slices(
+        self, name: str, axes: Sequence[str], inner: tuple[int, ...], source: Source
+    ) -> None:
+        """An array with these axes, and at most that shape, for each point and realisation."""
+        if self.points == 1:
+            self._add_shared(name, axes, inner, source)
+        else:
+            stack = Stack((self.points, self.realizations), inner, source)
+            self.add(name, ("point", "realization", *axes), stack)
+
+    def add_channels(
+        self, name: str, axes: Sequence[str], inner: tuple[int, ...], source: Source
+    ) -> None:
+        """Like `add_slices`, but written once if all points agree, as in a sweep of the SNR."""
+
+        def agree(realization: int) -> bool:
+            present = self._present(source, realization)
+            first: Any = next(present, None)
+            return all(np.array_equal(first, other) for other in present)
+
+        shared = self.points > 1 and all(map(agree, range(self.realizations)))
+        (self._add_shared if shared else self.add_slices)(name, axes, inner, source)
+
+    def _present(self, source: Source, realization: int) -> Iterator[Array]:
+        slices = (source(point, realization) for point in range(self.points))
+        return (found for found in slices if found is not None)
+
+    def _add_shared(
+        self, name: str, axes: Sequence[str], inner: tuple[int, ...], source: Source
+    ) -> None:
+        stack = Stack((self.realizations,), inner, lambda r: next(self._present(source, r), None))
+        self.add(name, ("realization", *axes), stack)
+
+    def variables(self) -> dict[str, Array | Stack]:
+        """All of them by name, and `contents`, which names each one's axes."""
+        lines = [f"{name} [{', '.join(entry.axes)}]" for name, entry in self.entries.items()]
+        values = {name: entry.values for name, entry in self.entries.items()}
+        return values | {"contents": np.array(lines)}

@@ -1,0 +1,106 @@
+"""What a plug-in returns, checked and turned into an outcome."""
+
+import math
+import numbers
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.errors import InputError
+from nova_cli.families import FAMILIES
+from nova_cli.optim.result import Outcome, Status, TracePoint
+from nova_cli.spelling import canonical, suggestion
+from nova_cli.trial.public import Problem
+
+BOUND = "bound"
+_KEYS = ("answer", "precoders", BOUND, "trace", "metrics", "status", "message", "iterations")
+OWN_COLUMNS = frozenset(
+    {"realization", "method", "status", "message", "solution", "shared_objective", BOUND}
+    | {"objective", "power", "power_dbm", "total_power_dbm", "min_sinr_db"}
+    | {"violation", "stationarity", "iterations", "inner_iterations", "scalars_sent", "seconds"}
+    | {column for family in FAMILIES.values() for column in family.columns}
+)
+
+
+def _real(value: Any, name: str) -> float:
+    """One real number, which may come as a NumPy scalar or a tensor."""
+    number = value.item() if math.prod(getattr(value, "shape", (0,))) == 1 else value
+    if not isinstance(number, numbers.Real):
+        raise InputError(f"{name} must be one real number, not {str(value)[:60]!r}")
+    return float(number)
+
+
+def _bound(value: Any) -> float:
+    if isinstance(value, bool | np.bool_) or not math.isfinite(bound := _real(value, BOUND)):
+        raise InputError(f"bound must be a finite value of the objective, not {value}")
+    return bound
+
+
+def _metrics(given: Any, swept: Collection[str]) -> dict[str, float]:
+    if not isinstance(given, Mapping):
+        raise InputError("metrics must be a dict of names and numbers")
+    metrics: dict[str, float] = {}
+    for key, value in given.items():
+        name = canonical(str(key))
+        if not name.isidentifier() or canonical(name) != name:
+            raise InputError(f"the metric {key!r} needs a name of letters, digits and underscores")
+        if name in OWN_COLUMNS or name in swept or name in metrics:
+            raise InputError(
+                f"the metric {key!r} clashes with the column {name}; rename it, say to my_{name}"
+            )
+        metrics[name] = _real(value, f"the metric {key!r}")
+        if math.isinf(metrics[name]):
+            raise InputError(f"the metric {key!r} is infinite; return NaN where it has no value")
+    return metrics
+
+
+def _trace(problem: Problem, iterates: Any, as_point: Callable[[Any], Array]) -> list[TracePoint]:
+    # A generator would do the method's work here, off its clock.
+    if not hasattr(iterates, "__len__") or isinstance(iterates, str | Mapping):
+        raise InputError("trace must be a list of iterates, each in the form of the answer")
+    inner, trace = problem._problem, []
+    for iteration, iterate in enumerate(iterates):
+        try:
+            point = inner.realisable(as_point(iterate))
+        except InputError as error:
+            raise InputError(f"trace holds iterates, but in trace[{iteration}] {error}") from None
+        trace.append(TracePoint(iteration, 0, 0, inner.evaluate(point)))
+    return trace
+
+
+def _report(returned: Any) -> dict[str, Any]:
+    """The returned dict, without the keys that are None."""
+    given = returned if isinstance(returned, dict) else {"answer": returned}
+    for key in given:
+        if key not in _KEYS:
+            hint = suggestion(str(key), _KEYS)
+            raise InputError(f"the returned dict has the unknown key {key!r}; {hint}")
+    report = {key: value for key, value in given.items() if value is not None}
+    if "answer" in report and "precoders" in report:
+        raise InputError("return either answer or precoders, not both")
+    if "answer" not in report and "precoders" not in report:
+        if BOUND not in report:
+            raise InputError("return an array, or a dict with answer, precoders or bound")
+        if "trace" in report:
+            raise InputError("a trace needs an answer or precoders; a bound has no iterates")
+    return report
+
+
+def outcome_of(problem: Problem, returned: Any, swept: Collection[str]) -> Outcome:
+    """One call's result. Its `point` is empty if it gave a bound alone.
+
+    `swept` holds the sweep's keys, which no metric may be named after.
+    """
+    report = _report(returned)
+    outcome = Outcome(np.empty(0), Status(report.get("status", Status.CONVERGED)))
+    for key, as_point in (("answer", problem._point), ("precoders", problem._precoded)):
+        if key in report:
+            outcome.point = as_point(report[key])
+            outcome.trace = _trace(problem, report.get("trace", []), as_point)
+    outcome.message = str(report.get("message", ""))
+    outcome.iterations = int(report.get("iterations", max(len(outcome.trace) - 1, 0)))
+    outcome.metrics = _metrics(report.get("metrics", {}), swept)
+    outcome.bound = _bound(report[BOUND]) if BOUND in report else None
+    return outcome
