@@ -6,6 +6,7 @@ The run and --dry-run both start from this, so they give the same verdict.
 import functools
 import os
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -40,15 +41,15 @@ class Plan:
     from_shelf: dict[Key, Identity] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 
+    def lacking(self) -> Iterator[Key]:
+        """The trials to compute."""
+        owned = self.wanted.owned_trials()
+        return (key for key in owned if key not in self.in_place and key not in self.from_shelf)
+
     @functools.cached_property
     def new(self) -> Counter[str]:
         """The number of trials to compute, by label."""
-        lacking = (
-            k
-            for k in self.wanted.owned_trials()
-            if k not in self.in_place and k not in self.from_shelf
-        )
-        return Counter(self.wanted.labels[method] for *_, method in lacking)
+        return Counter(self.wanted.labels[method] for *_, method in self.lacking())
 
     def counts(self) -> str:
         """Such as '12 stored, 6 new (mine)'."""
@@ -82,13 +83,23 @@ def _match(plan: Plan, available: list[Identity]) -> None:
     wanted, by_recipe = plan.wanted, dict[Recipe, list[Identity]]()
     for identity in available:
         by_recipe.setdefault(identity.recipe, []).append(identity)
-    for point, at in enumerate(wanted.points if available else ()):
+    for point in range(len(wanted.points)) if available else ():
+        owned = wanted.owned_realizations(point)
         for method, label in enumerate(wanted.labels):
             found = [i for r in acceptable(wanted, point, method) for i in by_recipe.get(r, ())]
             for identity in sorted(found, key=lambda identity: identity.label != label):
                 key = (point, identity.realization, method)
-                if identity.realization < at.realizations and key not in plan.in_place:
+                if identity.realization in owned and key not in plan.in_place:
                     plan.from_shelf.setdefault(key, identity)
+
+
+def _reasons(plan: Plan, stored: Manifest, leaving: list[Identity]) -> list[str]:
+    """Why trials that the tables hold under the same label are computed again."""
+    wanted, held = plan.wanted, {(i.recipe.point, i.realization, i.label) for i in leaving}
+    points = [recipe(wanted, point, 0).point for point in range(len(wanted.points))]
+    lacking = ((points[p], r, wanted.labels[m]) for p, r, m in plan.lacking())
+    again = tuple({f"{label}: " for *_, label in held.intersection(lacking)})
+    return [change for change in method_differences(stored, wanted) if change.startswith(again)]
 
 
 def _resuming(path: Path, stored: Manifest, wanted: Manifest) -> Plan:
@@ -109,7 +120,7 @@ def _resuming(path: Path, stored: Manifest, wanted: Manifest) -> Plan:
 
     if damaged:
         plan.remarks.append(f"Files were cut short, so {len(damaged)} trials are computed again.")
-    changes = [c for c in method_differences(stored, wanted) if c.startswith(tuple(plan.new))]
+    changes = _reasons(plan, stored, leaving)
     plan.remarks += [f"Computing again, for {change}." for change in changes[:_REASONS_SHOWN]]
     if aside := len(set(leaving) - set(plan.from_shelf.values())):
         plan.remarks.append(

@@ -90,6 +90,8 @@ def _changes(old: Recipe, new: Recipe, read_as_before: bool) -> list[str]:
 
 
 def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list) and len(value) == 1 and isinstance(value[0], dict):
+        value = value[0]  # a sweep reaches into a constraint's only entry without an index
     if isinstance(value, dict):
         for name, inner in value.items():
             yield from _leaves(inner, f"{key}.{name}".lstrip("."))

@@ -156,6 +156,41 @@ def test_a_label_can_change_while_its_option_is_swept(desk):
     desk.assert_fresh(**keys("b"))
 
 
+def test_points_can_be_dropped_from_a_sweep_of_a_constraints_key(desk):
+    def keys(*limits):
+        return {
+            "methods": [MINE],
+            "constraints": {"interference": {"angles_deg": 30}},
+            "sweep": {"constraints.interference.limit_db": list(limits)},
+        }
+
+    desk.run("r", "--force", **keys(0, 10))
+    assert desk.run(**keys(10)) == []
+    desk.assert_fresh(**keys(10))
+    flags = ["--out", "r", "--set", "constraints.interference.angles_deg=40"]
+    refusal = desk.nova("run", "s.yaml", *flags, status=2)
+    assert "constraints.interference.angles_deg was [30.0] and is now [40.0]" in refusal
+
+
+def test_added_trials_are_not_said_to_be_computed_again(desk):
+    swapped = [NOVA | {"label": "mine"}, MINE | {"label": "nova"}]
+    assert desk.run(methods=swapped, realizations=3) == ["mine", "mine", "nova", "nova"]
+    assert "Computing again" not in desk.said
+
+
+def test_a_shard_holds_only_its_own_trials_after_the_points_move(desk):
+    edit = {"sweep": {"snr_db": [10, 0]}}
+    for part in "12":
+        desk.run(part, "--shard", f"{part}/2")
+        desk.run(part, "--shard", f"{part}/2", **edit)
+    desk.run("fresh", "--shard", "1/2", **edit)
+    assert tables("1") == tables("fresh")
+    desk.nova("merge", "1", "2", "--out", "joined")
+    desk.run(**edit)
+    assert tables("joined") == tables("r")
+    assert desk.run("1", "--shard", "1/2") == []
+
+
 def test_a_changed_channel_file_is_refused_even_while_its_rows_are_shelved(desk):
     def keys(*paths):
         channel = {"model": "file", "axes": ["user", "tx"]}
