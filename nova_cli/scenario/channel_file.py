@@ -17,6 +17,15 @@ from nova_cli.scenario.inputs import Inputs, blaming
 from nova_cli.scenario.schema import Scenario
 from nova_cli.spelling import KeyedError
 
+_DISTANCES = ("site_distance_m", "min_distance_m", "reference_distance_m")
+_IDLE_KEYS = {
+    "rayleigh": ("conjugate", "carrier_ghz", "shadowing", *_DISTANCES),
+    "3gpp_macro": ("conjugate", "carrier_ghz"),
+    "3gpp_uma": ("conjugate",),
+    "3gpp_umi": ("conjugate",),
+    "file": ("carrier_ghz", "shadowing"),
+}
+
 
 class ChannelFile(NamedTuple):
     """Channels, and where they came from."""
@@ -86,14 +95,25 @@ def _read(path: str, channel: Channel, confirmed: list[str], inputs: Inputs) -> 
     return ChannelFile(channels, source, bool(gains.imag.any()))
 
 
+def _warn_of_idle_keys(scenario: Scenario, inputs: Inputs) -> None:
+    """They are not refused, as stored scenarios must go on running."""
+    channel, sweep = scenario.channel, scenario.sweep
+    if "channel.model" in (sweep[0] if isinstance(sweep, list) else sweep):
+        return  # another point may use them
+    idle = dict.fromkeys(_IDLE_KEYS[channel.model], f"with `model: {channel.model}`")
+    if scenario.power_dbm is not None:
+        idle.setdefault("reference_distance_m", "with `power_dbm`, where gains are absolute")
+    for key, where in idle.items():
+        if getattr(channel, key) != Channel.model_fields[key].default:
+            inputs.warn(f"channel.{key} has no effect {where}; remove it")
+
+
 def read_channel_file(scenario: Scenario, inputs: Inputs) -> ChannelFile | None:
     """The scenario's channels, or None for a built-in model. Doubts become warnings of `inputs`."""
     channel, network = scenario.channel, scenario.network
+    _warn_of_idle_keys(scenario, inputs)
     if (path := channel.path) is None:
         return None
-    for key in ("carrier_ghz", "shadowing"):
-        if getattr(channel, key) != Channel.model_fields[key].default:
-            inputs.warn(f"channel.{key} has no effect on channels from a file; remove it")
     confirmed = [axis for axis in ("rx", "tx") if getattr(network, f"{axis}_antennas")]
     file = inputs.once(
         (channel.model_dump_json(), *confirmed), lambda: _read(path, channel, confirmed, inputs)

@@ -33,6 +33,18 @@ class Directions(Section):
         """The ways in which G could have been given."""
         return [self.angles_deg, self.matrix, self.path]
 
+    def idle_keys(self) -> dict[str, str]:
+        """The keys that are set but have no effect, each with the key that it needs."""
+        idle = {}
+        if self.spacing != Directions.model_fields["spacing"].default and not self._uses_spacing():
+            idle["spacing"] = "angles_deg"
+        if self.variable is not None and self.path is None:
+            idle["variable"] = "path"
+        return idle
+
+    def _uses_spacing(self) -> bool:
+        return self.angles_deg is not None
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if sum(source is not None for source in self.sources()) != 1:
@@ -58,6 +70,16 @@ class Interference(Directions):
 
     def sources(self) -> list[Any]:
         return [*super().sources(), self.links]
+
+    def idle_keys(self) -> dict[str, str]:
+        return super().idle_keys() | {
+            f"links.{position}.{key}": needed
+            for position, link in enumerate(self.links or ())
+            for key, needed in link.idle_keys().items()
+        }
+
+    def _uses_spacing(self) -> bool:
+        return any(entry.angles_deg is not None for entry in self.links or [self])
 
     @model_validator(mode="after")
     def _links_are_concerned(self) -> Self:

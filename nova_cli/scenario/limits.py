@@ -30,6 +30,15 @@ def _given_matrix(entry: Directions, key: str, inputs: Inputs) -> Array:
     return np.array(numbers, dtype=complex)
 
 
+def _warn_of_idle_keys(given: Constraints, inputs: Inputs) -> None:
+    """They are not refused, as stored scenarios must go on running."""
+    for name, entries in given:
+        for position, entry in enumerate(entries or ()):
+            for key, needed in entry.idle_keys().items() if isinstance(entry, Directions) else ():
+                place = f"constraints.{name}.{position}.{key}"
+                inputs.warn(f"{place} has no effect without `{needed}` beside it; remove it")
+
+
 Entry = TypeVar("Entry", bound=Directions)
 
 
@@ -88,6 +97,7 @@ def build_limits(
             f"{stations} cells of {tx} antennas are beyond the limit of {MAX_WORKING_ENTRIES:.1e} "
             "matrix entries",
         )
+    _warn_of_idle_keys(given, inputs)
     builder, budgets = _Builder(antennas, inputs), Limits.budgets(antennas)
     caps: list[list[tuple[int, Array]]] = []  # each as the factors G of its stations' G Gᴴ
     if given.per_antenna:
