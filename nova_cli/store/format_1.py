@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from nova_cli.store.manifest import Manifest
 
-_OUTDATED = "outdated in format 1"
+_OUTDATED = ", outdated"
 
 
 def plugin_file(name: str) -> str | None:
@@ -44,6 +44,6 @@ def describe_format_1(manifest: "Manifest") -> None:
             manifest.method_inputs[file] = manifest.inputs.pop(file)
     for position, point in enumerate(manifest.points):
         point.code = tuple(
-            _OUTDATED if _outdated(manifest, position, method) else format_1_code(manifest, method)
+            format_1_code(manifest, method) + _OUTDATED * _outdated(manifest, position, method)
             for method in range(len(manifest.labels))
         )

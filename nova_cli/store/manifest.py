@@ -24,6 +24,7 @@ from nova_cli.version import __version__
 Key = tuple[int, int, int]  # the positions of a trial's sweep point, realisation and method
 
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "matplotlib")
+_WORDS = {"true": True, "false": False, "none": None}  # as `sweep_text` spells them
 
 
 class SweepPoint(BaseModel):
@@ -78,7 +79,7 @@ class Manifest(BaseModel):
         """A dotted key's value at a sweep point."""
         swept = dict(zip(self.scenario["sweep"], self.points[point].values, strict=True))
         if key in swept:
-            return {"true": True, "false": False}.get(swept[key], as_number(swept[key]))
+            return _WORDS.get(swept[key], as_number(swept[key]))
         return self.scenario.get(key, default)
 
     def option(self, point: int, method: int, name: str) -> Any:
@@ -128,6 +129,9 @@ def read_manifest(folder: Path) -> Manifest:
         _ = manifest.labels, manifest.sweep_columns, manifest.family
         if manifest.format_version == 1:
             describe_format_1(manifest)
+        expected = (len(manifest.sweep_columns), len(manifest.labels))
+        if {(len(point.values), len(point.code)) for point in manifest.points} != {expected}:
+            raise KeyError("points")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except (json.JSONDecodeError, ValidationError, KeyError, TypeError, RecursionError):

@@ -172,6 +172,21 @@ def test_points_can_be_dropped_from_a_sweep_of_a_constraints_key(desk):
     assert "constraints.interference.angles_deg was [30.0] and is now [40.0]" in refusal
 
 
+def test_a_swept_null_follows_the_scenarios_starts(desk):
+    keys = {"methods": [MINE], "sweep": {"methods.mine.starts": [None, 2]}}
+    desk.run("r", "--force", **keys)
+    assert desk.run(starts=3, **keys) == ["mine"] * 2
+    assert "starts was 1 and is now 3" in desk.said
+
+
+def test_a_manifest_whose_points_lack_a_method_is_called_damaged(desk):
+    manifest = json.loads(Path("r/manifest.json").read_text())
+    manifest["points"][0]["code"].pop()
+    Path("r/manifest.json").write_text(json.dumps(manifest))
+    assert "is damaged" in desk.nova("run", "s.yaml", "--out", "r", status=2)
+    assert len(desk.run("r", "--force")) == 8
+
+
 def test_added_trials_are_not_said_to_be_computed_again(desk):
     swapped = [NOVA | {"label": "mine"}, MINE | {"label": "nova"}]
     assert desk.run(methods=swapped, realizations=3) == ["mine", "mine", "nova", "nova"]

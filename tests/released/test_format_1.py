@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import nova_cli
+from nova_cli.store.manifest import read_manifest
+from nova_cli.store.recipes import recipe
 from tests import truth
 from tests.support import rows
 
@@ -128,6 +130,18 @@ def test_rows_from_identical_single_antenna_starts_are_never_mixed_in(nova, tx, 
     Path("ibc/manifest.json").write_text(json.dumps(manifest))
     keys = ["--set", "starts=2", "--set", f"network.tx_antennas={tx}"]
     assert new in nova("run", "ibc.yaml", "--out", "ibc", *keys, "--dry-run")
+
+
+def test_outdated_rows_of_one_method_never_pass_for_anothers():
+    manifest = json.loads(Path("ibc/manifest.json").read_text())
+    manifest["scenario"]["objective"] = "max_min"
+    manifest["scenario"]["methods"] = [
+        {"name": name, "label": name, "trace": True} for name in ("wmmse", "sjbr")
+    ]
+    Path("ibc/manifest.json").write_text(json.dumps(manifest))
+    stored = read_manifest(Path("ibc"))
+    assert "outdated" in recipe(stored, 0, 0).code
+    assert recipe(stored, 0, 0) != recipe(stored, 0, 1)
 
 
 @pytest.mark.parametrize(("header", "new"), [("h1,h2", 0), ("# gains", 6), ("x,y", 6)])
