@@ -111,3 +111,9 @@ def test_without_a_line_search_every_step_is_taken():
     ascent = nova_cli.maximize(parabola, overshooting, 0.0, line_search=False, step_decay=0.3)
     assert ascent.trace[:3] == pytest.approx([-3, -15, 1 - (4 * 1.1) ** 2])
     assert (ascent.status, float(ascent.x)) == ("converged", pytest.approx(2, abs=1e-3))
+
+
+def test_a_key_without_effect_gets_a_warning():
+    shaping = {"matrix": [1, 0], "spacing": 0.3, "limit": 0.1}
+    with pytest.warns(UserWarning, match="spacing"):
+        nova_cli.ibc_problem(np.ones((1, 1, 1, 2)), 1, constraints={"soft_shaping": shaping})

@@ -1,5 +1,6 @@
 """Building problems from arrays, and solving them by method name."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -73,7 +74,10 @@ def _build(
         validated(Design, as_lists(keys)),
         _positive(power, stations, "power", "station"),
     )
-    builder = ProblemBuilder(design, stream, bs, np.full(stations, tx), budgets, Inputs(Path()))
+    inputs = Inputs(Path())
+    builder = ProblemBuilder(design, stream, bs, np.full(stations, tx), budgets, inputs)
+    for warning in inputs.warnings:
+        warnings.warn(warning, stacklevel=3)
     H = H / np.sqrt(_positive(noise, users, "noise", "user"))[:, None, None, None]
     builder.check_gains(H, _ORIGIN)
     return Problem(builder.problem(H))

@@ -1,5 +1,6 @@
 """The problem instances of a scenario at one sweep point."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -91,11 +92,13 @@ class Instances:
 
     @property
     def read_as_before(self) -> bool:
-        """Whether NOVA 0.1, if it read these channels at all, surely read the same."""
-        name, inputs = self.scenario.channel.path, self._inputs
-        if name is None or inputs.matching(name):
-            return True
-        return not inputs.once(("misread", name), lambda: could_be_misread(inputs.find(name)))
+        """Whether NOVA 0.1, if it read the channels' and limits' files at all, read the same."""
+        inputs = self._inputs
+        return not any(
+            inputs.once(("misread", name), partial(could_be_misread, inputs.find(name)))
+            for name in list(inputs.hashes)
+            if not inputs.matching(name)
+        )
 
     def layout(self, realization: int) -> Layout:
         """The user drop. Without a path loss model it is a schematic, with unit spacing."""

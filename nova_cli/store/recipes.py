@@ -86,7 +86,7 @@ def _changes(old: Recipe, new: Recipe, read_as_before: bool) -> list[str]:
     changes += ["solutions are now saved"] * (new.saves_solutions > old.saves_solutions)
     if changes or old.channels == new.channels or (old.channels is None and read_as_before):
         return changes or ["its code has changed"]
-    return ["an earlier version may have read the channel file differently"]
+    return ["an earlier version may have read an input file differently"]
 
 
 def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:

@@ -12,7 +12,7 @@ import nova_cli
 from nova_cli.store.manifest import read_manifest
 from nova_cli.store.recipes import recipe
 from tests import truth
-from tests.support import rows
+from tests.support import instances, rows
 
 STORED = Path(__file__).with_name("format_1")
 RUNS = ["ibc", "multicast"]
@@ -152,4 +152,11 @@ def test_rows_from_a_table_that_may_have_been_misread_are_computed_again(nova, h
     after = hashlib.sha256(table.read_bytes()).hexdigest()
     manifest.write_text(manifest.read_text().replace(before, after))
     said = nova("run", "multicast.yaml", "--out", "multicast", "--dry-run")
-    assert f"{new} new" in said and ("read the channel file differently" in said) == bool(new)
+    assert f"{new} new" in said and ("read an input file differently" in said) == bool(new)
+
+
+@pytest.mark.parametrize(("cells", "as_before"), [("1\n0\n0\n0", True), ("(1,2)\n" * 4, False)])
+def test_a_constraints_file_may_have_been_misread_too(nova, cells, as_before):
+    Path("g.csv").write_text(cells)
+    shaped = instances(constraints={"soft_shaping": {"path": "g.csv", "limit": 0.1}})
+    assert shaped.read_as_before is as_before
