@@ -21,7 +21,7 @@ methods:                  # tolerance is the paper's stop rule
   - {name: active_set, tolerance: 1e-3}
   # About as far as fmincon gets on its default budget of function evaluations.
   - {name: active_set, label: active_set_100, tolerance: 1e-3, max_iterations: 100}
-  - {name: nova_fast, tolerance: 1e-3}    # not from the paper
+  - {name: nova_fast, tolerance: 1e-3, legend: NOVA-fast (not from the paper)}
 figures:
   - {kind: network, file: fig1_ibc_network}
   - {kind: metric, metric: min_rate, file: fig2_min_rate_vs_snr}

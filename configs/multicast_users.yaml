@@ -19,7 +19,7 @@ methods:                  # tolerance is the paper's stop rule
   - {name: active_set, tolerance: 1e-3}
   - {name: sdr_g, samples: 300}
   - sdp_bound
-  - {name: nova_fast, tolerance: 1e-3}    # not from the paper
+  - {name: nova_fast, tolerance: 1e-3, legend: NOVA-fast (not from the paper)}
 figures:
   - {kind: ratio_ccdf, reference: sdr_g, file: fig5a_ratio_ccdf}
   - {kind: ratio_pdf, reference: sdr_g, file: fig5b_ratio_pdf}

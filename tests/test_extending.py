@@ -11,8 +11,8 @@ from scipy.optimize import minimize_scalar
 import nova_cli
 from nova_cli.families import FAMILIES
 from nova_cli.model.objectives import OBJECTIVES
-from nova_cli.report.canvas import method_styles
 from nova_cli.report.naming import axis_name
+from nova_cli.report.view import View
 from nova_cli.store.reading import read_run
 from tests import toys
 from tests.support import rows
@@ -49,7 +49,7 @@ def test_a_toy_objective_and_method_run_from_a_scenario(extended, nova, scenario
 
     run = read_run(Path("results/s"))
     assert axis_name(run, "objective") == "Harmonic mean rate (bit/s/Hz)"
-    style = method_styles(run)["isotropic"]
+    style = View.of(run).lines["isotropic"]
     assert (style["label"], style["color"]) == ("Isotropic", "#123456")
     assert '"harmonic_mean"' in nova("schema") and "Of the budget" in nova("methods", "isotropic")
 

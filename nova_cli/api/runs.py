@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from nova_cli.api.arguments import as_settings
-from nova_cli.experiment.runner import Settings, run_study
+from nova_cli.experiment.runner import Settings, manifest_of, run_study
+from nova_cli.report.checks import check_figures
 from nova_cli.report.figures import draw_run
 from nova_cli.scenario.study import load_study
 from nova_cli.spelling import as_number
@@ -65,7 +66,9 @@ def run_scenario(
         print(line, file=sys.stderr)
     for warning in study.warnings:
         warnings.warn(warning, stacklevel=2)
+    check_figures(manifest_of(study, Settings()), warnings.warn)
     folder = Path(out) if out else Path("results") / study.name
     run = run_study(study, folder, Settings(jobs=jobs, force=force, progress=progress))
-    draw_run(run)
+    for message in draw_run(run).messages():
+        warnings.warn(message, stacklevel=2)
     return _results(run)

@@ -12,8 +12,12 @@ from nova_cli.bench import scaling, solvers
 from nova_cli.bench.measuring import Row
 from nova_cli.families import FAMILIES
 from nova_cli.kernels.jit import compiling_alone
-from nova_cli.report.canvas import SETTINGS, Drawing, panels, styles_of
+from nova_cli.report.canvas import Drawing, panels
+from nova_cli.report.finishing import finish
+from nova_cli.report.looks import styles_of
+from nova_cli.report.styles import DEFAULT
 from nova_cli.report.tables import TextTable
+from nova_cli.scenario.presentation import Figure
 from nova_cli.store.files import write_csv
 from nova_cli.store.manifest import machine
 from nova_cli.trial.warm_up import warm_up_family
@@ -139,7 +143,7 @@ def write_results(rows: Sequence[Row], folder: Path) -> None:
     looks[solvers.NumpySlsqp.name] = solvers.NumpySlsqp.look
     entries = [{"name": row.method, "label": row.method} for row in rows if row.work in works]
     styles = styles_of(entries, looks)
-    with matplotlib.rc_context(SETTINGS):
+    with matplotlib.rc_context(DEFAULT.settings):
         figure, grid = panels(works, "Time per channel (s)", "")
         for axes, work in zip(grid, works, strict=True):
             for row in (row for row in rows if row.work == work):
@@ -154,8 +158,7 @@ def write_results(rows: Sequence[Row], folder: Path) -> None:
         samples = " and ".join(
             str(next(row.samples for row in rows if row.work == work)) for work in works
         )
-        Drawing(figure, []).finish(
-            f"Means over {samples} channels; one core; the paper's stop rule"
-        )
+        note = f"Means over {samples} channels; one core; the paper's stop rule"
+        finish(Drawing(figure, [], note=note), Figure(kind="metric"))
         for suffix in ("png", "pdf"):
             figure.savefig(folder / f"quality_vs_time.{suffix}")

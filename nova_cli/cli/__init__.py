@@ -11,7 +11,8 @@ from nova_cli.cli.bench import bench
 from nova_cli.cli.catalogue import init, methods, schema
 from nova_cli.cli.export import export
 from nova_cli.cli.inspect import inspect
-from nova_cli.cli.results import check, merge, plot, report
+from nova_cli.cli.plot import plot, report
+from nova_cli.cli.results import check, merge
 from nova_cli.cli.run import run
 from nova_cli.errors import InputError
 from nova_cli.version import __version__

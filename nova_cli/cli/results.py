@@ -1,9 +1,12 @@
 """Commands that read run folders."""
 
+import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
+from nova_cli.cli.plot import announce
 
 if TYPE_CHECKING:
     from nova_cli.store.reading import Run
@@ -15,23 +18,19 @@ def draw(run: "Run") -> None:
     """Draw a run's figures and say where they are."""
     from nova_cli.report.figures import draw_run
 
-    written, skipped = draw_run(run)
-    if run.rows < run.manifest.trials:
-        click.echo(f"{run.path} is a partial run: {run.rows} of {run.manifest.trials} trials.")
-    for reason in skipped:
-        click.echo(f"Not drawn: {reason}.", err=True)
-    if written:
-        names = ", ".join(path.stem for path in written)
-        click.echo(f"Figures (PNG, PDF, CSV) in {written[0].parent}: {names}")
+    announce([run], draw_run(run))
 
 
 def summarise(run: "Run") -> None:
     """Print a run's table, and the first of its failed or infeasible trials."""
     from nova_cli.report.naming import point_name
-    from nova_cli.report.tables import SHARED_TITLE, shared_table, summary_table
+    from nova_cli.report.tables import SHARED_TITLE, compact_summary, shared_table, summary_table
 
     click.echo(f"\n{run.manifest.name}: means ± 95% confidence intervals")
-    click.echo(summary_table(run).plain() + "\n")
+    if len(run.manifest.points) > 1:
+        click.echo(compact_summary(run, shutil.get_terminal_size((120, 24)).columns) + "\n")
+    else:
+        click.echo(summary_table(run).plain() + "\n")
     if (shared := shared_table(run)).rows:
         click.echo(f"{SHARED_TITLE}:\n{shared.plain()}\n")
     failed_first = sorted(run.problems, key=lambda problem: problem[3])
@@ -43,16 +42,6 @@ def summarise(run: "Run") -> None:
     if len(run.problems) > _PROBLEMS_SHOWN:
         click.echo(f"... and {len(run.problems) - _PROBLEMS_SHOWN} more in trials.csv", err=True)
     click.echo(f"Tables in {run.path}")
-
-
-@click.command()
-@click.argument("path", type=click.Path(path_type=Path))
-def plot(path: Path) -> None:
-    """Draw every run under PATH from its CSVs."""
-    from nova_cli.store.reading import find_runs
-
-    for run in find_runs(path):
-        draw(run)
 
 
 @click.command()
@@ -101,13 +90,3 @@ def check(path: Path, against: Path | None) -> None:
         click.echo(
             "The paper makes no claim about these runs; its claims are on the bundled scenarios."
         )
-
-
-@click.command()
-@click.argument("path", type=click.Path(path_type=Path))
-def report(path: Path) -> None:
-    """Write one self-contained report.html on the runs under PATH, and their tables as LaTeX."""
-    from nova_cli.report.page import write_report
-    from nova_cli.store.reading import find_runs
-
-    click.echo(f"Wrote {write_report(find_runs(path), path.parent if path.is_file() else path)}")

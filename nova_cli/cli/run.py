@@ -20,6 +20,10 @@ def _shard(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int
     return int(match[1]), int(match[2])
 
 
+def _warn(message: str) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
 @click.command()
 @click.argument("scenarios", nargs=-1, required=True, metavar="SCENARIO...")
 @click.option(
@@ -66,6 +70,7 @@ def run(
 ) -> None:
     """Run scenario files, or bundled scenarios by name. The same command resumes a run."""
     from nova_cli.experiment.runner import Settings, manifest_of, run_study
+    from nova_cli.report.checks import check_figures
     from nova_cli.scenario.study import load_study, parse_setting
     from nova_cli.store.opening import preview
 
@@ -74,6 +79,8 @@ def run(
     studies = [load_study(name, quick, map(parse_setting, overrides)) for name in scenarios]
     if len({study.name for study in studies}) < len(studies):
         raise InputError("two scenarios have the same name, so they would share a run folder")
+    for study in studies:
+        check_figures(manifest_of(study, Settings()), None if dry_run else _warn)
     flags = ["--quick"] * quick + [word for given in overrides for word in ("--set", given)]
     failed = False
     for name, study in zip(scenarios, studies, strict=True):
@@ -85,7 +92,7 @@ def run(
         for line in study.receipts():
             click.echo(line)
         for warning in study.warnings:
-            click.echo(f"Warning: {warning}", err=True)
+            _warn(warning)
         if settings.debug and any(point.scenario.time_limit for point in study.points):
             raise InputError("--debug cannot stop a trial in time; add --set time_limit=null")
         if dry_run:

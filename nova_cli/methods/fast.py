@@ -82,7 +82,7 @@ class FastMethod(IterativeMethod[SomeProblem, Rule]):
 
     name = "nova_fast"
     summary = "Recommended, and not from the paper: a smoothed search, finished by NOVA steps"
-    look = Look("NOVA-fast (not from the paper)", BLACK, "*", (0, (1, 1)))
+    look = Look("NOVA-fast", BLACK, "*", (0, (1, 1)))
     objectives = (MaxMin,)
     constraints = Constraint.NULLS
     search: type[SmoothedSearch[SomeProblem, Rule]]

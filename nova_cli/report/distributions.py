@@ -1,109 +1,133 @@
 """Distributions over users and realisations."""
 
-from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.report.abscissa import varying_with
 from nova_cli.report.canvas import (
     MAX_PANELS,
     Drawing,
-    NothingToDraw,
     list_shares,
     mark_share,
-    method_styles,
     panels,
     shown_points,
 )
-from nova_cli.report.naming import capitalised, entries_of, point_name, sample_note
-from nova_cli.store.format import USERS
-from nova_cli.store.reading import Run
+from nova_cli.report.estimates import check_statistic, require_answers, user_values
+from nova_cli.report.naming import bounds_of, capitalised, point_name
+from nova_cli.report.view import NothingToDraw, View
+from nova_cli.scenario.presentation import Figure, Statistic, user_metric
+from nova_cli.scenario.values import as_list
+from nova_cli.store.manifest import Manifest
 
 _QUANTILES = np.linspace(0, 1, 101)
 
 
-def user_values(run: Run, points: list[int]) -> dict[tuple[int, str], Array]:
-    """Rates or SINRs [realisation, user] of the usable trials, by sweep point and label."""
-    usable = {key: set(sample.realizations[sample.usable]) for key, sample in run.samples.items()}
-    found = defaultdict(list)
-    for (point, realization, label), row in run.table(USERS):
-        if point in points and realization in usable.get((point, label), ()):
-            try:
-                found[point, label].append(
-                    np.array(row.cells["values"].replace(",", ".").split(), float)
-                )
-            except (ValueError, KeyError):
-                raise row.error("`values` must hold numbers between spaces") from None
-            if len(found[point, label][-1]) != len(found[point, label][0]):
-                raise row.error("`values` has the wrong number of users")
-    if not found:
-        raise NothingToDraw(f"{USERS} holds no usable trial")
-    return {key: np.array(rows) for key, rows in found.items()}
+def check_user_cdf(view: View, spec: Figure) -> None:
+    """Raise NothingToDraw if there are no users' values, or none for such an axis."""
+    check_statistic(view, Statistic(metric=user_metric(view.manifest.family), db=spec.db))
+    if spec.xscale == "log" and _in_db(view, spec):
+        raise NothingToDraw("decibels are logarithmic already; with `xscale`, set `db: false`")
 
 
-def _counts(run: Run, values: dict[tuple[int, str], Array], point: int) -> dict[str, int]:
-    """The channels behind each method that gives answers, as a bound does not."""
-    bounds = entries_of(run, lambda method: method.gives_bound)
-    labels = [label for label in run.manifest.labels if label not in bounds]
-    return {label: len(values.get((point, label), ())) for label in labels}
+def _in_db(view: View, spec: Figure) -> bool:
+    return view.manifest.family.quality_in_db if spec.db is None else spec.db
 
 
-def user_cdf_figure(run: Run, _: dict[str, Any]) -> Drawing:
+def user_cdf_figure(view: View, spec: Figure) -> Drawing:
     """The distribution of the users' rates or SINRs, pooled over the realisations."""
-    points, styles = shown_points(run), method_styles(run)
-    values, family = user_values(run, points), run.manifest.family
-    (name, unit), in_db = family.quality, family.quality_in_db
+    points, in_db = shown_points(view), _in_db(view, spec)
+    name, unit = view.manifest.family.quality
+    tables = {key: own.table for key, own in user_values(view).items() if key[0] in points}
     x_label, column = f"User {name} ({'dB' if in_db else unit})", name.lower() + "_db" * in_db
-    figure, grid = panels(
-        [point_name(run, p) for p in points], x_label, "Share of users below", sharey=True
-    )
-    drawing = Drawing(figure, [*run.manifest.sweep_columns, "method", column, "share"])
-    for (point, label), table in values.items():
+    titles = [point_name(view, point) for point in points]
+    figure, grid = panels(titles, x_label, "Share of users below", view.style, sharey=True)
+    drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", column, "share"])
+    for (point, label), table in tables.items():
         pooled = 10 * np.log10(np.maximum(table, 1e-30)) if in_db else table
         x = np.quantile(pooled, _QUANTILES, method="inverted_cdf")
-        offset = 2 * list(styles).index(label) % 20
-        grid[points.index(point)].plot(x, _QUANTILES, markevery=(offset, 20), **styles[label])
-        cells = run.manifest.points[point].values
+        offset = 2 * list(view.lines).index(label) % 20
+        grid[points.index(point)].plot(x, _QUANTILES, markevery=(offset, 20), **view.lines[label])
+        cells = view.manifest.points[point].values
         drawing.rows += [
             [*cells, label, *pair] for pair in zip(x, _QUANTILES.round(2), strict=True)
         ]
+    bounds = bounds_of(view)
     for axes, point in zip(grid, points, strict=True):
-        list_shares(axes, run, _counts(run, values, point), point)
-    return drawing.finish(
-        sample_note(run, [len(table) for table in values.values()], "all users pooled")
-    )
+        shares = {
+            label: view.share_behind(point, label, len(tables.get((point, label), ())))
+            for label in view.lines
+            if label not in bounds
+        }
+        list_shares(axes, view, shares)
+    return drawing.described(view, list(map(len, tables.values())), "all users pooled")
 
 
-def region_figure(run: Run, _: dict[str, Any]) -> Drawing:
+class _StatedSizes(NamedTuple):
+    """The `Census` of a sweep point, as far as the manifest tells it."""
+
+    manifest: Manifest
+    point: int
+
+    def stated(self, key: str, default: int) -> list[Any]:
+        scenario = self.manifest.scenario
+        given = self.manifest.setting(self.point, f"network.{key}", scenario["network"].get(key))
+        if given is None and scenario["channel"].get("path"):
+            raise LookupError(f"{key} comes from the channel file")
+        return as_list(default if given is None else given)
+
+    def per_cell(self, key: str, default: int) -> Array:
+        return np.resize(self.stated(key, default), self.stated("cells", 1)[0])
+
+    def users(self, key: str, slots: int, each: str, default: int) -> Array:
+        return np.resize(self.stated(key, default), slots)
+
+
+def _require_two(users: int) -> None:
+    if users != 2:
+        raise NothingToDraw(f"a region needs exactly two users, not {users}; change `network`")
+
+
+def check_region(view: View, _: Figure) -> None:
+    """Raise NothingToDraw if the scenario states other than two users."""
+    require_answers(view)
+    for point in () if view.samples else range(len(view.manifest.points)):
+        sizes = _StatedSizes(view.manifest, point)
+        try:
+            streams = view.manifest.family.deal_users(sizes.stated("cells", 1)[0], sizes)[0]
+        except LookupError:
+            return
+        _require_two(len(streams))
+
+
+def region_figure(view: View, _: Figure) -> Drawing:
     """Two users' mean rates or SINRs against each other, as the sweep moves their weights."""
-    points, keys = list(range(len(run.manifest.points))), list(run.manifest.scenario["sweep"])
-    values, styles = user_values(run, points), method_styles(run)
-    if any(table.shape[1] != 2 for table in values.values()):
-        raise NothingToDraw("a region needs exactly two users")
-    titles = [
-        point_name(run, p, keys.index("weights")) if "weights" in keys else "" for p in points
-    ]
+    points, keys = range(len(view.manifest.points)), list(view.manifest.scenario["sweep"])
+    tables = {key: own.table for key, own in user_values(view).items()}
+    for table in tables.values():
+        _require_two(table.shape[1])
+    along = varying_with(view, keys.index("weights")) if "weights" in keys else range(len(keys))
+    titles = [point_name(view, point, along) for point in points]
     shown = list(dict.fromkeys(titles))[:MAX_PANELS]
-    name, unit = run.manifest.family.quality
+    name, unit = view.manifest.family.quality
     x_label, y_label = (f"{capitalised(name)} of user {u} ({unit})" for u in (0, 1))
-    figure, grid = panels(shown, x_label, y_label)
-    drawing = Drawing(figure, [*run.manifest.sweep_columns, "method", "user_0", "user_1"])
+    figure, grid = panels(shown, x_label, y_label, view.style)
+    drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", "user_0", "user_1"])
     for axes, title in zip(grid, shown, strict=True):
-        for label, style in styles.items():
+        for label, line in view.lines.items():
             means = {
-                p: values[p, label].mean(axis=0)
+                p: tables[p, label].mean(axis=0)
                 for p in points
-                if titles[p] == title and (p, label) in values
+                if titles[p] == title and (p, label) in tables
             }
             if means:
                 axes.plot(
-                    *np.transpose(sorted(means.values(), key=lambda m: np.arctan2(*m))), **style
+                    *np.transpose(sorted(means.values(), key=lambda m: np.arctan2(*m))), **line
                 )
             for p, mean in means.items():
-                mark_share(axes, mean[0], mean[1], run.share(p, len(values[p, label])), style)
-            drawing.rows += [
-                [*run.manifest.points[p].values, label, *mean] for p, mean in means.items()
-            ]
+                share = view.share_behind(p, label, len(tables[p, label]))
+                mark_share(axes, view, mean[0], mean[1], share, line["color"])
+                drawing.rows.append([*view.manifest.points[p].values, label, *mean])
         axes.set(xlim=(0, None), ylim=(0, None))
-    return drawing.finish(sample_note(run, [len(table) for table in values.values()], "means"))
+    return drawing.described(view, list(map(len, tables.values())), "means")

@@ -1,15 +1,18 @@
 """How methods, columns and sweep keys are named for readers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from itertools import permutations
 from typing import Any
 
 from nova_cli.methods.method import Method
 from nova_cli.model.objectives import OBJECTIVES
+from nova_cli.scenario.choices import offered_methods
+from nova_cli.scenario.presentation import user_metric
 from nova_cli.spelling import canonical
+from nova_cli.store.columns import TOTAL_POWER_DBM
 from nova_cli.store.reading import Run
 
-_AXIS_NAMES = {
+_KEY_NAMES = {
     "snr_db": "SNR (dB)",
     "power_dbm": "Power budget (dBm)",
     "noise_dbm": "Noise power (dBm)",
@@ -25,7 +28,10 @@ _AXIS_NAMES = {
     "channel.correlation": "Antenna correlation",
     "weights": "Weights",
     "starts": "Random starts",
+}
+_COSTS = {  # the columns in which lower is better
     "power": "Transmit power / noise power",
+    TOTAL_POWER_DBM: "Transmit power (dBm)",
     "seconds": "Solver time (s)",
     "iterations": "Outer iterations",
     "inner_iterations": "Inner iterations",
@@ -34,27 +40,47 @@ _AXIS_NAMES = {
 }
 
 
-def method_name(run: Run, label: str) -> str:
-    """The title of a built-in method; a user's own label is kept."""
-    look = run.manifest.family.looks.get(label)
-    return look.title if look else label
-
-
 def entries_of(run: Run, wanted: Callable[[Method[Any, Any]], bool]) -> list[str]:
     """The labels of the run's built-in methods of some kind."""
-    known, entries = run.manifest.family.methods, run.manifest.scenario["methods"]
+    known, entries = offered_methods(run.manifest.family.name), run.manifest.scenario["methods"]
     return [m["label"] for m in entries if m["name"] in known and wanted(known[m["name"]])]
 
 
-def axis_name(run: Run, key: str) -> str:
-    """A column or sweep key, with its unit."""
+def bounds_of(run: Run) -> set[str]:
+    """The labels that give a bound and no design. A plug-in's shows by its lack of a power."""
+    stored = [(label, s) for (_, label), s in run.samples.items() if s.usable.any()]
+    designs = {label for label, sample in stored if sample.has("power").any()}
+    plugins = {label for label, _ in stored} - set(entries_of(run, lambda _: True))
+    return {*entries_of(run, lambda method: method.gives_bound), *(plugins - designs)}
+
+
+def has_plugin(run: Run) -> bool:
+    """Whether a user's own code runs, whose metrics and traces cannot be known in advance."""
+    return len(entries_of(run, lambda _: True)) < len(run.manifest.labels)
+
+
+def key_name(key: str) -> str:
+    """A sweep key, with its unit."""
+    return _KEY_NAMES.get(key, key)
+
+
+def axis_name(run: Run, column: str) -> str:
+    """A metric, with its unit."""
     scenario, family = run.manifest.scenario, run.manifest.family
     objective = OBJECTIVES.get(scenario.get("objective", ""))
-    if key != "objective" or "objective" in scenario["sweep"] or not objective:
-        return family.columns.get(key) or _AXIS_NAMES.get(key, key.removeprefix("sweep."))
+    if column == user_metric(family):
+        return "User {} ({})".format(*family.quality)
+    if column != "objective" or "objective" in scenario["sweep"] or not objective:
+        return family.columns.get(column) or _COSTS.get(column, column)
     weighted = "weights" in scenario["sweep"] or set(scenario.get("weights") or [1]) != {1}
     name, unit = objective.label(family.quality, weighted), objective.unit(family.quality)
     return capitalised(f"{name} ({unit})" if unit else name)
+
+
+def name_and_unit(label: str) -> tuple[str, str]:
+    """The two parts of an axis name. The unit may be empty."""
+    name, bracket, unit = label.rpartition(" (")
+    return (name, unit[:-1]) if bracket and label.endswith(")") else (label, "")
 
 
 def sense_at(run: Run, point: int) -> int:
@@ -66,8 +92,9 @@ def sense_at(run: Run, point: int) -> int:
 def direction(run: Run, column: str) -> str:
     """Words for a column in which lower is better; empty for any other."""
     if column != "objective":
-        return "" if column in run.manifest.family.columns else "lower is better"
-    lower = {run.manifest.setting(p, "objective") for p, _ in run.samples if sense_at(run, p) < 0}
+        return "lower is better" if column in _COSTS else ""
+    points = range(len(run.manifest.points))
+    lower = {run.manifest.setting(p, "objective") for p in points if sense_at(run, p) < 0}
     if "objective" in run.manifest.scenario["sweep"] and lower:
         return f"lower is better for {', '.join(sorted(lower))}"
     return "lower is better" if lower else ""
@@ -79,7 +106,7 @@ def reversal_warning(run: Run, column: str) -> str:
         shared = {k: v.mean() for k, v in run.shared_values(point, column).items() if len(v)}
         own = {label: run.samples[point, label].values(column).mean() for label in shared}
         for a, b in permutations(shared, 2):
-            if own[a] > own[b] and shared[a] < 0.999 * shared[b]:
+            if own[a] > own[b] and shared[a] < shared[b] - 1e-3 * abs(shared[b]):
                 where = f" at {name}" if (name := point_name(run, point)) else ""
                 return f"Misleading{where}: on shared channels {a} is below {b}"
     return ""
@@ -90,26 +117,12 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def point_name(run: Run, point: int, without: int | None = None) -> str:
-    """A sweep point's values, such as 'SNR = 10 dB', leaving out the key at one position."""
+def point_name(run: Run, point: int, without: Collection[int] = ()) -> str:
+    """A sweep point's values, such as 'SNR = 10 dB', leaving out the keys at some positions."""
     short = {"snr_db": "SNR = {} dB", "network.users_per_group": "I = {}"}
     pairs = zip(run.manifest.scenario["sweep"], run.manifest.points[point].values, strict=True)
     return ", ".join(
         short[key].format(value) if key in short else f"{key.rpartition('.')[2]} = {value}"
         for position, (key, value) in enumerate(pairs)
-        if position != without
+        if position not in without
     )
-
-
-def sample_note(run: Run, sizes: list[int], *remarks: str) -> str:
-    """The sample size, and a warning if the run lacks trials."""
-    low, high = min(sizes, default=0), max(sizes, default=0)
-    count = f"{low}" if low == high else f"{low} to {high}"
-    note = "; ".join(
-        filter(None, [f"{count} channel realisation{'s' * (high != 1)}", *remarks])
-    ).replace("; \n", "\n")
-    if run.rows < run.manifest.trials:
-        note += f"\nPartial run: {run.rows} of {run.manifest.trials} trials"
-    if run.problems:
-        note += f"\n{len(run.problems)} trials failed or were infeasible"
-    return note

@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.patches import RegularPolygon
 
 from nova_cli.errors import InputError
-from nova_cli.report.canvas import Drawing, NothingToDraw, panels
+from nova_cli.report.canvas import Drawing, panels
+from nova_cli.report.view import NothingToDraw, View
+from nova_cli.scenario.presentation import Figure
 from nova_cli.store.format import NETWORK
-from nova_cli.store.reading import Run
 from nova_cli.store.sheet import Sheet
 
 _GROUP_MARKERS = "osDvPXph"
@@ -16,25 +17,27 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _COLUMNS = ["kind", "index", "cell", "stream", "x", "y", "radius"]
 
 
-def _read_nodes(run: Run) -> list[list[Any]]:
-    if not (run.path / NETWORK).exists():
+def _read_nodes(view: View) -> list[list[Any]]:
+    if len(view.runs) > 1:
+        raise NothingToDraw("networks cannot be overlaid")
+    if not (view.path / NETWORK).exists():
         raise NothingToDraw(f"{NETWORK} is missing")
-    sheet = Sheet(run.path / NETWORK, required=("kind", "x"))
+    sheet = Sheet(view.path / NETWORK, required=("kind", "x"))
     rows = [[row.text("kind"), *map(row.number, _COLUMNS[1:])] for row in sheet.rows()]
     if not rows or rows[0][0] != "bs":
         raise InputError(f"{sheet.path} must list the base stations first")
     return rows
 
 
-def network_figure(run: Run, _: dict[str, Any]) -> Drawing:
+def network_figure(view: View, _: Figure) -> Drawing:
     """Cells, base stations and users of the first realisation."""
-    rows, scenario = _read_nodes(run), run.manifest.scenario
+    rows, scenario = _read_nodes(view), view.manifest.scenario
     channel = scenario.get("channel", {})
     to_scale = channel.get("model", "").startswith("3gpp")
     sites = np.array([complex(*row[4:6]) for row in rows if row[0] == "bs"])
     users = [(int(row[2]), int(row[3]), complex(*row[4:6])) for row in rows if row[0] == "user"]
-    figure, (axes,) = panels([""], "x (m)", "y (m)")
-    radius, owner = rows[0][-1], run.manifest.family.stream_owner
+    figure, (axes,) = panels([""], "x (m)", "y (m)", view.style)
+    radius, owner = rows[0][-1], view.manifest.family.stream_owner
     grouped = len({stream for _, stream, _ in users}) < len(users)
 
     for site in sites:
@@ -67,6 +70,5 @@ def network_figure(run: Run, _: dict[str, Any]) -> Drawing:
         if to_scale
         else "schematic: positions do not affect the channels"
     )
-    return Drawing(figure, _COLUMNS, rows).finish(
-        f"{len(sites)} cell{'s' * (len(sites) > 1)}, {len(users)} users; {note}"
-    )
+    sizes = f"{len(sites)} cell{'s' * (len(sites) > 1)}, {len(users)} users"
+    return Drawing(figure, _COLUMNS, rows, f"{sizes}; {note}")

@@ -7,15 +7,21 @@ from pathlib import Path
 
 import yaml
 
+from nova_cli.errors import InputError
 from nova_cli.report.claims import scorecard, tally
-from nova_cli.report.figures import draw_run
+from nova_cli.report.figures import Drawn, draw_view
+from nova_cli.report.latex import foreign_letters
 from nova_cli.report.naming import point_name
+from nova_cli.report.paper_table import paper_table
 from nova_cli.report.tables import SHARED_TITLE, TextTable, gain_table, shared_table, summary_table
+from nova_cli.report.view import View
+from nova_cli.spelling import KeyedError
 from nova_cli.store.files import replacing
-from nova_cli.store.format import LATEX, REPORT, REPORT_MARK
+from nova_cli.store.format import FIGURES, LATEX, REPORT, REPORT_MARK
 from nova_cli.store.reading import Run
 
 _PROBLEMS_SHOWN = 200
+_PIXELS_PER_INCH = 110
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 70em;
        margin: 2em auto; padding: 0 1em }
@@ -38,7 +44,8 @@ def _table(table: TextTable) -> str:
 
 def _figure(path: Path) -> str:
     image, name = path.read_bytes(), escape(path.stem)
-    width = int.from_bytes(image[16:20]) * 11 // 20  # from the PNG's header
+    per_metre = int.from_bytes(image.partition(b"pHYs")[2][:4])  # both from the PNG's header
+    width = round(int.from_bytes(image[16:20]) / per_metre / 0.0254 * _PIXELS_PER_INCH)
     source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
     tag = f'<img alt="{name}" width="{width}" src="{source}">'
     return f"<figure>{tag}<figcaption>{name}</figcaption></figure>"
@@ -64,10 +71,10 @@ def _failures(run: Run) -> str:
     return _folded(f"{len(run.problems)} failed or infeasible trials", _table(table), True)
 
 
-def _section(run: Run, anchor: int) -> str:
-    manifest, (figures, skipped) = run.manifest, draw_run(run)
+def _section(run: Run, drawn: Drawn, anchor: int) -> str:
+    manifest, figures = run.manifest, [file for file in drawn.files if file.suffix == ".png"]
     summary, shared, gains = summary_table(run), shared_table(run), gain_table(run)
-    warnings = [f"Not drawn: {reason}." for reason in skipped]
+    warnings = drawn.messages()
     if run.rows < manifest.trials:
         warnings.append(f"Partial run: {run.rows} of {manifest.trials} trials.")
     provenance = {
@@ -95,8 +102,28 @@ def _section(run: Run, anchor: int) -> str:
     )
 
 
-def write_report(runs: Sequence[Run], folder: Path) -> Path:
-    """Write the page into `folder`, and each run's summary table as LaTeX into its own."""
+def _write_table(view: View) -> list[str]:
+    """Returns any warnings."""
+    path = view.path / LATEX
+    try:
+        latex = paper_table(view)
+    except KeyedError as error:
+        raise InputError(f"{view.path}: {error}") from None
+    with replacing(path) as file:
+        file.write(f"% {REPORT_MARK}; needs booktabs.\n{latex}".encode())
+    letters = foreign_letters(latex)
+    return [f"Warning: {path} holds {letters}, which needs XeLaTeX or LuaLaTeX."] * bool(letters)
+
+
+def write_report(
+    views: Sequence[View], folder: Path, formats: Sequence[str]
+) -> tuple[Path, list[str]]:
+    """Write the page into `folder`, and each run's figures and LaTeX table into its own.
+
+    Returns the page, and what the user must be told.
+    """
+    runs = [view.runs[0] for view in views]
+    messages = [message for view in views for message in _write_table(view)]
     cards = [card for card in map(scorecard, runs) if card.rows]
     links = "".join(
         f'<a href="#run{i}">{escape(run.manifest.name)}</a>' for i, run in enumerate(runs)
@@ -109,12 +136,10 @@ def write_report(runs: Sequence[Run], folder: Path) -> Path:
     if cards:
         every = cards[0]._replace(rows=[row for card in cards for row in card.rows])
         parts.append(f"<h2>The paper's claims</h2><p>{tally(cards)}.</p>{_table(every)}")
-    parts += [_section(run, anchor) for anchor, run in enumerate(runs)]
-    for run in runs:
-        tables = [summary_table(run), shared_table(run)._replace(note=f"{SHARED_TITLE}.")]
-        latex = "\\par\\medskip\n".join(table.latex() for table in tables if table.rows)
-        with replacing(run.path / LATEX) as file:
-            file.write(f"% {REPORT_MARK}; needs booktabs.\n{latex}".encode())
+    for anchor, (view, run) in enumerate(zip(views, runs, strict=True)):
+        drawn = draw_view(view, run.path / FIGURES, ["png", *formats])
+        parts.append(_section(run, drawn, anchor))
+        messages += drawn.messages()
     with replacing(folder / REPORT) as file:
         file.write("\n".join([*parts, "</html>\n"]).encode())
-    return folder / REPORT
+    return folder / REPORT, messages

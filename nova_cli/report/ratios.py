@@ -7,56 +7,75 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nova_cli.arrays import Array
-from nova_cli.report.canvas import (
-    Drawing,
-    NothingToDraw,
-    list_shares,
-    method_styles,
-    panels,
-    shown_points,
-)
-from nova_cli.report.naming import direction, entries_of, method_name, point_name, sample_note
-from nova_cli.report.sweeps import Plotted, against_sweep
-from nova_cli.store.reading import Run
+from nova_cli.report.canvas import Drawing, list_shares, panels, shown_points
+from nova_cli.report.estimates import Plotted
+from nova_cli.report.naming import bounds_of, direction, point_name
+from nova_cli.report.sweeps import against_sweep
+from nova_cli.report.view import NothingToDraw, View
+from nova_cli.scenario.presentation import Figure
 
 Curve = Callable[[Axes, Array, dict[str, Any]], tuple[Array, Array]]
 
 
-def _ratios(run: Run, reference: str) -> dict[tuple[int, str], Array]:
-    """By sweep point and label, for every method but the reference and the bound."""
-    bounds = entries_of(run, lambda method: method.gives_bound)
-    ratios = {}
-    for (point, label), sample in run.samples.items():
-        if label not in (reference, *bounds) and (point, reference) in run.samples:
-            mine, theirs = sample.paired(run.samples[point, reference], "objective")
+def _references(view: View, spec: Figure) -> dict[str, str]:
+    """For each method to draw, the reference in its own run. Bounds are not drawn."""
+    assert spec.reference is not None
+    references = view.labels_for(spec.reference, "reference")
+    bounds = bounds_of(view)
+    found = {
+        label: reference
+        for label, source in view.sources.items()
+        for reference in references
+        if label not in (reference, *bounds) and source.run is view.sources[reference].run
+    }
+    if not found:
+        raise NothingToDraw(
+            f"it needs a method to compare with {spec.reference}; add one to `methods`"
+        )
+    return found
+
+
+def check_ratios(view: View, spec: Figure) -> None:
+    """Raise NothingToDraw without the reference and another method."""
+    _references(view, spec)
+
+
+def _reference_name(view: View, spec: Figure) -> str:
+    source = view.sources[next(iter(_references(view, spec).values()))]
+    return View.of(source.run).legend(source.label)
+
+
+def _ratios(view: View, spec: Figure) -> dict[tuple[int, str], Array]:
+    """By sweep point and label."""
+    references, ratios = _references(view, spec), {}
+    for (point, label), sample in view.samples.items():
+        if label in references and (point, references[label]) in view.samples:
+            mine, theirs = sample.paired(view.samples[point, references[label]], "objective")
             if (theirs > 0).any():
                 ratios[point, label] = mine[theirs > 0] / theirs[theirs > 0]
     if not ratios:
-        raise NothingToDraw(f"it needs trials of {reference} and of another method")
+        raise NothingToDraw(f"it needs trials of {spec.reference} and of another method")
     return ratios
 
 
-def _ratio_panels(
-    run: Run, spec: dict[str, Any], curve: Curve, y_label: str, column: str
-) -> Drawing:
-    reference = spec.get("reference") or "sdr_g"
-    ratios, points, styles = _ratios(run, reference), shown_points(run), method_styles(run)
-    x_label = f"α = objective / {method_name(run, reference)}'s"
-    figure, grid = panels([point_name(run, point) for point in points], x_label, y_label)
-    drawing = Drawing(figure, [*run.manifest.sweep_columns, "method", "alpha", column])
+def _ratio_panels(view: View, spec: Figure, curve: Curve, y_label: str, column: str) -> Drawing:
+    ratios, points = _ratios(view, spec), shown_points(view)
+    x_label = f"α = objective / {_reference_name(view, spec)}'s"
+    titles = [point_name(view, point) for point in points]
+    figure, grid = panels(titles, x_label, y_label, view.style)
+    drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", "alpha", column])
     for (point, label), values in ratios.items():
         if point in points:
-            style = styles[label] | {"markevery": (0.05 * list(styles).index(label), 0.25)}
-            x, y = curve(grid[points.index(point)], values, style)
-            cells = run.manifest.points[point].values
+            line = view.lines[label] | {"markevery": (0.05 * list(view.lines).index(label), 0.25)}
+            x, y = curve(grid[points.index(point)], values, line)
+            cells = view.manifest.points[point].values
             drawing.rows += [[*cells, label, *pair] for pair in zip(x, y, strict=True)]
     for axes, point in zip(grid, points, strict=True):
         counts = {label: len(ratios.get((point, label), ())) for _, label in ratios}
-        list_shares(axes, run, counts, point)
+        list_shares(axes, view, {k: view.share_behind(point, k, n) for k, n in counts.items()})
     what = "Gaussian kernel estimate" if column == "density" else ""
-    return drawing.finish(
-        sample_note(run, list(map(len, ratios.values())), what, direction(run, "objective"))
-    )
+    sizes = list(map(len, ratios.values()))
+    return drawing.described(view, sizes, what, direction(view, "objective"))
 
 
 def _survival(axes: Axes, values: Array, style: dict[str, Any]) -> tuple[Array, Array]:
@@ -78,21 +97,21 @@ def _density(axes: Axes, values: Array, style: dict[str, Any]) -> tuple[Array, A
     return x, y
 
 
-def ratio_ccdf_figure(run: Run, spec: dict[str, Any]) -> Drawing:
+def ratio_ccdf_figure(view: View, spec: Figure) -> Drawing:
     """The share of channels on which the ratio is at least α."""
-    return _ratio_panels(run, spec, _survival, "Prob(ratio ≥ α)", "probability")
+    return _ratio_panels(view, spec, _survival, "Prob(ratio ≥ α)", "probability")
 
 
-def ratio_pdf_figure(run: Run, spec: dict[str, Any]) -> Drawing:
+def ratio_pdf_figure(view: View, spec: Figure) -> Drawing:
     """The ratio's density."""
-    return _ratio_panels(run, spec, _density, "Density", "density")
+    return _ratio_panels(view, spec, _density, "Density", "density")
 
 
-def gap_figure(run: Run, spec: dict[str, Any]) -> Drawing:
+def gap_figure(view: View, spec: Figure) -> Drawing:
     """The mean of 1 − objective / reference."""
-    reference = spec.get("reference") or "sdp_bound"
-    of_bound = reference in entries_of(run, lambda method: method.gives_bound)
-    limits = (0 if of_bound else -np.inf, 1)
-    gaps = {key: Plotted.mean_of(1 - v, limits) for key, v in _ratios(run, reference).items()}
-    words = "higher is better" if direction(run, "objective") else "lower is better"
-    return against_sweep(run, gaps, f"Gap: 1 − objective / {method_name(run, reference)}", words)
+    bounds = bounds_of(view)
+    limits = (0 if set(_references(view, spec).values()) <= bounds else -np.inf, 1)
+    gaps = {key: Plotted.mean_of(1 - v, limits) for key, v in _ratios(view, spec).items()}
+    words = "higher is better" if direction(view, "objective") else "lower is better"
+    y_label = f"Gap: 1 − objective / {_reference_name(view, spec)}"
+    return against_sweep(view, spec, gaps, y_label, words)

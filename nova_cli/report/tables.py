@@ -1,24 +1,21 @@
 """A run's summary as a table for people."""
 
 import math
+from collections import Counter
 from html import escape
 from typing import Any, NamedTuple
 
+import numpy as np
 from tabulate import tabulate
 
-from nova_cli.report.naming import direction, point_name, reversal_warning, sense_at
+from nova_cli.report.naming import axis_name, direction, point_name, reversal_warning, sense_at
 from nova_cli.report.rounding import percent, with_interval
 from nova_cli.store.reading import Run
 from nova_cli.store.summary import Estimate, summary_rows
 
-_LATEX = str.maketrans(
-    {special: f"\\{special}" for special in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": "$<$", ">": "$>$", "±": r"$\pm$"}
-)
-
-
 SHARED_TITLE = "On the channels that every method solved"
+_TROUBLES = ("unconverged", "infeasible", "failures")
+_MOST_POINTS = 48  # in the terminal
 _STARRED = "* A mean over that share of the channels only. It does not compare with the others."
 
 
@@ -48,18 +45,24 @@ class TextTable(NamedTuple):
         """A table element, with its text escaped."""
         return self._tabulated("html") + (f"<p>{escape(self.note)}</p>" if self.note else "")
 
-    def latex(self) -> str:
-        """A booktabs tabular. Cells are braced, or one that opens with [ would be an argument."""
-        header, *rows = (
-            " & ".join(f"{{{cell.translate(_LATEX)}}}" for cell in row) + r" \\"
-            for row in [self.header, *self.rows]
-        )
-        columns = "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
-        span = rf"\multicolumn{{{len(self.header)}}}{{l}}"
-        notes = [rf"{span}{{{line.translate(_LATEX)}}} \\" for line in self.note.splitlines()]
-        lines = [r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
-        lines += [*notes, r"\end{tabular}"]
-        return "\n".join([rf"\begin{{tabular}}{{{columns}}}", *lines, ""])
+
+def column_blocks(widths: list[int], room: int) -> list[list[int]]:
+    """The positions of the columns in blocks that fit, each led by the first column."""
+    blocks = [[0]]
+    for position, width in enumerate(widths[1:], 1):
+        if len(blocks[-1]) > 1 and sum(widths[i] for i in blocks[-1]) + width > room:
+            blocks.append([0])
+        blocks[-1].append(position)
+    return blocks
+
+
+def objective_differs(run: Run) -> bool:
+    """Whether the objective is other than the family's first column."""
+    first = next(iter(run.manifest.family.columns))
+    return any(
+        not np.array_equal(sample.values("objective"), sample.values(first))
+        for sample in run.samples.values()
+    )
 
 
 def _heading(run: Run, column: str) -> str:
@@ -72,11 +75,9 @@ def summary_table(run: Run) -> TextTable:
     A mean that lacks trials is starred, and the share of the channels behind it gets a column.
     """
     rows = summary_rows(run)
-    metrics = list(run.manifest.family.columns)
-    if any(row["objective_mean"] != row[f"{metrics[0]}_mean"] for row in rows if row["n"]):
-        metrics.insert(0, "objective")
+    metrics = ["objective"] * objective_differs(run) + list(run.manifest.family.columns)
     names = [*run.manifest.sweep_columns, "method"]
-    troubles = [c for c in ("unconverged", "infeasible", "failures") if any(row[c] for row in rows)]
+    troubles = [c for c in _TROUBLES if any(row[c] for row in rows)]
     lacking = any(row["share"] < 1 for row in rows)
 
     def mean(row: dict[str, Any], metric: str) -> str:
@@ -95,6 +96,46 @@ def summary_table(run: Run) -> TextTable:
     header = [*names, *(_heading(run, metric) for metric in metrics), *["share"] * lacking]
     note = f"{_STARRED}\n{reversal_warning(run, 'objective')}".strip() if lacking else ""
     return TextTable([*header, "iterations", "seconds", "n", *troubles], cells, len(names), note)
+
+
+def _compact_cell(row: dict[str, Any] | None) -> str:
+    if row is None or not row["n"]:
+        return "- (0%)"
+    text = with_interval(row["objective_mean"], row["objective_ci95"])
+    return f"*{text} ({percent(row['share'])})" if row["share"] < 1 else text
+
+
+def compact_summary(run: Run, width: int) -> str:
+    """A sweep's objective, methods by points, in blocks of at most `width` characters."""
+    manifest, rows = run.manifest, dict(zip(run.samples, summary_rows(run), strict=True))
+    stored = sorted({point for point, _ in rows})
+    points = stored[:_MOST_POINTS]
+    header = ["\n".join(manifest.sweep_columns)]
+    header += ["\n".join(manifest.points[point].values) for point in points]
+    cells = [
+        [label, *(_compact_cell(rows.get((p, label))) for p in points)] for label in manifest.labels
+    ]
+    widths = [
+        max(len(line) for cell in column for line in cell.split("\n")) + 4
+        for column in zip(header, *cells, strict=True)
+    ]
+    blocks = [
+        TextTable([header[i] for i in block], [[row[i] for i in block] for row in cells], 1).plain()
+        for block in column_blocks(widths, width)
+    ]
+    notes = []
+    if any(0 < row["share"] < 1 for row in rows.values()):
+        notes += [_STARRED, reversal_warning(run, "objective")]
+    for trouble in _TROUBLES:
+        counts = Counter[str]()
+        for row in rows.values():
+            counts[row["method"]] += row[trouble]
+        if listed := ", ".join(f"{label} {count}" for label, count in (+counts).items()):
+            notes.append(f"{trouble.capitalize()}: {listed}")
+    if len(stored) > len(points):
+        notes.append(f"The first {len(points)} of {len(stored)} sweep points; see summary.csv.")
+    title = "; ".join(filter(None, [axis_name(run, "objective"), direction(run, "objective")]))
+    return "\n".join(filter(None, [title, "\n\n".join(blocks), *notes]))
 
 
 def shared_table(run: Run) -> TextTable:

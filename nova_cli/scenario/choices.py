@@ -1,7 +1,8 @@
 """The `methods` section resolved against a family's methods and the plug-ins."""
 
 import hashlib
-from dataclasses import dataclass, replace
+import inspect
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -11,6 +12,7 @@ from nova_cli.methods.method import Method
 from nova_cli.model.problem import Problem
 from nova_cli.scenario.from_file import FromFile
 from nova_cli.scenario.inputs import Inputs, blaming
+from nova_cli.scenario.presentation import METHOD_KEYS, MethodLook
 from nova_cli.scenario.schema import MethodEntry
 from nova_cli.scenario.sweep_marks import Place
 from nova_cli.spelling import KeyedError, canonical, suggestion, validated
@@ -26,11 +28,17 @@ class Choice:
     label: str
     starts: int | None  # None for the scenario's
     options: Any
+    look: MethodLook = field(default_factory=MethodLook)
 
     def described(self) -> dict[str, Any]:
-        """The entry with every default filled in."""
+        """The entry with every default filled in, and its `legend` and `style` if it has them."""
         entry = {"name": self.method.name, "label": self.label, "starts": self.starts}
-        return entry | self.options.model_dump(mode="json")
+        # A plug-in's own `style` decides its numbers, so it must not pass for a curve's.
+        options = {
+            f"option.{key}" if key in METHOD_KEYS else key: value
+            for key, value in self.options.model_dump(mode="json").items()
+        }
+        return entry | options | self.look.model_dump(mode="json")
 
     def for_realization(self, realization: int) -> "Choice":
         """With only the data that one realisation needs."""
@@ -68,13 +76,33 @@ def _method(name: str, kind: str, place: Place, inputs: Inputs) -> Method[Any, A
     raise InputError(f"unknown {kind} method '{name}'; {hint}")
 
 
+def _look_keys(entry: MethodEntry, method: Method[Any, Any]) -> list[str]:
+    """The entry's keys that are for figures.
+
+    A plug-in keeps any that it names as a parameter, and with **options any that is no look.
+    """
+    given = {k: v for k, v in (entry.model_extra or {}).items() if canonical(k) in METHOD_KEYS}
+    if not (given and isinstance(method, Plugin) and callable(function := method.load())):
+        return list(given)
+    parameters = inspect.signature(function).parameters
+    takes_any = any(own.kind is own.VAR_KEYWORD for own in parameters.values())
+    return [
+        key
+        for key, value in given.items()
+        if key not in parameters
+        and (not takes_any or isinstance(value, METHOD_KEYS[canonical(key)]))
+    ]
+
+
 def resolve_method(
     entry: MethodEntry, problem: Problem, place: Place, inputs: Inputs, key: str
 ) -> Choice:
     """An entry's method and options, if they can solve such a problem. Errors are under `key`."""
     with blaming(key):
         method = _method(entry.name, problem.kind, place, inputs)
-    options = validated(method.options, entry.model_extra, key)
+        look_keys, given = _look_keys(entry, method), dict(entry.model_extra or {})
+    look = validated(MethodLook, {name: given.pop(name) for name in look_keys}, key)
+    options = validated(method.options, given, key)
     if missing := method.lacks(problem):
         others = FAMILIES[problem.kind].methods
         able = ", ".join(name for name, other in others.items() if not other.lacks(problem))
@@ -85,7 +113,7 @@ def resolve_method(
         if isinstance(method, FromFile):
             method = method.read(options, problem, place, inputs)
     label = " ".join((entry.label or "").split()) or " ".join(method.name.split())
-    return Choice(method, label, entry.starts, options)
+    return Choice(method, label, entry.starts, options, look)
 
 
 def resolve_methods(

@@ -19,17 +19,20 @@ MAX_DEPTH = 20
 MAX_VALUES = 200_000
 
 _TEXT_KEYS = {"name", "label", "path", "variable", "file", "title", "description", "reference"}
+# Elsewhere these names could be a plug-in's options, which keep their types.
+_TEXT_PLACES = re.compile(r"(^|\.)(figures|table)\.(.+\.)?([xy]label|header|methods(\.\d+)?)$")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _PUNCTUATION = str.maketrans(
     {"\u00a0": " ", "\u2009": " ", "\u202f": " ", "\u3000": " ", "：": ": ", "，": ", "}
     | {"［": "[", "］": "]", "｛": "{", "｝": "}"}
 )
+_WINDOWS_PATH = re.compile(r'"(?![^"\n]*\$[^"\n]*\$)([^"\n]*\\[^"\n]*\.\w{2,4})"')  # no $…$ in it
 _REPAIRS = (
     (re.compile(r"^( *)[–—−•](?= )"), r"\1-"),  # a word processor's list marker
     (re.compile(r"^( *[A-Za-z][\w.]*(?<!\.py)):(?=\S)"), r"\1: "),  # no space after the colon
     (re.compile(r"(^ *|[:\-\[{,] *)[“„”«]([^“”«»\"\\]*)[”“»]"), r'\1"\2"'),
     (re.compile(r"(^ *|[:\-\[{,] *)[‘‚]([^‘’']*)[’‘]"), r"\1'\2'"),
-    (re.compile(r'"([^"\n]*\\[^"\n]*\.\w{2,4})"'), lambda m: '"' + re.sub(r"\\+", "/", m[1]) + '"'),
+    (_WINDOWS_PATH, lambda m: '"' + re.sub(r"\\+", "/", m[1]) + '"'),
 )
 
 
@@ -142,6 +145,7 @@ def _repaired(line: str) -> str:
 
 def _scalar(text: str, path: tuple[str, ...]) -> Any:
     keys = ".".join(path).split(".")
-    if text and (keys[-1] in _TEXT_KEYS or keys[:2] == ["channel", "variable"]):
+    is_text = keys[-1] in _TEXT_KEYS or _TEXT_PLACES.search(".".join(path))
+    if text and (is_text or keys[:2] == ["channel", "variable"]):
         return None if text in ("null", "~") else text
     return _WORDS.get(text.lower(), as_number(text))

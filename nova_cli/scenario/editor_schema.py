@@ -6,6 +6,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from nova_cli.families import FAMILIES
 from nova_cli.scenario.choices import offered_methods
+from nova_cli.scenario.presentation import MethodLook
 from nova_cli.scenario.schema import Scenario
 
 # Editors' YAML parsers take 1e-3 and 0:5:30 for text.
@@ -39,6 +40,11 @@ def editor_schema() -> dict[str, Any]:
         for key, option in method.options.model_json_schema()["properties"].items():
             entry.setdefault(key, {k: v for k, v in option.items() if k != "default"})
     entry["name"] = name
+    look = MethodLook.model_json_schema()
+    entry |= look["properties"]
+    schema["$defs"] |= look["$defs"]
+    columns = schema["$defs"]["Table"]["properties"]["columns"]["anyOf"][0]
+    columns["items"] = {"anyOf": [columns["items"], {"type": "string"}]}
     schema["properties"]["methods"]["items"] = {"anyOf": [name, {"$ref": "#/$defs/MethodEntry"}]}
     nulls = schema["$defs"]["Constraints"]["properties"]["null_directions"]["anyOf"][0]
     nulls["items"] = {"anyOf": [nulls["items"], {"type": "number"}]}

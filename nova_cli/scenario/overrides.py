@@ -26,12 +26,28 @@ def _method_position(methods: list[Any], wanted: str, key: str) -> int:
     raise KeyedError(key, f"the scenario has no method '{wanted}'; {suggestion(wanted, labels)}")
 
 
+def _assigned_in_figure(figures: Any, key: str, value: Any) -> list[Any]:
+    position, _, rest = key.partition(".")
+    count = len(figures) if isinstance(figures, list) else 0
+    if not (position.isdecimal() and int(position) < count and rest):
+        raise KeyedError(
+            f"figures.{key}", f"write figures.N.KEY, with N from 0; the scenario lists {count}"
+        )
+    return [
+        assigned(figure, rest, value) if i == int(position) and isinstance(figure, dict) else figure
+        for i, figure in enumerate(figures)
+    ]
+
+
 def assigned(raw: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     """A copy of `raw` with the dotted key set. A method is addressed as methods.LABEL.OPTION."""
     head, _, rest = key.partition(".")
     inner = raw.get(head)
     if rest and head == "methods":
         wanted, _, option = rest.rpartition(".")
+        style_key = option if wanted.endswith(".style") else None
+        if style_key:
+            wanted, _, option = wanted.rpartition(".")
         if not wanted:
             raise KeyedError(key, "address a method's option as methods.LABEL.OPTION")
         methods = list(inner) if isinstance(inner, list) else [inner]
@@ -42,8 +58,11 @@ def assigned(raw: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
             else {"name": methods[position]}
         )
         spelt = next((name for name in entry if canonical(name) == option), option)
-        methods[position] = entry | {spelt: value}
+        inner_key = f"{spelt}.{style_key}" if style_key else spelt
+        methods[position] = assigned(entry, inner_key, value)
         value = methods
+    elif rest and head == "figures":
+        value = _assigned_in_figure(inner, rest, value)
     elif rest:
         if not isinstance(inner, dict | None):
             raise KeyedError(key, f"{head} has no keys inside it")

@@ -1,6 +1,6 @@
 """A scenario at one sweep point."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -8,8 +8,9 @@ from nova_cli.families import FAMILIES
 from nova_cli.scenario.channel import Channel, NetworkSection
 from nova_cli.scenario.constraints import Decibels
 from nova_cli.scenario.design import Design
+from nova_cli.scenario.presentation import Figure, Table
 from nova_cli.scenario.values import OneOrMany
-from nova_cli.spelling import Count, Index, KeyedError, Positive, Section, between, one_of
+from nova_cli.spelling import Count, Index, KeyedError, Positive, between
 
 MAX_REALIZATIONS = 1_000_000
 MAX_STARTS = 100_000
@@ -18,14 +19,8 @@ Starts = Annotated[Count, between(1, MAX_STARTS)]
 Seed = Annotated[Index, between(0, 2**63 - 1)]
 
 
-def _metrics() -> list[str]:
-    own = dict.fromkeys(column for family in FAMILIES.values() for column in family.columns)
-    work = ["seconds", "iterations", "inner_iterations", "scalars_sent"]
-    return ["objective", *own, "power", *work, "stationarity"]
-
-
 class MethodEntry(BaseModel):
-    """A method with its options, which are the further keys."""
+    """A method. The further keys are its options, and its `legend` and `style`."""
 
     model_config = ConfigDict(extra="allow", frozen=True, use_attribute_docstrings=True)
 
@@ -52,34 +47,6 @@ def _one_snr(given: Any) -> Any:
     if isinstance(given, list) or ":" in str(given):
         raise ValueError("takes one number; put several under `sweep`, or list power_dbm per cell")
     return given
-
-
-class Figure(Section):
-    """One figure of a run."""
-
-    kind: Literal[
-        "network",
-        "metric",
-        "feasibility",
-        "user_cdf",
-        "ratio_ccdf",
-        "ratio_pdf",
-        "gap",
-        "convergence",
-        "signalling",
-        "region",
-    ]
-    """What to draw."""
-    file: Annotated[str, Field(pattern=r"^\w[\w.-]{0,80}$")] | None = None
-    """The file name, without a suffix."""
-    metric: Annotated[str, one_of(_metrics)] = "objective"
-    """For `metric`: the column of trials.csv whose mean to draw."""
-    shared: bool = False
-    """For `metric`: average over only the channels that every method solved."""
-    reference: str | None = None
-    """The label to compare with. Default sdr_g for ratios, and sdp_bound for `gap`."""
-    realization: Index = 0
-    """For `convergence` and `signalling`: the channel to show."""
 
 
 class Scenario(Design):
@@ -111,6 +78,8 @@ class Scenario(Design):
     """Seconds after which a trial is stopped and recorded as failed."""
     figures: list[Figure] | None = None
     """The figures to draw. By default they follow from the sweep."""
+    table: Table | None = None
+    """The columns and digits of the LaTeX table."""
     sweep: dict[str, Any] | list[dict[str, Any]] = Field(default_factory=dict)
     """Dotted keys with their values, which give the product; or a list of points."""
     quick: dict[str, Any] = Field(default_factory=dict)

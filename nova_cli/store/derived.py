@@ -3,23 +3,40 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from html import escape
+from itertools import count
 from pathlib import Path
 
 from nova_cli.store import format as fmt
 
 _INDEX = ".derived"
+EARLIER = "earlier"
 
 
-def replace_figures(folder: Path, names: Sequence[str]) -> None:
-    """Record the figure files just written, and remove those that an earlier drawing left."""
-    index = folder / fmt.FIGURES / _INDEX
-    for name in index.read_text(encoding="utf-8").splitlines() if index.exists() else ():
-        if name and name not in names and Path(name).name == name:
-            (index.parent / name).unlink(missing_ok=True)
-    if names:
-        index.write_text("".join(f"{name}\n" for name in names), encoding="utf-8")
-    else:
-        index.unlink(missing_ok=True)
+def drawn_files(directory: Path) -> list[Path]:
+    """The files of the last drawing into a directory that are still there."""
+    index = directory / _INDEX
+    names = index.read_text(encoding="utf-8").splitlines() if index.exists() else []
+    return [directory / n for n in names if Path(n).name == n and (directory / n).is_file()]
+
+
+def record_figures(directory: Path, current: Sequence[Path]) -> list[Path]:
+    """Record the files just drawn. The last drawing's others move aside, and are returned."""
+    moved = []
+    for file in drawn_files(directory):
+        if not any(file.samefile(own) for own in current):  # file systems may ignore case
+            (directory / EARLIER).mkdir(exist_ok=True)
+            stems = (f"{file.stem}-{n}" if n > 1 else file.stem for n in count(1))
+            places = (directory / EARLIER / f"{stem}{file.suffix}" for stem in stems)
+            moved.append(file.rename(next(place for place in places if not place.exists())))
+    if directory.exists():
+        (directory / _INDEX).write_text("".join(f"{f.name}\n" for f in current), encoding="utf-8")
+    return moved
+
+
+def remove_figures(folder: Path) -> None:
+    """Remove a run's current figures, as it starts over."""
+    for file in [*drawn_files(folder / fmt.FIGURES), folder / fmt.FIGURES / _INDEX]:
+        file.unlink(missing_ok=True)
 
 
 def _reports(folder: Path, name: str) -> Iterator[Path]:

@@ -40,6 +40,8 @@ def _outdated(manifest: "Manifest", point: int, method: int) -> bool:
 def describe_format_1(manifest: "Manifest") -> None:
     """Fill in the later formats' fields. `format_version` still gives the tables' layout."""
     for entry in manifest.scenario["methods"]:
+        for key in entry.keys() & {"legend", "style"}:  # which could only be a plug-in's options
+            entry[f"option.{key}"] = entry.pop(key)
         if (file := plugin_file(entry["name"])) and file in manifest.inputs:
             manifest.method_inputs[file] = manifest.inputs.pop(file)
     for position, point in enumerate(manifest.points):

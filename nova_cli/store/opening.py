@@ -8,7 +8,7 @@ from pathlib import Path
 from nova_cli.errors import InputError
 from nova_cli.locks import exclusive
 from nova_cli.store import format as fmt
-from nova_cli.store.derived import remove_reports, replace_figures
+from nova_cli.store.derived import remove_figures, remove_reports
 from nova_cli.store.files import PARTIAL
 from nova_cli.store.folder import RunFolder
 from nova_cli.store.manifest import Key, Manifest
@@ -57,7 +57,7 @@ def _empty(path: Path) -> None:
 
 
 def _start_over(path: Path, plan: Plan, notify: Notify) -> None:
-    replace_figures(path, [])
+    remove_figures(path)
     Shelf(path).clear()
     _empty(path)
     if not plan.discarded:

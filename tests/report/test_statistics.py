@@ -10,9 +10,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import nova_cli
+from nova_cli.report.estimates import Plotted
+from nova_cli.report.kinds import draw_figure
 from nova_cli.report.rounding import percent, with_interval
-from nova_cli.report.sweeps import Plotted, metric_figure
 from nova_cli.report.tables import gain_table
+from nova_cli.report.view import View
+from nova_cli.scenario.presentation import Figure
 from nova_cli.store.reading import read_run
 from tests.support import rows
 
@@ -65,10 +68,10 @@ def test_tables_mark_survivors_and_compare_on_shared_channels(here, nova):
 
 
 def test_figures_mark_survivors_and_two_more_are_drawn(here):
-    figure = metric_figure(read_run(Path("r")), {}).figure
+    figure = draw_figure(View.of(read_run(Path("r"))), Figure(kind="metric")).figure
     assert [text.get_text() for text in figure.axes[0].texts] == ["50%"]
-    assert "on shared channels nova is below Wasteful" in figure.get_suptitle()
-    assert "lower is better" in figure.get_suptitle()
+    note = figure.get_suptitle().replace("\n", " ")
+    assert "on shared channels nova is below Wasteful" in note and "lower is better" in note
     assert [float(row["mean"]) for row in rows("r/figures/feasibility.csv")] == [1, 0.5, 1, 1]
     ours, theirs = np.reshape(
         [float(r["mean"]) for r in rows("r/figures/objective_shared.csv")], (2, 2)

@@ -127,7 +127,9 @@ def test_the_report_redraws_figs_1_to_7_and_stands_alone(nova):
     ]
     assert not re.search(r'(src|href)="(?!data:|#)', page)
     assert "nova run ibc_snr" in page and "not reproduced" in page
-    assert r"{maxmin\_wmmse}" in Path("p/ibc_snr/summary.tex").read_text(encoding="utf-8")
+    assert "{Max-Min WMMSE}" in Path("p/ibc_snr/summary.tex").read_text(encoding="utf-8")
+    multicast = Path("p/multicast_users/summary.tex").read_text(encoding="utf-8")
+    assert not re.search(r"\{NOVA1\}.*\{-\}", multicast)
     for committed in PAPER.glob("*/figures/fig[26]*.csv"):
         redrawn = rows(Path("p", committed.relative_to(PAPER)))
         assert [float(r["mean"]) for r in redrawn] == pytest.approx(

@@ -1,0 +1,205 @@
+"""Means, shares and percentiles of a metric, each with a 95% interval.
+
+The channels are the independent samples. The users of one channel are not.
+"""
+
+from collections import defaultdict
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtr, ndtri
+
+from nova_cli.arrays import Array
+from nova_cli.report.naming import axis_name, bounds_of, has_plugin, name_and_unit
+from nova_cli.report.view import NothingToDraw, View
+from nova_cli.scenario.presentation import Statistic, built_in_metrics, user_metric
+from nova_cli.spelling import suggestion
+from nova_cli.store.columns import TOTAL_POWER_DBM
+from nova_cli.store.format import USERS
+from nova_cli.store.summary import Estimate
+
+Place = tuple[int, str]  # a sweep point and a label
+
+
+class Plotted(NamedTuple):
+    """An estimate from n channels, with a 95% interval that stays within the quantity's range."""
+
+    mean: float
+    ci95: float  # the half-width before that
+    n: int
+    low: float
+    high: float
+
+    @classmethod
+    def mean_of(cls, values: Array, limits: tuple[float, float] = (0, np.inf)) -> "Plotted":
+        """Of samples. A limit that the samples themselves pass does not hold."""
+        mean, half_width, n = Estimate.of(values)
+        lowest = limits[0] if (values >= limits[0]).all() else -np.inf
+        low, high = np.clip([mean - half_width, mean + half_width], lowest, limits[1])
+        return cls(mean, half_width, n, low, high)
+
+    @classmethod
+    def share_of(cls, hits: Array) -> "Plotted":
+        """The mean of truths, or of shares, with Wilson's interval. For shares that is too wide."""
+        if not (n := len(hits)):
+            return cls.mean_of(hits)
+        share, spread = float(hits.mean()), ndtri(0.975) ** 2 / n
+        centre = (share + spread / 2) / (1 + spread)
+        half_width = np.sqrt(spread * (share * (1 - share) + spread / 4)) / (1 + spread)
+        low, high = np.clip([centre - half_width, centre + half_width], [0, share], [share, 1])
+        return cls(share, half_width, n, low, high)
+
+    @classmethod
+    def percentile_of(cls, table: Array, percentile: float) -> "Plotted":
+        """Of all entries of [channel, user], between the order statistics that enclose it.
+
+        Their ranks are binomial quantiles for n channels. Too few channels leave an end NaN.
+        """
+        if not (n := len(table)):
+            return cls.mean_of(np.empty(0))
+        ordered, users = np.sort(table, axis=None), table.size // n
+        at_most = bdtr(np.arange(n + 1), n, percentile / 100)
+        first, last = np.searchsorted(at_most, [0.025, 0.975])
+        low = ordered[(first - 1) * users] if first > 0 else np.nan
+        high = ordered[(last + 1) * users - 1] if last < n else np.nan
+        return cls(float(np.percentile(ordered, percentile)), (high - low) / 2, n, low, high)
+
+    def in_db(self) -> "Plotted":
+        """The estimate and the ends of its interval in decibels."""
+        mean, low, high = 10 * np.log10([self.mean, self.low, self.high])
+        return Plotted(mean, (high - low) / 2, self.n, low, high)
+
+
+Estimates = dict[Place, Plotted]
+
+
+class Values(NamedTuple):
+    """A metric in the usable trials of one method at one sweep point."""
+
+    realizations: Array
+    table: Array  # [channel, user], with one "user" for a column of trials.csv
+
+
+def user_values(view: View) -> dict[Place, Values]:
+    """The users' rates or SINRs."""
+    usable = {key: set(sample.realizations[sample.usable]) for key, sample in view.samples.items()}
+    found: dict[Place, dict[int, Array]] = defaultdict(dict)
+    for (point, realization, label), row in view.table(USERS):
+        if realization in usable.get((point, label), ()):
+            try:
+                values = np.array(row.cells["values"].replace(",", ".").split(), float)
+            except (ValueError, KeyError):
+                raise row.error("`values` must hold numbers between spaces") from None
+            if len(values) != len(next(iter(found[point, label].values()), values)):
+                raise row.error("`values` has the wrong number of users")
+            found[point, label][realization] = values
+    if not found:
+        raise NothingToDraw(f"{USERS} holds no usable trial")
+    return {
+        key: Values(np.array(list(found[key])), np.array(list(found[key].values())))
+        for key in view.samples
+        if key in found
+    }
+
+
+def metric_values(view: View, metric: str) -> dict[Place, Values]:
+    """For every sample, even if none of its trials has the metric."""
+    found = dict.fromkeys(view.samples, Values(np.empty(0), np.empty((0, 1))))
+    if metric == user_metric(view.manifest.family):
+        return found | user_values(view)
+    return found | {
+        key: Values(sample.realizations[sample.has(metric)], sample.values(metric)[:, None])
+        for key, sample in view.samples.items()
+        if metric in sample.columns
+    }
+
+
+def on_shared_channels(view: View, values: dict[Place, Values]) -> dict[Place, Values]:
+    """Only the channels on which all methods of a run have the metric that ever do there."""
+    having = defaultdict(list)
+    for (point, label), own in values.items():
+        if len(own.realizations):
+            having[point, id(view.sources[label].run)].append(own.realizations)
+    shared = {}
+    for (point, label), (realizations, table) in values.items():
+        common = reduce(np.intersect1d, having[point, id(view.sources[label].run)], realizations)
+        kept = np.isin(realizations, common)
+        shared[point, label] = Values(realizations[kept], table[kept])
+    return shared
+
+
+def is_in_db(view: View, metric: str) -> bool:
+    """Whether its stored values are decibels already."""
+    return name_and_unit(axis_name(view, metric))[1].startswith("dB")
+
+
+def _limits(view: View, metric: str) -> tuple[float, float]:
+    if is_in_db(view, metric) or metric not in built_in_metrics(view.manifest.family):
+        return -np.inf, np.inf
+    return 0, 1 if metric == "stationarity" else np.inf
+
+
+def estimates_of(view: View, statistic: Statistic, shared: bool = False) -> Estimates:
+    """The statistic of each sample."""
+    values, limits = metric_values(view, statistic.metric), _limits(view, statistic.metric)
+    estimates = {}
+    for key, (_, table) in (on_shared_channels(view, values) if shared else values).items():
+        with np.errstate(all="ignore"):  # a value of 0 is −∞ dB
+            estimate = (
+                Plotted.percentile_of(table, statistic.percentile)
+                if statistic.percentile
+                else Plotted.mean_of(table.mean(axis=1), limits)
+            )
+            estimates[key] = estimate.in_db() if statistic.db else estimate
+    return estimates
+
+
+def _ordinal(number: float) -> str:
+    endings = {} if number // 10 == 1 else {1.0: "st", 2.0: "nd", 3.0: "rd"}
+    return f"{number:g}{endings.get(number % 10, 'th')}"
+
+
+def statistic_name(view: View, statistic: Statistic) -> str:
+    """Such as 'User rate, 5th percentile (bit/s/Hz)'."""
+    name, unit = name_and_unit(axis_name(view, statistic.metric))
+    name += f", {_ordinal(statistic.percentile)} percentile" if statistic.percentile else ""
+    unit = "dB" if statistic.db else unit
+    return f"{name} ({unit})" if unit else name
+
+
+def how_formed(view: View, statistic: Statistic) -> str:
+    """Words for what is not a plain mean."""
+    if statistic.percentile:
+        pooled = statistic.metric == user_metric(view.manifest.family)
+        return f"percentile of {'all users' if pooled else 'the channels'}, interval by ranks"
+    if is_in_db(view, statistic.metric):
+        return "mean of the dB values"
+    return "dB of the linear mean" if statistic.db else ""
+
+
+def require_answers(view: View) -> None:
+    """Raise NothingToDraw unless some method has users' values, as a bound has not."""
+    if len(bounds_of(view)) == len(view.sources):
+        raise NothingToDraw("a bound has no users' values; add a method that gives an answer")
+
+
+def check_statistic(view: View, statistic: Statistic) -> None:
+    """Raise NothingToDraw if the manifest, or any stored trial, shows that it cannot be formed."""
+    manifest, metric = view.manifest, statistic.metric
+    known = built_in_metrics(manifest.family)
+    if manifest.scenario.get("noise_dbm") is None:
+        known.remove(TOTAL_POWER_DBM)
+    stored = [column for sample in view.samples.values() for column in sample.columns]
+    known = list(dict.fromkeys(known + stored))
+    if metric == TOTAL_POWER_DBM and metric not in known:
+        raise NothingToDraw(f"{metric} needs a scenario in dBm; use `metric: power` and `db: true`")
+    if metric not in known and (view.samples or not has_plugin(view)):
+        raise NothingToDraw(f"this problem has no column {metric}; {suggestion(metric, known)}")
+    if metric == user_metric(manifest.family):
+        require_answers(view)
+    unit = name_and_unit(axis_name(view, metric))[1]
+    if statistic.db and unit not in ("", "linear"):
+        raise NothingToDraw(f"`db` is for ratios, but {metric} is in {unit}; leave `db` out")
+    if statistic.db is False and is_in_db(view, metric):
+        raise NothingToDraw(f"{metric} is in {unit}; for `db: false`, choose its linear column")

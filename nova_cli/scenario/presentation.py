@@ -1,0 +1,222 @@
+"""The keys that say how results are shown. None of them changes a stored number."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    WithJsonSchema,
+    model_serializer,
+    model_validator,
+)
+
+from nova_cli.families import FAMILIES
+from nova_cli.methods.family import Family
+from nova_cli.scenario.values import as_list
+from nova_cli.spelling import Index, KeyedError, Number, Positive, Section, between, canonical
+
+METHOD_KEYS = {"legend": str, "style": dict}  # of a method's entry, each with its type
+
+
+def user_metric(family: Family[Any]) -> str:
+    """The name under which all users' rates or SINRs count as a metric."""
+    return f"user_{family.quality.name.lower()}"
+
+
+def built_in_metrics(*families: Family[Any]) -> list[str]:
+    """What a figure or table can show of those families, plug-ins' own metrics aside."""
+    own = [name for family in families for name in (*family.columns, user_metric(family))]
+    work = ["seconds", "iterations", "inner_iterations", "scalars_sent"]
+    return ["objective", *dict.fromkeys(own), "power", "total_power_dbm", *work, "stationarity"]
+
+
+_METRICS = built_in_metrics(*FAMILIES.values())
+
+
+def _metric(name: str) -> str:
+    """A plug-in's own metric keeps its spelling."""
+    return canonical(name) if canonical(name) in _METRICS else name
+
+
+def _listed(given: Any) -> Any:
+    return [word.strip() for word in given.split(",")] if isinstance(given, str) else given
+
+
+def _limits(given: Any) -> list[Any]:
+    if len(ends := as_list(given)) != 2:
+        raise ValueError("needs two numbers, such as [0, 8]; null leaves an end free")
+    return ends
+
+
+def _size(given: Any) -> list[Any]:
+    if len(sides := as_list(given)) != 2:
+        raise ValueError("needs a width and a height in inches, such as [3.5, 2.6]")
+    return sides
+
+
+Text = Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)]
+Labels = Annotated[list[Text], Field(min_length=1), BeforeValidator(_listed)]
+Limits = Annotated[list[Number | None], BeforeValidator(_limits)]
+Size = Annotated[list[Annotated[Number, between(1, 30)]], BeforeValidator(_size)]
+Scale = Annotated[Literal["linear", "log"], BeforeValidator(lambda given: canonical(str(given)))]
+Digits = Annotated[Index, between(0, 10)]
+Metric = Annotated[
+    Text,
+    AfterValidator(_metric),
+    WithJsonSchema({"anyOf": [{"enum": _METRICS}, {"type": "string"}]}),
+]
+
+
+class Sparse(Section):
+    """A section that is stored with only the keys that were given."""
+
+    @model_serializer(mode="wrap")
+    def _given_keys(self, dump: Any) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if key in self.model_fields_set}
+
+
+class MethodStyle(Sparse):
+    """A method's curve, in matplotlib's words."""
+
+    color: Text | None = None
+    """A name such as black, or '#0072B2' in quotes."""
+    marker: Text | None = None
+    """One of o s D d ^ v < > p h * + x P X . _ |, or none."""
+    linestyle: Text | None = None
+    """solid, dashed, dashdot, dotted or none."""
+    linewidth: Annotated[Positive, between(0.1, 10)] | None = None
+    """In points."""
+    markersize: Annotated[Positive, between(0.5, 30)] | None = None
+    """In points."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _respell(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            given = {"color" if key == "colour" else key: value for key, value in given.items()}
+        return super()._respell(given)  # type: ignore[operator]
+
+
+class MethodLook(Sparse):
+    """The keys of a method's entry that only figures and tables read."""
+
+    legend: Annotated[Text, Field(min_length=1)] | None = None
+    """Its name in figures and the LaTeX table, with mathematics between $ signs."""
+    style: MethodStyle | None = None
+    """The colour, marker and line of its curves."""
+
+
+class Statistic(Sparse):
+    """One number for each sweep point and method."""
+
+    metric: Metric = "objective"
+    """A column of trials.csv, a plug-in's own metric, or user_rate or user_sinr."""
+    percentile: Annotated[Number, Field(gt=0, lt=100)] | None = None
+    """That percentile instead of the mean."""
+    db: bool | None = None
+    """In decibels."""
+
+
+class Figure(Statistic):
+    """One figure of a run. Each kind takes some of the keys, and refuses the others."""
+
+    kind: Literal[
+        "network",
+        "metric",
+        "outage",
+        "feasibility",
+        "user_cdf",
+        "ratio_ccdf",
+        "ratio_pdf",
+        "gap",
+        "convergence",
+        "signalling",
+        "region",
+    ]
+    """What to draw."""
+    file: Annotated[str, Field(pattern=r"^\w[\w.-]{0,80}$")] | None = None
+    """The file name, without a suffix."""
+    shared: bool = False
+    """For `metric`: use only the channels that every method solved."""
+    target: Number | None = None
+    """For `outage`: the value that a user, or the `metric`, should reach."""
+    reference: str | None = None
+    """The label to compare with. Default sdr_g for ratios, and sdp_bound for `gap`."""
+    realization: Index = 0
+    """For `convergence` and `signalling`: the channel to show."""
+    x: Annotated[str, AfterValidator(canonical)] | None = None
+    """The sweep key on the x axis. Default: the numeric one with most values."""
+    methods: Labels | None = None
+    """The labels to show, in this order. Default: all."""
+    title: Text | None = None
+    """Above the figure, with mathematics between $ signs."""
+    xlabel: Text | None = None
+    """With mathematics between $ signs."""
+    ylabel: Text | None = None
+    """With mathematics between $ signs."""
+    xlim: Limits | None = None
+    """The two ends of the axis; null leaves one free."""
+    ylim: Limits | None = None
+    """The two ends of the axis; null leaves one free."""
+    xscale: Scale | None = None
+    """By default it suits the values."""
+    yscale: Scale | None = None
+    """By default it suits the values."""
+    bands: bool | None = None
+    """false leaves out the confidence bands or bars."""
+    caption: bool | None = None
+    """false leaves out the note above the figure."""
+    legend: Literal["below", "inside", "none"] = "below"
+    """Where the legend goes."""
+    size: Size | None = None
+    """Width and height in inches, legend and note included."""
+
+    @model_validator(mode="after")
+    def _axes_are_possible(self) -> Self:
+        for axis, ends, scale in (("x", self.xlim, self.xscale), ("y", self.ylim, self.yscale)):
+            given = [end for end in ends or () if end is not None]
+            if len(given) == 2 and given[0] >= given[1]:
+                raise KeyedError(f"{axis}lim", "the lower end must come first")
+            if scale == "log" and min(given, default=1) <= 0:
+                raise KeyedError(
+                    f"{axis}lim", f"a log axis has no {given[0]:g}; give a positive end, or null"
+                )
+        return self
+
+    @property
+    def keys(self) -> list[str]:
+        """Those that differ from their defaults."""
+        fields = type(self).model_fields
+        return [key for key, value in self if value != fields[key].default]
+
+
+class Column(Statistic):
+    """A column of the LaTeX table."""
+
+    header: Text | None = None
+    """Plain text in place of the metric's name."""
+    digits: Digits | None = None
+    """Overrides the table's."""
+    intervals: bool | None = None
+    """Overrides the table's."""
+
+
+def _columns(given: Any) -> Any:
+    entries = [given] if isinstance(given, dict) else _listed(given)
+    if not isinstance(entries, list):
+        return entries
+    return [{"metric": entry} if isinstance(entry, str) else entry for entry in entries]
+
+
+class Table(Sparse):
+    """The LaTeX table that `nova report` writes."""
+
+    columns: Annotated[list[Column], Field(min_length=1), BeforeValidator(_columns)] | None = None
+    """Metrics, or mappings with a `metric` and further keys."""
+    methods: Labels | None = None
+    """The labels to show, in this order. Default: all."""
+    digits: Digits | None = None
+    """Decimal places. By default, as many as the interval supports."""
+    intervals: bool = True
+    """false leaves out the 95% intervals."""
