@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 import nova_cli
 from nova_cli.cli import main
-from nova_cli.scenario import channel, constraints, schema
+from nova_cli.scenario import channel, constraints, presentation, schema
 from tests.support import METHODS
 
 ROOT = Path(__file__).parents[1]
@@ -59,7 +59,9 @@ def test_links(page):
 
 
 def test_everything_public_is_documented():
-    sections = [schema.Scenario, schema.Figure, channel.NetworkSection, channel.Channel]
+    sections = [schema.Scenario, channel.NetworkSection, channel.Channel]
+    sections += [presentation.Figure, presentation.Table, presentation.Column]
+    sections += [presentation.MethodLook, presentation.MethodStyle]
     sections += [constraints.Constraints, constraints.Shaping, constraints.Interference]
     methods = [method for table in METHODS.values() for method in table.values()]
     names = {key for model in sections + [m.options for m in methods] for key in model.model_fields}
