@@ -13,7 +13,7 @@ from nova_cli.experiment.cluster import connect, run_on_cluster
 from nova_cli.experiment.executors import run_debugging, run_locally, usable_cores
 from nova_cli.experiment.tasks import Task, pending_tasks
 from nova_cli.optim.result import Status
-from nova_cli.scenario.study import Study
+from nova_cli.scenario.study import Point, Study
 from nova_cli.store import format as fmt
 from nova_cli.store.files import write_csv
 from nova_cli.store.folder import RunFolder
@@ -39,6 +39,18 @@ class Settings:
     command: str = ""
 
 
+def _described(point: Point) -> SweepPoint:
+    problem = point.instances.instance(0).known
+    return SweepPoint(
+        values=tuple(map(fmt.sweep_text, point.values)),
+        realizations=point.instances.count,
+        code=tuple(choice.method.code_version(problem) for choice in point.methods),
+        channels=point.instances.channel_digest,
+        read_as_before=point.instances.read_as_before,
+        starts_as_before=not problem.varies_later_starts,
+    )
+
+
 def manifest_of(study: Study, settings: Settings) -> Manifest:
     """The manifest of a run that has yet to finish."""
     return Manifest(
@@ -46,17 +58,7 @@ def manifest_of(study: Study, settings: Settings) -> Manifest:
         command=settings.command,
         shard=settings.shard,
         scenario=study.resolved(),
-        points=[
-            SweepPoint(
-                values=tuple(map(fmt.sweep_text, point.values)),
-                realizations=point.instances.count,
-                code=tuple(choice.method.code_version() for choice in point.methods),
-                channels=point.instances.channel_digest,
-                read_as_before=point.instances.read_as_before,
-                starts_as_before=not point.instances.instance(0).known.varies_later_starts,
-            )
-            for point in study.points
-        ],
+        points=list(map(_described, study.points)),
         inputs=study.input_hashes,
         method_inputs=study.method_input_hashes,
         versions=versions(),

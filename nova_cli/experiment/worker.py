@@ -39,10 +39,11 @@ def serve(
     from nova_cli.methods.context import Context
     from nova_cli.optim.result import Status
     from nova_cli.trial.failures import described
-    from nova_cli.trial.scoring import Scored, run_scored
+    from nova_cli.trial.scoring import Extras, Scored, run_scored
     from nova_cli.trial.warm_up import warm_up
 
     shared: dict[str, Any] = {}
+    extras = Extras(task.scenario.save_solutions, task.scenario.stationarity)
     for choice in task.choices:
         clock = Clock(partial(reply, CLOCK)) if task.scenario.time_limit else Clock()
         starts = choice.starts or task.scenario.starts
@@ -56,7 +57,7 @@ def serve(
         try:
             with compiling_alone(lambda: reply(COMPILING, None)):
                 warm_up(task.scenario.problem, choice.method.name)
-            scored = run_scored(choice.method, choice.options, task.instance, context, keep)
+            scored = run_scored(choice.method, choice.options, task.instance, context, extras, keep)
         except (Exception, SystemExit) as error:
             if drafts:
                 scored = drafts[0]

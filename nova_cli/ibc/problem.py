@@ -33,7 +33,7 @@ class IbcProblem(Problem):
     @property
     def varies_later_starts(self) -> bool:
         """A station with one direction to send in has no other way to offer a new start."""
-        return bool((traces(self.network.projectors) < 1.5).any())
+        return bool((traces(self.limits.projectors) < 1.5).any())
 
     def from_factors(self, factors: Array) -> Array:
         return gram(factors)
@@ -51,8 +51,14 @@ class IbcProblem(Problem):
     def scaled(self, point: Array, gains: Array) -> Array:
         return point * gains[:, None, None]
 
-    def projected(self, point: Array) -> Array:
-        return self.network.projectors @ point @ self.network.projectors
+    def mapped(self, point: Array, matrices: Array) -> Array:
+        return matrices @ point @ adjoint(matrices)
+
+    @property
+    def subproblem_entries(self) -> int:
+        users, _, rx, tx = self.H.shape
+        rows = users * (1 + rx**2) + self.limits.count
+        return rows * max(users * tx**2, rows)
 
     def validated(self, answer: Array) -> Array:
         if np.abs(answer - adjoint(answer)).max() > 1e-6 * np.abs(answer).max():

@@ -60,7 +60,9 @@ class ActiveSet(LocalMethod[SomeProblem, StopRule]):
             options={"maxiter": options.max_iterations, "ftol": accuracy},
         )
         outcome = Outcome(start, Status.CONVERGED, iterations=result.nit)
-        finite = [x for x in [*iterates, result.x] if np.isfinite(x).all()]
+        if not np.array_equal(result.x, iterates[-1]):  # the callback sees no shortened last step
+            iterates.append(result.x)
+        finite = [x for x in iterates if np.isfinite(x).all()]
         solved = result.success and _meets_targets(problem, last := programme.point(finite[-1]))
         if not solved:
             limited = result.status == _ITERATION_LIMIT_CODE
@@ -71,6 +73,6 @@ class ActiveSet(LocalMethod[SomeProblem, StopRule]):
         points = chain([start], [last] if solved else map(programme.point, finite))
         outcome.point = max(points, key=lambda p: (_meets_targets(problem, p), problem.merit(p)))
         if options.trace:
-            objectives = (problem.traced(programme.point(x)) for x in finite[:-1] or finite)
+            objectives = (problem.traced(programme.point(x)) for x in finite)
             outcome.trace = [TracePoint(i, 0, 0, value) for i, value in enumerate(objectives)]
         return outcome

@@ -12,6 +12,7 @@ from nova_cli.methods.context import Context
 from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import Objective
 from nova_cli.model.problem import Problem
+from nova_cli.model.subspace import has_subspace
 from nova_cli.optim.result import Outcome
 
 SomeProblem = TypeVar("SomeProblem", bound=Problem)
@@ -48,14 +49,33 @@ class Method(ABC, Generic[SomeProblem, Options]):
     uses_starts = False
     gives_bound = False  # instead of a point
     distributed = False
+    needs_antennas = False  # as users' code does, so that no `Subspace` will do
+    works_on_factors = False  # with no array for every pair of a user and a covariance
 
     @abstractmethod
     def run(self, problem: SomeProblem, context: Context, options: Options) -> Outcome:
         """Solve a problem that it lacks nothing for. This call is what `seconds` times."""
 
-    def code_version(self) -> str:
-        """Changes whenever the same options could give other numbers."""
-        return f"{self.name} {self.revision}"
+    def revision_for(self, problem: SomeProblem) -> int:
+        """Its `revision`, unless a change has moved the numbers of some problems only."""
+        return self.revision
+
+    def code_version(self, problem: SomeProblem) -> str:
+        """Changes whenever the same options could give other numbers for such a problem."""
+        within = " in a subspace" * self.takes_subspace(problem)
+        return f"{self.name} {self.revision_for(problem)}{within}"
+
+    def takes_subspace(self, problem: SomeProblem) -> bool:
+        """Whether it is handed the problem in a `Subspace`."""
+        return not self.needs_antennas and has_subspace(problem)
+
+    def working_entries(self, problem: SomeProblem) -> int:
+        """The size of its largest array. By default, constraint rows against covariances."""
+        (users, stations, _, tx), streams = problem.H.shape, len(problem.stream_bs)
+        if self.works_on_factors:
+            return users * problem.H.shape[2] * streams * problem.rank
+        rows = users * (1 + problem.rank**2) + stations
+        return max(rows * streams * tx**2, rows**2, problem.limits.count * stations * tx**2)
 
     def for_realization(self, realization: int) -> Self:
         """Itself with only the data that one realisation needs, to be sent to a worker."""

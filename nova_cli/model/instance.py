@@ -1,5 +1,6 @@
 """One realisation: the problem that a method is given, and the one that it is scored on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from nova_cli.model.problem import Problem
@@ -20,3 +21,8 @@ class Instance:
     def exact(cls, problem: Problem) -> "Instance":
         """With perfect knowledge of the channels."""
         return cls(problem, problem)
+
+    def changed(self, change: Callable[[Problem], Problem]) -> "Instance":
+        """With the same change made to both problems."""
+        known = change(self.known)
+        return Instance(known, known if self.actual is self.known else change(self.actual))

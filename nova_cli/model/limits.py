@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint
+from nova_cli.arrays import Array, adjoint, gram, traces
 from nova_cli.kernels.packing import pack
 
 
@@ -24,32 +24,62 @@ class Constraint(Flag):
     ALL = LINEAR | PEAKS | TARGETS
 
 
-class Peak(NamedTuple):
-    """Σ_j λ_max(Gᴴ Q_j G) ≤ 1 over the streams j of one base station."""
+def _concerned(G: Array) -> Array:
+    return np.abs(G).max(axis=(1, 2)) > 0
 
-    bs: int
-    G: Array  # [tx, any]
+
+class Peak(NamedTuple):
+    """Σ_j λ_max(G_kᴴ Q_j G_k) ≤ 1 over the streams j, where k is j's station."""
+
+    G: Array  # [bs, tx, any]; zero for the stations that it does not concern
+
+    @property
+    def stations(self) -> Array:
+        """Those that it concerns, [bs] of bool."""
+        return _concerned(self.G)
 
 
 @dataclass(frozen=True)
 class Limits:
     """Limits on S_k, the sum of base station k's covariances divided by its budget.
 
-    Cap c reads Σ_k tr(caps[c, k] S_k) ≤ 1; the first caps are the budgets, one per station.
+    Each cap keeps a load at or below 1. The loads of the first caps weigh the antennas' powers, and
+    those of the others add up powers along directions, so that none needs a tx × tx matrix:
+
+        Σ_k Σ_a antenna_caps[c, k, a] S_k[a, a],        Σ_k tr(G_kᴴ S_k G_k) with G = directions[c].
+
     Nulls, and antennas that a station lacks, confine S_k to the range of projectors[k].
     """
 
-    caps: Array  # [cap, bs, tx, tx]
+    antenna_caps: Array  # [cap, bs, tx], starting with the budgets
+    budget_count: int
     projectors: Array  # [bs, tx, tx]
+    directions: tuple[Array, ...] = ()  # each [bs, tx, any]
     peaks: tuple[Peak, ...] = ()
 
     @classmethod
     def budgets(cls, antennas: Array) -> "Limits":
         """Only a power budget for each station; `antennas` is [bs]."""
         stations, tx = len(antennas), int(max(antennas))
-        eye = np.eye(tx, dtype=complex)
         present = np.arange(tx) < np.asarray(antennas)[:, None]
-        return cls(np.eye(stations)[:, :, None, None] * eye, present[:, :, None] * eye)
+        shares = np.repeat(np.eye(stations)[:, :, None], tx, axis=2)
+        return cls(shares, stations, present[:, :, None] * np.eye(tx, dtype=complex))
+
+    @property
+    def count(self) -> int:
+        """The number of caps."""
+        return len(self.antenna_caps) + len(self.directions)
+
+    @cached_property
+    def forbids_directions(self) -> bool:
+        """Whether any projector is not the identity."""
+        return bool((traces(self.projectors) < self.projectors.shape[1] - 0.5).any())
+
+    @cached_property
+    def caps(self) -> Array:
+        """The matrices C [cap, bs, tx, tx] of the loads Σ_k tr(C_k S_k)."""
+        diagonal = self.antenna_caps[..., None] * np.eye(self.projectors.shape[1], dtype=complex)
+        return np.concatenate([diagonal, *(gram(G)[None] for G in self.directions)])
 
     @cached_property
     def solver_caps(self) -> Array:
@@ -58,9 +88,8 @@ class Limits:
         Power outside the allowed range then reaches nobody and counts against the budget alone,
         so projecting their answer keeps it feasible and changes no rate.
         """
-        stations = len(self.projectors)
-        others = self.projectors @ self.caps[stations:] @ self.projectors
-        return np.concatenate([self.caps[:stations], others])
+        others = self.projectors @ self.caps[self.budget_count :] @ self.projectors
+        return np.concatenate([self.caps[: self.budget_count], others])
 
     @cached_property
     def packed_caps(self) -> Array:
@@ -69,7 +98,8 @@ class Limits:
 
     @cached_property
     def _involved(self) -> Array:
-        return np.abs(self.caps).max(axis=(2, 3)) > 0
+        directed = [_concerned(G)[None] for G in self.directions]
+        return np.concatenate([self.antenna_caps.any(axis=2), *directed])
 
     def loads(self, covariances: Array, bs: Array) -> Array:
         """Per station, the largest left side among the caps and peaks that it takes part in.
@@ -77,11 +107,15 @@ class Limits:
         `covariances` is [stream, tx, tx], and `bs` [stream] says who sends each.
         """
         sums = station_sums(covariances, bs, len(self.projectors))
-        caps = (self.caps.reshape(len(self.caps), -1) @ sums.conj().ravel()).real
+        powers = np.einsum("kaa->ka", sums).real
+        caps = self.antenna_caps.reshape(-1, powers.size) @ powers.ravel()
+        caps = np.append(caps, [np.vdot(G, sums @ G).real for G in self.directions])
         loads = np.max(self._involved * caps[:, None], axis=0)
-        for station, G in self.peaks:
-            shaped = adjoint(G) @ covariances[bs == station] @ G
-            loads[station] = max(loads[station], np.linalg.eigvalsh(shaped)[:, -1].sum())
+        for peak in self.peaks:
+            concerned = peak.stations[bs]
+            G = peak.G[bs[concerned]]
+            load = np.linalg.eigvalsh(adjoint(G) @ covariances[concerned] @ G)[:, -1].sum()
+            loads = np.maximum(loads, load * peak.stations)
         return loads
 
 

@@ -41,13 +41,21 @@ class Network:
         used = self.carriers[np.arange(len(self.carriers)), self.stream_bs]
         return self.limits.projectors[self.stream_bs] * used[:, :, None] * used[:, None, :]
 
+    @cached_property
+    def forbids_directions(self) -> bool:
+        """Whether any of the `projectors` is not the identity."""
+        all_antennas = self.carriers[np.arange(len(self.carriers)), self.stream_bs].all()
+        return self.limits.forbids_directions or not all_antennas
+
     def shrinkage(self, covariances: Array) -> Array:
         """Factors ≤ 1, [stream], that bring unit-budget covariances within every cap and peak."""
         return 1 / np.maximum(self.limits.loads(covariances, self.stream_bs), 1)[self.stream_bs]
 
     def violation(self, covariances: Array) -> float:
         """The largest relative excess over a limit, share of forbidden power, or negative power."""
-        leaked = traces(covariances - self.projectors @ covariances)
+        leaked = np.zeros(1)
+        if self.forbids_directions:
+            leaked = traces(covariances) - np.vecdot(self.projectors, covariances).sum(axis=1).real
         total = max(np.abs(traces(covariances)).max(), np.finfo(float).tiny)
         negative = -np.linalg.eigvalsh(covariances).min()
         excess = self.limits.loads(covariances, self.stream_bs).max() - 1

@@ -70,6 +70,8 @@ class Problem(ABC):
     @cached_property
     def channels(self) -> Array:
         """`unit_channels` without the forbidden directions: what solvers work on."""
+        if not self.limits.forbids_directions:
+            return self.unit_channels
         return self.unit_channels @ self.limits.projectors
 
     @cached_property
@@ -114,8 +116,18 @@ class Problem(ABC):
         """The point with each stream's power multiplied by its gain."""
 
     @abstractmethod
+    def mapped(self, point: Array, matrices: Array) -> Array:
+        """The point whose streams send A x in place of x, for A [stream, any, tx]."""
+
+    @property
+    @abstractmethod
+    def subproblem_entries(self) -> int:
+        """The size of the largest matrix in a Newton step of NOVA's subproblem."""
+
     def projected(self, point: Array) -> Array:
         """The point without its forbidden directions."""
+        network = self.network
+        return self.mapped(point, network.projectors) if network.forbids_directions else point
 
     def validated(self, answer: Array) -> Array:
         """A finite array of a point's shape from outside, as a point. May raise an InputError."""
@@ -146,7 +158,9 @@ class Problem(ABC):
     def random_start(self, rng: np.random.Generator) -> Array:
         """Gaussian factors, scaled so that each station spends all that its limits allow."""
         bs, tx = self.stream_bs, self.H.shape[3]
-        factors = self.network.projectors @ complex_normal(rng, len(bs), tx, self.rank)
+        factors = complex_normal(rng, len(bs), tx, self.rank)
+        if self.network.forbids_directions:
+            factors = self.network.projectors @ factors
         spent = station_sums(traces(gram(factors)), bs, len(self.power))
         return self.within_limits(self.scaled(self.from_factors(factors), 1 / spent[bs]))
 

@@ -109,8 +109,13 @@ class MulticastProblem(Problem):
     def scaled(self, point: Array, gains: Array) -> Array:
         return point * np.sqrt(gains)[:, None]
 
-    def projected(self, point: Array) -> Array:
-        return (self.network.projectors @ point[:, :, None])[:, :, 0]
+    def mapped(self, point: Array, matrices: Array) -> Array:
+        return (matrices @ point[:, :, None])[:, :, 0]
+
+    @property
+    def subproblem_entries(self) -> int:
+        unknowns = 2 * len(self.stream_bs) * self.H.shape[3]
+        return unknowns * (unknowns + 2 * len(self.stream) + self.limits.count)
 
     def solution_arrays(self, answer: Array) -> dict[str, Array]:
         return super().solution_arrays(answer) | {"group": self.stream}

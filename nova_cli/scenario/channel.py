@@ -24,6 +24,7 @@ from nova_cli.spelling import (
 MAX_CELLS = 256
 MAX_USERS = 10_000
 MAX_ANTENNAS = 512
+MAX_INSTANCE_ENTRIES = 2**26
 MAX_WORKING_ENTRIES = 2**27
 
 Users = OneOrMany[Annotated[Count, between(1, MAX_USERS)]]

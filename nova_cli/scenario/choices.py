@@ -10,6 +10,8 @@ from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
 from nova_cli.methods.method import Method
 from nova_cli.model.problem import Problem
+from nova_cli.model.subspace import Subspace, has_subspace
+from nova_cli.scenario.channel import MAX_WORKING_ENTRIES
 from nova_cli.scenario.from_file import FromFile
 from nova_cli.scenario.inputs import Inputs, blaming
 from nova_cli.scenario.presentation import METHOD_KEYS, MethodLook
@@ -116,6 +118,28 @@ def resolve_method(
     return Choice(method, label, entry.starts, options, look)
 
 
+def _check_size(method: Method[Any, Any], problem: Problem, key: str) -> None:
+    """Refuse a method whose arrays would not fit, and name those whose would."""
+    if method.working_entries(problem) <= MAX_WORKING_ENTRIES:
+        return
+    smaller = Subspace.of(problem).restricted(problem) if has_subspace(problem) else problem
+
+    def entries(some: Method[Any, Any]) -> int:
+        return some.working_entries(problem if some.needs_antennas else smaller)
+
+    if entries(method) > MAX_WORKING_ENTRIES:
+        others = FAMILIES[problem.kind].methods.values()
+        able = [
+            m.name for m in others if not m.lacks(problem) and entries(m) <= MAX_WORKING_ENTRIES
+        ]
+        cure = f"these fit: {', '.join(able)}" if able else "use a smaller network"
+        raise KeyedError(
+            key,
+            f"on this network {method.name} needs matrices of {entries(method):.1e} entries, and "
+            f"the limit is {MAX_WORKING_ENTRIES:.1e}; {cure}",
+        )
+
+
 def resolve_methods(
     entries: list[MethodEntry], problem: Problem, place: Place, inputs: Inputs
 ) -> list[Choice]:
@@ -123,6 +147,7 @@ def resolve_methods(
     choices: list[Choice] = []
     for position, entry in enumerate(entries):
         choice = resolve_method(entry, problem, place, inputs, key := f"methods.{position}")
+        _check_size(choice.method, problem, key)
         if any(choice.label == earlier.label for earlier in choices):
             raise KeyedError(key, f"'{choice.label}' appears twice; give each its own `label`")
         choices.append(choice)

@@ -29,6 +29,7 @@ class FromFile(Method[internal.Problem, PrecoderFile]):
     options = PrecoderFile
     objectives = (Objective,)
     constraints = Constraint.ALL
+    needs_antennas = works_on_factors = True
 
     file_hash: str = ""
     precoders: Array | Mapping[int, Array] = field(default_factory=dict)  # by realisation
@@ -41,8 +42,8 @@ class FromFile(Method[internal.Problem, PrecoderFile]):
         precoders = read_precoders(options, problem, place, inputs)
         return cls(inputs.hashes[options.path], precoders)
 
-    def code_version(self) -> str:
-        return f"{super().code_version()} {self.file_hash}"
+    def code_version(self, problem: internal.Problem) -> str:
+        return f"{super().code_version(problem)} {self.file_hash}"
 
     def for_realization(self, realization: int) -> Self:
         return replace(self, precoders={realization: np.array(self.precoders[realization])})

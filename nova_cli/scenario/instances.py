@@ -18,7 +18,7 @@ from nova_cli.scenario.design import Origin, ProblemBuilder
 from nova_cli.scenario.inputs import Inputs, blaming
 from nova_cli.scenario.receipt import Receipt
 from nova_cli.scenario.schema import Scenario
-from nova_cli.scenario.sizes import check_working_size, resolve_sizes
+from nova_cli.scenario.sizes import check_size, resolve_sizes
 from nova_cli.scenario.values import one_each
 from nova_cli.spelling import KeyedError
 
@@ -46,7 +46,8 @@ class Instances:
         sizes = dealt = resolve_sizes(scenario, self.stored)
         if self.stored and scenario.channel.drop_blocked:
             self.stored, sizes = without_blocked(self.stored, dealt)
-        check_working_size(sizes)
+        long_term = scenario.channel.csi == "long_term"  # whose links have up to tx rows
+        check_size(sizes, int((sizes.tx_antennas if long_term else sizes.rx_antennas).max()))
         self.sizes = sizes
         users, cells = len(sizes.stream), len(sizes.tx_antennas)
         self.count = scenario.realizations or (

@@ -82,6 +82,15 @@ class _Builder:
                 yield k, G, entry
 
 
+def _by_station(links: Sequence[tuple[int, Array]], stations: int) -> Array:
+    """[bs, tx, any]: each station's matrices side by side, padded with zeros."""
+    joined = {k: np.hstack([G for other, G in links if other == k]) for k, _ in links}
+    stacked = np.zeros((stations, *max(G.shape for G in joined.values())), complex)
+    for k, G in joined.items():
+        stacked[k, :, : G.shape[1]] = G
+    return stacked
+
+
 def build_limits(
     given: Constraints,
     kinds: Mapping[str, Constraint],
@@ -91,38 +100,36 @@ def build_limits(
 ) -> Limits:
     """The transmit limits. `kinds` says what each key in force is to the family's solvers."""
     stations, tx = len(antennas), int(antennas.max())
-    if stations**2 * tx**2 * (1 + tx * bool(given.per_antenna)) > MAX_WORKING_ENTRIES:
+    if given.per_antenna and (stations * tx) ** 2 > MAX_WORKING_ENTRIES:
         raise KeyedError(
-            "network",
+            "constraints.per_antenna",
             f"{stations} cells of {tx} antennas are beyond the limit of {MAX_WORKING_ENTRIES:.1e} "
             "matrix entries",
         )
-    _warn_of_idle_keys(given, inputs)
     builder, budgets = _Builder(antennas, inputs), Limits.budgets(antennas)
-    caps: list[list[tuple[int, Array]]] = []  # each as the factors G of its stations' G Gᴴ
+    antenna_caps = budgets.antenna_caps
     if given.per_antenna:
-        columns = np.diag(
-            one_each(given.per_antenna, tx, "constraints.per_antenna", "antenna") ** -0.5
-        )
-        caps += [[(k, columns[:, [a]])] for k in range(stations) for a in range(antennas[k])]
+        shares = one_each(given.per_antenna, tx, "constraints.per_antenna", "antenna")
+        bs, antenna = np.nonzero(np.arange(tx) < antennas[:, None])
+        each = np.zeros((len(bs), stations, tx))
+        each[np.arange(len(bs)), bs, antenna] = 1 / shares[antenna]
+        antenna_caps = np.concatenate([antenna_caps, each])
+    directions: list[Array] = []
     peaks: list[Peak] = []
     for key, entries in (("soft_shaping", given.soft_shaping), ("peak_power", given.peak_power)):
         for k, G, entry in builder.each(entries, key):
+            stacked = _by_station([(k, G / np.sqrt(entry.limit))], stations)
             if kinds[key] is Constraint.PEAKS:
-                peaks.append(Peak(k, G / np.sqrt(entry.limit)))
+                peaks.append(Peak(stacked))
             else:
-                caps.append([(k, G / np.sqrt(entry.limit))])
+                directions.append(stacked)
     for position, receiver in enumerate(given.interference or ()):
         key, gains = f"constraints.interference.{position}", power / 10 ** (receiver.limit_db / 10)
         links = [
             link for entry in receiver.channels() for link in builder.matrices(entry, key, False)
         ]
-        caps.append([(k, G * np.sqrt(gains[k])) for k, G in links])
+        directions.append(_by_station([(k, G * np.sqrt(gains[k])) for k, G in links], stations))
 
-    matrices = np.zeros((len(caps), stations, tx, tx), complex)
-    for matrix, cap in zip(matrices, caps, strict=True):
-        for k, G in cap:
-            matrix[k] += gram(G)
     nulls = list(builder.each(given.null_directions, "null_directions"))
     projectors = budgets.projectors.copy()
     for station in {k for k, _, _ in nulls}:
@@ -132,4 +139,4 @@ def build_limits(
                 "constraints.null_directions", f"leaves station {station} no direction to send in"
             )
         projectors[station] -= gram(basis)
-    return Limits(np.concatenate([budgets.caps, matrices]), projectors, tuple(peaks))
+    return Limits(antenna_caps, stations, projectors, tuple(directions), tuple(peaks))

@@ -74,6 +74,8 @@ class Scenario(Design):
     """Random feasible starts, of which each method keeps its best."""
     save_solutions: bool = False
     """Store each trial's instance and answer as an .npz file."""
+    stationarity: bool = True
+    """false leaves that column empty, and saves the subproblem that it costs."""
     time_limit: Annotated[Positive, between(1e-3, 1e6)] | None = None
     """Seconds after which a trial is stopped and recorded as failed."""
     figures: list[Figure] | None = None

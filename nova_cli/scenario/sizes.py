@@ -9,8 +9,8 @@ from nova_cli.channels.axes import StoredChannels
 from nova_cli.scenario.channel import (
     MAX_ANTENNAS,
     MAX_CELLS,
+    MAX_INSTANCE_ENTRIES,
     MAX_USERS,
-    MAX_WORKING_ENTRIES,
     NetworkSection,
 )
 from nova_cli.scenario.schema import Scenario
@@ -98,16 +98,14 @@ def resolve_sizes(scenario: Scenario, stored: StoredChannels | None) -> Sizes:
     return Sizes(stream, serving_bs, tx, rx)
 
 
-def check_working_size(sizes: Sizes) -> None:
-    """Refuse a network whose subproblems, of constraint rows against variables, would not fit."""
-    tx, rx = sizes.tx_antennas, sizes.rx_antennas
-    cells, users, streams = len(tx), len(rx), int(sizes.stream.max()) + 1
-    rows = users * (1 + int(rx.max()) ** 2) + cells
-    entries = rows * max(streams * int(tx.max()) ** 2, rows)
-    if entries > MAX_WORKING_ENTRIES:
-        found = f"{cells} cells, {users} users and {tx.max()}×{rx.max()} antennas"
+def check_size(sizes: Sizes, rows_per_link: int) -> None:
+    """Refuse a network whose channels or covariances would not fit, whatever the method."""
+    (cells, tx), users = (len(sizes.tx_antennas), int(sizes.tx_antennas.max())), len(sizes.stream)
+    entries = max(users * cells * rows_per_link * tx, (int(sizes.stream.max()) + 1) * tx**2)
+    if entries > MAX_INSTANCE_ENTRIES:
+        found = f"{cells} cells, {users} users and {tx}×{sizes.rx_antennas.max()} antennas"
         raise KeyedError(
             "network",
-            f"{found} need matrices of {entries:.1e} entries; the limit is "
-            f"{MAX_WORKING_ENTRIES:.1e}",
+            f"{found} need arrays of {entries:.1e} entries; "
+            f"the limit is {MAX_INSTANCE_ENTRIES:.1e}",
         )

@@ -15,7 +15,8 @@ from nova_cli.store.manifest import Manifest
 
 # These alter no number, or belong to the points and recipes.
 _PRESENTATION = ("figures", "table", "description", "time_limit")
-_NOT_SETTINGS = ("realizations", "sweep", "methods", "starts", "save_solutions", *_PRESENTATION)
+_IN_RECIPES = ("methods", "starts", "save_solutions", "stationarity")
+_NOT_SETTINGS = ("realizations", "sweep", *_IN_RECIPES, *_PRESENTATION)
 _NOT_OPTIONS = ("name", "label", "legend", "style", "starts")
 
 
@@ -28,6 +29,7 @@ class Recipe(NamedTuple):
     starts: str
     saves_solutions: bool
     channels: str | None
+    stationarity: bool = True
 
 
 def _sweep_key(key: str) -> str:
@@ -56,6 +58,7 @@ def recipe(manifest: Manifest, point: int, method: int) -> Recipe:
         starts="" if built_in and not built_in.uses_starts else str(starts),
         saves_solutions=bool(manifest.scenario.get("save_solutions")),
         channels=at.channels,
+        stationarity=manifest.setting(point, "stationarity") is not False,
     )
 
 
@@ -63,7 +66,7 @@ def acceptable(manifest: Manifest, point: int, method: int) -> list[Recipe]:
     """The recipes whose rows can serve for this one, starting with itself."""
     found = [own := recipe(manifest, point, method)]
     built_in = manifest.family.methods.get(manifest.scenario["methods"][method]["name"])
-    at, revised = manifest.points[point], built_in and built_in.revision > 1
+    at, revised = manifest.points[point], built_in and own.code != f"{built_in.name} 1"
     if at.read_as_before and (at.starts_as_before or own.starts in ("", "1")) and not revised:
         found.append(own._replace(code=format_1_code(manifest, method), channels=None))
     found += [other._replace(saves_solutions=True) for other in found]
@@ -83,6 +86,7 @@ def _changes(old: Recipe, new: Recipe, read_as_before: bool) -> list[str]:
         if shown(before, key) != shown(after, key)
     ]
     changes += [f"starts was {old.starts} and is now {new.starts}"] * (old.starts != new.starts)
+    changes += ["`stationarity` has changed"] * (old.stationarity != new.stationarity)
     changes += ["solutions are now saved"] * (new.saves_solutions > old.saves_solutions)
     if changes or old.channels == new.channels or (old.channels is None and read_as_before):
         return changes or ["its code has changed"]

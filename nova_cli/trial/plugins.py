@@ -68,7 +68,7 @@ class Plugin(Method[internal.Problem, PluginOptions]):
     options = PluginOptions
     objectives = (Objective,)
     constraints = Constraint.ALL
-    uses_starts = True
+    uses_starts = needs_antennas = works_on_factors = True
 
     def __init__(
         self, name: str, function: str, code: UserCode | None = None, swept: Collection[str] = ()
@@ -83,7 +83,7 @@ class Plugin(Method[internal.Problem, PluginOptions]):
                 return getattr(self.code.module(), self.function)
             return installed_plugins()[self.function].load()
 
-    def code_version(self) -> str:
+    def code_version(self, problem: internal.Problem) -> str:
         if self.code:
             return f"{self.function} {self.code.meaning}"
         return _installed_version(self.function)

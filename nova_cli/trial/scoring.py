@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -14,11 +14,18 @@ from nova_cli.methods.iterative import FEASIBILITY_TOLERANCE
 from nova_cli.methods.method import Method
 from nova_cli.model.instance import Instance
 from nova_cli.model.problem import Problem
-from nova_cli.optim.loop import SubproblemError
+from nova_cli.model.subspace import Subspace
 from nova_cli.optim.result import Outcome, Status, TracePoint
+from nova_cli.trial.stationarity import stationarity
 
 _BLAS = ThreadpoolController()
-_SUBPROBLEM_ERROR = 1e-4  # the largest relative error that its solvers let pass
+
+
+class Extras(NamedTuple):
+    """The parts of a result that can cost more than the method did."""
+
+    answer: bool = True
+    stationarity: bool = True
 
 
 @dataclass(frozen=True)
@@ -33,24 +40,6 @@ class Scored:
     trace: list[TracePoint] = field(default_factory=list)
     metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own columns
     traceback: str = ""  # of a failure
-
-
-def stationarity(problem: Problem, point: Array) -> float:
-    """The relative gain that NOVA's convex subproblem still guarantees at a feasible point.
-
-    It lies in [0, 1], and is 0 exactly at the d-stationary points, eq. (6). NaN if it is unknown.
-    """
-    try:
-        promised = FAMILIES[problem.kind].promised_objective(problem, point)
-    except (SubproblemError, np.linalg.LinAlgError, MemoryError):
-        return np.nan
-    reached = problem.evaluate(point)
-    size, gain = max(abs(promised), abs(reached)), problem.objective.sense * (promised - reached)
-    # The point itself is feasible there, so a loss shows that the subproblem was not solved. So
-    # does 0 against 0: every user's channel allows it some rate.
-    if not (size > 0 and gain >= -_SUBPROBLEM_ERROR * size):
-        return np.nan
-    return max(gain, 0.0) / size
 
 
 def _checked_status(outcome: Outcome, left: float) -> tuple[Status, str]:
@@ -68,7 +57,8 @@ def _why_infeasible(problem: Problem, outcome: Outcome, violation: float) -> str
     return f"the answer {broken} by a relative {violation:.3g}"
 
 
-def _score(instance: Instance, outcome: Outcome, seconds: float) -> Scored:
+def _score(instance: Instance, outcome: Outcome, seconds: float) -> tuple[Scored, Array | None]:
+    """The result without its extras, and the point that was scored."""
     problem, actual, family = instance.known, instance.actual, FAMILIES[instance.known.kind]
     columns = {
         "iterations": outcome.iterations,
@@ -77,12 +67,12 @@ def _score(instance: Instance, outcome: Outcome, seconds: float) -> Scored:
         "seconds": seconds + outcome.shared_seconds,
     }
     if outcome.status is Status.FAILED:
-        return Scored(outcome.status, outcome.message)
+        return Scored(outcome.status, outcome.message), None
     if outcome.bound is not None:
         bounds = {"objective": outcome.bound} | family.bounded_metrics(problem, outcome.bound)
-        return Scored(outcome.status, outcome.message, bounds | columns)
+        return Scored(outcome.status, outcome.message, bounds | columns), None
     if not np.isfinite(outcome.point).all():
-        return Scored(Status.FAILED, "the answer holds NaN or Inf")
+        return Scored(Status.FAILED, "the answer holds NaN or Inf"), None
     point, violation = problem.realisable(outcome.point), problem.violation(outcome.point)
     if violation <= FEASIBILITY_TOLERANCE:  # which must not earn it anything
         point = problem.within_limits(point)
@@ -95,14 +85,14 @@ def _score(instance: Instance, outcome: Outcome, seconds: float) -> Scored:
     if violation > FEASIBILITY_TOLERANCE:
         status, message = Status.INFEASIBLE, _why_infeasible(problem, outcome, violation)
     elif not np.isfinite(qualities).all():
-        return Scored(Status.FAILED, "the answer's rates or SINRs are not finite")
+        return Scored(Status.FAILED, "the answer's rates or SINRs are not finite"), None
     else:
         status, message = outcome.status, outcome.message
-    return Scored(status, message, columns, qualities, problem.to_physical(point), outcome.trace)
+    return Scored(status, message, columns, qualities, trace=outcome.trace), point
 
 
-def _with_stationarity(problem: Problem, outcome: Outcome, scored: Scored) -> Scored:
-    left = stationarity(problem, problem.within_limits(problem.realisable(outcome.point)))
+def _with_stationarity(problem: Problem, outcome: Outcome, scored: Scored, point: Array) -> Scored:
+    left = stationarity(problem, point)
     status, message = _checked_status(outcome, left)
     columns = scored.columns | {"stationarity": left}
     return replace(scored, status=status, message=message, columns=columns)
@@ -113,19 +103,33 @@ def run_scored(
     options: Any,
     instance: Instance,
     context: Context,
+    extras: Extras = Extras(),  # noqa: B008
     on_draft: Callable[[Scored], None] = lambda _: None,
 ) -> Scored:
     """Run a method on one BLAS thread, so that numbers and times do not depend on the cores.
 
-    `on_draft` gets the result before its stationarity, which can cost more than the method did.
+    `on_draft` gets the result before its stationarity.
     """
     method.prepare(instance.known, options)
     with _BLAS.limit(limits=1), np.errstate(all="ignore"):
-        problem = replace(instance.known)  # without the arrays that an earlier method cached
         with context.clock.running():
-            outcome = method.run(problem, context, options)
-        scored = replace(_score(instance, outcome, context.clock.seconds), metrics=outcome.metrics)
-        if scored.answer is None or scored.columns["violation"] > FEASIBILITY_TOLERANCE:
+            subspace = (
+                Subspace.of(instance.known) if method.takes_subspace(instance.known) else None
+            )
+            if subspace:
+                instance = instance.changed(subspace.restricted)
+            # A copy lacks the arrays that an earlier method cached.
+            outcome = method.run(replace(instance.known), context, options)
+        problem, (scored, point) = instance.known, _score(instance, outcome, context.clock.seconds)
+        scored = replace(scored, metrics=outcome.metrics)
+        if point is None:
+            return scored
+        if extras.answer:
+            answer = problem.to_physical(point)
+            scored = replace(
+                scored, answer=subspace.lifted(problem, answer) if subspace else answer
+            )
+        if scored.columns["violation"] > FEASIBILITY_TOLERANCE or not extras.stationarity:
             return scored
         on_draft(scored)
-        return _with_stationarity(instance.known, outcome, scored)
+        return _with_stationarity(problem, outcome, scored, point)

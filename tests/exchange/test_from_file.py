@@ -160,7 +160,10 @@ def test_only_new_contents_cost_new_trials(nova, scenario):
 
     def versions(*settings):
         points = load_study(path, settings=settings).points
-        return {point.methods[0].method.code_version() for point in points}
+        return {
+            point.methods[0].method.code_version(point.instances.instance(0).known)
+            for point in points
+        }
 
     np.savez("v.npz", V=precoders(2, 2, 2, 4), **marks)
     nova("run", path, "--debug")

@@ -10,7 +10,6 @@ from nova_cli.ibc.distributed.adaptive import AdaptiveCoordinator
 from nova_cli.ibc.distributed.literal import LiteralCoordinator
 from nova_cli.ibc.distributed.simulation import IbcSimulation
 from nova_cli.methods.distributed import DistributedOptions
-from nova_cli.model.limits import Limits
 from nova_cli.model.problem import Problem
 from nova_cli.multicast.distributed.simulation import MulticastOptions, MulticastSimulation
 from tests.support import (
@@ -31,9 +30,9 @@ CENTRAL = {"ibc": "nova_slack", "multicast": "nova1"}
 
 def with_antenna_caps(problem):
     stations, tx = problem.H.shape[1::2]
-    caps = np.einsum("kl,ta,ab->ktlab", np.eye(stations), np.eye(tx), np.eye(tx)) * tx / 1.1
-    all_caps = np.concatenate([problem.limits.caps, caps.reshape(-1, stations, tx, tx)])
-    limits = Limits(all_caps, problem.limits.projectors)
+    caps = np.eye(stations * tx).reshape(-1, stations, tx) * tx / 1.1
+    all_caps = np.concatenate([problem.limits.antenna_caps, caps])
+    limits = replace(problem.limits, antenna_caps=all_caps)
     return replace(problem, network=replace(problem.network, limits=limits))
 
 

@@ -12,7 +12,7 @@ import nova_cli
 from nova_cli.families import FAMILIES
 from nova_cli.methods import clock
 from nova_cli.methods.context import Context
-from nova_cli.trial.scoring import stationarity
+from nova_cli.trial.stationarity import stationarity
 from tests import truth
 from tests.support import METHODS, SMALL_IBC, instance, solved, start_of
 

@@ -38,9 +38,7 @@ class _Model:
         self.row_user = np.concatenate([levelled, logged, floored])
         counted = len(levelled) + len(logged)
         self.floors = np.concatenate([np.zeros(counted), surrogate.floors[floored]])
-        self.profile, self.log_weights = np.zeros(
-            (2, len(self.row_user) + len(problem.limits.caps))
-        )
+        self.profile, self.log_weights = np.zeros((2, len(self.row_user) + problem.limits.count))
         self.profile[: len(levelled)] = form.profile[levelled]
         self.log_weights[len(levelled) : counted] = form.logarithmic[logged]
 
@@ -112,7 +110,7 @@ class _Model:
         share = 0.18 / (tx * self.membership.sum(axis=1)[bs])
         added = (vectors * (share[:, None] / values)[:, None, :]) @ adjoint(vectors)
         start = 0.8 * surrogate.anchor + added + 1e-13 * np.eye(tx) * np.abs(surrogate.anchor).max()
-        cap_spread = np.full(len(problem.limits.caps), 0.1)
+        cap_spread = np.full(problem.limits.count, 0.1)
         return start, np.concatenate([spread[self.row_user], cap_spread])
 
 

@@ -35,10 +35,9 @@ def formulate(surrogate: Surrogate) -> tuple[cp.Problem, list[cp.Expression]]:
     S = [sum(Q[j] for j in np.flatnonzero(bs == k)) for k in range(stations)]
     for cap in problem.limits.solver_caps:
         constraints.append(sum(_inner(A, S[k]) for k, A in enumerate(cap) if A.any()) <= 1)
-    for k, G in problem.limits.peaks:
-        G = problem.limits.projectors[k] @ G
-        peaks = [cp.lambda_max(adjoint(G) @ Q[j] @ G) for j in np.flatnonzero(bs == k)]
-        constraints.append(sum(peaks) <= 1)
+    for peak in problem.limits.peaks:
+        G, concerned = (problem.limits.projectors @ peak.G)[bs], np.flatnonzero(peak.stations[bs])
+        constraints.append(sum(cp.lambda_max(adjoint(G[j]) @ Q[j] @ G[j]) for j in concerned) <= 1)
 
     noise = gram(np.linalg.inv(surrogate.received_factors))
     proximal = surrogate.tau_covariance * sum(

@@ -129,7 +129,7 @@ class NativeSolver:
             problem.weights,
         )
         self.tuning = tuning
-        self.multipliers = np.zeros(2 * len(problem.stream) + len(problem.limits.caps))
+        self.multipliers = np.zeros(2 * len(problem.stream) + problem.limits.count)
         self.margin = 1.0
 
     def solve(self, vector: Array) -> tuple[Array, int]:
