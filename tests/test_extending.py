@@ -57,7 +57,7 @@ def test_a_toy_objective_and_method_run_from_a_scenario(extended, nova, scenario
 @pytest.mark.parametrize(
     ("problem", "objective", "able"),
     [
-        ("ibc", "harmonic_mean", "active_set, isotropic"),
+        ("ibc", "harmonic_mean", "active_set, mrt, zf, rzf, bd, isotropic"),
         ("ibc", "priced_rate", "nova, nova_slack, isotropic"),
         ("multicast", "harmonic_mean", "active_set"),
         ("multicast", "priced_rate", ""),

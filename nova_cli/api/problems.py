@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from nova_cli.api.arguments import as_input_errors, as_lists
 from nova_cli.arrays import Array
 from nova_cli.channels.axes import StoredChannels
+from nova_cli.families import FAMILIES
 from nova_cli.ibc import IBC
-from nova_cli.methods.context import Context
+from nova_cli.methods.context import RANDOM_START, Context
 from nova_cli.model.instance import Instance
 from nova_cli.multicast import MULTICAST
 from nova_cli.scenario.choices import resolve_method
@@ -146,13 +147,17 @@ class _Randomness(Section):
 def solve(
     problem: Problem, method: str, *, starts: int = 1, seed: int = 1, **options: Any
 ) -> Solution:
-    """Run a method with its options, from the starts that a scenario's realisation 0 gets."""
+    """Run a method with its options, from the starts that a scenario's realisation 0 gets.
+
+    As in a scenario's entry, `start` may stand among the options.
+    """
     with as_input_errors():
         random = validated(_Randomness, as_lists({"starts": starts, "seed": seed}))
         entry = validated(MethodEntry, {"name": method, **as_lists(options)}, "method")
         alone = Place(realizations=1, swept={}, settings={})
         choice = resolve_method(entry, problem._problem, alone, Inputs(Path()), "method")
-    context = Context(random.seed, 0, random.starts)
+    first = FAMILIES[problem.kind].named_starts.get(choice.start or RANDOM_START)
+    context = Context(random.seed, 0, random.starts, first_start=first)
     scored = run_scored(choice.method, choice.options, Instance.exact(problem._problem), context)
     numbers = {
         name: scored.columns.get(name, np.nan)

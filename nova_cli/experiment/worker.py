@@ -47,7 +47,8 @@ def serve(
     for choice in task.choices:
         clock = Clock(partial(reply, CLOCK)) if task.scenario.time_limit else Clock()
         starts = choice.starts or task.scenario.starts
-        context = Context(task.scenario.seed, task.realization, starts, shared, clock)
+        first = task.scenario.family.named_starts.get(choice.start or task.scenario.start)
+        context = Context(task.scenario.seed, task.realization, starts, shared, clock, first)
         drafts: list[Scored] = []
 
         def keep(draft: Scored, drafts: list[Scored] = drafts) -> None:

@@ -1,12 +1,16 @@
 """The IBC as the runner sees it."""
 
+from functools import partial
 from types import MappingProxyType
 
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.ibc.linear.beams import matched, regularised
+from nova_cli.ibc.linear.powers import equal_start
 from nova_cli.ibc.methods.active_set import IbcActiveSet
 from nova_cli.ibc.methods.gsjbr import Gsjbr
+from nova_cli.ibc.methods.linear import Bd, Mrt, Rzf, Zf
 from nova_cli.ibc.methods.maxmin_wmmse import MaxMinWmmse
 from nova_cli.ibc.methods.nova import Nova
 from nova_cli.ibc.methods.nova_fast import NovaFast
@@ -36,6 +40,9 @@ class Ibc(Family[IbcProblem]):
     columns = MappingProxyType(
         {"min_rate": "Minimum rate (bit/s/Hz)", "sum_rate": "Sum rate (bit/s/Hz)"}
     )
+    named_starts = MappingProxyType(
+        {Mrt.name: partial(equal_start, matched), Rzf.name: partial(equal_start, regularised)}
+    )
 
     def deal_users(self, cells: int, census: Census) -> tuple[Array, Array]:
         serving_bs = np.repeat(np.arange(cells), census.users("users_per_cell", cells, "cell", 2))
@@ -63,5 +70,9 @@ IBC = Ibc(
         Sjbr(),
         Gsjbr(),
         IbcActiveSet(),
+        Mrt(),
+        Zf(),
+        Rzf(),
+        Bd(),
     ]
 )

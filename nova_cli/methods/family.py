@@ -1,11 +1,12 @@
 """What a family of design problems is. Each is one package that exports one `Family`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, Generic, Protocol
 
 from nova_cli.arrays import Array
+from nova_cli.methods.context import RANDOM_START
 from nova_cli.methods.method import Look, Method, SomeProblem
 from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import Quality
@@ -41,6 +42,8 @@ class Family(ABC, Generic[SomeProblem]):
     quality_in_db: bool  # whether its distribution is drawn in decibels
     columns: Mapping[str, str]  # its own columns of trials.csv, and their axis labels
     decibel_columns: Mapping[str, str] = MappingProxyType({})  # of those, each with its linear twin
+    # The values of `start` besides random. Each gives a point within the limits.
+    named_starts: Mapping[str, Callable[[SomeProblem], Array]] = MappingProxyType({})
 
     def __init__(self, methods: Iterable[Method[SomeProblem, Any]]) -> None:
         self.methods = {method.name: method for method in methods}
@@ -54,6 +57,11 @@ class Family(ABC, Generic[SomeProblem]):
     def target_key(self) -> str:
         """The constraint that sets the users' least qualities."""
         return next(key for key, kind in self.constraints.items() if kind is Constraint.TARGETS)
+
+    @property
+    def start_names(self) -> list[str]:
+        """The values that `start` may take."""
+        return [RANDOM_START, *self.named_starts]
 
     @property
     def looks(self) -> dict[str, Look]:

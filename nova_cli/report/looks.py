@@ -38,7 +38,9 @@ def own_look(entry: dict[str, Any]) -> MethodLook:
 
 def styles_of(methods: list[dict[str, Any]], looks: dict[str, Look]) -> dict[str, dict[str, Any]]:
     """Line properties by label. A method's second entry in a run, or a plug-in, gets a spare."""
-    spares = zip(*map(itertools.cycle, (_SPARE_COLOURS, _SPARE_MARKERS, DASHES)), strict=False)
+    taken = {looks[method["name"]].marker for method in methods if method["name"] in looks}
+    markers = sorted(_SPARE_MARKERS, key=lambda marker: marker in taken)
+    spares = zip(*map(itertools.cycle, (_SPARE_COLOURS, markers, DASHES)), strict=False)
     labels = [method["label"] for method in methods]
     free = {name: look for name, look in looks.items() if name not in labels}
     styles = {}

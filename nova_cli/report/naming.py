@@ -28,6 +28,7 @@ _KEY_NAMES = {
     "channel.correlation": "Antenna correlation",
     "weights": "Weights",
     "starts": "Random starts",
+    "start": "First start",
 }
 _COSTS = {  # the columns in which lower is better
     "power": "Transmit power / noise power",

@@ -37,6 +37,7 @@ MARKS = {
     "P": ("oplus", "oplus*", 0),
     "X": ("otimes", "otimes*", 0),
     "1": ("Mercedes star flipped", "Mercedes star flipped", 0),
+    "2": ("Mercedes star", "Mercedes star", 0),
     ".": ("*", "*", 0),
     "_": ("-", "-", 0),
     "|": ("|", "|", 0),

@@ -8,6 +8,7 @@ from typing import Any
 
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
+from nova_cli.methods.context import OWN_START
 from nova_cli.methods.method import Method
 from nova_cli.model.problem import Problem
 from nova_cli.model.subspace import Subspace, has_subspace
@@ -15,11 +16,18 @@ from nova_cli.scenario.channel import MAX_WORKING_ENTRIES
 from nova_cli.scenario.from_file import FromFile
 from nova_cli.scenario.inputs import Inputs, blaming
 from nova_cli.scenario.presentation import METHOD_KEYS, MethodLook
-from nova_cli.scenario.schema import MethodEntry
+from nova_cli.scenario.schema import MethodEntry, StartName, check_start
 from nova_cli.scenario.sweep_marks import Place
-from nova_cli.spelling import KeyedError, canonical, suggestion, validated
+from nova_cli.spelling import KeyedError, Section, canonical, suggestion, validated
 from nova_cli.trial.plugins import Plugin, installed_plugins, loading
 from nova_cli.trial.user_code import UserCode
+
+
+class MethodStart(Section):
+    """The key of a method's entry that a plug-in may claim for an option."""
+
+    start: StartName | None = None
+    """Overrides the scenario's `start` for this method."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,7 @@ class Choice:
     starts: int | None  # None for the scenario's
     options: Any
     look: MethodLook = field(default_factory=MethodLook)
+    start: str | None = None  # None for the scenario's
 
     def described(self) -> dict[str, Any]:
         """The entry with every default filled in, and its `legend` and `style` if it has them."""
@@ -40,6 +49,8 @@ class Choice:
             f"option.{key}" if key in METHOD_KEYS else key: value
             for key, value in self.options.model_dump(mode="json").items()
         }
+        entry |= {"start": self.start} if self.start else {}
+        options |= {OWN_START: True} if "start" in options else {}
         return entry | options | self.look.model_dump(mode="json")
 
     def for_realization(self, realization: int) -> "Choice":
@@ -96,6 +107,19 @@ def _look_keys(entry: MethodEntry, method: Method[Any, Any]) -> list[str]:
     ]
 
 
+def _take_start(given: dict[str, Any], method: Method[Any, Any], kind: str) -> str | None:
+    """Remove `start` from an entry's keys, unless a plug-in can be called with it."""
+    keys = [key for key in given if canonical(key) == "start"]
+    if isinstance(method, Plugin):
+        keys = [key for key in keys if not method.takes_option(key)]
+    start = validated(MethodStart, {key: given.pop(key) for key in keys}).start
+    if start:
+        if not method.uses_starts:
+            raise KeyedError("start", f"{method.name} uses no start; remove the key")
+        check_start(start, kind)
+    return start
+
+
 def resolve_method(
     entry: MethodEntry, problem: Problem, place: Place, inputs: Inputs, key: str
 ) -> Choice:
@@ -103,6 +127,7 @@ def resolve_method(
     with blaming(key):
         method = _method(entry.name, problem.kind, place, inputs)
         look_keys, given = _look_keys(entry, method), dict(entry.model_extra or {})
+        start = _take_start(given, method, problem.kind)
     look = validated(MethodLook, {name: given.pop(name) for name in look_keys}, key)
     options = validated(method.options, given, key)
     if missing := method.lacks(problem):
@@ -115,7 +140,7 @@ def resolve_method(
         if isinstance(method, FromFile):
             method = method.read(options, problem, place, inputs)
     label = " ".join((entry.label or "").split()) or " ".join(method.name.split())
-    return Choice(method, label, entry.starts, options, look)
+    return Choice(method, label, entry.starts, options, look, start)
 
 
 def _check_size(method: Method[Any, Any], problem: Problem, key: str) -> None:

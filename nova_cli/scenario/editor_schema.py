@@ -5,7 +5,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from nova_cli.families import FAMILIES
-from nova_cli.scenario.choices import offered_methods
+from nova_cli.scenario.choices import MethodStart, offered_methods
 from nova_cli.scenario.presentation import MethodLook
 from nova_cli.scenario.schema import Scenario
 
@@ -41,7 +41,9 @@ def editor_schema() -> dict[str, Any]:
             entry.setdefault(key, {k: v for k, v in option.items() if k != "default"})
     entry["name"] = name
     look = MethodLook.model_json_schema()
-    entry |= look["properties"]
+    entry |= look["properties"] | MethodStart.model_json_schema()["properties"]
+    # A plug-in may have an option of that name.
+    entry["start"]["anyOf"].append({})
     schema["$defs"] |= look["$defs"]
     columns = schema["$defs"]["Table"]["properties"]["columns"]["anyOf"][0]
     columns["items"] = {"anyOf": [columns["items"], {"type": "string"}]}

@@ -5,22 +5,34 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from nova_cli.families import FAMILIES
+from nova_cli.methods.context import RANDOM_START
 from nova_cli.scenario.channel import Channel, NetworkSection
 from nova_cli.scenario.constraints import Decibels
 from nova_cli.scenario.design import Design
 from nova_cli.scenario.presentation import Figure, Table
 from nova_cli.scenario.values import OneOrMany
-from nova_cli.spelling import Count, Index, KeyedError, Positive, between
+from nova_cli.spelling import Count, Index, KeyedError, Positive, between, one_of
 
 MAX_REALIZATIONS = 1_000_000
 MAX_STARTS = 100_000
 
 Starts = Annotated[Count, between(1, MAX_STARTS)]
 Seed = Annotated[Index, between(0, 2**63 - 1)]
+StartName = Annotated[
+    str, one_of(lambda: dict.fromkeys(n for f in FAMILIES.values() for n in f.start_names))
+]
+
+
+def check_start(name: str, kind: str) -> None:
+    """Refuse a `start` that belongs to another family."""
+    if name not in (known := FAMILIES[kind].start_names):
+        raise KeyedError(
+            "start", f"the {kind} problem has no start {name}; use {' or '.join(known)}"
+        )
 
 
 class MethodEntry(BaseModel):
-    """A method. The further keys are its options, and its `legend` and `style`."""
+    """A method. The further keys are its options, and its `start`, `legend` and `style`."""
 
     model_config = ConfigDict(extra="allow", frozen=True, use_attribute_docstrings=True)
 
@@ -72,6 +84,8 @@ class Scenario(Design):
     channel: Channel = Channel()
     starts: Starts = 1
     """Random feasible starts, of which each method keeps its best."""
+    start: StartName = RANDOM_START
+    """The first of them: random, or for the IBC the answer of mrt or rzf."""
     save_solutions: bool = False
     """Store each trial's instance and answer as an .npz file."""
     stationarity: bool = True
@@ -96,6 +110,7 @@ class Scenario(Design):
             raise KeyedError(absolute[0], "power_dbm and noise_dbm go together")
         if self.family.multi_antenna_users and self.channel.csi == "long_term":
             raise KeyedError("channel.csi", "only multicast takes long-term CSI")
+        check_start(self.start, self.problem)
         dealing = {key for family in FAMILIES.values() for key in family.size_keys}
         for key, value in self.network:
             if value is not None and key in dealing and key not in self.family.size_keys:

@@ -9,15 +9,16 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from nova_cli.methods.context import OWN_START, RANDOM_START
 from nova_cli.spelling import canonical
 from nova_cli.store.format_1 import format_1_code
 from nova_cli.store.manifest import Manifest
 
 # These alter no number, or belong to the points and recipes.
 _PRESENTATION = ("figures", "table", "description", "time_limit")
-_IN_RECIPES = ("methods", "starts", "save_solutions", "stationarity")
+_IN_RECIPES = ("methods", "starts", "start", "save_solutions", "stationarity")
 _NOT_SETTINGS = ("realizations", "sweep", *_IN_RECIPES, *_PRESENTATION)
-_NOT_OPTIONS = ("name", "label", "legend", "style", "starts")
+_NOT_OPTIONS = ("name", "label", "legend", "style", "starts", OWN_START)
 
 
 class Recipe(NamedTuple):
@@ -26,7 +27,7 @@ class Recipe(NamedTuple):
     point: str
     code: str
     options: str
-    starts: str
+    starts: str  # how many, and the first unless it is random
     saves_solutions: bool
     channels: str | None
     stationarity: bool = True
@@ -37,12 +38,26 @@ def _sweep_key(key: str) -> str:
     return re.sub(r"^methods\..*\.", "methods.", key)
 
 
+def _start_is_option(manifest: Manifest, method: int) -> bool:
+    """Whether the entry's `start` goes to a plug-in, as all did before scenarios had that key."""
+    return OWN_START in manifest.scenario["methods"][method] or "start" not in manifest.scenario
+
+
+def _starts(manifest: Manifest, point: int, method: int) -> str:
+    count = manifest.option(point, method, "starts") or manifest.setting(point, "starts")
+    own = None if _start_is_option(manifest, method) else manifest.option(point, method, "start")
+    first = canonical(own or manifest.setting(point, "start") or RANDOM_START)
+    return str(count) if first == RANDOM_START else f"{count} (start: {first})"
+
+
 def _options(manifest: Manifest, point: int, method: int) -> dict[str, Any]:
     """Those that are not at their defaults, so that an upgrade may add options."""
     entry = manifest.scenario["methods"][method]
     built_in = manifest.family.methods.get(entry["name"])
     fields = built_in.options.model_fields if built_in else {}
     given = {key: manifest.option(point, method, key) for key in entry if key not in _NOT_OPTIONS}
+    if not _start_is_option(manifest, method):
+        given.pop("start", None)
     return {k: v for k, v in given.items() if k not in fields or v != fields[k].default}
 
 
@@ -50,12 +65,11 @@ def recipe(manifest: Manifest, point: int, method: int) -> Recipe:
     """The recipe of a method at a sweep point."""
     at, keys = manifest.points[point], map(_sweep_key, manifest.scenario["sweep"])
     built_in = manifest.family.methods.get(manifest.scenario["methods"][method]["name"])
-    starts = manifest.option(point, method, "starts") or manifest.setting(point, "starts")
     return Recipe(
         point=json.dumps(sorted(zip(keys, at.values, strict=True), key=lambda pair: pair[0])),
         code=at.code[method],
         options=json.dumps(_options(manifest, point, method), sort_keys=True),
-        starts="" if built_in and not built_in.uses_starts else str(starts),
+        starts="" if built_in and not built_in.uses_starts else _starts(manifest, point, method),
         saves_solutions=bool(manifest.scenario.get("save_solutions")),
         channels=at.channels,
         stationarity=manifest.setting(point, "stationarity") is not False,

@@ -98,6 +98,14 @@ class Plugin(Method[internal.Problem, PluginOptions]):
         file = getattr(sys.modules.get(entry.module), "__file__", None) if entry else None
         return Path(file).parent if file else None
 
+    def takes_option(self, name: str) -> bool:
+        """Whether the function can be given that keyword, besides the problem and the start."""
+        try:
+            inspect.signature(self.load()).bind_partial(None, None, **{name: None})
+        except TypeError:
+            return False
+        return True
+
     def _supplied(self, options: PluginOptions, context: Context) -> dict[str, Any]:
         """The arguments that the function asks us for, by having parameters of their names."""
         signature = inspect.signature(self.load())

@@ -63,6 +63,11 @@ def cases(keys):
     ]
 
 
+def network_for(kind, name):
+    """Three antennas cannot null two users with two each."""
+    return NETWORKS[kind] | ({"rx_antennas": 1} if name in ("zf", "bd") else {})
+
+
 def covariances(result):
     answer = result.answer
     return answer if answer.ndim == 3 else answer[:, :, None] * answer[:, None].conj()
@@ -71,8 +76,9 @@ def covariances(result):
 @pytest.mark.parametrize(("kind", "name", "key"), cases(CONSTRAINTS))
 def test_a_constraint_binds_and_holds(kind, name, key):
     entry, load = CONSTRAINTS[key]
-    problem = instance(kind, network=NETWORKS[kind], constraints={key: entry})
+    problem = instance(kind, network=network_for(kind, name), constraints={key: entry})
     slow = kind == "ibc" and (key == "peak_power" or "order" in name)
+    slow &= METHODS[kind][name].uses_starts
     result = solved(problem, name, **({"max_iterations": 6} if slow else {}))
     assert result.status in ("converged", "iteration_limit"), result.message
     assert 1 - 1e-3 < load(covariances(result)) <= 1 + 1e-6
@@ -82,12 +88,13 @@ def test_a_constraint_binds_and_holds(kind, name, key):
 @pytest.mark.parametrize(("kind", "name", "key"), cases(["null_directions"]))
 def test_a_null_holds_and_costs_no_more_than_its_dimension(kind, name, key):
     """With a null, three antennas are worth exactly the two directions that it leaves."""
-    problem = instance(kind, network=NETWORKS[kind], constraints={key: [30]})
-    result, free = solved(problem, name, 4), solved(instance(kind, network=NETWORKS[kind]), name)
+    network = network_for(kind, name)
+    problem = instance(kind, network=network, constraints={key: [30]})
+    result, free = solved(problem, name, 4), solved(instance(kind, network=network), name)
     assert np.abs(sums(covariances(result)) @ TOWARD_30).max() < 1e-9 * POWER
     assert np.abs(sums(covariances(free)) @ TOWARD_30).max() > 0.05 * POWER
 
-    narrower = instance(kind, network=NETWORKS[kind] | {"tx_antennas": 2})
+    narrower = instance(kind, network=network | {"tx_antennas": 2})
     narrower = replace(narrower, H=problem.H @ null_space(TOWARD_30.conj()[None]))
     expected = solved(narrower, name, 4).columns["objective"]
     assert result.columns["objective"] == pytest.approx(expected, rel=0.02)

@@ -44,6 +44,10 @@ def test_every_method_copes(kind, name, cells, streams, tx, size, snr_db, distor
         **{k: v for k, v in limits.items() if k in METHODS[kind][name].options.model_fields},
     )
 
+    if name in ("zf", "bd") and result.status == "failed":
+        assert "linearly dependent" in result.message
+        assert streams * size > tx or distortion in ("identical users", "rank one")
+        return
     assert result.status in ("converged", "iteration_limit", "stalled"), result.message
     assert result.status == "converged" or result.message
     if name == "sdp_bound":
@@ -56,7 +60,7 @@ def test_every_method_copes(kind, name, cells, streams, tx, size, snr_db, distor
     else:
         reached = truth.sinrs(problem.H, result.answer, problem.serving_bs, problem.stream).min()
         assert result.columns["objective"] == pytest.approx(reached, rel=1e-6)
-    if name not in ("wmmse", "sjbr", "gsjbr", "sdr_g"):  # these do not seek max-min stationarity
+    if METHODS[kind][name].uses_starts and not METHODS[kind][name].aim:  # it seeks max-min
         assert result.columns["objective"] >= problem.evaluate(start_of(problem)) * (1 - 1e-6)
         # A rate bound is a difference of log dets, which resolves nothing of a rate this small.
         unknowable = kind == "ibc" and result.columns["objective"] < 1e-11

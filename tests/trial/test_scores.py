@@ -17,7 +17,7 @@ from tests import truth
 from tests.support import METHODS, SMALL_IBC, instance, solved, start_of
 
 
-@pytest.mark.parametrize("name", METHODS["ibc"])
+@pytest.mark.parametrize("name", [name for name, m in METHODS["ibc"].items() if m.uses_starts])
 def test_a_trace_holds_the_scenarios_objective(name):
     problem = instance(network=SMALL_IBC, weights=[1, 2, 1, 3], snr_db=20)
     result = solved(problem, name, trace=True, max_iterations=30)

@@ -1,0 +1,1 @@
+"""Linear precoding: beams in closed form, and the powers that they carry."""

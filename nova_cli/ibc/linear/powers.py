@@ -1,0 +1,143 @@
+"""The powers p [user, beam] of fixed beams B [user, tx, beam], as shares of the budgets.
+
+User u sends Q_u = B_u diag(p_u) B_uᴴ. Choosing p is itself an IBC problem, in which every user has
+a sender of its own, whose antennas are the beams and whose covariance must be diagonal. Each cap
+then weighs those antennas' powers, so the programme of `active_set` solves it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nova_cli.arrays import Array, adjoint, gram, traces
+from nova_cli.ibc.linear.beams import Precoder, stations, unit_beams
+from nova_cli.ibc.methods.active_set import CholeskyFactored
+from nova_cli.ibc.problem import IbcProblem
+from nova_cli.methods.active_set import ActiveSet
+from nova_cli.methods.context import Context
+from nova_cli.methods.iterative import FEASIBILITY_TOLERANCE
+from nova_cli.model.limits import Limits
+from nova_cli.model.network import Network
+from nova_cli.model.objectives import MaxMin, RateUtility, SumRate
+from nova_cli.optim.options import StopRule
+from nova_cli.optim.result import Outcome, Status
+
+MAX_BEAMS = 1000  # SLSQP's matrices are dense, and a step's time grows with the cube of this
+_RULE = StopRule(relative_tolerance=1e-10, max_iterations=1000)
+_ROUNDS = 6
+_REVIVAL = 1e-2  # of the largest power: what a beam that was switched off sets out with again
+_SMALLEST_UNIT = 1e-9  # of the largest power, so that a silent user has a unit too
+_SETTLED = 1e-7  # a relative gain of a whole round that is not worth another
+
+
+def covariances(beams: Array, powers: Array) -> Array:
+    """Q [user, tx, tx]."""
+    return gram(beams * np.sqrt(powers)[:, None, :])
+
+
+def equal_powers(problem: IbcProblem, beams: Array) -> Array:
+    """Equal shares of each station's budget, scaled down as far as its other limits require."""
+    used, bs = beams.any(axis=1), problem.serving_bs
+    powers = used / np.bincount(bs, used.sum(axis=1))[bs, None]
+    return powers * problem.network.shrinkage(covariances(beams, powers))[:, None]
+
+
+def equal_start(precoder: Precoder, problem: IbcProblem) -> Array:
+    """The point of a precoder with its default options."""
+    beams = unit_beams(precoder, stations(problem))
+    return covariances(beams, equal_powers(problem, beams))
+
+
+def _over_beams(problem: IbcProblem, beams: Array) -> IbcProblem:
+    """The problem whose senders are the users, and whose antennas are their beams."""
+    given, bs, users = problem.limits, problem.serving_bs, np.arange(len(beams))
+    counts = beams.any(axis=1).sum(axis=1)
+    H = np.stack([problem.H[:, bs[j]] @ beams[j] for j in users], axis=1)
+    on_antennas = np.stack([given.antenna_caps[:, bs[j]] @ np.abs(beams[j]) ** 2 for j in users], 1)
+    along = [(np.abs(adjoint(G[bs]) @ beams) ** 2).sum(axis=1)[None] for G in given.directions]
+    present = np.arange(beams.shape[2]) < counts[:, None]
+    limits = Limits(
+        np.concatenate([on_antennas, *along]),
+        given.budget_count,
+        present[:, :, None] * np.eye(beams.shape[2], dtype=complex),
+    )
+    network = Network.cellular(problem.power[bs], users, users, counts, limits)
+    return replace(problem, H=H, network=network)
+
+
+def _diagonals(matrices: Array) -> Array:
+    return np.einsum("uaa->ua", matrices).real
+
+
+def _diagonal_matrices(diagonals: Array) -> Array:
+    return diagonals[:, :, None] * np.eye(diagonals.shape[1], dtype=complex)
+
+
+class _Amplitudes(CholeskyFactored):
+    """Real diagonal factors: one variable for each beam."""
+
+    def __init__(self, problem: IbcProblem) -> None:
+        super().__init__(problem)
+        self.free = 2 * np.flatnonzero(problem.limits.projectors)
+
+    def factorise(self, point: Array) -> Array:
+        return _diagonal_matrices(np.sqrt(_diagonals(point)))
+
+
+def _unit_weights(problem: IbcProblem, point: Array) -> Array:
+    """Weights that make the objective 1 here. SLSQP takes a tiny objective for a flat one."""
+    value = problem.evaluate(point)
+    if value > 0 and isinstance(problem.objective, MaxMin):
+        return problem.weights * value
+    if value > 0 and isinstance(problem.objective, SumRate):
+        return problem.weights / value
+    return problem.weights
+
+
+def _revived(problem: IbcProblem, point: Array) -> Array:
+    """With a little power on every beam. A zero amplitude is stationary even where power pays."""
+    if not isinstance(problem.objective, RateUtility):
+        return point
+    powers = _diagonals(point)
+    floors = _REVIVAL * powers.max() * _diagonals(problem.limits.projectors)
+    return problem.within_limits(_diagonal_matrices(np.maximum(powers, floors)))
+
+
+class _PowerControl(ActiveSet[IbcProblem]):
+    """SLSQP, restarted until that gains nothing: a worn Hessian estimate can stop it early."""
+
+    factored = _Amplitudes
+
+    def _round(self, problem: IbcProblem, start: Array, options: StopRule) -> Outcome:
+        """With each user's present power as its unit, as the powers can be 10⁸ apart."""
+        units = np.maximum(traces(start), _SMALLEST_UNIT * traces(start).max())
+        limits = replace(problem.limits, antenna_caps=problem.limits.antenna_caps * units[:, None])
+        network = replace(problem.network, power=problem.power * units, limits=limits)
+        rescaled = replace(problem, network=network, weights=_unit_weights(problem, start))
+        outcome = super().solve(rescaled, problem.scaled(start, 1 / units), options)
+        return replace(outcome, point=problem.scaled(outcome.point, units))
+
+    def solve(self, problem: IbcProblem, start: Array, options: StopRule) -> Outcome:
+        best = self._round(problem, start, options)
+        for _ in range(_ROUNDS - 1):
+            again = self._round(problem, _revived(problem, best.point), options)
+            best.iterations = again.iterations = best.iterations + again.iterations
+            if problem.violation(again.point) > FEASIBILITY_TOLERANCE:
+                break
+            before = problem.merit(best.point)
+            gain, noise = problem.merit(again.point) - before, _SETTLED * abs(before)
+            if gain > noise or (gain >= -noise and best.status is not Status.CONVERGED):
+                best = again
+            if not gain > noise:
+                break
+        return best
+
+
+def optimal_powers(problem: IbcProblem, beams: Array, context: Context) -> Outcome:
+    """The best powers that SLSQP finds from the equal ones, as covariances on the antennas."""
+    equal = _diagonal_matrices(equal_powers(problem, beams))
+    from_equal = replace(context, starts=1, first_start=lambda _: equal)
+    found = _PowerControl().run(_over_beams(problem, beams), from_equal, _RULE)
+    # It claims no stationarity: other directions would gain more.
+    point = covariances(beams, _diagonals(found.point))
+    return Outcome(point, found.status, found.message, found.iterations)
