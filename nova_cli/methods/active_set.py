@@ -10,7 +10,12 @@ from scipy.optimize import minimize
 from nova_cli.arrays import Array
 from nova_cli.methods.iterative import LocalMethod
 from nova_cli.methods.method import GREY, PURPLE, Look, SomeProblem
-from nova_cli.methods.smooth_programme import PROGRAMMES, Factored, smooth_programme
+from nova_cli.methods.smooth_programme import (
+    PROGRAMMES,
+    Factored,
+    SmoothProgramme,
+    smooth_programme,
+)
 from nova_cli.model.limits import Constraint
 from nova_cli.model.problem import Problem
 from nova_cli.optim.options import StopRule
@@ -43,8 +48,12 @@ class ActiveSet(LocalMethod[SomeProblem, StopRule]):
     constraints = Constraint.LINEAR | Constraint.TARGETS
     factored: Callable[[SomeProblem], Factored[SomeProblem]]
 
+    def programme(self, problem: SomeProblem) -> SmoothProgramme:
+        """What SLSQP is given."""
+        return smooth_programme(self.factored(problem))
+
     def solve(self, problem: SomeProblem, start: Array, options: StopRule) -> Outcome:
-        programme = smooth_programme(self.factored(problem))
+        programme = self.programme(problem)
         start = programme.adjusted(start)
         iterates = [programme.variables(start)]
         unit, size = programme.scales(iterates[0], problem.evaluate(start))

@@ -16,6 +16,7 @@ from nova_cli.ibc.problem import IbcProblem
 from nova_cli.methods.active_set import ActiveSet
 from nova_cli.methods.context import Context
 from nova_cli.methods.iterative import FEASIBILITY_TOLERANCE
+from nova_cli.methods.smooth_programme import SmoothProgramme
 from nova_cli.model.limits import Limits
 from nova_cli.model.network import Network
 from nova_cli.model.objectives import MaxMin, RateUtility, SumRate
@@ -25,6 +26,7 @@ from nova_cli.optim.result import Outcome, Status
 MAX_BEAMS = 1000  # SLSQP's matrices are dense, and a step's time grows with the cube of this
 _RULE = StopRule(relative_tolerance=1e-10, max_iterations=1000)
 _ROUNDS = 6
+_POSITIVE = 1e-100  # a rate at which every utility has a gradient
 _REVIVAL = 1e-2  # of the largest power: what a beam that was switched off sets out with again
 _SMALLEST_UNIT = 1e-9  # of the largest power, so that a silent user has a unit too
 _SETTLED = 1e-7  # a relative gain of a whole round that is not worth another
@@ -84,6 +86,19 @@ class _Amplitudes(CholeskyFactored):
         return _diagonal_matrices(np.sqrt(_diagonals(point)))
 
 
+class _Utility(SmoothProgramme):
+    """Maximise U(rates) itself. The level of a user who is switched off would make SLSQP stall."""
+
+    def __init__(self, model: _Amplitudes) -> None:
+        super().__init__(model, np.zeros((0, 0)))
+
+    def cost(self, x: Array) -> tuple[float, Array]:
+        V, objective, weights = self.factors(x), self.problem.objective, self.problem.weights
+        rates = np.maximum(self.model.rates(V), _POSITIVE)
+        slope = np.tensordot(objective.gradient(rates, weights), self.model.jacobian(V), 1)
+        return -objective.utility(rates, weights), -self._real(slope)
+
+
 def _unit_weights(problem: IbcProblem, point: Array) -> Array:
     """Weights that make the objective 1 here. SLSQP takes a tiny objective for a flat one."""
     value = problem.evaluate(point)
@@ -107,6 +122,11 @@ class _PowerControl(ActiveSet[IbcProblem]):
     """SLSQP, restarted until that gains nothing: a worn Hessian estimate can stop it early."""
 
     factored = _Amplitudes
+
+    def programme(self, problem: IbcProblem) -> SmoothProgramme:
+        if isinstance(problem.objective, RateUtility):
+            return _Utility(_Amplitudes(problem))
+        return super().programme(problem)
 
     def _round(self, problem: IbcProblem, start: Array, options: StopRule) -> Outcome:
         """With each user's present power as its unit, as the powers can be 10⁸ apart."""
