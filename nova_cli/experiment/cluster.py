@@ -11,6 +11,7 @@ from typing import Any
 from nova_cli.errors import InputError
 from nova_cli.experiment.executors import Results, as_finished
 from nova_cli.experiment.isolation import Worker
+from nova_cli.experiment.progress import Running
 from nova_cli.experiment.tasks import Task
 from nova_cli.trial.scoring import Scored
 
@@ -50,8 +51,13 @@ def connect(address: str) -> Iterator[Any]:
                 client.close()
 
 
-def run_on_cluster(tasks: Iterator[Task], client: Any, notify: Callable[[str], None]) -> Results:
-    """Results as they end. Dask gives the tasks of a lost worker to the others."""
+def run_on_cluster(
+    tasks: Iterator[Task], client: Any, notify: Callable[[str], None], running: Running
+) -> Results:
+    """Results as they end. Dask gives the tasks of a lost worker to the others.
+
+    A task counts as `running` from its submission.
+    """
     from distributed import KilledWorker
 
     address, next_notice = client.scheduler.address, 0.0
@@ -66,6 +72,7 @@ def run_on_cluster(tasks: Iterator[Task], client: Any, notify: Callable[[str], N
         return 8 + 3 * threads
 
     def submit(task: Task) -> Any:
+        running.add(task)
         return client.submit(_run_isolated, task, pure=False)
 
     def result(task: Task, future: Any) -> list[Scored]:
@@ -78,7 +85,9 @@ def run_on_cluster(tasks: Iterator[Task], client: Any, notify: Callable[[str], N
 
     try:
         for task, future in as_finished(tasks, submit, window):
-            yield task, result(task, future)
+            scores = result(task, future)
+            running.remove(task)
+            yield task, scores
     except (Exception, CancelledError) as error:
         if client.status != "running" or isinstance(error, OSError):
             raise OSError(f"lost the Dask scheduler at {address}") from None

@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Any
 
 from nova_cli.experiment.isolation import Worker
+from nova_cli.experiment.progress import Running
 from nova_cli.experiment.tasks import Task
 from nova_cli.experiment.worker import COMPILING, RESULT, serve
 from nova_cli.trial.scoring import Scored
@@ -47,7 +48,9 @@ def as_finished(
         yield task, future
 
 
-def run_locally(tasks: Iterator[Task], jobs: int, on_compiling: Callable[[], None]) -> Results:
+def run_locally(
+    tasks: Iterator[Task], jobs: int, on_compiling: Callable[[], None], running: Running
+) -> Results:
     """Results from `jobs` worker processes, as they end. Closing the generator ends the workers."""
     workers = [Worker(on_compiling) for _ in range(jobs)]
     idle: queue.LifoQueue[Worker] = queue.LifoQueue()
@@ -56,9 +59,11 @@ def run_locally(tasks: Iterator[Task], jobs: int, on_compiling: Callable[[], Non
 
     def run(task: Task) -> list[Scored]:
         worker = idle.get()
+        running.add(task)
         try:
             return worker.run(task)
         finally:
+            running.remove(task)
             idle.put(worker)
 
     threads = ThreadPoolExecutor(jobs)

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from nova_cli.experiment.cluster import connect, run_on_cluster
 from nova_cli.experiment.executors import run_debugging, run_locally, usable_cores
+from nova_cli.experiment.progress import LOG, TERMINAL, Running, ticking
 from nova_cli.experiment.tasks import Task, pending_tasks
 from nova_cli.optim.result import Status
 from nova_cli.scenario.study import Point, Study
@@ -122,12 +123,13 @@ def run_study(study: Study, path: Path, settings: Settings) -> Run:
                 notify(_COMPILING)
 
         tasks = pending_tasks(study, manifest.owned_trials(), folder.done)
+        running, pace = Running(), TERMINAL if sys.stderr.isatty() else LOG
         if settings.debug:
             results = run_debugging(tasks, announce)
         elif client is None:
-            results = run_locally(tasks, settings.jobs or usable_cores(), announce)
+            results = run_locally(tasks, settings.jobs or usable_cores(), announce, running)
         else:
-            results = run_on_cluster(tasks, client, notify)
+            results = run_on_cluster(tasks, client, notify, running)
         bar = tqdm(
             desc=study.name,
             total=total,
@@ -137,7 +139,7 @@ def run_study(study: Study, path: Path, settings: Settings) -> Run:
             mininterval=0.2 if sys.stderr.isatty() else 10,
             disable=not settings.progress or settings.debug or done == total,
         )
-        with closing(results), bar:
+        with closing(results), bar, ticking(bar, running, manifest, pace):
             for task, scores in results:
                 for key, scored in zip(task.keys, scores, strict=True):
                     _store(folder, task, key, scored)
