@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.dense import abs2, adjoint_of, eigh, product
+from nova_cli.kernels.dense import abs2, adjoint_of
 from nova_cli.kernels.jit import kernel
+from nova_cli.kernels.sized import matmul, spectrum
 
 
 @kernel
@@ -33,8 +34,8 @@ def budget_multiplier(eigenvalues: Array, energies: Array) -> float:
 @kernel
 def minimise_in_ball(A: Array, B: Array) -> Array:
     """The V = (A + ξI)⁻¹ B that minimises tr(Vᴴ A V) − 2 Re tr(Bᴴ V) over ‖V‖ ≤ 1, for A ⪰ 0."""
-    eigenvalues, basis = eigh(A)
-    rotated = product(adjoint_of(basis), B)
+    eigenvalues, basis = spectrum(A)
+    rotated = matmul(adjoint_of(basis), B)
     energies, floor = np.zeros(len(A)), 1e-100
     for i in range(len(A)):
         floor = max(floor, 1e-14 * eigenvalues[i])
@@ -46,4 +47,4 @@ def minimise_in_ball(A: Array, B: Array) -> Array:
     for i in range(len(A)):
         for j in range(B.shape[1]):
             rotated[i, j] *= 1.0 / (eigenvalues[i] + multiplier)
-    return product(basis, rotated)
+    return matmul(basis, rotated)

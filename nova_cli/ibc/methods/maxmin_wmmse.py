@@ -15,7 +15,8 @@ from functools import partial
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.ibc.methods.wmmse import MmseApproximation, MmseMethod
+from nova_cli.ibc.methods.wmmse import MmseMethod
+from nova_cli.ibc.mmse import MmseApproximation
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.kernels.dense import (
     add_gram,

@@ -1,29 +1,22 @@
-"""`wmmse` (Shi, Razaviyayn, Luo and He, 2011), and the receiver step that Max-Min WMMSE shares.
+"""`wmmse` (Shi, Razaviyayn, Luo and He, 2011).
 
-With Q = V Vᴴ, the MMSE receivers and weights at the current V give each rate a concave quadratic
-lower bound that is tight there. WMMSE maximises the weighted sum of those bounds over the budgets.
+It alternates the receiver step of `ibc/mmse.py` with a transmit step that maximises the weighted
+sum of that step's bounds. For station k's users u, with the least ξ_k ≥ 0 that keeps its budget,
+
+    V_u = (Σ_j w_j A_jkᴴ A_jk + ξ_k I)⁻¹ w_u A_ukᴴ B_u.
 """
+
+import math
 
 import numpy as np
 
 from nova_cli.arrays import Array, gram, leading_factors, traces
+from nova_cli.ibc.mmse import MmseApproximation, filtered
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.ibc.rates import noise_factors
 from nova_cli.kernels.ball import minimise_in_ball
-from nova_cli.kernels.dense import (
-    add_gram,
-    adjoint_of,
-    assign,
-    cholesky,
-    identity,
-    log_det,
-    product,
-    solve_lower,
-    solve_upper,
-    squared_norm,
-)
+from nova_cli.kernels.dense import adjoint_of
 from nova_cli.kernels.jit import kernel
-from nova_cli.methods.approximation import ProblemApproximation
+from nova_cli.kernels.sized import matmul
 from nova_cli.methods.iterative import LocalMethod
 from nova_cli.methods.method import ORANGE, Look
 from nova_cli.model.objectives import MaxMin, SumRate
@@ -43,69 +36,43 @@ class WmmseOptions(StopRule):
 
 
 @kernel
-def _mmse_bounds(H: Array, V: Array, bs: Array, noise: Array) -> tuple[Array, Array, Array]:
-    users, stations, _, tx = H.shape
-    streams = V.shape[2]
-    A = np.empty((users, stations, streams, tx), np.complex128)
-    B, c = np.empty((users, streams, streams), np.complex128), np.empty(users)
+def _transmit_terms(A: Array, B: Array, served: Array, weights: Array) -> tuple[Array, Array]:
+    """One station's Σ w AᴴA [tx, tx], and its users' w AᴴB side by side. This scales A by √w."""
+    users, streams, tx = A.shape
+    linear = np.empty((tx, len(served) * streams), np.complex128)
+    for i, u in enumerate(served):
+        for a, s in np.ndindex(tx, streams):
+            total = 0j
+            for t in range(s + 1):  # B is upper triangular
+                total += A[u, t, a].conjugate() * B[u, t, s]
+            linear[a, i * streams + s] = weights[u] * total
     for u in range(users):
-        signal = product(H[u, bs[u]], V[u])
-        solve_lower(noise[u], signal)
-        weight = identity(streams)
-        add_gram(weight, 1.0, signal)
-        cholesky(weight)
-        solve_upper(noise[u], signal)
-        receiver = adjoint_of(signal)
-        solve_lower(weight, receiver)
-        for k in range(stations):
-            assign(A[u, k], product(receiver, H[u, k]))
-        assign(B[u], adjoint_of(weight))
-        c[u] = log_det(weight) + streams - squared_norm(receiver)
-    return A, B, c
+        root = math.sqrt(weights[u])
+        for s, a in np.ndindex(streams, tx):
+            A[u, s, a] *= root
+    rows = A.reshape(users * streams, tx)
+    return matmul(adjoint_of(rows), rows), linear
 
 
 @kernel
-def _sum_rate_step(A: Array, B: Array, bs: Array, weights: Array) -> Array:
-    """The V that maximises the weighted sum of the bounds: one power multiplier per station."""
-    users, stations, streams, tx = A.shape
+def _sum_rate_step(H: Array, F: Array, B: Array, bs: Array, weights: Array) -> Array:
+    """The V above: one power multiplier per station."""
+    users, streams, tx = len(F), F.shape[1], H.shape[2]
     V = np.empty((users, tx, streams), np.complex128)
-    for k in range(stations):
-        quadratic, served = np.zeros((tx, tx), np.complex128), np.flatnonzero(bs == k)
-        for j in range(users):
-            add_gram(quadratic, weights[j], A[j, k])
-        linear = np.empty((tx, len(served) * streams), np.complex128)
-        for i, u in enumerate(served):
-            matched = product(adjoint_of(A[u, k]), B[u])
-            for a in range(tx):
-                for s in range(streams):
-                    linear[a, i * streams + s] = weights[u] * matched[a, s]
+    for k in range(len(H)):
+        served = np.flatnonzero(bs == k)
+        quadratic, linear = _transmit_terms(filtered(F, H[k]), B, served, weights)
         best = minimise_in_ball(quadratic, linear)
         for i, u in enumerate(served):
-            for a in range(tx):
-                for s in range(streams):
-                    V[u, a, s] = best[a, i * streams + s]
+            for a, s in np.ndindex(tx, streams):
+                V[u, a, s] = best[a, i * streams + s]
     return V
-
-
-class MmseApproximation(ProblemApproximation[IbcProblem]):
-    """Block ascent over precoders V [user, tx, streams], with Q = V Vᴴ."""
-
-    def answer(self, point: Array) -> Array:
-        return gram(point)
-
-    def bounds(self, V: Array) -> tuple[Array, Array, Array]:
-        """Update the MMSE receivers and weights, giving A, B and c of the tight lower bounds
-
-        rate_u ≥ c_u − ‖A_uu V_u − B_u‖² − Σ_{j≠u} ‖A_uj V_j‖²  (nats).
-        """
-        H, bs = self.problem.channels, self.problem.serving_bs
-        return _mmse_bounds(H, V, bs, noise_factors(H, gram(V), bs, False))
 
 
 class _SumRateApproximation(MmseApproximation):
     def solve(self, point: Array) -> Array:
-        A, B, _ = self.bounds(point)
-        return _sum_rate_step(A, B, self.problem.serving_bs, self.problem.weights)
+        F, B, _, _ = self.receivers(point)
+        return _sum_rate_step(self.H, F, B, self.problem.serving_bs, self.problem.weights)
 
 
 class MmseMethod(LocalMethod[IbcProblem, WmmseOptions]):
@@ -132,3 +99,4 @@ class Wmmse(MmseMethod):
     look = Look("WMMSE", ORANGE, "+", "-.")
     objectives, aim = (MaxMin, SumRate), SumRate
     approximation = _SumRateApproximation
+    works_on_factors = True
