@@ -1,6 +1,5 @@
 """What centralised NOVA shares between the families: the choice of a subproblem solver."""
 
-from abc import abstractmethod
 from importlib import import_module
 from typing import Literal, TypeVar
 
@@ -26,9 +25,9 @@ class CentralisedNova(LocalMethod[SomeProblem, Backends]):
 
     constraints = Constraint.ALL
 
-    @abstractmethod
     def native_lacks(self, problem: SomeProblem) -> str:
         """What the native solver cannot honour of a problem; empty if it can serve."""
+        return ""
 
     def uses_cvxpy(self, problem: SomeProblem, options: Backends) -> bool:
         """Whether the subproblems go to the twin."""

@@ -2,10 +2,12 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from nova_cli.multicast.subproblem.levels import levels_of
 from nova_cli.multicast.subproblem.native import NativeSolver
 from nova_cli.multicast.subproblem.reference import reference_solver
 from nova_cli.multicast.subproblem.surrogate import Iterate, Tuning, tight_iterate
-from tests.support import ONE_CELL, THREE_CELLS, instance, start_of
+from tests import truth
+from tests.support import METHODS, ONE_CELL, THREE_CELLS, aiming_at, instance, solved, start_of
 
 
 @pytest.mark.parametrize("second", [False, True])
@@ -48,3 +50,63 @@ def test_native_matches_the_papers_equations_as_printed(second):
     assert ours.levels[0] == pytest.approx(t.value, rel=1e-4)
     assert ours.bounds == pytest.approx(beta.value, rel=2e-3)
     assert np.abs(ours.v.view(complex) - W.value).max() < 2e-3
+
+
+OFF_MAX_MIN = [
+    ("max_min", True),
+    ("min_power", True),
+    *((objective, t) for objective in ("sum_rate", "geometric_mean") for t in (False, True)),
+]
+
+
+@pytest.mark.parametrize(("objective", "targeted"), OFF_MAX_MIN)
+@pytest.mark.parametrize(("second", "snr_db"), [(False, -10), (False, 25), (True, 10)])
+def test_native_matches_cvxpy_with_other_objectives_and_targets(
+    objective, targeted, second, snr_db
+):
+    limits = {"per_antenna": 0.3}
+    problem = instance("multicast", network=THREE_CELLS, snr_db=snr_db, constraints=limits)
+    start = start_of(problem)
+    problem = aiming_at(
+        objective,
+        problem,
+        weights=np.linspace(1, 2, 8 if objective == "max_min" else 4),
+        targets=0.95 * problem.qualities(start) * [1, 0, 1, 0, 1, 1, 1, 0] * targeted,
+    )
+    native, reference = (
+        solver(problem, Tuning(1e-5, 20.0 * second)) for solver in (NativeSolver, reference_solver)
+    )
+
+    def value(vector):
+        at = Iterate.of(problem, vector)
+        return levels_of(problem).merit(at.levels, lambda: at.v.view(complex))
+
+    vector = tight_iterate(problem, start)
+    for _ in range(6):
+        theirs, _ = reference.solve(vector)
+        vector, _ = native.solve(vector)
+        assert value(vector) == pytest.approx(value(theirs), rel=5e-5)
+        W = Iterate.of(problem, vector).v.view(complex)
+        assert problem.violation(W) <= 1e-6
+        assert problem.merit(W) >= value(vector) - 1e-6 * abs(value(vector))
+
+
+@pytest.mark.parametrize("name", ["nova1", "nova2"])
+@pytest.mark.parametrize("snr_db", [-40, 0, 10])
+def test_the_sum_rate_of_groups_that_do_not_interfere_is_water_filling(name, snr_db):
+    """At the lower SNRs that shuts the weakest group off."""
+    network = {"groups_per_cell": 3, "users_per_group": 1, "tx_antennas": 3}
+    problem = instance("multicast", network=network, snr_db=snr_db)
+    H = np.diag([2, 1.5, 0.5]).astype(complex)
+    problem = aiming_at("sum_rate", problem, H=H[:, None, None])
+    result = solved(problem, name, backend="native")
+    best = truth.water_filling_capacity(H, problem.power[0])
+    assert result.columns["objective"] == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize(("objective", "targeted"), [("max_min", False), *OFF_MAX_MIN])
+def test_only_plain_max_min_keeps_its_first_revision(objective, targeted):
+    problem = instance("multicast", network=ONE_CELL)
+    problem = aiming_at(objective, problem, targets=np.full(10, 0.1 * targeted))
+    revision = METHODS["multicast"]["nova2"].revision_for(problem)
+    assert revision == (2 if (objective, targeted) in OFF_MAX_MIN else 1)

@@ -52,10 +52,9 @@ class Nova1(CentralisedNova[MulticastProblem, NovaOptions]):
     options: type[NovaOptions] = NovaOptions
     objectives = tuple(LEVELS)
 
-    def native_lacks(self, problem: MulticastProblem) -> str:
-        if not isinstance(problem.objective, MaxMin):
-            return f"the objective {problem.objective.name}"
-        return "min_sinr_db" if problem.targets.any() else ""
+    def revision_for(self, problem: MulticastProblem) -> int:
+        plain = isinstance(problem.objective, MaxMin) and not problem.targets.any()
+        return self.revision if plain else self.revision + 1
 
     def _approximation(self, problem: MulticastProblem, options: NovaOptions) -> SlackApproximation:
         tuning = options.tuning()

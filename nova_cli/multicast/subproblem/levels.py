@@ -19,6 +19,10 @@ class Levels(ABC):
         self.problem = problem
 
     @abstractmethod
+    def promises(self) -> Array:
+        """The SINR that each user is promised per unit of each level, [level, user]."""
+
+    @abstractmethod
     def highest(self, sinrs: Array) -> Array:
         """The highest levels that these SINRs [user] allow."""
 
@@ -31,6 +35,9 @@ class CommonLevel(Levels):
     """One level, with SINR_u ≥ weight_u · t."""
 
     count = 1
+
+    def promises(self) -> Array:
+        return self.problem.weights[None]
 
     def highest(self, sinrs: Array) -> Array:
         return (sinrs / self.problem.weights).min(keepdims=True)
@@ -48,6 +55,9 @@ class GroupLevels(Levels):
         if problem.epigraph.profile.any() or problem.epigraph.power_costs.any():
             raise TypeError(f"{problem.objective.name} has terms other than the groups' rates")
 
+    def promises(self) -> Array:
+        return np.eye(self.count)[:, self.problem.stream]
+
     def highest(self, sinrs: Array) -> Array:
         return self.problem.group_minima(sinrs)
 
@@ -61,6 +71,9 @@ class NoLevels(Levels):
     """The power is smooth as it stands, and the targets alone bound the SINRs."""
 
     count = 0
+
+    def promises(self) -> Array:
+        return np.empty((0, len(self.problem.stream)))
 
     def highest(self, sinrs: Array) -> Array:
         return np.empty(0)

@@ -1,6 +1,6 @@
-"""The max-min subproblem, eq. (29), by Mehrotra's primal-dual interior-point method.
+"""The subproblem, eq. (29), by Mehrotra's primal-dual interior-point method.
 
-`rows` holds its constraints g ≤ 0, and `newton` the linear system of a step.
+`gain` holds its objective, `rows` its constraints g ≤ 0, and `newton` the linear system of a step.
 """
 
 import numpy as np
@@ -9,6 +9,17 @@ from nova_cli.arrays import Array
 from nova_cli.kernels.jit import kernel, lean_kernel
 from nova_cli.kernels.real import add_multiple, dot, step_to_boundary
 from nova_cli.multicast.problem import MulticastProblem
+from nova_cli.multicast.subproblem.demands import demands_of
+from nova_cli.multicast.subproblem.gain import (
+    KEPT_SHARE,
+    LEAST_LEVEL,
+    Gain,
+    Terms,
+    expand,
+    gain_at,
+    terms_of,
+)
+from nova_cli.multicast.subproblem.levels import levels_of
 from nova_cli.multicast.subproblem.newton import (
     Point,
     System,
@@ -16,7 +27,13 @@ from nova_cli.multicast.subproblem.newton import (
     factorise_system,
     solve_system,
 )
-from nova_cli.multicast.subproblem.rows import Subproblem, evaluate, quadratic_parts, subproblem_at
+from nova_cli.multicast.subproblem.rows import (
+    Demands,
+    Subproblem,
+    evaluate,
+    quadratic_parts,
+    subproblem_at,
+)
 from nova_cli.multicast.subproblem.surrogate import Tuning
 from nova_cli.optim.loop import SubproblemError
 
@@ -24,6 +41,7 @@ _MAX_STEPS = 100
 _TOLERANCE = 1e-7  # of the relative KKT error: a tenth of NOVA's default stop rule
 _USABLE_ERROR = 1e-5  # with more, the solve is repeated from further inside
 _STEP_FRACTION = 0.995  # of the way to the boundary
+_ABOVE_FLOOR = 0.5  # the least slack with which a floor starts
 
 
 @lean_kernel
@@ -40,8 +58,19 @@ def _newton_step(step: Point, s: System, p: Subproblem, at: Point, residual: Arr
 
 
 @lean_kernel
-def _mehrotra(at: Point, step: Point, s: System, p: Subproblem, g: Array) -> tuple[int, float]:
-    """Iterate from a point with the rows `g` and `s.J`. Returns the steps and the KKT error."""
+def _worth(gain: Gain, change: Array, first: int) -> float:
+    """The size of what a change of y's entries from `first` on does to the gain, to first order."""
+    total = 0.0
+    for i in range(first, len(change)):
+        total += abs(gain.gradient[i] * change[i])
+    return total
+
+
+@lean_kernel
+def _mehrotra(
+    at: Point, step: Point, s: System, p: Subproblem, gain: Gain, g: Array
+) -> tuple[int, float]:
+    """Iterate from a point where the rows are `g`. Returns the steps and the KKT error."""
     count, gap, error = len(g), dot(at.slacks, at.multipliers), np.inf
     for steps in range(1, _MAX_STEPS + 1):  # noqa: B007
         # Predict.
@@ -64,85 +93,111 @@ def _mehrotra(at: Point, step: Point, s: System, p: Subproblem, g: Array) -> tup
         for part in range(len(at)):
             add_multiple(at[part], length, step[part])
 
-        # Judge. The dual residual is of the size of what is left of the step.
-        evaluate(g, s.J, p, at.y, at.b)
-        dual_residual = (1.0 - length) * (abs(step.y[-1]) + gap)
+        # Judge. The dual residual is of the size of what is left of the step, and of what the
+        # gain's quadratic model missed.
+        evaluate(g, p, at.y, at.b)
+        dual_residual = (1.0 - length) * (_worth(gain, step.y, 0) + gap)
+        dual_residual += expand(gain, at.y, step.y, length)
         gap, infeasibility = dot(at.slacks, at.multipliers), 0.0
         error = dual_residual + gap
         for i in range(count):
             error += at.multipliers[i] * abs(g[i] + at.slacks[i])
             infeasibility = max(infeasibility, g[i])
-        error = max(error, infeasibility) / (1.0 + abs(at.y[-1]))
+        error = max(error, infeasibility) / (1.0 + _worth(gain, at.y, len(p.anchor)))
         if not error > _TOLERANCE:
             break
     return steps, error
 
 
+@lean_kernel
+def _start(at: Point, s: System, p: Subproblem, g: Array, margin: float) -> None:
+    """Move to the anchor, with slacks `margin` inside, and fill in `g` and J's constant entries.
+
+    The floors start with no residual. Being linear they then always hold, as the gain needs.
+    """
+    first, count = len(p.anchor), len(g)
+    for i in range(first):
+        at.y[i] = p.anchor[i]
+        for u in range(len(at.b)):
+            s.J[i, u] = -p.slopes[i, u]
+    for level in range(len(p.floors)):
+        at.y[first + level] = max(p.floors[level] + _ABOVE_FLOOR, 0.0)
+        s.J[first + level, count - len(p.floors) + level] = -1.0
+    evaluate(g, p, at.y, at.b)
+    for i in range(count):
+        at.slacks[i] = max(-g[i], 0.0) + (margin if i < count - len(p.floors) else 0.0)
+        at.multipliers[i] += 30.0 * margin * margin / (count * at.slacks[i])
+
+
+@lean_kernel
+def _apply(out: Array, iterate: Array, at: Point, user: Array, first: int) -> None:
+    """Write the vector (t, β, v) of a solution whose x starts at `first`."""
+    levels = len(at.y) - first
+    for level in range(levels):
+        out[level] *= 1.0 + at.y[first + level]
+    for u in range(len(user)):
+        out[levels + user[u]] = np.inf
+    for u in range(len(user)):  # the lower of a user's bounds serves both its demands
+        i = levels + user[u]
+        out[i] = min(out[i], iterate[i] * (1.0 + at.b[u]))
+    for i in range(first):
+        out[len(out) - first + i] = at.y[i]
+
+
 @kernel
 def _solve(
     iterate: Array,
-    network: tuple[Array, ...],
+    demand_parts: tuple[Array, ...],
+    term_parts: tuple[Array, ...],
     tau: float,
     ceiling: float,
     multipliers: Array,
     margin: float,
-) -> tuple[Array, int, float]:
-    """The next vector (t, β, v) after `iterate`, the Newton steps, and the relative KKT error.
+) -> tuple[Array, int, float, float]:
+    """The next vector (t, β, v), the Newton steps, the relative KKT error, and the gain's size.
 
-    `multipliers` holds a guess and is overwritten. Slacks start `margin` inside their bounds, which
-    can be little when the guess comes from a similar subproblem.
+    `multipliers` holds a guess and is overwritten. The `margin` can be little when the guess comes
+    from a similar subproblem. Named tuples come in parts, which numba takes faster from Python.
     """
-    p = subproblem_at(iterate, network, tau, ceiling)
-    size, users, count = len(p.anchor) + 1, len(p.offsets), len(multipliers)
-    at = Point(np.zeros(size), np.zeros(users), np.empty(count), multipliers)
-    step = Point(np.empty(size), np.empty(users), np.empty(count), np.empty(count))
-    s, g = empty_system(size, users, count), np.empty(count)
-    for i in range(size - 1):
-        at.y[i] = p.anchor[i]
-        for u in range(users):
-            s.J[i, u] = -p.slopes[i, u]
-    evaluate(g, s.J, p, at.y, at.b)
-    for i in range(count):
-        at.slacks[i] = max(-g[i], 0.0) + margin
-        multipliers[i] += 30.0 * margin * margin / (count * at.slacks[i])
-    steps, error = _mehrotra(at, step, s, p, g)
-
-    out = iterate.copy()
-    out[0] *= 1.0 + at.y[-1]
-    for u in range(users):
-        out[1 + u] *= 1.0 + at.b[u]
-    for i in range(size - 1):
-        out[1 + users + i] = at.y[i]
-    return out, steps, error
+    demands, terms = Demands(*demand_parts), Terms(*term_parts)
+    first, count = demands.F.shape[0] * demands.F.shape[1], len(multipliers)
+    levels, anchor = iterate[: len(demands.ties)], iterate[len(iterate) - first :]
+    floors = np.empty(len(terms.linear))
+    for level in range(len(floors)):
+        floors[level] = min(max(LEAST_LEVEL / levels[level], KEPT_SHARE), 1.0) - 1.0
+    p = subproblem_at(demands, levels, iterate[len(levels) : -first], anchor, floors, tau, ceiling)
+    gain, size, pairs = gain_at(terms, levels, anchor), first + len(levels), len(demands.user)
+    at = Point(np.zeros(size), np.zeros(pairs), np.empty(count), multipliers)
+    step = Point(np.zeros(size), np.empty(pairs), np.empty(count), np.empty(count))
+    s, g, out = empty_system(gain, pairs, count), np.empty(count), iterate.copy()
+    _start(at, s, p, g, margin)
+    expand(gain, at.y, step.y, 0.0)
+    steps, error = _mehrotra(at, step, s, p, gain, g)
+    _apply(out, iterate, at, demands.user, first)
+    add_multiple(at.y[:first], -1.0, anchor)
+    return out, steps, error, dot(gain.gradient, at.y)
 
 
 class NativeSolver:
     """Solves a run's subproblems, each from the multipliers of the last."""
 
     def __init__(self, problem: MulticastProblem, tuning: Tuning) -> None:
-        self.network = (
-            problem.real_channels.reshape(*problem.real_channels.shape[:2], -1),
-            problem.real_caps,
-            problem.packed_quadratics,
-            problem.stream_bs,
-            problem.stream,
-            problem.weights,
-        )
-        self.tuning = tuning
-        self.multipliers = np.zeros(2 * len(problem.stream) + problem.limits.count)
+        if Demands not in problem.workspace:
+            problem.workspace[Demands] = demands_of(problem, levels_of(problem)), terms_of(problem)
+        demands, terms = problem.workspace[Demands]
+        self.data = tuple(demands), tuple(terms), *tuning
+        rows = 2 * len(demands.user) + problem.limits.count + len(terms.linear)
+        self.multipliers = np.zeros(rows)
         self.margin = 1.0
 
     def solve(self, vector: Array) -> tuple[Array, int]:
         """The subproblem's maximiser around an iterate, and the Newton steps."""
         total = 0
         for margin in (self.margin, 1.0, 100.0):
-            best, steps, error = _solve(
-                vector, self.network, *self.tuning, self.multipliers, margin
-            )
+            best, steps, error, gain = _solve(vector, *self.data, self.multipliers, margin)
             total += steps
             if error < _USABLE_ERROR:
-                gain = max(best.item(0) / vector.item(0) - 1, 1e-4)
-                self.margin = min(0.3 * gain**0.5, 1.0)  # about the size of the next move
+                self.margin = min(0.3 * max(gain, 1e-4) ** 0.5, 1.0)  # about the next move's size
                 return best, total
             self.multipliers.fill(0.0)
         raise SubproblemError(f"the subproblem's residual stayed at {error:.1e}")

@@ -1,16 +1,17 @@
 """The subproblem of eq. (29) in cvxpy, compiled once: the twin of `native`, and its test oracle.
 
-It also serves the objectives and SINR targets that the native solver lacks. In the notation of
-`surrogate`, with v = W.view(float) and s_u(v) the linearised signal of eq. (24) over β₀_u:
+In the notation of `surrogate` and `gain`, with v = W.view(float) and s_u(v) the linearised signal
+of eq. (24) over β₀_u:
 
     maximise    gain(x, v) − τ(‖x‖²/2 + ‖b‖²/2 + ‖v − v₀‖²)
     subject to  (1 + interference_u(v)) / β₀_u ≤ 1 + b_u                          eq. (22b)
                 1 + b_u ≤ β_max / β₀_u                                            eq. (22c)
                 the caps on v                                                     eq. (22d)
                 1 + x + b_u + bend/2 ≤ s_u(v) / (u's promised SINR)               eq. (26) or (28)
-                1 + b_u ≤ s_u(v) / target_u                                       if u has a target.
+                1 + b′_u ≤ s_u(v) / target_u, with eq. (22b) for b′_u too         if u has a target.
 
-Here bend = A x² + 2B x b_u + C b_u². All that depends on the anchor (t₀, β₀, v₀) is a parameter.
+Here bend = A x² + 2B x b_u + C b_u². A target has a b′ of its own, as NOVA2's bend can favour a b
+above the interference. All that depends on the anchor (t₀, β₀, v₀) is a parameter.
 """
 
 from abc import ABC, abstractmethod
@@ -21,11 +22,16 @@ import numpy as np
 
 from nova_cli.arrays import Array, leading_factors
 from nova_cli.multicast.problem import MulticastProblem
-from nova_cli.multicast.subproblem.levels import CommonLevel, GroupLevels, NoLevels, levels_of
+from nova_cli.multicast.subproblem.gain import KEPT_SHARE, LEAST_LEVEL
+from nova_cli.multicast.subproblem.levels import (
+    CommonLevel,
+    GroupLevels,
+    NoLevels,
+    levels_of,
+)
 from nova_cli.multicast.subproblem.surrogate import Iterate, Tuning
 from nova_cli.optim.conic import solve_conic
 
-_LEAST_LEVEL = 1e-8  # a sum of rates may shut a group off, but the surrogates need t > 0
 _MOST_GROWTH = 1e4  # of a β in one step; a looser bound only spoils the conic solver's scaling
 
 
@@ -37,6 +43,8 @@ class ReferenceSolver(ABC):
         groups, size, _, users = problem.real_channels.shape
         self.members = [np.flatnonzero(problem.stream == g) for g in range(groups)]
         self.v, self.b = cp.Variable((groups, size)), cp.Variable(users)
+        self.own_bounds = levels_of(problem).count and problem.targets.any()
+        self.target_b = cp.Variable(users) if self.own_bounds else self.b
         self.anchor = cp.Parameter((groups, size))
         self.inverse_roots = cp.Parameter(users, nonneg=True)  # 1/√β₀
         self.highest = cp.Parameter(users)  # of b
@@ -46,9 +54,12 @@ class ReferenceSolver(ABC):
 
         gain, constraints = self._gain(), [*self._bounds(), *self._caps()]
         for g in range(groups):
-            constraints += [self._interference(g), *self._surrogates(g), *self._targets(g)]
+            constraints += [self._noise(g) <= 1 + self.b[self.members[g]]]
+            constraints += [*self._surrogates(g), *self._targets(g)]
         proximal = sum(map(cp.sum_squares, self._relative_changes())) / 2
         proximal += cp.sum_squares(self.v - self.anchor)
+        if self.own_bounds:
+            proximal += cp.sum_squares(self.target_b) / 2
         self.programme = cp.Problem(cp.Maximize(gain - tuning.tau * proximal), constraints)
 
     @abstractmethod
@@ -85,7 +96,7 @@ class ReferenceSolver(ABC):
             constraints += [cp.norm(cp.hstack(roots)) <= 1] if roots else []
         return constraints
 
-    def _interference(self, g: int) -> cp.Constraint:
+    def _noise(self, g: int) -> cp.Expression:
         members = self.members[g]
         F = self.problem.real_channels[..., members]
         amplitudes = [np.ones(len(members))] + [
@@ -95,13 +106,16 @@ class ReferenceSolver(ABC):
             if other != g
         ]
         scaled = cp.vstack([cp.multiply(self.inverse_roots[members], a) for a in amplitudes])
-        return cp.sum_squares(scaled, axis=0) <= 1 + self.b[members]
+        return cp.sum_squares(scaled, axis=0)
 
     def _targets(self, g: int) -> list[cp.Constraint]:
         members = self.members[g]
         bound = np.flatnonzero(self.problem.targets[members] > 0)
-        needed = cp.multiply(self.targets[members], 1 + self.b[members])
-        return [needed[bound] <= self._signals(g)[bound]] if bound.size else []
+        if not bound.size:
+            return []
+        noise = 1 + self.target_b[members]
+        met = cp.multiply(self.targets[members], noise)[bound] <= self._signals(g)[bound]
+        return [met, self._noise(g)[bound] <= noise[bound]] if self.own_bounds else [met]
 
     def _move_to(self, at: Iterate) -> None:
         problem, F = self.problem, self.problem.real_channels
@@ -123,7 +137,8 @@ class ReferenceSolver(ABC):
         at = Iterate.of(self.problem, vector)
         self._move_to(at)
         iterations = solve_conic(self.programme)
-        best = Iterate(self._new_levels(at), at.bounds * (1 + self.b.value), self.v.value)
+        b = np.minimum(self.b.value, np.where(self.problem.targets, self.target_b.value, np.inf))
+        best = Iterate(self._new_levels(at), at.bounds * (1 + b), self.v.value)
         return best.vector(), iterations
 
 
@@ -175,18 +190,21 @@ class _CommonLevelSolver(_WithLevels):
 
 
 class _GroupLevelsSolver(_WithLevels):
-    """gain = Σ_g (a_g r_g + m_g log r_g) / Σ(a + m), for the rates r_g = log(1 + t₀_g(1 + x_g))."""
+    """gain = Σ_g (a_g r_g + m_g log r_g) / Σ(a r₀ + m), with r_g ≤ log(1 + t₀_g(1 + x_g))."""
 
     def _gain(self) -> cp.Expression:
         form, self.levels = self.problem.epigraph, cp.Parameter(self.x.size, nonneg=True)
-        rates = cp.log1p(cp.multiply(self.levels, 1 + self.x))
-        terms = (form.linear, rates), (form.logarithmic, cp.log(rates))
-        total = (form.linear + form.logarithmic).sum()
-        return sum((weights / total) @ term for weights, term in terms if weights.any())
+        self.rates, self.inverse_unit = cp.Variable(self.x.size), cp.Parameter(nonneg=True)
+        terms = (form.linear, self.rates), (form.logarithmic, cp.log(self.rates))
+        return self.inverse_unit * sum(weights @ term for weights, term in terms if weights.any())
+
+    def _bounds(self) -> list[cp.Constraint]:
+        return [*super()._bounds(), self.rates <= cp.log1p(cp.multiply(self.levels, 1 + self.x))]
 
     def _anchor_objective(self, at: Iterate) -> Array:
-        self.levels.value = at.levels
-        self.lowest.value = np.clip(_LEAST_LEVEL / at.levels, 0.1, 1) - 1
+        form, self.levels.value = self.problem.epigraph, at.levels
+        self.inverse_unit.value = 1 / (form.linear @ np.log1p(at.levels) + form.logarithmic.sum())
+        self.lowest.value = np.clip(LEAST_LEVEL / at.levels, KEPT_SHARE, 1) - 1
         return self._anchor_surrogates(at)
 
 
