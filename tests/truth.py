@@ -68,6 +68,18 @@ def miso_least_power(H, power, bs, targets, weights=1.0):
     return _solve(cp.sum_squares(cp.multiply(np.sqrt(weights * power[bs])[:, None], W)), cones)
 
 
+def broadcast_capacity(H, power, weights):
+    """The weighted sum capacity for H [user, rx, tx], through the dual multiple-access channel."""
+    order, (_, rx, tx) = np.argsort(weights)[::-1], H.shape
+    S = [cp.Variable((rx, rx), hermitian=True) for _ in H]
+    received, total = np.eye(tx), 0
+    for u, step in zip(order, -np.diff([*weights[order], 0]), strict=True):
+        received = received + H[u].conj().T @ S[u] @ H[u]
+        total += step * cp.log_det(received) if step else 0
+    budget = sum(cp.real(cp.trace(s)) for s in S) <= power
+    return -_solve(-total, [budget, *(s >> 0 for s in S)]) / np.log(2)
+
+
 def sinrs(H, W, bs, group):
     """Multicast SINRs; H [user, bs, rank, tx] holds factors of the link covariances."""
     sender = [bs[list(group).index(g)] for g in range(len(W))]
@@ -78,10 +90,10 @@ def sinrs(H, W, bs, group):
     return own / (1 + powers.sum(axis=1) - own)
 
 
-def relaxation_reaches(H, power, bs, group, targets, per_antenna=None):
-    """Whether the semidefinite relaxation can give each user its target SINR."""
+def _relaxation(H, power, bs, group, targets, per_antenna, size):
+    """The groups' budgets and covariances, and the constraints with `size` times the budgets."""
     sender, tx = [bs[list(group).index(g)] for g in range(max(group) + 1)], H.shape[3]
-    X, size = [cp.Variable((tx, tx), hermitian=True) for _ in sender], cp.Variable()
+    X = [cp.Variable((tx, tx), hermitian=True) for _ in sender]
     constraints = [x >> 0 for x in X]
     for h, g, target in zip(H, group, targets, strict=True):
         heard = [
@@ -92,6 +104,18 @@ def relaxation_reaches(H, power, bs, group, targets, per_antenna=None):
     for k in range(len(power)):
         spent = cp.real(cp.diag(sum(x for x, s in zip(X, sender, strict=True) if s == k)))
         constraints += [cp.sum(spent) <= size, spent <= size * (per_antenna or 1)]
-    needed = _solve(size, constraints)
+    return power[sender], X, constraints
+
+
+def relaxation_least_power(H, power, bs, group, targets, weights, per_antenna=None):
+    """The least weighted power at which the semidefinite relaxation meets the SINR targets."""
+    budgets, X, constraints = _relaxation(H, power, bs, group, targets, per_antenna, 1)
+    return _solve((weights * budgets) @ cp.hstack([cp.real(cp.trace(x)) for x in X]), constraints)
+
+
+def relaxation_reaches(H, power, bs, group, targets, per_antenna=None):
+    """Whether the semidefinite relaxation can give each user its target SINR."""
+    size = cp.Variable()
+    needed = _solve(size, _relaxation(H, power, bs, group, targets, per_antenna, size)[2])
     assert np.isfinite(needed), "the solver failed, which proves nothing either way"
     return needed <= 1

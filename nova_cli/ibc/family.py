@@ -9,6 +9,7 @@ from nova_cli.arrays import Array
 from nova_cli.ibc.linear.beams import matched, regularised
 from nova_cli.ibc.linear.powers import equal_start
 from nova_cli.ibc.methods.active_set import IbcActiveSet
+from nova_cli.ibc.methods.dpc_bound import DpcBound
 from nova_cli.ibc.methods.gsjbr import Gsjbr
 from nova_cli.ibc.methods.linear import Bd, Mrt, Rzf, Zf
 from nova_cli.ibc.methods.maxmin_wmmse import MaxMinWmmse
@@ -17,6 +18,7 @@ from nova_cli.ibc.methods.nova_fast import NovaFast
 from nova_cli.ibc.methods.nova_first_order import FirstOrder
 from nova_cli.ibc.methods.nova_second_order import SecondOrder
 from nova_cli.ibc.methods.nova_slack import NovaSlack
+from nova_cli.ibc.methods.optimum import Optimum
 from nova_cli.ibc.methods.sjbr import Sjbr
 from nova_cli.ibc.methods.wmmse import Wmmse
 from nova_cli.ibc.problem import IbcProblem
@@ -74,5 +76,7 @@ IBC = Ibc(
         Zf(),
         Rzf(),
         Bd(),
+        Optimum(),
+        DpcBound(),
     ]
 )

@@ -31,7 +31,7 @@ class TracePoint(NamedTuple):
 class Outcome:
     """A point, why the method stopped there, and the work that it took."""
 
-    point: Array
+    point: Array  # empty from a method that gives bounds only
     status: Status
     message: str = ""
     iterations: int = 0
@@ -39,6 +39,7 @@ class Outcome:
     scalars_sent: int = 0
     trace: list[TracePoint] = field(default_factory=list)
     bound: float | None = None  # a relaxation's value; its `point` is then no answer
+    bounded_columns: dict[str, float] = field(default_factory=dict)  # bounds on other columns
     claimed_stationarity: float = math.inf  # the most that `converged` may leave to be gained
     shared_seconds: float = 0.0  # time of work that another method had already done
     metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own numbers

@@ -68,9 +68,12 @@ def _score(instance: Instance, outcome: Outcome, seconds: float) -> tuple[Scored
     }
     if outcome.status is Status.FAILED:
         return Scored(outcome.status, outcome.message), None
+    columns |= outcome.bounded_columns
     if outcome.bound is not None:
         bounds = {"objective": outcome.bound} | family.bounded_metrics(problem, outcome.bound)
         return Scored(outcome.status, outcome.message, bounds | columns), None
+    if not outcome.point.size:
+        return Scored(outcome.status, outcome.message, columns), None
     if not np.isfinite(outcome.point).all():
         return Scored(Status.FAILED, "the answer holds NaN or Inf"), None
     point, violation = problem.realisable(outcome.point), problem.violation(outcome.point)

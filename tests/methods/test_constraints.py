@@ -64,8 +64,8 @@ def cases(keys):
 
 
 def network_for(kind, name):
-    """Three antennas cannot null two users with two each."""
-    return NETWORKS[kind] | ({"rx_antennas": 1} if name in ("zf", "bd") else {})
+    """Three antennas cannot null two users with two each, and `optimum` needs users with one."""
+    return NETWORKS[kind] | ({"rx_antennas": 1} if name in ("zf", "bd", "optimum") else {})
 
 
 def covariances(result):

@@ -32,7 +32,7 @@ small = st.integers(1, 2)
     st.sampled_from(list(DISTORTIONS)),
 )
 def test_every_method_copes(kind, name, cells, streams, tx, size, snr_db, distortion):
-    sizes = {"users_per_cell": streams, "rx_antennas": size}
+    sizes = {"users_per_cell": streams, "rx_antennas": 1 if name == "optimum" else size}
     if kind == "multicast":
         sizes = {"groups_per_cell": streams, "users_per_group": size}
     problem = instance(kind, network={"cells": cells, "tx_antennas": tx, **sizes}, snr_db=snr_db)
@@ -53,6 +53,13 @@ def test_every_method_copes(kind, name, cells, streams, tx, size, snr_db, distor
     if name == "sdp_bound":
         assert result.columns["objective"] >= solved(problem, "nova1").columns["objective"]
         return
+    if name == "dpc_bound":
+        assert result.status == "converged"
+        assert result.columns["sum_rate"] >= solved(problem, "rzf").columns["sum_rate"]
+        return
+    if name == "optimum":
+        rival = solved(problem, "nova", max_iterations=60).columns["objective"]
+        assert result.columns["objective"] >= rival * (1 - 1e-4)
     assert result.columns["violation"] <= 1e-9
     if kind == "ibc":
         reached = truth.rates(problem.H, result.answer, problem.serving_bs).min()

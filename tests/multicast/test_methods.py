@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime, linprog
 
 from nova_cli.methods.context import Context
+from nova_cli.methods.relaxation import method as relaxation
 from nova_cli.methods.smooth_programme import smooth_programme
-from nova_cli.multicast import relaxation
 from nova_cli.multicast.methods.active_set import Beamformers
 from nova_cli.multicast.methods.sdr_g import power_control
 from tests import truth
@@ -73,10 +73,11 @@ def test_power_control_is_optimal_by_linear_programming(seed, decades):
 
 def test_the_relaxation_is_solved_once(monkeypatch):
     calls, relax = [], relaxation.relax
-    monkeypatch.setattr(relaxation, "relax", lambda problem: calls.append(1) or relax(problem))
+    monkeypatch.setattr(relaxation, "relax", lambda *given: calls.append(1) or relax(*given))
     problem, context = instance("multicast", network=ONE_CELL), Context(1, 0)
     methods = [METHODS["multicast"][name] for name in ("sdr_g", "sdp_bound")]
-    first, second = (method.run(problem, context, method.options()) for method in methods)
+    with context.clock.running():
+        first, second = (method.run(problem, context, method.options()) for method in methods)
     assert first.shared_seconds == 0 < second.shared_seconds
     assert len(calls) == 1
 

@@ -1,6 +1,7 @@
 """`sdr_g` (Karipidis, Sidiropoulos and Luo, 2008): Gaussian randomisation with power control."""
 
 import math
+from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
@@ -9,9 +10,11 @@ from nova_cli.arrays import Array, complex_normal, leading_factors
 from nova_cli.kernels.jit import kernel
 from nova_cli.methods.context import Context
 from nova_cli.methods.method import ORANGE, Look
+from nova_cli.methods.relaxation.least_power import SHORTFALL, least_powers
+from nova_cli.methods.relaxation.method import RelaxedMethod
+from nova_cli.model.objectives import MaxMin, MinPower, Objective
 from nova_cli.multicast.problem import MulticastProblem, received_powers
-from nova_cli.multicast.relaxation import RelaxedMethod
-from nova_cli.optim.result import Outcome
+from nova_cli.optim.result import Outcome, Status
 from nova_cli.spelling import Index, Section, between
 
 _MAX_POWER_UPDATES = 5000
@@ -56,19 +59,49 @@ def power_control(
     return p, low
 
 
-def randomise(problem: MulticastProblem, X: Array, samples: int, rng: np.random.Generator) -> Array:
-    """The best of the principal components and `samples` CN(0, X) draws, powers optimised."""
+def _candidates(X: Array, samples: int, rng: np.random.Generator) -> Array:
+    """The principal components, and then CN(0, X) draws: [1 + samples, group, tx]."""
     groups, tx, _ = X.shape
-    factors, caps = leading_factors(X, tx), problem.limits.caps[:, problem.stream_bs]
+    factors = leading_factors(X, tx)
     draws = (factors @ complex_normal(rng, samples, groups, tx, 1))[..., 0]
-    best, best_level = factors[:, :, 0], 0.0
-    for W in np.concatenate([[best], draws]):
-        gains = received_powers(problem.channels, W, problem.stream_bs)
-        loads = np.ascontiguousarray(np.vecdot(W, (caps @ W[:, :, None])[..., 0]).real)
+    return np.concatenate([[factors[:, :, 0]], draws])
+
+
+def _gains_and_loads(problem: MulticastProblem, W: Array) -> tuple[Array, Array]:
+    """[user, group] and [cap, group]."""
+    caps = problem.limits.caps[:, problem.stream_bs]
+    loads = np.ascontiguousarray(np.vecdot(W, (caps @ W[:, :, None])[..., 0]).real)
+    return received_powers(problem.channels, W, problem.stream_bs), loads
+
+
+def _fairest(problem: MulticastProblem, candidates: Array) -> Array:
+    """The candidate with the highest smallest weighted SINR, at its best powers."""
+    best, best_level = candidates[0], 0.0
+    for W in candidates:
+        gains, loads = _gains_and_loads(problem, W)
         powers, level = power_control(gains, problem.stream, problem.weights, loads, best_level)
         if level > best_level:
             best, best_level = problem.scaled(W, powers), level
-    return problem.within_limits(best)
+    return best
+
+
+def _cheapest(problem: MulticastProblem, candidates: Array) -> Array | None:
+    """The candidate that meets the targets within the caps at the least power, if any does."""
+    best, least, users = None, np.inf, np.flatnonzero(problem.targets)
+    for W in candidates:
+        gains, loads = _gains_and_loads(problem, W)
+        powers = least_powers(gains[users], problem.stream[users], problem.targets[users])
+        if powers is None or not (loads @ powers <= 1 + SHORTFALL).all():
+            continue
+        if (cost := problem.epigraph.power_costs @ (powers * np.vecdot(W, W).real)) < least:
+            best, least = problem.scaled(W, powers), cost
+    return best
+
+
+_CHOICES: dict[type[Objective], Callable[[MulticastProblem, Array], Array | None]] = {
+    MaxMin: _fairest,
+    MinPower: _cheapest,
+}
 
 
 class SdrOptions(Section):
@@ -78,7 +111,7 @@ class SdrOptions(Section):
     """Gaussian samples, tried besides the principal components."""
 
 
-class SdrG(RelaxedMethod[SdrOptions]):
+class SdrG(RelaxedMethod[MulticastProblem, SdrOptions]):
     """Beamformers drawn from the relaxation's solution."""
 
     name = "sdr_g"
@@ -88,5 +121,13 @@ class SdrG(RelaxedMethod[SdrOptions]):
 
     def run(self, problem: MulticastProblem, context: Context, options: SdrOptions) -> Outcome:
         relaxation, outcome = self.relaxed(problem, context)
-        outcome.point = randomise(problem, relaxation.X, options.samples, context.generator())
+        candidates = _candidates(relaxation.X, options.samples, context.generator())
+        best = problem.objective.entry_in(_CHOICES)(problem, candidates)
+        outcome.point = problem.within_limits(candidates[0] if best is None else best)
+        if best is None and not relaxation.refusal:
+            outcome.status = Status.INFEASIBLE
+            outcome.message = (
+                f"no powers let any of {options.samples} samples meet the targets; "
+                "try more `samples`, or nova1"
+            )
         return outcome
