@@ -8,7 +8,7 @@ from typing import NamedTuple
 import matplotlib
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from nova_cli.bench import scaling, solvers
+from nova_cli.bench import quality, scaling, solvers
 from nova_cli.bench.measuring import Row
 from nova_cli.families import FAMILIES
 from nova_cli.kernels.jit import compiling_alone
@@ -28,6 +28,7 @@ PARTS: dict[str, tuple[Callable[[int], list[Row]], int, int]] = {
     "start": (solvers.one_start, 6, 1),
     "ibc": (solvers.ibc, 30, 3),
     "multicast": (solvers.multicast, 6, 1),
+    "quality": (quality.quality, 200, 2),
     "large": (scaling.large, len(scaling.LARGE), 1),
     "growth": (scaling.growth, 10, 1),
     "workers": (scaling.workers, 7, 1),
@@ -73,13 +74,13 @@ def measure(parts: Sequence[str], quick: bool) -> list[Row]:
 def target_table(rows: Sequence[Row]) -> TextTable:
     """Each target that the rows bear on, and whether they meet it."""
     found, cells = {(row.work, row.method): row for row in rows}, []
-    for work, name, baseline, speed, quality in TARGETS:
+    for work, name, baseline, speed, least in TARGETS:
         if (work, name) in found:
             ours, theirs = found[work, name], found[work, baseline]
             faster, better = theirs.seconds / ours.seconds, ours.quality / theirs.quality
             measured = f"{faster:.3g}× the speed and {better:.5g}× the quality of {baseline}"
-            met = faster >= speed and better >= quality
-            cells.append([work, measured, f"{speed:g}×, {quality:g}×", "met" if met else "missed"])
+            met = faster >= speed and better >= least
+            cells.append([work, measured, f"{speed:g}×, {least:g}×", "met" if met else "missed"])
     for row in rows:
         if row.work in scaling.LARGE:
             met = row.seconds < _LARGE_SECONDS and not row.megabytes > _LARGE_MEGABYTES
@@ -136,8 +137,8 @@ def hardware() -> str:
 def write_results(rows: Sequence[Row], folder: Path) -> None:
     """bench.csv, and quality against time for the races that were run."""
     write_csv(folder / "bench.csv", [Row._fields, *rows])
-    quality = {solvers.IBC: "Minimum rate (bit/s/Hz)", solvers.MULTICAST: "Minimum SINR (linear)"}
-    if not (works := [work for work in quality if any(row.work == work for row in rows)]):
+    labels = {solvers.IBC: "Minimum rate (bit/s/Hz)", solvers.MULTICAST: "Minimum SINR (linear)"}
+    if not (works := [work for work in labels if any(row.work == work for row in rows)]):
         return
     looks = {name: look for family in FAMILIES.values() for name, look in family.looks.items()}
     looks[solvers.NumpySlsqp.name] = solvers.NumpySlsqp.look
@@ -152,7 +153,7 @@ def write_results(rows: Sequence[Row], folder: Path) -> None:
                     row.quality,
                     **styles[row.method] | {"linestyle": "none", "markersize": 8},
                 )
-            axes.set_ylabel(quality[work])
+            axes.set_ylabel(labels[work])
             axes.margins(0.15)
             axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
         samples = " and ".join(

@@ -48,6 +48,23 @@ def best_of(
     )
 
 
+def reaching_targets(problem: SomeProblem) -> SomeProblem:
+    """Maximise the smallest share of its target that a user gets, until all are met."""
+    least = problem.targets[problem.targets > 0].min()
+    # Users without a target must stay alive, as the next stage may need to serve them.
+    profile = np.where(problem.targets > 0, problem.targets, 1e-4 * least)
+    return replace(
+        problem, objective=MaxMin(), weights=profile, targets=0 * profile, goal=_TARGET_MARGIN
+    )
+
+
+def short_of_targets(problem: Problem, search: Outcome) -> Outcome:
+    """The outcome of a search for the targets that did not reach them."""
+    reached = problem.attainment(search.point)
+    message = f"no feasible point found: the best reaches {reached:.2%} of the targets"
+    return replace(search, status=Status.INFEASIBLE, message=message)
+
+
 class IterativeMethod(Method[SomeProblem, Rule]):
     """A method with a stop rule."""
 
@@ -92,21 +109,10 @@ class LocalMethod(IterativeMethod[SomeProblem, Rule]):
         """Solve from `start`, first searching for a point that meets the targets if it does not."""
         if problem.attainment(start) >= 1:
             return self.solve(problem, start, options)
-        search = self._reach_targets(problem, start, options)
-        if (reached := problem.attainment(search.point)) < 1:
-            message = f"no feasible point found: the best reaches {reached:.2%} of the targets"
-            return replace(search, status=Status.INFEASIBLE, message=message)
+        quiet = options.model_copy(update={"tolerance": None, "trace": False})
+        search = self.solve(reaching_targets(problem), start, quiet)
+        if problem.attainment(search.point) < 1:
+            return short_of_targets(problem, search)
         outcome = self.solve(problem, search.point, options)
         _add_work(outcome, search)
         return outcome
-
-    def _reach_targets(self, problem: SomeProblem, start: Array, options: Rule) -> Outcome:
-        """Maximise the smallest share of its target that a user gets, until all are met."""
-        least = problem.targets[problem.targets > 0].min()
-        # Users without a target must stay alive, as the next stage may need to serve them.
-        profile = np.where(problem.targets > 0, problem.targets, 1e-4 * least)
-        search = replace(
-            problem, objective=MaxMin(), weights=profile, targets=0 * profile, goal=_TARGET_MARGIN
-        )
-        quiet = options.model_copy(update={"tolerance": None, "trace": False})
-        return self.solve(search, start, quiet)

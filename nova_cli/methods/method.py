@@ -18,6 +18,8 @@ from nova_cli.optim.result import Outcome
 SomeProblem = TypeVar("SomeProblem", bound=Problem)
 Options = TypeVar("Options", bound=BaseModel)
 
+MAX_WORKING_ENTRIES = 2**27  # of any one array
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and three greys.
 BLUE, SKY, GREEN = "#0072B2", "#56B4E9", "#009E73"
 ORANGE, VERMILION, PURPLE = "#E69F00", "#D55E00", "#CC79A7"

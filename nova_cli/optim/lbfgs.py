@@ -4,16 +4,15 @@ numba cannot cache a kernel that takes another as its argument, hence this inver
 and hence a line search of its own, which interpolates.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.kernels.jit import kernel
+from nova_cli.kernels.real import add_multiple
 
-_MEMORY = 8
-_VALUE, _SLOPE, _LENGTH, _PAIRS, _SLOW_STEPS = range(5)
+_VALUE, _SLOPE, _LENGTH, _PAIRS, _SLOW_STEPS, _SCALE = range(6)
 
 
 class Search(NamedTuple):
@@ -31,19 +30,15 @@ class Search(NamedTuple):
 
 @kernel
 def _inner(a: Array, b: Array) -> float:
-    """aᵀb for an even length, as two sums that the processor can overlap."""
-    even, odd = 0.0, 0.0
-    for i in range(len(a) // 2):
-        even, odd = even + a[2 * i] * b[2 * i], odd + a[2 * i + 1] * b[2 * i + 1]
-    return even + odd
+    return np.dot(a, b)
 
 
 @kernel
-def begin(x: Array) -> Search:
-    """A search from x, which it updates in place."""
-    n, numbers = len(x), np.zeros(5)
-    numbers[_VALUE] = -np.inf
-    moves, gradient_changes = np.empty((_MEMORY, n)), np.empty((_MEMORY, n))
+def begin(x: Array, first_step: float, memory: int) -> Search:
+    """A search from x, which it updates in place. `first_step` multiplies the first gradient."""
+    n, numbers = len(x), np.zeros(6)
+    numbers[_VALUE], numbers[_SCALE] = -np.inf, first_step
+    moves, gradient_changes = np.empty((memory, n)), np.empty((memory, n))
     return Search(
         x,
         x.copy(),
@@ -51,34 +46,28 @@ def begin(x: Array) -> Search:
         np.zeros(n),
         moves,
         gradient_changes,
-        np.empty(2 * _MEMORY),
+        np.empty(2 * memory),
         numbers,
     )
 
 
 @kernel
 def _choose_direction(s: Search) -> None:
-    """The two-loop recursion. Without any history, a short step along the gradient."""
-    d, pairs = s.direction, int(s.numbers[_PAIRS])
+    """The two-loop recursion."""
+    d, pairs, memory = s.direction, int(s.numbers[_PAIRS]), len(s.moves)
     for i in range(len(d)):
         d[i] = s.gradient[i]
-    for pair in range(pairs - 1, max(pairs - _MEMORY, 0) - 1, -1):
-        k = pair % _MEMORY
-        weight = s.curvatures[_MEMORY + k] = _inner(s.moves[k], d) / s.curvatures[k]
-        for i in range(len(d)):
-            d[i] -= weight * s.gradient_changes[k, i]
-    k = (pairs - 1) % _MEMORY
-    if pairs:
-        scale = s.curvatures[k] / _inner(s.gradient_changes[k], s.gradient_changes[k])
-    else:
-        scale = 0.02 * math.sqrt(_inner(s.base, s.base) / _inner(d, d))
+    for pair in range(pairs - 1, max(pairs - memory, 0) - 1, -1):
+        k = pair % memory
+        weight = s.curvatures[memory + k] = _inner(s.moves[k], d) / s.curvatures[k]
+        add_multiple(d, -weight, s.gradient_changes[k])
+    scale = s.numbers[_SCALE]
     for i in range(len(d)):
         d[i] *= scale
-    for pair in range(max(pairs - _MEMORY, 0), pairs):
-        k = pair % _MEMORY
-        weight = s.curvatures[_MEMORY + k] - _inner(s.gradient_changes[k], d) / s.curvatures[k]
-        for i in range(len(d)):
-            d[i] += weight * s.moves[k, i]
+    for pair in range(max(pairs - memory, 0), pairs):
+        k = pair % memory
+        weight = s.curvatures[memory + k] - _inner(s.gradient_changes[k], d) / s.curvatures[k]
+        add_multiple(d, weight, s.moves[k])
 
 
 @kernel
@@ -89,13 +78,14 @@ def tell(s: Search, value: float, gradient: Array, tolerance: float, last: bool)
     if gain >= 1e-4 * predicted:
         curvature = predicted - numbers[_LENGTH] * _inner(gradient, s.direction)
         if curvature > 1e-10 * predicted:
-            k = int(numbers[_PAIRS]) % _MEMORY
+            k = int(numbers[_PAIRS]) % len(s.moves)
             for i in range(len(gradient)):
                 s.moves[k, i], s.gradient_changes[k, i] = (
                     s.x[i] - s.base[i],
                     s.gradient[i] - gradient[i],
                 )
             s.curvatures[k] = curvature
+            numbers[_SCALE] = curvature / _inner(s.gradient_changes[k], s.gradient_changes[k])
             numbers[_PAIRS] += 1
         for i in range(len(gradient)):
             s.base[i], s.gradient[i] = s.x[i], gradient[i]
@@ -110,3 +100,17 @@ def tell(s: Search, value: float, gradient: Array, tolerance: float, last: bool)
     for i in range(len(gradient)):
         s.x[i] = s.base[i] + numbers[_LENGTH] * s.direction[i] if goes_on else s.base[i]
     return goes_on
+
+
+@kernel
+def is_at_base(s: Search, value: float) -> bool:
+    """Whether the evaluation that was just told has been accepted."""
+    return bool(s.numbers[_VALUE] == value)
+
+
+@kernel
+def reconsider(s: Search) -> None:
+    """The function has changed a little: evaluate it at the base again, but keep the curvature."""
+    s.numbers[_VALUE], s.numbers[_LENGTH], s.numbers[_SLOW_STEPS] = -np.inf, 0.0, 0
+    for i in range(len(s.x)):
+        s.x[i] = s.base[i]

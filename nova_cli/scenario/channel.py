@@ -25,7 +25,6 @@ MAX_CELLS = 256
 MAX_USERS = 10_000
 MAX_ANTENNAS = 512
 MAX_INSTANCE_ENTRIES = 2**26
-MAX_WORKING_ENTRIES = 2**27
 
 Users = OneOrMany[Annotated[Count, between(1, MAX_USERS)]]
 Antennas = OneOrMany[Annotated[Count, between(1, MAX_ANTENNAS)]]

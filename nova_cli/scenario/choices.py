@@ -12,7 +12,7 @@ from nova_cli.methods.context import OWN_START
 from nova_cli.methods.method import Method
 from nova_cli.model.problem import Problem
 from nova_cli.model.subspace import Subspace, has_subspace
-from nova_cli.scenario.channel import MAX_WORKING_ENTRIES
+from nova_cli.methods.method import MAX_WORKING_ENTRIES
 from nova_cli.scenario.from_file import FromFile
 from nova_cli.scenario.inputs import Inputs, blaming
 from nova_cli.scenario.presentation import METHOD_KEYS, MethodLook

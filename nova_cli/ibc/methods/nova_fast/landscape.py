@@ -1,0 +1,54 @@
+"""The IBC as `nova_fast` climbs it."""
+
+from typing import Any
+
+import numpy as np
+
+from nova_cli.arrays import Array, adjoint, leading_factors
+from nova_cli.ibc.methods.nova_fast.gradients import Links, climb_rates
+from nova_cli.ibc.problem import IbcProblem
+from nova_cli.kernels.cones import congruence_matrices
+from nova_cli.methods.fast.goals import goal_of
+from nova_cli.methods.fast.landscape import Landscape
+from nova_cli.model.problem import NATS_PER_BIT
+
+
+def _links(problem: IbcProblem) -> Links:
+    H, bs = problem.channels, problem.stream_bs
+    users, stations, rx, tx = H.shape
+    maps, stacked = np.empty((0, 0)), np.empty((0, 0, 0), complex)
+    if stations * rx * tx**2 < users * problem.rank * (tx + 4 * rx):  # each way's work per antenna
+        maps = congruence_matrices(H, np.ones(users)).reshape(stations * tx**2, -1)
+    else:
+        stacked = np.ascontiguousarray(H.transpose(1, 3, 2, 0)).reshape(stations, tx, -1)
+    direct, order = H[np.arange(users), bs], np.argsort(bs, kind="stable")
+    bounds = np.searchsorted(bs[order], np.arange(stations + 1))
+    return Links(bs, direct, np.ascontiguousarray(adjoint(direct)), maps, stacked, order, bounds)
+
+
+class RateLandscape(Landscape[IbcProblem]):
+    """The minimum is taken of the rates' logarithms, so that no user is switched off for good."""
+
+    def __init__(self, problem: IbcProblem) -> None:
+        levelled = problem.objective.weighs_users
+        scale = 1 / problem.weights if levelled else np.ones(len(problem.stream))
+        super().__init__(problem, goal_of(problem, scale, problem.targets * NATS_PER_BIT, levelled))
+        self.links = _links(problem)
+        self.arrays = tuple(self.links)
+        self.by_station = np.ascontiguousarray(problem.channels.swapaxes(0, 1))
+        stations, _, _, tx = self.by_station.shape
+        self.adjoints = np.ascontiguousarray(adjoint(self.by_station.reshape(stations, -1, tx)))
+
+    def factors(self, point: Array) -> Array:
+        return leading_factors(point, self.problem.rank)
+
+    def run_kernel(self, task: tuple[Any, ...], noise: float) -> tuple[Any, Array]:
+        return climb_rates(task, self.arrays, noise)
+
+    def curvature(self, receivers: Array, slopes: Array) -> Array:
+        """Σ_{u≠j} c_u H_ujᴴ (N_u⁻¹ − Y_u⁻¹) H_uj + c_j H_jjᴴ Y_j⁻¹ H_jj."""
+        links, (N_inverse, Y_inverse) = self.links, receivers * slopes[:, None, None]
+        losses = N_inverse - Y_inverse
+        weighted = (losses @ self.by_station).reshape(len(self.adjoints), -1, links.direct.shape[2])
+        own = links.adjoint_direct @ ((Y_inverse - losses) @ links.direct)
+        return (self.adjoints @ weighted)[links.bs] + own
