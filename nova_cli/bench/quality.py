@@ -61,12 +61,17 @@ def _members(rng: np.random.Generator, family: Family[Any]) -> tuple[Array, Arra
 
 def random_problem(seed: int, index: int) -> Problem:
     """Of either family and any objective, at −10 to 40 dB. Targets can be met."""
-    rng, family = np.random.default_rng([seed, index]), list(FAMILIES.values())[index % len(FAMILIES)]
+    rng, family = (
+        np.random.default_rng([seed, index]),
+        list(FAMILIES.values())[index % len(FAMILIES)],
+    )
     objective = list(OBJECTIVES.values())[index // len(FAMILIES) % len(OBJECTIVES)]
     (stream, bs), snr_db, tx = _members(rng, family), rng.uniform(-10, 40), int(rng.integers(2, 7))
     H = _channels(rng, bs, int(rng.integers(1, 4)) if family.multi_antenna_users else 1, tx)
-    weights = np.exp(rng.uniform(-1, 1, len(stream) if objective.weighs_users else stream.max() + 1))
-    keys = {"problem": family.name, "constraints": _limits(rng, tx, snr_db)}
+    weights = np.exp(
+        rng.uniform(-1, 1, len(stream) if objective.weighs_users else stream.max() + 1)
+    )
+    keys: dict[str, Any] = {"problem": family.name, "constraints": _limits(rng, tx, snr_db)}
     antennas, power = np.full(H.shape[1], tx), np.full(H.shape[1], 10 ** (snr_db / 10))
 
     def built(**more: Any) -> Problem:
@@ -77,7 +82,9 @@ def random_problem(seed: int, index: int) -> Problem:
         plain, method = built(), family.methods["active_set"]
         reached = plain.qualities(method.run(plain, Context(seed, index), method.options()).point)
         target = reached.min() * rng.uniform(0.2, 0.9)
-        keys["constraints"][family.target_key] = 10 * np.log10(target) if family.quality_in_db else target
+        keys["constraints"][family.target_key] = (
+            10 * np.log10(target) if family.quality_in_db else target
+        )
     return built(objective=objective.name, weights=weights.tolist() if rng.random() < 0.5 else None)
 
 
@@ -86,13 +93,17 @@ def merit_of(method: Method[Any, Any], problem: Problem, index: int) -> tuple[fl
 
     The first is 0 without a feasible answer.
     """
-    options = method.options(**{"power": "optimal"} if "power" in method.options.model_fields else {})
+    options = method.options(
+        **{"power": "optimal"} if "power" in method.options.model_fields else {}
+    )
     try:
         method.check(problem, options)
     except InputError:
         return 0.0, 0.0
     extras = Extras(answer=False, stationarity=False)
-    columns = run_scored(method, options, Instance.exact(problem), Context(SEED, index), extras).columns
+    columns = run_scored(
+        method, options, Instance.exact(problem), Context(SEED, index), extras
+    ).columns
     if not columns.get("violation", np.inf) <= FEASIBILITY_TOLERANCE:
         return 0.0, 0.0
     return columns["objective"] ** problem.objective.sense, columns["seconds"]
@@ -103,7 +114,12 @@ def rivals(problem: Problem) -> list[Method[Any, Any]]:
     return [
         method
         for method in FAMILIES[problem.kind].methods.values()
-        if not (method.name == _OURS or method.gives_bound or method.distributed or method.lacks(problem))
+        if not (
+            method.name == _OURS
+            or method.gives_bound
+            or method.distributed
+            or method.lacks(problem)
+        )
     ]
 
 
@@ -121,4 +137,6 @@ def quality(count: int) -> list[Row]:
         f"worst (problem {ratios.argmin()})": ratios.min(),
         "more than 5% short": (ratios < 0.95).sum(),
     }
-    return [Row(QUALITY, name, seconds.mean(), float(value), count) for name, value in found.items()]
+    return [
+        Row(QUALITY, name, seconds.mean(), float(value), count) for name, value in found.items()
+    ]

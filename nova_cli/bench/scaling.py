@@ -8,7 +8,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,35 +22,38 @@ WORKERS, START_UP = "Workers", "Start-up"
 _COMPILE_ALL = "from nova_cli.trial.warm_up import warm_up_family; warm_up_family({kind!r})"
 _PAPER_IBC = {"cells": 4, "users_per_cell": 3, "tx_antennas": 4, "rx_antennas": 4}
 _PAPER_MULTICAST = {"cells": 1, "groups_per_cell": 2, "users_per_group": 30, "tx_antennas": 8}
-# By title: the method, then the arguments of `instances`.
-LARGE: dict[str, tuple[str, str, float, bool, dict[str, int]]] = {
-    "16 antennas × 16 users, 30 dB": (
-        "nova",
-        "ibc",
-        30,
-        False,
-        {"users_per_cell": 16, "tx_antennas": 16},
+_ONE_MINUTE, _FIVE_MINUTES = (60, 1024), (300, 4096)  # seconds and megabytes
+
+
+class Case(NamedTuple):
+    """A large network, and what a method may spend on one of its channels."""
+
+    method: str
+    allowed: tuple[int, int]
+    snr_db: float
+    network: dict[str, int]
+    kind: str = "ibc"
+
+
+def _ibc(cells: int, users: int, tx: int, rx: int) -> dict[str, int]:
+    return {"cells": cells, "users_per_cell": users, "tx_antennas": tx, "rx_antennas": rx}
+
+
+LARGE = {
+    "256 antennas × 16 users, 30 dB": Case("nova", _ONE_MINUTE, 30, _ibc(1, 16, 256, 1)),
+    "256 antennas × 16 four-antenna users": Case("nova_fast", _ONE_MINUTE, 10, _ibc(1, 16, 256, 4)),
+    "256 antennas × 32 users": Case("nova_fast", _FIVE_MINUTES, 10, _ibc(1, 32, 256, 1)),
+    "128 antennas × 32 four-antenna users": Case(
+        "nova_fast", _FIVE_MINUTES, 10, _ibc(1, 32, 128, 4)
     ),
-    "19 cells × 6 users, 8×2, 15 dB": (
+    "19 cells × 10 users × 64 antennas": Case("nova_fast", _FIVE_MINUTES, 10, _ibc(19, 10, 64, 1)),
+    "57 cells × 10 users × 16 antennas": Case("nova_fast", _FIVE_MINUTES, 10, _ibc(57, 10, 16, 1)),
+    "Multicast, 256 antennas, 4 × 100 users": Case(
         "nova_fast",
-        "ibc",
-        15,
-        True,
-        {"cells": 19, "users_per_cell": 6, "tx_antennas": 8, "rx_antennas": 2},
-    ),
-    "64 antennas × 16 users, 30 dB": (
-        "nova_fast",
-        "ibc",
-        30,
-        False,
-        {"users_per_cell": 16, "tx_antennas": 64},
-    ),
-    "Multicast, 64 antennas × 1000 users": (
-        "nova_fast",
+        _FIVE_MINUTES,
+        10,
+        {"groups_per_cell": 4, "users_per_group": 100, "tx_antennas": 256},
         "multicast",
-        3,
-        False,
-        {"groups_per_cell": 2, "users_per_group": 500, "tx_antennas": 64},
     ),
 }
 
@@ -82,8 +85,13 @@ def _in_fresh_process(*arguments: Any, **options: Any) -> Row:
 
 
 def large(count: int) -> list[Row]:
-    """The first `count` of the large networks, with default settings."""
-    return [_in_fresh_process(title, *case) for title, case in list(LARGE.items())[:count]]
+    """The first `count` of the large networks, with default settings. Cells are macro cells."""
+    return [
+        _in_fresh_process(
+            title, c.method, c.kind, c.snr_db, c.network.get("cells", 1) > 1, c.network
+        )
+        for title, c in list(LARGE.items())[:count]
+    ]
 
 
 def growth(largest: int) -> list[Row]:

@@ -53,7 +53,6 @@ TARGETS = (
     Target(solvers.MULTICAST, "nova_fast", "nova1", 1, 1.25),
     Target(scaling.WORKERS, "jobs=2", "jobs=1", 1.8, 1),
 )
-_LARGE_SECONDS, _LARGE_MEGABYTES = 60, 1024
 _HELP_SECONDS, _COMPILE_SECONDS = 0.3, 45
 
 
@@ -83,13 +82,14 @@ def target_table(rows: Sequence[Row]) -> TextTable:
             cells.append([work, measured, f"{speed:g}×, {least:g}×", "met" if met else "missed"])
     for row in rows:
         if row.work in scaling.LARGE:
-            met = row.seconds < _LARGE_SECONDS and not row.megabytes > _LARGE_MEGABYTES
+            seconds, megabytes = scaling.LARGE[row.work].allowed
+            met = row.seconds < seconds and not row.megabytes > megabytes
             measured = f"{row.method}: {row.seconds:.2g} s, {row.megabytes:.0f} MB"
             cells.append(
                 [
                     row.work,
                     measured,
-                    f"{_LARGE_SECONDS} s, {_LARGE_MEGABYTES} MB",
+                    f"{seconds} s, {megabytes} MB",
                     "met" if met else "missed",
                 ]
             )

@@ -4,7 +4,17 @@ from pathlib import Path
 
 import click
 
-_PARTS = ("subproblem", "start", "ibc", "multicast", "quality", "large", "growth", "workers", "startup")
+_PARTS = (
+    "subproblem",
+    "start",
+    "ibc",
+    "multicast",
+    "quality",
+    "large",
+    "growth",
+    "workers",
+    "startup",
+)
 
 
 @click.command()

@@ -7,6 +7,7 @@ channels H B. Limits on single antennas rule this out.
 """
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from nova_cli.arrays import Array, adjoint
 from nova_cli.model.limits import Limits, Peak
 from nova_cli.model.network import Network
 from nova_cli.model.problem import Problem
+
+Kind = TypeVar("Kind", bound=Problem)
 
 SMALL_ARRAY = 8  # up to this many antennas, there is nothing worth saving
 _DEPENDENT = 1e-9  # the share of a vector's norm that may lie outside the span
@@ -67,7 +70,7 @@ class Subspace:
         )
         return cls(bases, network)
 
-    def restricted(self, problem: Problem) -> Problem:
+    def restricted(self, problem: Kind) -> Kind:
         """That problem, or one with other channels, for transmissions within the subspace."""
         return replace(
             problem, H=np.ascontiguousarray(problem.H @ self.bases), network=self.network
@@ -80,3 +83,8 @@ class Subspace:
     def lifted(self, problem: Problem, point: Array) -> Array:
         """A point of the `restricted` problem, on the antennas."""
         return problem.mapped(point, self.bases[self.network.stream_bs])
+
+
+def smallest_form(problem: Kind) -> Kind:
+    """The problem as the built-in methods get it."""
+    return Subspace.of(problem).restricted(problem) if has_subspace(problem) else problem

@@ -9,10 +9,9 @@ from typing import Any
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
 from nova_cli.methods.context import OWN_START
-from nova_cli.methods.method import Method
+from nova_cli.methods.method import MAX_WORKING_ENTRIES, Method
 from nova_cli.model.problem import Problem
-from nova_cli.model.subspace import Subspace, has_subspace
-from nova_cli.methods.method import MAX_WORKING_ENTRIES
+from nova_cli.model.subspace import smallest_form
 from nova_cli.scenario.from_file import FromFile
 from nova_cli.scenario.inputs import Inputs, blaming
 from nova_cli.scenario.presentation import METHOD_KEYS, MethodLook
@@ -147,7 +146,7 @@ def _check_size(method: Method[Any, Any], problem: Problem, key: str) -> None:
     """Refuse a method whose arrays would not fit, and name those whose would."""
     if method.working_entries(problem) <= MAX_WORKING_ENTRIES:
         return
-    smaller = Subspace.of(problem).restricted(problem) if has_subspace(problem) else problem
+    smaller = smallest_form(problem)
 
     def entries(some: Method[Any, Any]) -> int:
         return some.working_entries(problem if some.needs_antennas else smaller)

@@ -9,8 +9,8 @@ from scipy.linalg import orth
 from nova_cli.arrays import Array, gram
 from nova_cli.channels.numerals import as_complex
 from nova_cli.channels.stored import describe_shape
-from nova_cli.model.limits import Constraint, Limits, Peak
 from nova_cli.methods.method import MAX_WORKING_ENTRIES
+from nova_cli.model.limits import Constraint, Limits, Peak
 from nova_cli.scenario.constraints import Constraints, Directions
 from nova_cli.scenario.inputs import Inputs, blaming
 from nova_cli.scenario.values import one_each

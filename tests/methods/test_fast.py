@@ -1,46 +1,91 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime, rosen, rosen_der
+from scipy.optimize import rosen, rosen_der
 
+from nova_cli.bench import quality
 from nova_cli.bench.solvers import NumpyFactored
 from nova_cli.ibc.methods.active_set import CholeskyFactored
-from nova_cli.ibc.methods.nova_fast import search as ibc
-from nova_cli.methods.smoothing import into_budgets, pull_back
-from nova_cli.multicast.methods import nova_fast as multicast
+from nova_cli.ibc.methods.nova_fast.landscape import RateLandscape
+from nova_cli.methods.fast.climb import Reading
+from nova_cli.multicast.methods.nova_fast.landscape import SinrLandscape
 from nova_cli.optim import lbfgs
 from tests import truth
-from tests.support import MACRO, MISO, SMALL_IBC, THREE_CELLS, instance, solved, start_of
+from tests.support import MACRO, METHODS, MISO, SMALL_IBC, THREE_CELLS, instance, solved, start_of
+
+LIMITS = {"per_antenna": 0.1, "interference": {"angles_deg": [10, 40], "limit_db": -10}}
+WIDE = {"cells": 2, "users_per_cell": [1, 2], "tx_antennas": 12, "rx_antennas": 2}
 
 
 def test_lbfgs_finds_rosenbrocks_minimum():
     x = np.array([-1.2, 1, -1.2, 1, 0.5, 0.5])
-    search, count = lbfgs.begin(x), 1
+    search, count = lbfgs.begin(x, 1e-3, 8), 1
     while lbfgs.tell(search, -rosen(x), -rosen_der(x), 1e-14, count == 300):
         count += 1
     assert x == pytest.approx(np.ones(6), abs=1e-5)
 
 
-@pytest.mark.parametrize("kind", ["ibc", "multicast"])
-def test_the_soft_minimum_and_its_gradient(kind):
-    weights = [1, 2] * (2 if kind == "ibc" else 4)
-    problem = instance(kind, network=SMALL_IBC if kind == "ibc" else THREE_CELLS, weights=weights)
-    search = (ibc.RateSearch if kind == "ibc" else multicast.SinrSearch)(problem)
-    y, bs = 0.7 * search.factors(start_of(problem)), problem.stream_bs
+def read(landscape, y, refining, limit=0):
+    """With these bases, L-BFGS's first step is 1e-8 · gradient / (1 + sharpness)."""
+    bases = np.tile(1e-4 * np.eye(y.shape[1], dtype=complex), (len(y), 1, 1))
+    smoothing = 3.0, refining, landscape.first_multipliers.copy(), landscape.stiffness
+    task = tuple(landscape.goal), *landscape.constants, y, bases, bases, smoothing, limit
+    return Reading(*landscape.run_kernel(task, 1.0)[0])
 
-    def evaluate(x):
-        v, factors = into_budgets(x, bs, len(problem.power))
-        if kind == "ibc":
-            V = v.view(complex).reshape(y.shape)
-            value, slope = ibc.soft_rate(search.maps, search.direct, bs, problem.weights, V, 3.0)
-            slope = slope.reshape(len(v), -1).view(float)
-        else:
-            value, slope = multicast.soft_rate(*search.network[:2], problem.weights, v, 3.0)
-        return value, pull_back(slope, v, factors, bs)
 
-    x, shares = y.ravel().view(float), problem.qualities(search.point(y)) / problem.weights
-    smoothed = shares * np.log(2) if kind == "ibc" else 1 + shares
-    assert evaluate(x)[0] == pytest.approx(-np.log(np.sum(smoothed**-3.0)) / 3)
-    assert evaluate(x)[1] == pytest.approx(approx_fprime(x, lambda x: evaluate(x)[0]), abs=1e-5)
+@pytest.mark.parametrize("refining", [False, True])
+@pytest.mark.parametrize("objective", ["max_min", "sum_rate", "geometric_mean", "min_power"])
+@pytest.mark.parametrize(
+    ("kind", "network"), [("ibc", SMALL_IBC), ("ibc", WIDE), ("multicast", THREE_CELLS)]
+)
+def test_the_gradient_matches_finite_differences(kind, network, objective, refining):
+    limits = LIMITS | ({"min_rate": 2} if kind == "ibc" else {"min_sinr_db": 0})
+    problem = instance(kind, network=network, objective=objective, constraints=limits)
+    problem = replace(problem, weights=np.linspace(1, 2, len(problem.weights)))
+    landscape = (RateLandscape if kind == "ibc" else SinrLandscape)(problem)
+    y = 1.5 * landscape.candidate(landscape.factors(start_of(problem))).y
+    at = read(landscape, y, refining)
+    nats = problem.qualities(problem.from_factors(at.V))
+    nats = nats * np.log(2) if kind == "ibc" else np.log1p(nats / landscape.weights)
+    assert at.rates == pytest.approx(nats)
+
+    gradient = 4e8 * (read(landscape, y, refining, limit=2).y - y)
+    for direction in np.random.default_rng(0).standard_normal((3, *y.shape, 2)) @ [1e-6, 1e-6j]:
+        up, down = (read(landscape, y + s * direction, refining).numbers[0] for s in (1, -1))
+        assert np.vdot(gradient, direction).real == pytest.approx((up - down) / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("index", range(16))
+def test_random_problems_of_every_kind_come_close_to_slsqp(index):
+    problem = quality.random_problem(1, index)
+    ours, theirs = (
+        quality.merit_of(METHODS[problem.kind][name], problem, index)[0]
+        for name in ("nova_fast", "active_set")
+    )
+    assert ours >= 0.98 * theirs > 0
+
+
+def test_it_finds_the_least_power_and_knows_when_there_is_none():
+    keys = {"network": MISO, "objective": "min_power", "snr_db": 20}
+    problem = instance(**keys, constraints={"min_rate": [1, 2, 0.5, 3]})
+    best = truth.miso_least_power(problem.H, problem.power, problem.serving_bs, problem.targets)
+    assert solved(problem, "nova_fast").columns["objective"] == pytest.approx(best, rel=1e-3)
+    result = solved(instance(**keys, constraints={"min_rate": 12}), "nova_fast")
+    share = truth.miso_max_min(problem.H, problem.power, problem.serving_bs) / 12
+    assert result.status == "infeasible" and "of the targets" in result.message
+    assert result.qualities.min() / 12 == pytest.approx(share, rel=2e-3)
+
+
+@pytest.mark.parametrize(("kind", "network"), [("ibc", SMALL_IBC), ("multicast", THREE_CELLS)])
+def test_finishing_steps_continue_the_trace(kind, network):
+    problem = instance(kind, network=network)
+    plain, finished = (
+        solved(problem, "nova_fast", trace=True, finishing_steps=steps) for steps in (None, 3)
+    )
+    assert finished.trace[: len(plain.trace)] == plain.trace != finished.trace
+    assert [at.iteration for at in finished.trace] == list(range(len(finished.trace)))
+    assert finished.columns["objective"] >= plain.columns["objective"]
 
 
 @pytest.mark.parametrize("snr_db", [0, 30])

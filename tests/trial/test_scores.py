@@ -23,10 +23,9 @@ def test_a_trace_holds_the_scenarios_objective(name):
     result = solved(problem, name, trace=True, max_iterations=30)
     trace = np.array([point.objective for point in result.trace])
     assert np.isclose(trace, result.columns["objective"], rtol=1e-6, atol=1e-12).any()
-    if name != "nova_fast":  # whose trace starts after its search
-        start = problem.to_physical(start_of(problem))
-        shares = truth.rates(problem.H, start, problem.serving_bs) / problem.weights
-        assert trace[0] == pytest.approx(shares.min())
+    start = problem.to_physical(start_of(problem))
+    shares = truth.rates(problem.H, start, problem.serving_bs) / problem.weights
+    assert trace[0] == pytest.approx(shares.min())
 
 
 @pytest.fixture

@@ -65,7 +65,8 @@ def _copy(out: Array, given: Array) -> None:
 def begin_climb(task: tuple[Any, ...]) -> Climb:
     """From the plain tuples that `Landscape.climb` passes; named ones are slow to hand over."""
     goal, caps, budgets, y, bases, adjoint_bases, smoothing, limit = task
-    users, count, rows = len(goal[0]), budgets[2], len(smoothing[2])
+    sharpness, refining, multipliers, stiffness = smoothing
+    users, count, rows = len(goal[0]), budgets[2], len(multipliers)
     last = Reading(
         y.copy(),
         y.copy(),
@@ -83,9 +84,9 @@ def begin_climb(task: tuple[Any, ...]) -> Climb:
         y,
         bases,
         adjoint_bases,
-        Smoothing(*smoothing, last.multipliers, last.margins),
+        Smoothing(sharpness, refining, multipliers, stiffness, last.multipliers, last.margins),
         limit,
-        begin(np.zeros(2 * y.size), 1 / (1 + smoothing[0]), _MEMORY),
+        begin(np.zeros(2 * y.size), 1 / (1 + sharpness), _MEMORY),
         np.empty(count),
         last,
         np.zeros(1),
@@ -129,7 +130,11 @@ def step(c: Climb, V: Array, gradient: Array) -> bool:
     c.ended[0] = not tell(c.search, last.numbers[0], flat, _STILL, last.numbers[1] >= c.limit)
     due = last.numbers[2] + _PERIOD <= last.numbers[1] <= c.limit - _PERIOD / 2
     pooled = c.smoothing.refining and len(last.rates) > len(c.goal.linear)
-    if due and (pooled or len(last.multipliers) > len(last.rates)) and is_at_base(c.search, last.numbers[0]):
+    if (
+        due
+        and (pooled or len(last.multipliers) > len(last.rates))
+        and is_at_base(c.search, last.numbers[0])
+    ):
         _copy(c.smoothing.multipliers, last.multipliers)
         reconsider(c.search)
         last.numbers[2], c.ended[0] = last.numbers[1], False

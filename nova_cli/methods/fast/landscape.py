@@ -50,7 +50,10 @@ class Landscape(ABC, Generic[SomeProblem]):
         self.users, targets, caps = len(problem.stream), len(goal.floors), self.caps.total
         self.constants = tuple(self.caps), tuple(self.budgets)
         # A nat more takes a factor of e in power, so a target's log rate weighs about 1 + floor.
-        shares, of_targets = 1 / np.bincount(goal.pool)[goal.pool], (1 + goal.floors) / (targets or 1)
+        shares, of_targets = (
+            1 / np.bincount(goal.pool)[goal.pool],
+            (1 + goal.floors) / (targets or 1),
+        )
         self.stiffness = np.concatenate([shares, of_targets, np.full(caps, 1 / (caps or 1))])
         self.first_multipliers = np.concatenate(
             [shares, of_targets * bool(len(goal.costs)), np.zeros(caps)]
@@ -73,7 +76,7 @@ class Landscape(ABC, Generic[SomeProblem]):
         return self.problem.within_limits(self.problem.from_factors(candidate.V))
 
     def _per_entry(self, by_budget: Array) -> Array:
-        return by_budget[self.budgets.index][:, :, None]
+        return by_budget[self.budgets.which][:, :, None]
 
     def candidate(self, V: Array) -> Candidate:
         """One at factors that keep the budgets."""
@@ -99,7 +102,7 @@ class Landscape(ABC, Generic[SomeProblem]):
             matrices += self._cap_curvature(at)
         prices = np.abs(at.radial) / 2 + _DAMPING / self.budgets.total
         diagonal = np.einsum("jaa->ja", matrices)
-        diagonal += prices[self.budgets.index] * self.budgets.weight + 1e-13 * diagonal.real
+        diagonal += prices[self.budgets.which] * self.budgets.weight + 1e-13 * diagonal.real
         if len(costs):
             diagonal += costs[:, None]
         return matrices
@@ -109,7 +112,7 @@ class Landscape(ABC, Generic[SomeProblem]):
             return adjoint(np.linalg.inv(np.linalg.cholesky(matrices)))
         values, vectors = np.linalg.eigh(matrices)
         # What the power leaves of a stream's scale is taken from the curvature along its beams.
-        along = np.vecdot(V, matrices @ V, axis=1).real.sum(axis=1)
+        along = (V.conj() * (matrices @ V)).real.sum(axis=(1, 2))
         own = np.clip(along / (np.abs(V) ** 2).sum(axis=(1, 2)), values[:, 0], values[:, -1])
         own = np.sqrt(own * np.exp(np.log(own).mean()))[:, None]
         return vectors * (values**-whitening * own ** (whitening - 0.5))[:, None]
@@ -134,7 +137,9 @@ class Landscape(ABC, Generic[SomeProblem]):
         if plan.whitening:
             at, receivers = run(_NO_BASES, 0)
             try:
-                bases = self._bases(self._curvature(at, receivers, goal.costs), at.V, plan.whitening)
+                bases = self._bases(
+                    self._curvature(at, receivers, goal.costs), at.V, plan.whitening
+                )
             except np.linalg.LinAlgError:
                 return
         if network.forbids_directions:
@@ -143,7 +148,10 @@ class Landscape(ABC, Generic[SomeProblem]):
         if np.isfinite(at.numbers[0]):
             misses = (at.multipliers - used) / (plan.sharpness * self.stiffness)
             penalty = plan.sharpness / 2 * (self.stiffness * misses**2)[self.users :].sum()
-            candidate.promise, candidate.residual = level + at.numbers[0] - penalty, np.abs(misses).max()
+            candidate.promise, candidate.residual = (
+                level + at.numbers[0] - penalty,
+                np.abs(misses).max(),
+            )
             candidate.y, candidate.V, candidate.multipliers = self._freed(at), at.V, at.multipliers
 
     def _freed(self, at: Reading) -> Array:

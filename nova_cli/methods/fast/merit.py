@@ -2,9 +2,9 @@
 
     F = log Σ_p a_p L_p + Σ_p m_p log L_p + (1 − Σ_j c_j ‖V_j‖²) + Σ_i P_i(g_i).
 
-Each objective has one of the first three terms, so that F is its logarithm, to first order at least.
-A *pool* p holds users of whom the weakest counts: all of them for max-min, and otherwise a stream's.
-Its level smooths the minimum of z_u = scale_u · r_u over its n users, with the sharpness β:
+Each objective has one of the first three terms, so that F is its logarithm, at least to first
+order. A *pool* p holds users of whom the weakest counts: all of them for max-min, and otherwise a
+stream's. Its level smooths the minimum of z_u = scale_u · r_u over its n users, with sharpness β:
 
     L_p = −(1/β) log(Σ_u exp(−β z_u) / n)                              while searching,
     L_p = min_μ μᵀz + (n/2β) ‖μ − λ‖²   over μ ≥ 0 with Σ μ = 1        while refining,
@@ -114,7 +114,9 @@ def rate_terms(goal: Goal, rates: Array, s: Smoothing) -> tuple[float, Array]:
     """F's terms in the rates, and their gradient. A target's margin is log(rate / floor)."""
     z, levels = np.empty(len(rates)), np.empty(len(goal.linear))
     for u in range(len(rates)):
-        z[u] = math.log(goal.scale[u] * rates[u]) if goal.in_logarithms else goal.scale[u] * rates[u]
+        z[u] = (
+            math.log(goal.scale[u] * rates[u]) if goal.in_logarithms else goal.scale[u] * rates[u]
+        )
     if s.refining:
         _proximal_minima(goal.pool, z, s, levels)
     else:

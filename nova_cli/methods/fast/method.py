@@ -1,22 +1,19 @@
 """`nova_fast` as a method."""
 
-from typing import Any
-from nova_cli.model.subspace import Subspace, has_subspace
-from nova_cli.spelling import KeyedError
-from nova_cli.methods.method import MAX_WORKING_ENTRIES
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from nova_cli.methods.centralised import CentralisedNova
 from nova_cli.methods.context import Context
 from nova_cli.methods.fast.goals import POOLS
 from nova_cli.methods.fast.search import Search
 from nova_cli.methods.iterative import IterativeMethod
-from nova_cli.methods.method import BLACK, Look, SomeProblem
+from nova_cli.methods.method import BLACK, MAX_WORKING_ENTRIES, Look, SomeProblem
 from nova_cli.model.limits import Constraint
+from nova_cli.model.subspace import smallest_form
 from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, Status
-from nova_cli.spelling import Count
+from nova_cli.spelling import Count, KeyedError
 
 
 class FastOptions(StopRule):
@@ -43,8 +40,8 @@ class FastMethod(IterativeMethod[SomeProblem, Options]):
     finisher: CentralisedNova[SomeProblem, Any]
 
     def check(self, problem: SomeProblem, options: Options) -> None:
-        smaller = Subspace.of(problem).restricted(problem) if has_subspace(problem) else problem
-        if options.finishing_steps and self.finisher.working_entries(smaller) > MAX_WORKING_ENTRIES:
+        steps = options.finishing_steps
+        if steps and self.finisher.working_entries(smallest_form(problem)) > MAX_WORKING_ENTRIES:
             raise KeyedError("finishing_steps", "NOVA steps do not fit this network; leave it out")
 
     def _finished(self, problem: SomeProblem, found: Outcome, options: Options) -> Outcome:

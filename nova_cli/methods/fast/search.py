@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, cycle, islice
 from typing import Generic, NamedTuple
 
@@ -129,7 +130,7 @@ class Search(ABC, Generic[SomeProblem]):
         return True
 
     def _level(self, winner: Candidate) -> None:
-        """Sharpen until the pools are level and the targets met, aiming above any that is missed."""
+        """Sharpen until the pools are level and the targets met. Aim above a near miss."""
         plan, landscape = self.schedule().settling, self.landscape
         plan, attainment = plan._replace(gradients=plan.gradients // 3), 0.0
         wanted = max(_LEVELLED, 100 * self.rule.relative_tolerance)
@@ -148,7 +149,9 @@ class Search(ABC, Generic[SomeProblem]):
         low, high = -20.0, 0.0
         while high - low > 0.01:
             middle = (low + high) / 2
-            met = self.problem.attainment(self.problem.scaled(point, np.full(len(point), 10**middle)))
+            met = self.problem.attainment(
+                self.problem.scaled(point, np.full(len(point), 10**middle))
+            )
             low, high = (low, middle) if met >= 1 else (middle, high)
         return 10**high
 
@@ -176,7 +179,7 @@ class Search(ABC, Generic[SomeProblem]):
         if self.best < problem.goal:
             own = chain(self.designed_starts(), self._random_starts())
             every = chain(starts, islice(own, max(self.breadth() - len(starts), 1)))
-            candidates += map(lambda *both: self._opened(*both, gain), every, cycle(_DEPTHS))
+            candidates += map(partial(self._opened, gain=gain), every, cycle(_DEPTHS))
             winner = self._winner(candidates)
             if not self._settle(winner):
                 outcome.message = f"not converged after {self.rule.max_iterations} iterations"

@@ -21,7 +21,7 @@ _BLAS_FROM = 10  # antennas
 class Budgets(NamedTuple):
     """For each stream and antenna, the budget that it draws on, and its weight in ‖·‖²."""
 
-    index: Array
+    which: Array
     weight: Array
     total: int
 
@@ -71,7 +71,7 @@ def _by_budget(budgets: Budgets, weight: Array, A: Array, B: Array) -> Array:
             total = 0.0
             for r in range(A.shape[2]):
                 total += A[j, a, r].real * B[j, a, r].real + A[j, a, r].imag * B[j, a, r].imag
-            sums[budgets.index[j, a]] += total * weight[j, a] if len(weight) else total
+            sums[budgets.which[j, a]] += total * weight[j, a] if len(weight) else total
     return sums
 
 
@@ -90,7 +90,7 @@ def into_budgets(budgets: Budgets, y: Array) -> tuple[Array, Array]:
     for j in range(len(y)):
         for a in range(y.shape[1]):
             for r in range(y.shape[2]):
-                V[j, a, r] = times_real(y[j, a, r], factors[budgets.index[j, a]])
+                V[j, a, r] = times_real(y[j, a, r], factors[budgets.which[j, a]])
     return V, factors
 
 
@@ -100,7 +100,7 @@ def pull_back(budgets: Budgets, gradient: Array, V: Array, factors: Array) -> Ar
     radial = _by_budget(budgets, budgets.weight[:0], gradient, V)
     for j in range(len(V)):
         for a in range(V.shape[1]):
-            k = budgets.index[j, a]
+            k = budgets.which[j, a]
             along = radial[k] * budgets.weight[j, a]
             for r in range(V.shape[2]):
                 scaled = times_real(gradient[j, a, r], factors[k])

@@ -195,7 +195,9 @@ def _gradient(
 
 
 @kernel
-def climb_rates(task: tuple[Any, ...], arrays: tuple[Array, ...], noise: float) -> tuple[Any, Array]:
+def climb_rates(
+    task: tuple[Any, ...], arrays: tuple[Array, ...], noise: float
+) -> tuple[Any, Array]:
     """Returns the last reading, and the N⁻¹ and Y⁻¹ there. `arrays` are the `Links`."""
     climb, links = begin_climb(task), Links(*arrays)
     while True:

@@ -16,8 +16,10 @@ from nova_cli.methods.fast.climb import begin_climb, factors_to_try, reading, st
 
 
 @kernel
-def climb_rates(task: tuple[Any, ...], arrays: tuple[Array, ...], floor: float) -> tuple[Any, Array]:
-    """Returns the last reading, and each user's signal and noise there, for the noise power `floor`.
+def climb_rates(
+    task: tuple[Any, ...], arrays: tuple[Array, ...], floor: float
+) -> tuple[Any, Array]:
+    """Returns the last reading, and the users' signal and noise there, at the noise power `floor`.
 
     The arrays are `real_channels` as [group, 2 tx, 2 rank · user], the membership [group, user] and
     the weights.
