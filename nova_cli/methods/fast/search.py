@@ -21,9 +21,10 @@ _SURVIVORS = 0.4  # the share of the candidates that goes on to the next round
 _DEPTHS = (1.0, 1.0, 0.4, 0.0)  # of the candidates in turn, as shares of the deepest opening
 _DEPTH_PER_DB = 0.6  # of the weakest user's SNR
 _SHALLOW_DB = 3.0  # a smaller offset is not worth its rounds
-_GRADIENT_SHARE = 10.0  # a gradient costs about this much less than an iteration of other methods
+_LOOSEST, _STRICTEST = 10.0, 0.3  # relative tolerances per gradient, for dear and for cheap ones
 _LEVELLING = 10  # rounds at most, each sharper than the last
-_LEVELLED, _UNSETTLED = 1e-5, 1e-2  # residuals: to aim at, and above which the search has stalled
+_NEAR_MISS = 1e-3  # of a target: further off, the multipliers have yet to settle
+_UNSETTLED = 1e-2  # a residual above which the search has stalled
 
 
 class Schedule(NamedTuple):
@@ -32,6 +33,7 @@ class Schedule(NamedTuple):
     opening: tuple[Round, ...]  # for each candidate; their SNR offsets are shares of its depth
     heats: tuple[tuple[Round, int], ...]  # each with the least number of its survivors
     settling: Round  # for the winner, over and over
+    residual: float  # the one to level down to, as a multiple of the relative tolerance
 
 
 class Search(ABC, Generic[SomeProblem]):
@@ -47,6 +49,10 @@ class Search(ABC, Generic[SomeProblem]):
     @abstractmethod
     def schedule(self) -> Schedule:
         """What suits the problem."""
+
+    @abstractmethod
+    def cost(self) -> float:
+        """The work of a gradient, where 1 is that in the paper's largest network."""
 
     @abstractmethod
     def breadth(self) -> int:
@@ -117,12 +123,13 @@ class Search(ABC, Generic[SomeProblem]):
     def _settle(self, winner: Candidate) -> bool:
         """Climb until the stop rule is met. An absolute tolerance holds for a whole round."""
         plan, rule = self.schedule().settling, self.rule
+        share = min(max(_LOOSEST * self.cost() ** 2, _STRICTEST), _LOOSEST)
         while self.best < self.problem.goal:
             if self.outcome.iterations >= rule.max_iterations:
                 return False
             last = winner.promise
             self._iterate(winner, plan)
-            wanted = _GRADIENT_SHARE * plan.gradients * rule.relative_tolerance
+            wanted = share * plan.gradients * rule.relative_tolerance
             if rule.tolerance is not None:
                 wanted = rule.tolerance / abs(self.best)
             if not abs(winner.promise - last) > wanted:
@@ -133,12 +140,12 @@ class Search(ABC, Generic[SomeProblem]):
         """Sharpen until the pools are level and the targets met. Aim above a near miss."""
         plan, landscape = self.schedule().settling, self.landscape
         plan, attainment = plan._replace(gradients=plan.gradients // 3), 0.0
-        wanted = max(_LEVELLED, 100 * self.rule.relative_tolerance)
+        wanted = self.schedule().residual * self.rule.relative_tolerance
         for _ in range(min(_LEVELLING, self.rule.max_iterations - self.outcome.iterations)):
             attainment = self._offer(landscape.point(winner))
             if self.best >= self.problem.goal or (winner.residual <= wanted and attainment >= 1):
                 return
-            if 1 - 10 * wanted < attainment < 1:
+            if 1 - _NEAR_MISS < attainment < 1:
                 floors = landscape.goal.floors * (1 + 2 * (1 - attainment) + 1e-8)
                 landscape.goal = landscape.goal._replace(floors=floors)
             plan = plan._replace(sharpness=min(3 * plan.sharpness, 1e4))

@@ -17,14 +17,15 @@ _FAIR = Schedule(
     opening=(Round(2, 45, False, -1), Round(5, 45, False, -0.55), Round(8, 40, False, -0.25)),
     heats=((Round(10, 50), 3), (Round(10, 70, True), 1)),
     settling=Round(10, 150, True),
+    residual=100,
 )
 _GREEDY = Schedule(
     opening=(Round(3, 25, False, -1, 0.5), Round(3, 25, False, -0.5, 0.5)),
     heats=((Round(3, 30, False, 0, 0.5), 3), (Round(10, 40, True, 0, 0.5), 1)),
     settling=Round(10, 60, True, 0, 0.5),
+    residual=100,
 )
 _SCHEDULES: dict[type[Objective], Schedule] = {MaxMin: _FAIR, MinPower: _FAIR, RateUtility: _GREEDY}
-_EFFORT = 3072  # candidates times users · tx · rx · rank: four candidates in the paper's network
 
 
 class RateSearch(Search[IbcProblem]):
@@ -35,11 +36,14 @@ class RateSearch(Search[IbcProblem]):
     def schedule(self) -> Schedule:
         return self.problem.objective.entry_in(_SCHEDULES)
 
-    def breadth(self) -> int:
+    def cost(self) -> float:
         users, _, rx, tx = self.problem.channels.shape
-        if rx == 1 and self.schedule() is _FAIR:  # every local optimum is then the global one
-            return 2
-        return min(max(_EFFORT // (users * tx * rx * self.problem.rank), 2), 12)
+        return users * tx * rx * self.problem.rank / (12 * 4 * 4 * 4)
+
+    def breadth(self) -> int:
+        if self.problem.channels.shape[2] == 1 and self.schedule() is _FAIR:
+            return 2  # every local optimum is then the global one
+        return min(max(int(4 / self.cost()), 2), 12)
 
     def designed_starts(self) -> Iterator[Array]:
         yield equal_start(regularised, self.problem)

@@ -17,8 +17,8 @@ _SCHEDULE = Schedule(
         (Round(40, 80, True, 0, 0.5), 1),
     ),
     settling=Round(40, 150, True, 0, 0.5),
+    residual=2,
 )
-_EFFORT = 40_000  # candidates times groups · users · tx
 
 
 class MulticastOptions(FastOptions):
@@ -36,9 +36,12 @@ class SinrSearch(Search[MulticastProblem]):
     def schedule(self) -> Schedule:
         return _SCHEDULE
 
-    def breadth(self) -> int:
+    def cost(self) -> float:
         users, _, rank, tx = self.problem.channels.shape
-        return min(max(_EFFORT // (len(self.problem.stream_bs) * users * rank * tx), 3), 16)
+        return len(self.problem.stream_bs) * users * rank * tx / (2 * 200 * 8)
+
+    def breadth(self) -> int:
+        return min(max(int(12 / self.cost()), 3), 16)
 
 
 class NovaFast(FastMethod[MulticastProblem, MulticastOptions]):
