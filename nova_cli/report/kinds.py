@@ -6,15 +6,16 @@ from typing import NamedTuple
 from nova_cli.report import convergence, distributions, network, ratios, sweeps
 from nova_cli.report.canvas import Drawing
 from nova_cli.report.finishing import finish
-from nova_cli.report.lettering import check_mathematics
-from nova_cli.report.naming import axis_name
+from nova_cli.report.lettering import check_mathematics, verbatim
+from nova_cli.report.naming import axis_name, setting_name
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure
 from nova_cli.spelling import KeyedError
+from nova_cli.store.format import sweep_text
 
 _TYPESET = ("title", "xlabel", "ylabel")
 _ANY = ("kind", "file", *_TYPESET, "xlim", "ylim", "caption", "legend", "size")
-_CURVES = (*_ANY, "methods", "xscale", "yscale")
+_CURVES = (*_ANY, "methods", "where", "xscale", "yscale")
 _SWEEP = (*_CURVES, "x", "bands")
 
 
@@ -93,7 +94,9 @@ def prepared(view: View, spec: Figure) -> tuple[View, Figure]:
         raise NothingToDraw(str(error)) from None
     if spec.methods and spec.reference:
         view.labels_for(spec.reference, "reference")
-    view = view.showing(spec.methods and [*spec.methods, *filter(None, [spec.reference])])
+    view = view.at(spec.where).showing(
+        spec.methods and [*spec.methods, *filter(None, [spec.reference])]
+    )
     for check in kind.checks:
         check(view, spec)
     return view, spec
@@ -106,4 +109,7 @@ def draw_figure(view: View, spec: Figure) -> Drawing:
     view, spec = prepared(view, spec)
     if not view.samples:
         raise NothingToDraw("no trial of its methods is stored")
-    return finish(KINDS[spec.kind].draw(view, spec), spec)
+    drawing = KINDS[spec.kind].draw(view, spec)
+    fixed = [setting_name(key, sweep_text(value)) for key, value in (spec.where or {}).items()]
+    drawing.note = "; ".join(filter(None, [verbatim(", ".join(fixed)), drawing.note]))
+    return finish(drawing, spec)

@@ -118,12 +118,17 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def setting_name(key: str, value: str) -> str:
+    """A sweep key at one value."""
+    short = {"snr_db": "SNR = {} dB", "network.users_per_group": "I = {}"}
+    return short[key].format(value) if key in short else f"{key.rpartition('.')[2]} = {value}"
+
+
 def point_name(run: Run, point: int, without: Collection[int] = ()) -> str:
     """A sweep point's values, such as 'SNR = 10 dB', leaving out the keys at some positions."""
-    short = {"snr_db": "SNR = {} dB", "network.users_per_group": "I = {}"}
     pairs = zip(run.manifest.scenario["sweep"], run.manifest.points[point].values, strict=True)
     return ", ".join(
-        short[key].format(value) if key in short else f"{key.rpartition('.')[2]} = {value}"
+        setting_name(key, value)
         for position, (key, value) in enumerate(pairs)
         if position not in without
     )

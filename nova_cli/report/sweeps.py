@@ -182,6 +182,8 @@ def check_metric(view: View, spec: Figure) -> None:
 def metric_figure(view: View, spec: Figure) -> Drawing:
     """The mean or a percentile of one metric."""
     y_label = statistic_name(view, spec)
+    swept = spec.metric == "objective" and spec.metric in view.manifest.scenario["sweep"]
+    mixes_rates = swept and not direction(view, spec.metric)
     drawing = against_sweep(
         view,
         spec,
@@ -190,7 +192,7 @@ def metric_figure(view: View, spec: Figure) -> Drawing:
         how_formed(view, spec),
         direction(view, spec.metric),
         what="estimates" if spec.percentile else "means",
-        logarithmic=not name_and_unit(y_label)[1].startswith(("bit/s", "dB")),
+        logarithmic=not (mixes_rates or name_and_unit(y_label)[1].startswith(("bit/s", "dB"))),
     )
     if spec.shared:
         drawing.cautions.insert(0, "Only the channels that every method solved")

@@ -1,8 +1,9 @@
 """What one figure or table shows: some methods of one run, or of several laid over each other."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,8 @@ from nova_cli.errors import InputError
 from nova_cli.report.lettering import verbatim
 from nova_cli.report.looks import DASHES, styles_of
 from nova_cli.report.styles import DEFAULT, Style
-from nova_cli.spelling import suggestion
+from nova_cli.spelling import as_number, canonical, suggestion
+from nova_cli.store.format import sweep_text
 from nova_cli.store.manifest import Manifest, SweepPoint
 from nova_cli.store.reading import Run, Sample
 from nova_cli.store.sheet import Row
@@ -26,6 +28,11 @@ class Source(NamedTuple):
     run: Run
     label: str  # in that run
     points: dict[int, int]  # from the view's sweep points to the run's
+
+
+def _comparable(text: str) -> Any:
+    value = as_number(text)
+    return canonical(value) if isinstance(value, str) else value
 
 
 def changed(manifest: Manifest, scenario: dict[str, Any], **fields: Any) -> Manifest:
@@ -90,6 +97,48 @@ class View(Run):
         if names is None:
             return self
         return self.only([label for name in names for label in self.labels_for(name, "methods")])
+
+    def _matching(self, key: str, value: Any) -> set[int]:
+        keys, wanted = list(self.manifest.scenario["sweep"]), _comparable(sweep_text(value))
+        if key not in keys:
+            cure = suggestion(key, keys) if keys else "add a `sweep`, or leave `where` out"
+            raise NothingToDraw(f"`where` names {key}, which is not swept; {cure}")
+        values = [point.values[keys.index(key)] for point in self.manifest.points]
+        if found := {point for point, own in enumerate(values) if _comparable(own) == wanted}:
+            return found
+        known = ", ".join(dict.fromkeys(values))
+        raise NothingToDraw(
+            f"`where` has {key} at {sweep_text(value)}, but it is swept over {known}"
+        )
+
+    def at(self, where: Mapping[str, Any] | None) -> "View":
+        """The sweep points with those values, whose keys then count as settings."""
+        if not where:
+            return self
+        manifest, sweep = self.manifest, self.manifest.scenario["sweep"]
+        kept = sorted(set.intersection(*(self._matching(*item) for item in where.items())))
+        if not kept:
+            raise NothingToDraw("no sweep point has all the values of `where`; leave one out")
+        free = [key not in where for key in sweep]
+        points = [
+            manifest.points[p].model_copy(
+                update={"values": tuple(compress(manifest.points[p].values, free))}
+            )
+            for p in kept
+        ]
+        fixed = {key: manifest.setting(kept[0], key) for key in where}
+        fixed |= {key: value for key, value in where.items() if isinstance(value, list)}
+        rest, new = dict(compress(sweep.items(), free)), {old: p for p, old in enumerate(kept)}
+        return replace(
+            self,
+            manifest=changed(manifest, fixed | {"sweep": rest}, points=points),
+            samples={(new[p], label): s for (p, label), s in self.samples.items() if p in new},
+            problems=[(new[row[0]], *row[1:]) for row in self.problems if row[0] in new],
+            sources={
+                label: s._replace(points={new[p]: own for p, own in s.points.items() if p in new})
+                for label, s in self.sources.items()
+            },
+        )
 
     def by_run(self) -> list["View"]:
         """A view of each run. Only within one are the channels known to be the same."""

@@ -13,6 +13,7 @@ from pydantic import (
 
 from nova_cli.families import FAMILIES
 from nova_cli.methods.family import Family
+from nova_cli.scenario.overrides import flattened
 from nova_cli.scenario.values import as_list
 from nova_cli.spelling import Index, KeyedError, Number, Positive, Section, between, canonical
 
@@ -41,6 +42,10 @@ def _metric(name: str) -> str:
 
 def _listed(given: Any) -> Any:
     return [word.strip() for word in given.split(",")] if isinstance(given, str) else given
+
+
+def _dotted_keys(given: dict[str, Any]) -> dict[str, Any]:
+    return {canonical(key): value for key, value in flattened(given)}
 
 
 def _limits(given: Any) -> list[Any]:
@@ -147,6 +152,8 @@ class Figure(Statistic):
     """For `convergence` and `signalling`: the channel to show."""
     x: Annotated[str, AfterValidator(canonical)] | None = None
     """The sweep key on the x axis. Default: the numeric one with most values."""
+    where: Annotated[dict[str, Any], AfterValidator(_dotted_keys)] | None = None
+    """Sweep keys with one value each: only those points are shown."""
     methods: Labels | None = None
     """The labels to show, in this order. Default: all."""
     title: Text | None = None

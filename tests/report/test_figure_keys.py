@@ -240,3 +240,15 @@ def test_what_the_first_release_ran_fails_only_the_dry_run(nova, study, figure, 
 )
 def test_an_impossible_look_or_table_is_refused(nova, study, keys, words):
     assert words in nova("run", study(**keys), *RUN, status=2)
+
+
+def test_where_shows_a_slice_of_the_sweep(nova, study, drawn):
+    sweep = {"snr_db": [0, 10], "objective": ["max_min", "sum_rate"]}
+    path = study(sweep=sweep, figures=[{"kind": "metric", "where": {"objective": "Sum_Rate"}}])
+    nova("run", path, *RUN)
+    (axes,) = drawn["objective"].axes
+    means = column("r/summary.csv", "sum_rate_mean", "weak")[1::2]
+    assert curves(axes)["weak"].get_ydata() == pytest.approx(means)
+    assert axes.get_ylabel() == "Sum rate (bit/s/Hz)"
+    for where, cause in (("{snr_db: 5}", "swept over 0, 10"), ("{seed: 1}", "not swept")):
+        assert cause in nova("run", path, "--set", f"figures.0.where={where}", *RUN, status=2)

@@ -10,7 +10,7 @@ from nova_cli.ibc.linear import beams
 from nova_cli.ibc.linear.powers import MAX_BEAMS, covariances, equal_powers, optimal_powers
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.methods.context import Context
-from nova_cli.methods.method import GREEN, GREY, PURPLE, SKY, Look, Method
+from nova_cli.methods.method import GREEN, PURPLE, SKY, VERMILION, Look, Method
 from nova_cli.methods.smooth_programme import PROGRAMMES
 from nova_cli.model.limits import Constraint
 from nova_cli.optim.result import Outcome, Status
@@ -116,7 +116,7 @@ class Mrt(LinearMethod[BeamOptions]):
 
     name = "mrt"
     summary = "maximum ratio transmission"
-    look = Look("MRT", GREY, "1", (0, (1, 2)))
+    look = Look("MRT", VERMILION, "1", (0, (1, 2)))
     options = BeamOptions
     precoder = staticmethod(beams.matched)
 
