@@ -41,8 +41,17 @@ class IbcProblem(Problem):
     def covariances(self, point: Array) -> Array:
         return point
 
+    def floors_at(self, point: Array) -> Array:
+        """The `noise_floors` at a point."""
+        return self.noise_floors(np.einsum("uaa->ua", point).real)
+
+    def over_noise(self, H: Array, point: Array) -> Array:
+        """Channels scaled so that those floors become 1."""
+        return H / np.sqrt(self.floors_at(point))[:, None, None, None] if self.robust else H
+
     def qualities(self, point: Array) -> Array:
-        rates = user_rates(self.unit_channels, np.ascontiguousarray(point), self.serving_bs)
+        H = self.over_noise(self.unit_channels, point)
+        rates = user_rates(H, np.ascontiguousarray(point), self.serving_bs)
         return np.maximum(rates, 0) / NATS_PER_BIT
 
     def stream_rates(self, qualities: Array) -> Array:

@@ -45,7 +45,7 @@ class ActiveSet(LocalMethod[SomeProblem, StopRule]):
     )
     options = StopRule
     objectives = tuple(PROGRAMMES)
-    constraints = Constraint.LINEAR | Constraint.TARGETS
+    constraints = Constraint.LINEAR | Constraint.TARGETS | Constraint.JOINT
     factored: Callable[[SomeProblem], Factored[SomeProblem]]
 
     def programme(self, problem: SomeProblem) -> SmoothProgramme:

@@ -23,7 +23,7 @@ Backends = TypeVar("Backends", bound=BackendOptions)
 class CentralisedNova(LocalMethod[SomeProblem, Backends]):
     """Through cvxpy it honours every constraint."""
 
-    constraints = Constraint.ALL
+    constraints = Constraint.CELLULAR
 
     def native_lacks(self, problem: SomeProblem) -> str:
         """What the native solver cannot honour of a problem; empty if it can serve."""

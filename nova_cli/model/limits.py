@@ -20,8 +20,10 @@ class Constraint(Flag):
     SHARED_CAPS = auto()  # linear limits over several stations
     PEAKS = auto()  # limits on largest eigenvalues
     TARGETS = auto()  # least qualities
+    JOINT = auto()  # streams that several stations send together, each within its budget
     LINEAR = NULLS | STATION_CAPS | SHARED_CAPS
-    ALL = LINEAR | PEAKS | TARGETS
+    CELLULAR = LINEAR | PEAKS | TARGETS
+    ALL = CELLULAR | JOINT
 
 
 def _concerned(G: Array) -> Array:
@@ -100,6 +102,11 @@ class Limits:
     def _involved(self) -> Array:
         directed = [_concerned(G)[None] for G in self.directions]
         return np.concatenate([self.antenna_caps.any(axis=2), *directed])
+
+    @cached_property
+    def budgets_per_sender(self) -> Array:
+        """[bs]: 1, unless a sender stands for several stations."""
+        return self._involved[: self.budget_count].sum(axis=0)
 
     def loads(self, covariances: Array, bs: Array) -> Array:
         """Per station, the largest left side among the caps and peaks that it takes part in.

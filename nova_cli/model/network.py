@@ -11,13 +11,18 @@ from nova_cli.model.limits import Limits
 
 @dataclass(frozen=True, kw_only=True)
 class Network:
-    """A stream is what is shaped on its own: a user's signal (IBC) or a group's (multicast)."""
+    """A stream is what is shaped on its own: a user's signal (IBC) or a group's (multicast).
+
+    A problem's streams each have one sender, which is what `bs` counts there. With joint
+    transmission a sender is several stations side by side; see `joint`.
+    """
 
     power: Array  # budgets over the noise power, [bs]
     serving_bs: Array  # each user's own station, [user]
     stream: Array  # the stream that each user decodes, [user]
     carriers: Array  # which antennas may carry each stream, [stream, bs, tx] of bool
     limits: Limits
+    stations: "Network | None" = None  # if its one sender is all the stations of that network
 
     @classmethod
     def cellular(
@@ -31,9 +36,14 @@ class Network:
         )
 
     @cached_property
+    def serving(self) -> Array:
+        """Which stations may send each stream, [stream, bs] of bool."""
+        return np.asarray(self.carriers.any(axis=2))
+
+    @cached_property
     def stream_bs(self) -> Array:
         """The station that sends each stream, [stream]."""
-        return self.carriers.any(axis=2).argmax(axis=1).astype(np.int64)
+        return self.serving.argmax(axis=1).astype(np.int64)
 
     @cached_property
     def projectors(self) -> Array:

@@ -34,6 +34,8 @@ class Problem(ABC):
     weights: Array  # [user] or [stream], as the objective asks
     targets: Array  # least quality, [user]; 0 for none
     constraints: Mapping[str, Constraint] = field(default_factory=dict)  # in force, by their keys
+    errors: Array | None = None  # the variance of each entry of the true H about H, [user, bs, tx]
+    robust: bool = False  # whether what those errors let through counts as noise
     goal: float = np.inf  # a value of the objective at which a method may stop
     stands_in_for: "Problem | None" = None  # the scenario's, if a baseline has its own aim
 
@@ -73,6 +75,43 @@ class Problem(ABC):
         if not self.limits.forbids_directions:
             return self.unit_channels
         return self.unit_channels @ self.limits.projectors
+
+    @cached_property
+    def stations(self) -> Network:
+        """The network as the scenario describes it, even if the stations are pooled here."""
+        return self.network.stations or self.network
+
+    @cached_property
+    def station_channels(self) -> Array:
+        """H [user, bs, rx, tx] from those stations."""
+        users, _, rx, _ = self.H.shape
+        if self.network.stations is None:
+            return self.H
+        return self.H.reshape(users, rx, len(self.stations.power), -1).swapaxes(1, 2)
+
+    @cached_property
+    def station_errors(self) -> Array:
+        """The variance of each entry's error on those links, [user, bs]."""
+        links = self.station_channels.shape[:2]
+        return np.zeros(links) if self.errors is None else self.errors.reshape(*links, -1)[..., 0]
+
+    @cached_property
+    def error_gains(self) -> Array:
+        """E [user, bs, tx] for unit budgets; empty unless it is `robust` and has errors.
+
+        Each of user u's antennas then has the noise 1 + Σ_k Σ_a E[u, k, a] S_k[a, a], to which its
+        own stream adds too. The rates that follow are lower bounds on the mean true ones.
+        """
+        if not self.robust or self.errors is None or not self.errors.any():
+            return np.empty((0, 0, 0))
+        return np.ascontiguousarray(self.errors * self.power[:, None])
+
+    def noise_floors(self, antenna_powers: Array) -> Array:
+        """That noise [user], if the streams put these powers [stream, tx] on their antennas."""
+        if not self.error_gains.size:
+            return np.ones(len(self.H))
+        sums = station_sums(antenna_powers, self.stream_bs, len(self.power))
+        return 1 + self.error_gains.reshape(len(self.H), -1) @ sums.ravel()
 
     @cached_property
     def epigraph(self) -> Epigraph:
@@ -162,7 +201,9 @@ class Problem(ABC):
         if self.network.forbids_directions:
             factors = self.network.projectors @ factors
         spent = station_sums(traces(gram(factors)), bs, len(self.power))
-        return self.within_limits(self.scaled(self.from_factors(factors), 1 / spent[bs]))
+        return self.within_limits(
+            self.scaled(self.from_factors(factors), (self.limits.budgets_per_sender / spent)[bs])
+        )
 
     @property
     def varies_later_starts(self) -> bool:

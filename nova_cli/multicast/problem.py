@@ -92,7 +92,8 @@ class MulticastProblem(Problem):
     def signal_and_noise(self, point: Array) -> tuple[Array, Array]:
         """Each user's own power, and its noise plus interference."""
         powers = received_powers(self.unit_channels, np.ascontiguousarray(point), self.stream_bs)
-        return signal_and_noise(powers, self.stream)
+        signal, noise = signal_and_noise(powers, self.stream)
+        return signal, noise + (self.noise_floors(np.abs(point) ** 2) - 1) if self.robust else noise
 
     def qualities(self, point: Array) -> Array:
         return np.divide(*self.signal_and_noise(point))

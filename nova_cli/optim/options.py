@@ -30,3 +30,10 @@ class StopRule(Section):
         The paper's absolute rule claims nothing.
         """
         return max(0.01, 100 * self.relative_tolerance) if self.tolerance is None else math.inf
+
+
+class Robustness(Section):
+    """The option of a method that can design for errors in its channels."""
+
+    robust: bool = False
+    """Count the power that the errors of the channel estimates let through as noise."""

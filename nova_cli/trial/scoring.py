@@ -15,6 +15,7 @@ from nova_cli.methods.method import Method
 from nova_cli.model.instance import Instance
 from nova_cli.model.problem import Problem
 from nova_cli.model.subspace import Subspace
+from nova_cli.optim.options import Robustness
 from nova_cli.optim.result import Outcome, Status, TracePoint
 from nova_cli.trial.stationarity import stationarity
 
@@ -113,6 +114,8 @@ def run_scored(
 
     `on_draft` gets the result before its stationarity.
     """
+    if isinstance(options, Robustness) and options.robust:
+        instance = Instance(replace(instance.known, robust=True), instance.actual)
     method.prepare(instance.known, options)
     with _BLAS.limit(limits=1), np.errstate(all="ignore"):
         with context.clock.running():

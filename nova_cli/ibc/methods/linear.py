@@ -47,7 +47,7 @@ class LinearMethod(Method[IbcProblem, Options], Generic[Options]):
     """Takes the directions from its `precoder`, and then chooses the powers."""
 
     objectives = tuple(PROGRAMMES)
-    constraints = Constraint.ALL
+    constraints = Constraint.CELLULAR
     works_on_factors = True
     precoder: "staticmethod[[beams.Station], list[Array]]"
 

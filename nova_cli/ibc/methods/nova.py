@@ -11,6 +11,7 @@ from nova_cli.ibc.subproblem.surrogate import Proximal, Surrogate
 from nova_cli.methods.approximation import ProblemApproximation
 from nova_cli.methods.centralised import BackendOptions, CentralisedNova
 from nova_cli.methods.method import BLUE, Look
+from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import Concave
 from nova_cli.model.problem import NATS_PER_BIT
 from nova_cli.optim.loop import SubproblemError, run_nova
@@ -57,6 +58,7 @@ class Nova(CentralisedNova[IbcProblem, NovaOptions]):
     look = Look("NOVA", BLUE, "o", "-")
     options: type[NovaOptions] = NovaOptions
     objectives = (Concave,)
+    constraints = Constraint.ALL
 
     def native_lacks(self, problem: IbcProblem) -> str:
         return "peak_power" if problem.limits.peaks else ""

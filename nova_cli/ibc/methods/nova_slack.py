@@ -6,6 +6,7 @@ The slack Y_u is taken as an equality, which leaves `nova`'s subproblem with one
 from nova_cli.ibc.methods.nova import Nova, NovaOptions
 from nova_cli.ibc.subproblem.surrogate import Proximal
 from nova_cli.methods.method import CHARCOAL, Look
+from nova_cli.model.limits import Constraint
 from nova_cli.spelling import NonNegative
 
 
@@ -26,3 +27,4 @@ class NovaSlack(Nova):
     summary = "Algorithm 1 on the slack reformulation, centralised"
     look = Look("NOVA, centralised (slack form)", CHARCOAL, "h", "--")
     options = SlackOptions
+    constraints = Constraint.CELLULAR

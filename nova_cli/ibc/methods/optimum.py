@@ -13,6 +13,7 @@ from nova_cli.methods.method import BLACK, Look
 from nova_cli.methods.relaxation.duality import dual_uplink
 from nova_cli.methods.relaxation.max_min import Guess
 from nova_cli.methods.relaxation.method import RATES, RelaxedMethod
+from nova_cli.model.limits import Constraint
 from nova_cli.model.problem import Problem
 from nova_cli.optim.result import Outcome
 from nova_cli.spelling import Section
@@ -37,6 +38,7 @@ class Optimum(RelaxedMethod[IbcProblem, OptimumOptions]):
     summary = "The certified global optimum, for single-antenna users"
     look = Look("Global optimum", BLACK, "X", ":")
     options = OptimumOptions
+    constraints = Constraint.LINEAR | Constraint.JOINT
     scale = RATES
     shares_work = False
 

@@ -33,7 +33,7 @@ class FastMethod(IterativeMethod[SomeProblem, Options]):
     summary = "Recommended, and not from the paper: a smoothed search from several starts"
     look = Look("NOVA-fast", BLACK, "*", (0, (1, 1)))
     objectives = tuple(POOLS)
-    constraints = Constraint.LINEAR | Constraint.TARGETS
+    constraints = Constraint.LINEAR | Constraint.TARGETS | Constraint.JOINT
     revision = 2
     works_on_factors = True
     search: type[Search[SomeProblem]]
