@@ -42,7 +42,13 @@ def read(landscape, y, refining, limit=0):
 def test_the_gradient_matches_finite_differences(kind, network, objective, refining):
     limits = LIMITS | ({"min_rate": 2} if kind == "ibc" else {"min_sinr_db": 0})
     problem = instance(kind, network=network, objective=objective, constraints=limits)
-    problem = replace(problem, weights=np.linspace(1, 2, len(problem.weights)))
+    errors = np.random.default_rng(1).uniform(0, 0.2, problem.H.shape[:2])[:, :, None]
+    problem = replace(
+        problem,
+        weights=np.linspace(1, 2, len(problem.weights)),
+        errors=errors.repeat(problem.H.shape[3], axis=2),
+        robust=refining,
+    )
     landscape = (RateLandscape if kind == "ibc" else SinrLandscape)(problem)
     y = 1.5 * landscape.candidate(landscape.factors(start_of(problem))).y
     at = read(landscape, y, refining)

@@ -15,7 +15,7 @@ from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import Concave
 from nova_cli.model.problem import NATS_PER_BIT
 from nova_cli.optim.loop import SubproblemError, run_nova
-from nova_cli.optim.options import StepDecay
+from nova_cli.optim.options import Robustness, StepDecay
 from nova_cli.optim.result import Outcome
 from nova_cli.spelling import NonNegative
 
@@ -23,7 +23,7 @@ Solver = Callable[[Surrogate], tuple[Array, int]]  # the maximiser, and the iter
 
 
 class NovaOptions(BackendOptions):
-    """Options of `nova`."""
+    """Options of every centralised form of Algorithm 1."""
 
     step_decay: StepDecay = 1e-3
     """ε in the step rule γ ← γ(1 − εγ)."""
@@ -35,6 +35,10 @@ class NovaOptions(BackendOptions):
     def proximal(self) -> Proximal:
         """The proximal weights."""
         return Proximal(self.tau_rate, self.tau_covariance)
+
+
+class RobustOptions(NovaOptions, Robustness):
+    """Options of `nova`."""
 
 
 class RateApproximation(ProblemApproximation[IbcProblem]):
@@ -56,7 +60,7 @@ class Nova(CentralisedNova[IbcProblem, NovaOptions]):
     name = "nova"
     summary = "Algorithm 1, centralised"
     look = Look("NOVA", BLUE, "o", "-")
-    options: type[NovaOptions] = NovaOptions
+    options: type[NovaOptions] = RobustOptions
     objectives = (Concave,)
     constraints = Constraint.ALL
 

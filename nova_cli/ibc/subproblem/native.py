@@ -8,8 +8,7 @@ cells' sums S_k to Y_u^(−1/2) (Σ_k H_uk S_k H_ukᴴ) Y_u^(−1/2).
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint
-from nova_cli.ibc.rates import grams, noise_factors, whiten
-from nova_cli.ibc.subproblem.surrogate import Surrogate
+from nova_cli.ibc.subproblem.surrogate import Surrogate, Whitened
 from nova_cli.kernels.cones import congruence_matrices
 from nova_cli.kernels.packing import pack
 from nova_cli.optim.loop import SubproblemError
@@ -30,7 +29,7 @@ class _Model:
         self.membership = (bs == np.arange(stations)[:, None]).astype(float)
         self.anchor = pack(surrogate.anchor)
         self.prices = pack(surrogate.prices)
-        self.own_prices = self.prices[np.arange(users), bs]
+        self.own_prices = pack(surrogate.refunds)
 
         form = problem.epigraph
         levelled, logged = np.flatnonzero(form.profile), np.flatnonzero(form.logarithmic)
@@ -47,7 +46,7 @@ class _Model:
         self.constant_gradient -= np.outer(form.power_costs, np.eye(problem.H.shape[3]))
         if surrogate.tau_received:
             root = np.full(users, np.sqrt(2 * surrogate.tau_received))
-            self.received_maps = congruence_matrices(surrogate.whitened, root)
+            self.received_maps = congruence_matrices(surrogate.received.channels, root)
 
     def programme(self) -> Programme:
         surrogate = self.surrogate
@@ -68,18 +67,22 @@ class _Model:
     def expand(self, Q: Array, multipliers: Array) -> Expansion:
         surrogate, problem = self.surrogate, self.problem
         H, bs, caps = problem.channels, problem.serving_bs, problem.limits.packed_caps
-        whitened, log_dets = whiten(H, noise_factors(H, Q, bs, True))
+        received, errors = Whitened.at(problem, Q, True), problem.error_gains
         packed = pack(Q)
         move = packed - self.anchor
         cell_moves = (self.membership @ move).ravel()
         charges = self.prices.reshape(len(H), -1) @ cell_moves - np.vecdot(self.own_prices, move)
-        bounds = log_dets - surrogate.log_det_interference - charges
+        bounds = received.log_dets - surrogate.log_det_interference - charges
         loads = (self.membership @ packed).ravel() @ caps.reshape(-1, caps.shape[2])
-        slopes = (pack(grams(whitened)) - self.prices).transpose(1, 2, 0)
+        slopes = (pack(received.slopes(errors)) - self.prices).transpose(1, 2, 0)
 
         rows = self.row_user
         weights = self.rate_weights + np.bincount(rows, multipliers[: len(rows)], len(H))
-        curvature = congruence_matrices(whitened, np.sqrt(weights))
+        curvature = congruence_matrices(received.channels, np.sqrt(weights))
+        if errors.size:
+            noise = np.sqrt(weights)[:, None] * pack(received.noise())
+            by_antenna = np.einsum("uka,ui->kaui", errors, noise)
+            curvature[:, :: H.shape[3] + 1] += by_antenna.reshape(*errors.shape[1:], -1)
         cell_gradient = slopes @ self.rate_weights
         if surrogate.tau_received:
             maps = self.received_maps
@@ -102,7 +105,7 @@ class _Model:
         users, _, _, tx = problem.H.shape
         spread = 0.2 * (surrogate.rates + surrogate.rates.mean()) + 1e-30
         relative = surrogate.prices / (users * spread[:, None, None, None])
-        leakage = relative.sum(axis=0)[bs] - relative[np.arange(users), bs]
+        leakage = relative.sum(axis=0)[bs] - surrogate.refunds / (users * spread[:, None, None])
         caps = problem.limits.solver_caps.sum(axis=0)[bs]
         caps = caps + np.eye(tx) * (problem.epigraph.power_costs / surrogate.scale)[:, None, None]
         values, vectors = np.linalg.eigh(leakage + caps)

@@ -20,10 +20,10 @@ def formulate(surrogate: Surrogate) -> tuple[cp.Problem, list[cp.Expression]]:
     received covariance is whitened to the identity at Q₀, and Q_j = B_j X_j B_jᴴ, where B_j
     shrinks the directions in which a little power would cost other users much.
     """
-    problem, anchor, H = surrogate.problem, surrogate.anchor, surrogate.whitened
+    problem, anchor, H = surrogate.problem, surrogate.anchor, surrogate.received.channels
     users, stations, rx, tx = H.shape
     bs, form = problem.serving_bs, problem.epigraph
-    leakage = surrogate.prices.sum(axis=0)[bs] - surrogate.prices[np.arange(users), bs]
+    leakage = surrogate.prices.sum(axis=0)[bs] - surrogate.refunds
     # Where power costs, both it and the objective may be far from 1.
     unit = surrogate.scale if form.power_costs.any() else 1.0
     size = unit / (form.power_costs.max() or 1.0)
@@ -39,19 +39,24 @@ def formulate(surrogate: Surrogate) -> tuple[cp.Problem, list[cp.Expression]]:
         G, concerned = (problem.limits.projectors @ peak.G)[bs], np.flatnonzero(peak.stations[bs])
         constraints.append(sum(cp.lambda_max(adjoint(G[j]) @ Q[j] @ G[j]) for j in concerned) <= 1)
 
-    noise = gram(np.linalg.inv(surrogate.received_factors))
+    noise = surrogate.received.noise()
     proximal = surrogate.tau_covariance * sum(
         cp.sum_squares(Q[j] - anchor[j]) for j in range(users)
     )
     moves = (
         cp.hstack([cp.vec(cp.real(q) + cp.imag(q), order="C") for q in Q]) - pack(anchor).ravel()
     )
-    prices = pack(surrogate.prices[:, bs]) * (1 - np.eye(users))[:, :, None]
+    prices = pack(surrogate.prices[:, bs])
+    prices[np.arange(users), np.arange(users)] -= pack(surrogate.refunds)
     charges = cp.Variable(users)
     constraints.append(charges == prices.reshape(users, -1) @ moves)
     bounds = []
     for u in range(users):
         Y = noise[u] + sum(H[u, k] @ S[k] @ adjoint(H[u, k]) for k in range(stations))
+        if problem.error_gains.size:
+            Y += noise[u] * sum(
+                _inner(np.diag(E), S[k]) for k, E in enumerate(problem.error_gains[u])
+            )
         log_det = cp.log_det(cp.hermitian_wrap(Y)) if rx > 1 else cp.log(cp.real(Y[0, 0]))
         bounds.append(surrogate.rates[u] + log_det - charges[u])
         if surrogate.floors[u] > 0:

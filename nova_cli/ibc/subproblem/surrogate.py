@@ -13,13 +13,16 @@ For max_min the subproblem is eq. (10):
 
 Any other `Epigraph` takes r̃ for the rates in the same way, and so do the targets. The slack form,
 eq. (11), also subtracts τ_Y Σ_u ‖L_u⁻¹ Y_u(Q) L_u⁻ᴴ − I‖², where L_u L_uᴴ = Y_u(Q₀).
+
+In a robust problem, N_u and Y_u also hold ⟨E_uk, S_k⟩ I for each station's sum S_k, with the
+diagonal `error_gains` E. That adds tr(N_u⁻¹) E_uj to Π_uj, and is all of Π_uu.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array, traces
+from nova_cli.arrays import Array, adjoint, gram, traces
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.rates import grams, noise_factors, rates_given, whiten
 from nova_cli.model.problem import NATS_PER_BIT
@@ -33,18 +36,48 @@ class Proximal(NamedTuple):
     received: float = 0.0
 
 
+class Whitened(NamedTuple):
+    """The channels as seen through L Lᴴ = N or Y."""
+
+    factors: Array  # L, [user, rx, rx]
+    channels: Array  # L⁻¹ H
+    log_dets: Array
+
+    @classmethod
+    def at(cls, problem: IbcProblem, Q: Array, with_own: bool) -> "Whitened":
+        """Through Y(Q), or without the own signal N(Q)."""
+        H = problem.channels
+        factors = noise_factors(problem.over_noise(H, Q), Q, problem.serving_bs, with_own)
+        if problem.robust:
+            factors *= np.sqrt(problem.floors_at(Q))[:, None, None]
+        return cls(factors, *whiten(H, factors))
+
+    def noise(self) -> Array:
+        """L⁻¹ L⁻ᴴ, which is what becomes of unit noise."""
+        return gram(np.linalg.inv(self.factors))
+
+    def slopes(self, errors: Array) -> Array:
+        """The log det's gradient in each station's sum, [user, bs, tx, tx]."""
+        slopes = grams(self.channels)
+        if errors.size:
+            diagonal = np.einsum("ukaa->uka", slopes)
+            diagonal += traces(self.noise())[:, None, None] * errors
+        return slopes
+
+
 class Surrogate:
     """τ_Q and τ_Y are multiplied by `scale`, so that they mean the same at every SNR."""
 
     def __init__(self, problem: IbcProblem, anchor: Array, proximal: Proximal) -> None:
         self.problem, self.anchor = problem, anchor
         H, bs = problem.channels, problem.serving_bs
-        interference = noise_factors(H, anchor, bs, False)
-        whitened, self.log_det_interference = whiten(H, interference)
-        self.prices = grams(whitened)  # Π, [user, bs, tx, tx]
-        self.rates = rates_given(H, anchor, bs, interference)
-        self.received_factors = noise_factors(H, anchor, bs, True)
-        self.whitened, _ = whiten(H, self.received_factors)  # L⁻¹ H
+        interference = Whitened.at(problem, anchor, False)
+        self.log_det_interference = interference.log_dets
+        # A user's own stream pays only for its errors: Π_uj = prices[u, bs_j] − [j = u] refunds[u].
+        self.prices = interference.slopes(problem.error_gains)
+        self.refunds = gram(adjoint(interference.channels[np.arange(len(bs)), bs]))
+        self.rates = rates_given(H, anchor, bs, interference.factors)
+        self.received = Whitened.at(problem, anchor, True)
         self.floors = problem.targets * NATS_PER_BIT
 
         form = problem.epigraph
@@ -60,8 +93,7 @@ class Surrogate:
 
     def lower_bounds(self, Q: Array) -> Array:
         """r̃(Q), [user]."""
-        H, bs = self.problem.channels, self.problem.serving_bs
-        _, log_dets = whiten(H, noise_factors(H, Q, bs, True))
-        charges = np.einsum("ujab,jba->uj", self.prices[:, bs], Q - self.anchor).real
-        np.fill_diagonal(charges, 0)
-        return log_dets - self.log_det_interference - charges.sum(axis=1)
+        move, log_dets = Q - self.anchor, Whitened.at(self.problem, Q, True).log_dets
+        charges = np.einsum("ujab,jba->u", self.prices[:, self.problem.serving_bs], move)
+        charges -= np.einsum("uab,uba->u", self.refunds, move)
+        return log_dets - self.log_det_interference - charges.real

@@ -3,8 +3,8 @@
     climb = begin_climb(...)
     while True:
         V = factors_to_try(climb)
-        slopes = weigh_rates(climb, <the rates at V>)
-        if not step(climb, V, <Σ_u slopes_u ∇r_u>): return reading(climb)
+        slopes = weigh_rates(climb, <the rates at V, given noise_at(climb, V)>)
+        if not step(climb, V, <Σ_u slopes_u ∇r_u>, <its prices of noise>): return reading(climb)
 
 which is inside out for the same reason as `optim.lbfgs`.
 """
@@ -15,7 +15,17 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.kernels.jit import kernel
-from nova_cli.methods.fast.merit import Caps, Goal, Smoothing, cap_terms, cost_term, rate_terms
+from nova_cli.kernels.real import add_multiple
+from nova_cli.methods.fast.merit import (
+    Caps,
+    Goal,
+    Smoothing,
+    antenna_powers,
+    cap_terms,
+    charge_antennas,
+    cost_term,
+    rate_terms,
+)
 from nova_cli.methods.fast.variables import Budgets, gradient_in_x, into_budgets, moved, pull_back
 from nova_cli.optim.lbfgs import Search, begin, is_at_base, reconsider, tell
 
@@ -106,6 +116,15 @@ def factors_to_try(c: Climb) -> Array:
 
 
 @kernel
+def noise_at(c: Climb, V: Array, thermal: float) -> Array:
+    """Each user's noise power, with what the errors of a robust problem let through."""
+    noise = np.full(len(c.last.rates), thermal)
+    if len(c.caps.errors):
+        add_multiple(noise, 1.0, np.dot(c.caps.errors, antenna_powers(c.caps, V)))
+    return noise
+
+
+@kernel
 def weigh_rates(c: Climb, rates: Array) -> Array:
     """∂F/∂r [user]."""
     last = c.last
@@ -116,9 +135,11 @@ def weigh_rates(c: Climb, rates: Array) -> Array:
 
 
 @kernel
-def step(c: Climb, V: Array, gradient: Array) -> bool:
-    """Whether to go on. The last evaluation is at the best point."""
+def step(c: Climb, V: Array, gradient: Array, noise_prices: Array) -> bool:
+    """Whether to go on, given also −2 ∂F/∂noise. The last evaluation is at the best point."""
     last = c.last
+    if len(c.caps.errors):
+        charge_antennas(c.caps, np.dot(noise_prices, c.caps.errors), V, gradient)
     last.numbers[0] += cost_term(c.goal.costs, V, gradient) + cap_terms(
         c.caps, V, gradient, c.smoothing
     )

@@ -52,4 +52,11 @@ def caps_of(problem: Problem) -> Caps:
     widths = [G.shape[2] for G in limits.directions]
     row_cap = len(antenna_caps) + np.repeat(np.arange(len(widths)), widths)
     total = limits.count - limits.budget_count
-    return Caps(bs, antenna_caps, np.ascontiguousarray(adjoint(directions)[bs]), row_cap, total)
+    return Caps(
+        bs,
+        antenna_caps,
+        np.ascontiguousarray(adjoint(directions)[bs]),
+        row_cap,
+        total,
+        problem.error_gains.reshape(-1, stations * tx),
+    )

@@ -68,8 +68,11 @@ class Landscape(ABC, Generic[SomeProblem]):
         """The fields of the last `Reading`, and whatever `curvature` needs of the receivers."""
 
     @abstractmethod
-    def curvature(self, receivers: Array, slopes: Array) -> Array:
-        """About −∇²/2 of Σ_u slopes_u r_u in each stream's factor, [stream, tx, tx] and ⪰ 0."""
+    def curvature(self, receivers: Array, slopes: Array) -> tuple[Array, Array]:
+        """About −∇²/2 of Σ_u slopes_u r_u in each stream's factor, [stream, tx, tx] and ⪰ 0.
+
+        Then that sum's loss for each unit of a user's noise.
+        """
 
     def point(self, candidate: Candidate) -> Array:
         """Its point, brought within the limits."""
@@ -97,12 +100,18 @@ class Landscape(ABC, Generic[SomeProblem]):
     def _curvature(self, at: Reading, receivers: Array, costs: Array) -> Array:
         # A user who has no slope now may be the weakest a few steps on.
         typical = self.users * np.maximum(at.rates, at.rates.mean())
-        matrices = self.curvature(receivers, at.slopes + (at.slopes @ at.rates) / typical)
+        matrices, noise_prices = self.curvature(
+            receivers, at.slopes + (at.slopes @ at.rates) / typical
+        )
         if self.caps.total:
             matrices += self._cap_curvature(at)
         prices = np.abs(at.radial) / 2 + _DAMPING / self.budgets.total
         diagonal = np.einsum("jaa->ja", matrices)
         diagonal += prices[self.budgets.which] * self.budgets.weight + 1e-13 * diagonal.real
+        if len(self.caps.errors):
+            diagonal += (noise_prices @ self.caps.errors).reshape(-1, diagonal.shape[1])[
+                self.caps.bs
+            ]
         if len(costs):
             diagonal += costs[:, None]
         return matrices

@@ -62,6 +62,7 @@ class Caps(NamedTuple):
     directions: Array  # Gᴴ of all the others together, [stream, row, tx]
     row_cap: Array  # [row]
     total: int
+    errors: Array  # the problem's `error_gains`, [user, bs · tx], which weigh the same powers
 
 
 @kernel
@@ -153,14 +154,32 @@ def cost_term(costs: Array, V: Array, gradient: Array) -> float:
 
 
 @kernel
-def _loads(caps: Caps, V: Array, radiated: Array) -> Array:
-    (streams, tx, rank), loads = V.shape, np.full(caps.total, 1e-300)
-    powers = np.zeros(caps.antenna_caps.shape[1])
+def antenna_powers(caps: Caps, V: Array) -> Array:
+    """[bs · tx]."""
+    (streams, tx, rank), powers = V.shape, np.zeros(caps.antenna_caps.shape[1])
     for j in range(streams):
-        for r in range(rank):
-            for a in range(tx):
+        for a in range(tx):
+            for r in range(rank):
                 powers[caps.bs[j] * tx + a] += abs2(V[j, a, r])
-            for row in range(len(caps.row_cap)):
+    return powers
+
+
+@lean_kernel
+def charge_antennas(caps: Caps, prices: Array, V: Array, gradient: Array) -> None:
+    """Take the gradient of pricesᵀ `antenna_powers` / 2 from `gradient`."""
+    streams, tx, rank = V.shape
+    for j in range(streams):
+        for a in range(tx):
+            for r in range(rank):
+                gradient[j, a, r] -= times_real(V[j, a, r], prices[caps.bs[j] * tx + a])
+
+
+@kernel
+def _loads(caps: Caps, V: Array, radiated: Array) -> Array:
+    loads, powers = np.full(caps.total, 1e-300), antenna_powers(caps, V)
+    for j in range(len(V)):
+        for row in range(len(caps.row_cap)):
+            for r in range(V.shape[2]):
                 loads[caps.row_cap[row]] += abs2(radiated[j, row, r])
     for c in range(len(caps.antenna_caps)):
         loads[c] += np.dot(caps.antenna_caps[c], powers)
@@ -182,10 +201,9 @@ def cap_terms(caps: Caps, V: Array, gradient: Array, s: Smoothing) -> float:
     for c in range(len(caps.antenna_caps)):
         for i in range(len(antenna_prices)):
             antenna_prices[i] += prices[c] * caps.antenna_caps[c, i]
+    charge_antennas(caps, antenna_prices, V, gradient)
     for j in range(streams):
         for r in range(rank):
-            for a in range(tx):
-                gradient[j, a, r] -= times_real(V[j, a, r], antenna_prices[caps.bs[j] * tx + a])
             for row in range(len(caps.row_cap)):
                 charged = times_real(radiated[j, row, r], prices[caps.row_cap[row]])
                 for a in range(tx):

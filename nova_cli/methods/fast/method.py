@@ -11,12 +11,12 @@ from nova_cli.methods.iterative import IterativeMethod
 from nova_cli.methods.method import BLACK, MAX_WORKING_ENTRIES, Look, SomeProblem
 from nova_cli.model.limits import Constraint
 from nova_cli.model.subspace import smallest_form
-from nova_cli.optim.options import StopRule
+from nova_cli.optim.options import Robustness, StopRule
 from nova_cli.optim.result import Outcome, Status
 from nova_cli.spelling import Count, KeyedError
 
 
-class FastOptions(StopRule):
+class FastOptions(StopRule, Robustness):
     """Options of `nova_fast`."""
 
     finishing_steps: Count | None = None

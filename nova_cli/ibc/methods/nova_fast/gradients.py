@@ -18,7 +18,14 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.kernels.jit import kernel, lean_kernel
 from nova_cli.kernels.packing import unpacked_entry
-from nova_cli.methods.fast.climb import begin_climb, factors_to_try, reading, step, weigh_rates
+from nova_cli.methods.fast.climb import (
+    begin_climb,
+    factors_to_try,
+    noise_at,
+    reading,
+    step,
+    weigh_rates,
+)
 from nova_cli.methods.fast.variables import products, times_real
 
 
@@ -157,14 +164,14 @@ def _invert(inverses: Array, u: int) -> float:
 
 
 @kernel
-def _at_receivers(interference: Array, noise: float, G: Array) -> tuple[Array, Array]:
+def _at_receivers(interference: Array, noise: Array, G: Array) -> tuple[Array, Array]:
     """The rates, and N⁻¹ and Y⁻¹ as [2, user, rx, rx]."""
     users, rx, _ = G.shape
     rates, inverses = np.empty(users), np.empty((2, users, rx, rx), np.complex128)
     for u in range(users):
         for a in range(rx):
             for b in range(a + 1):
-                N = interference[a, b, u] + (noise if a == b else 0.0)
+                N = interference[a, b, u] + (noise[u] if a == b else 0.0)
                 Y = N + _outer_entry(G, u, a, b)
                 inverses[0, u, a, b], inverses[0, u, b, a] = N, N.conjugate()
                 inverses[1, u, a, b], inverses[1, u, b, a] = Y, Y.conjugate()
@@ -175,13 +182,15 @@ def _at_receivers(interference: Array, noise: float, G: Array) -> tuple[Array, A
 @kernel
 def _gradient(
     links: Links, V: Array, G: Array, amplitudes: Array, inverses: Array, slopes: Array
-) -> Array:
+) -> tuple[Array, Array]:
+    """The gradient in V, and −tr D_u."""
     users, rx, rank = G.shape
-    D = np.empty((rx, rx, users), np.complex128)
+    D, noise_prices = np.empty((rx, rx, users), np.complex128), np.zeros(users)
     for u in range(users):
         for a in range(rx):
             for b in range(rx):
                 D[a, b, u] = times_real(inverses[1, u, a, b] - inverses[0, u, a, b], 2 * slopes[u])
+            noise_prices[u] -= D[a, a, u].real
     if len(links.maps):
         gradient = _charges_by_sums(links, V, D)
     else:
@@ -191,7 +200,7 @@ def _gradient(
         for a in range(V.shape[1]):
             for r in range(rank):
                 gradient[j, a, r] += times_real(own[j, a, r], 2 * slopes[j])
-    return gradient
+    return gradient, noise_prices
 
 
 @kernel
@@ -208,7 +217,8 @@ def climb_rates(
         else:
             amplitudes = _amplitudes(links, V)
             interference = _interference_by_beams(links, amplitudes)
-        rates, inverses = _at_receivers(interference, noise, G)
+        rates, inverses = _at_receivers(interference, noise_at(climb, V, noise), G)
         slopes = weigh_rates(climb, rates)
-        if not step(climb, V, _gradient(links, V, G, amplitudes, inverses, slopes)):
+        gradient, noise_prices = _gradient(links, V, G, amplitudes, inverses, slopes)
+        if not step(climb, V, gradient, noise_prices):
             return reading(climb), inverses

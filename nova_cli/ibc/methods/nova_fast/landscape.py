@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, leading_factors
+from nova_cli.arrays import Array, adjoint, leading_factors, traces
 from nova_cli.ibc.methods.nova_fast.gradients import Links, climb_rates
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.kernels.cones import congruence_matrices
@@ -45,10 +45,10 @@ class RateLandscape(Landscape[IbcProblem]):
     def run_kernel(self, task: tuple[Any, ...], noise: float) -> tuple[Any, Array]:
         return climb_rates(task, self.arrays, noise)
 
-    def curvature(self, receivers: Array, slopes: Array) -> Array:
+    def curvature(self, receivers: Array, slopes: Array) -> tuple[Array, Array]:
         """Σ_{u≠j} c_u H_ujᴴ (N_u⁻¹ − Y_u⁻¹) H_uj + c_j H_jjᴴ Y_j⁻¹ H_jj."""
         links, (N_inverse, Y_inverse) = self.links, receivers * slopes[:, None, None]
         losses = N_inverse - Y_inverse
         weighted = (losses @ self.by_station).reshape(len(self.adjoints), -1, links.direct.shape[2])
         own = links.adjoint_direct @ ((Y_inverse - losses) @ links.direct)
-        return (self.adjoints @ weighted)[links.bs] + own
+        return (self.adjoints @ weighted)[links.bs] + own, traces(losses)

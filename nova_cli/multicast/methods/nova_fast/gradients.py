@@ -12,7 +12,15 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.kernels.jit import kernel
-from nova_cli.methods.fast.climb import begin_climb, factors_to_try, reading, step, weigh_rates
+from nova_cli.kernels.real import add_multiple
+from nova_cli.methods.fast.climb import (
+    begin_climb,
+    factors_to_try,
+    noise_at,
+    reading,
+    step,
+    weigh_rates,
+)
 
 
 @kernel
@@ -32,7 +40,8 @@ def climb_rates(
         V = factors_to_try(climb)
         v = V.reshape(groups, -1).view(np.float64)
         signal.fill(0.0)
-        noise.fill(floor)
+        noise.fill(0.0)
+        add_multiple(noise, 1.0, noise_at(climb, V, floor))
         for g in range(groups):
             np.dot(v[g], F[g], z[g])
             for r in range(amplitudes.shape[1]):
@@ -54,5 +63,7 @@ def climb_rates(
                 for u in range(users):
                     amplitudes[g, r, u] *= slopes[u] * (own[g, u] - (1.0 - own[g, u]) * sinrs[u])
             np.dot(F[g], z[g], real[g])
-        if not step(climb, V, gradient):
+        for u in range(users):
+            slopes[u] *= sinrs[u]
+        if not step(climb, V, gradient, slopes):
             return reading(climb), powers

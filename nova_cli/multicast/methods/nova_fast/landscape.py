@@ -39,10 +39,11 @@ class SinrLandscape(Landscape[MulticastProblem]):
     def run_kernel(self, task: tuple[Any, ...], noise: float) -> tuple[Any, Array]:
         return climb_rates(task, self.arrays, noise)
 
-    def curvature(self, receivers: Array, slopes: Array) -> Array:
+    def curvature(self, receivers: Array, slopes: Array) -> tuple[Array, Array]:
         """Σ_u |∂(c_u r_u) / ∂‖H_ug w_g‖²| H_ugᴴ H_ug."""
         signal, noise = receivers
-        weights = slopes / (signal + self.weights * noise) * np.where(self.own, 1, signal / noise)
+        gains = slopes / (signal + self.weights * noise)
+        weights = np.where(self.own, gains, losses := gains * signal / noise)
         rows = self.rows * np.sqrt(weights)[:, :, None, None]
         rows = rows.reshape(len(rows), -1, rows.shape[3])
-        return adjoint(rows) @ rows
+        return adjoint(rows) @ rows, losses
