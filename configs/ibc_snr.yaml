@@ -18,7 +18,8 @@ methods:                  # tolerance is the paper's stop rule
   - {name: wmmse, tolerance: 1e-3}
   - {name: sjbr, tolerance: 1e-3}
   - {name: gsjbr, tolerance: 1e-3}
-  - {name: active_set, tolerance: 1e-3}
+  - {name: active_set, tolerance: 1e-3}   # as SLSQP's own tolerance, which is stricter
+  - {name: active_set, label: active_set_paper, stop_rule: paper}
   # About as far as fmincon gets on its default budget of function evaluations.
   - {name: active_set, label: active_set_100, tolerance: 1e-3, max_iterations: 100}
   - {name: nova_fast, tolerance: 1e-3, legend: NOVA-fast (not from the paper)}

@@ -16,7 +16,8 @@ starts: 300
 methods:                  # tolerance is the paper's stop rule
   - {name: nova1, tolerance: 1e-3}
   - {name: nova2, tolerance: 1e-3}
-  - {name: active_set, tolerance: 1e-3}
+  - {name: active_set, tolerance: 1e-3}   # as SLSQP's own tolerance
+  - {name: active_set, label: active_set_paper, stop_rule: paper}
   - {name: sdr_g, samples: 300}
   - sdp_bound
   - {name: nova_fast, tolerance: 1e-3, legend: NOVA-fast (not from the paper)}

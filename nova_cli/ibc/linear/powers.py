@@ -13,18 +13,17 @@ from nova_cli.arrays import Array, adjoint, gram, traces
 from nova_cli.ibc.linear.beams import Precoder, stations, unit_beams
 from nova_cli.ibc.methods.active_set import CholeskyFactored
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.methods.active_set import ActiveSet
+from nova_cli.methods.active_set import ActiveSet, ActiveSetOptions
 from nova_cli.methods.context import Context
 from nova_cli.methods.iterative import FEASIBILITY_TOLERANCE
 from nova_cli.methods.smooth_programme import SmoothProgramme
 from nova_cli.model.limits import Limits
 from nova_cli.model.network import Network
 from nova_cli.model.objectives import MaxMin, RateUtility, SumRate
-from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, Status
 
 MAX_BEAMS = 1000  # SLSQP's matrices are dense, and a step's time grows with the cube of this
-_RULE = StopRule(relative_tolerance=1e-10, max_iterations=1000)
+_RULE = ActiveSetOptions(relative_tolerance=1e-10, max_iterations=1000)
 _ROUNDS = 6
 _POSITIVE = 1e-100  # a rate at which every utility has a gradient
 _REVIVAL = 1e-2  # of the largest power: what a beam that was switched off sets out with again
@@ -128,7 +127,7 @@ class _PowerControl(ActiveSet[IbcProblem]):
             return _Utility(_Amplitudes(problem))
         return super().programme(problem)
 
-    def _round(self, problem: IbcProblem, start: Array, options: StopRule) -> Outcome:
+    def _round(self, problem: IbcProblem, start: Array, options: ActiveSetOptions) -> Outcome:
         """With each user's present power as its unit, as the powers can be 10⁸ apart."""
         units = np.maximum(traces(start), _SMALLEST_UNIT * traces(start).max())
         limits = replace(problem.limits, antenna_caps=problem.limits.antenna_caps * units[:, None])
@@ -137,7 +136,7 @@ class _PowerControl(ActiveSet[IbcProblem]):
         outcome = super().solve(rescaled, problem.scaled(start, 1 / units), options)
         return replace(outcome, point=problem.scaled(outcome.point, units))
 
-    def solve(self, problem: IbcProblem, start: Array, options: StopRule) -> Outcome:
+    def solve(self, problem: IbcProblem, start: Array, options: ActiveSetOptions) -> Outcome:
         best = self._round(problem, start, options)
         for _ in range(_ROUNDS - 1):
             again = self._round(problem, _revived(problem, best.point), options)
