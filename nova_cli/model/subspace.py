@@ -30,7 +30,8 @@ def _directions(limits: Limits) -> list[Array]:
 def _has_spans(problem: Problem) -> bool:
     (users, _, rx, tx), limits = problem.station_channels.shape, problem.stations.limits
     vectors = users * rx + sum(G.shape[2] for G in _directions(limits))
-    return max(vectors, SMALL_ARRAY) < tx and len(limits.antenna_caps) == limits.budget_count
+    plain = len(limits.antenna_caps) == limits.budget_count and limits.budgets_per_sender.max() == 1
+    return max(vectors, SMALL_ARRAY) < tx and bool(plain)
 
 
 def has_subspace(problem: Problem) -> bool:

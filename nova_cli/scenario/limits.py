@@ -106,6 +106,7 @@ def build_limits(
             f"{stations} cells of {tx} antennas are beyond the limit of {MAX_WORKING_ENTRIES:.1e} "
             "matrix entries",
         )
+    _warn_of_idle_keys(given, inputs)
     builder, budgets = _Builder(antennas, inputs), Limits.budgets(antennas)
     antenna_caps = budgets.antenna_caps
     if given.per_antenna:

@@ -24,10 +24,12 @@ def with_errors(problem):
 def cone_optimum(rows, allowed, blocks, power, errors=0.0):
     """The best common rate for channels [user, antenna], where `blocks` is [bs, antenna]."""
     W, root, size = cp.Variable(rows.shape, complex=True), cp.Parameter(nonneg=True), cp.Variable()
+    rows, errors = rows * np.sqrt(power.max()), errors * power.max()
+    power = power / power.max()
     heard, cones = rows @ W.T, [cp.multiply(~allowed, W) == 0]
     for u, deviations in enumerate(np.sqrt(errors) * np.ones(rows.shape)):
         others = [heard[u, j] for j in range(len(rows)) if j != u]
-        leaked = cp.norm(cp.multiply(deviations[None], W), "fro")
+        leaked = cp.vec(cp.multiply(deviations[None], W), order="C")
         cones.append(cp.real(heard[u, u]) >= root * cp.norm(cp.hstack([*others, leaked, 1.0])))
     cones += [
         cp.norm(W[:, b], "fro") <= size * np.sqrt(p) for b, p in zip(blocks, power, strict=True)

@@ -29,6 +29,10 @@ class Round(NamedTuple):
     # receivers can adapt, and so creeps along the valleys in which interference stays aligned.
     whitening: float = 0.25
 
+    def sharpened(self) -> "Round":
+        """The next in a series, up to where L-BFGS could no longer move."""
+        return self._replace(sharpness=min(3 * self.sharpness, 1e5))
+
 
 @dataclass
 class Candidate:

@@ -45,7 +45,7 @@ class FastMethod(IterativeMethod[SomeProblem, Options]):
             raise KeyedError("finishing_steps", "NOVA steps do not fit this network; leave it out")
 
     def _finished(self, problem: SomeProblem, found: Outcome, options: Options) -> Outcome:
-        rule = options.model_dump(exclude={"finishing_steps"})
+        rule = options.model_dump(exclude={"finishing_steps", "robust"})
         rule["max_iterations"] = min(options.finishing_steps or 0, options.max_iterations)
         more = self.finisher.solve(problem, found.point, self.finisher.options(**rule))
         steps, work = found.iterations, found.inner_iterations

@@ -52,7 +52,7 @@ class Search(ABC, Generic[SomeProblem]):
 
     @abstractmethod
     def cost(self) -> float:
-        """The work of a gradient, where 1 is that in the paper's largest network."""
+        """The work of a gradient, where 1 is about that in the paper's IBC."""
 
     @abstractmethod
     def breadth(self) -> int:
@@ -120,13 +120,16 @@ class Search(ABC, Generic[SomeProblem]):
         self._record()
         return attainment
 
-    def _settle(self, winner: Candidate) -> bool:
-        """Climb until the stop rule is met. An absolute tolerance holds for a whole round."""
+    def _settle(self, winner: Candidate) -> Round | None:
+        """Climb until the stop rule is met, and return the last round; None at the limit.
+
+        An absolute tolerance holds for a whole round.
+        """
         plan, rule = self.schedule().settling, self.rule
         share = min(max(_LOOSEST * self.cost() ** 2, _STRICTEST), _LOOSEST)
         while self.best < self.problem.goal:
             if self.outcome.iterations >= rule.max_iterations:
-                return False
+                return None
             last = winner.promise
             self._iterate(winner, plan)
             wanted = share * plan.gradients * rule.relative_tolerance
@@ -134,11 +137,13 @@ class Search(ABC, Generic[SomeProblem]):
                 wanted = rule.tolerance / abs(self.best)
             if not abs(winner.promise - last) > wanted:
                 break
-        return True
+            if winner.promise < last:  # too blunt a Lagrangian lets the multipliers cycle
+                plan = plan.sharpened()
+        return plan
 
-    def _level(self, winner: Candidate) -> None:
+    def _level(self, winner: Candidate, plan: Round) -> None:
         """Sharpen until the pools are level and the targets met. Aim above a near miss."""
-        plan, landscape = self.schedule().settling, self.landscape
+        landscape = self.landscape
         plan, attainment = plan._replace(gradients=plan.gradients // 3), 0.0
         wanted = self.schedule().residual * self.rule.relative_tolerance
         for _ in range(min(_LEVELLING, self.rule.max_iterations - self.outcome.iterations)):
@@ -148,7 +153,7 @@ class Search(ABC, Generic[SomeProblem]):
             if 1 - _NEAR_MISS < attainment < 1:
                 floors = landscape.goal.floors * (1 + 2 * (1 - attainment) + 1e-8)
                 landscape.goal = landscape.goal._replace(floors=floors)
-            plan = plan._replace(sharpness=min(3 * plan.sharpness, 1e4))
+            plan = plan.sharpened()
             self._iterate(winner, plan)
 
     def _turned_down(self, point: Array) -> float:
@@ -188,10 +193,10 @@ class Search(ABC, Generic[SomeProblem]):
             every = chain(starts, islice(own, max(self.breadth() - len(starts), 1)))
             candidates += map(partial(self._opened, gain=gain), every, cycle(_DEPTHS))
             winner = self._winner(candidates)
-            if not self._settle(winner):
+            if not (plan := self._settle(winner)):
                 outcome.message = f"not converged after {self.rule.max_iterations} iterations"
                 return outcome
-            self._level(winner)
+            self._level(winner, plan)
             if self.best < problem.goal and not winner.residual < _UNSETTLED:
                 message = "the search did not settle on its constraints"
                 return replace(outcome, status=Status.STALLED, message=message)

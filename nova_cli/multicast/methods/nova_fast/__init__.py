@@ -14,9 +14,9 @@ _SCHEDULE = Schedule(
         (Round(1.5, 50, False, 0, 0), 8),
         (Round(5, 50, False, 0, 0.5), 6),
         (Round(15, 60, False, 0, 0.5), 3),
-        (Round(40, 80, True, 0, 0.5), 1),
+        (Round(150, 80, True, 0, 0.5), 1),
     ),
-    settling=Round(40, 150, True, 0, 0.5),
+    settling=Round(150, 150, True, 0, 0.5),
     residual=2,
 )
 
@@ -38,10 +38,10 @@ class SinrSearch(Search[MulticastProblem]):
 
     def cost(self) -> float:
         users, _, rank, tx = self.problem.channels.shape
-        return len(self.problem.stream_bs) * users * rank * tx / (2 * 200 * 8)
+        return len(self.problem.stream_bs) * users * rank * tx / 20_000
 
     def breadth(self) -> int:
-        return min(max(int(12 / self.cost()), 3), 16)
+        return min(max(int(2 / self.cost()), 3), 16)
 
 
 class NovaFast(FastMethod[MulticastProblem, MulticastOptions]):
