@@ -3,6 +3,8 @@
 A user has one stream for each mode of its own channel, up to `streams`. If that is one per antenna,
 stream i aims at antenna i. Otherwise it aims at the i-th strongest mode, through the left singular
 vector u_i. Either way a stream has a row, e_iᵀ H or u_iᴴ H, in the channel from each station.
+
+With joint transmission a `Station` is a cluster of stations, whose antennas are side by side.
 """
 
 from collections.abc import Callable
@@ -52,9 +54,22 @@ def _combiners(direct: Array, streams: int | None) -> Array:
 class Station:
     """One station's channels to its own users, and to the `others` that it must spare."""
 
-    def __init__(self, channels: Array, combiners: Array, own: Array, others: Array) -> None:
-        """`channels` is [user, rx, tx]; `own` and `others` are [user] of bool."""
+    def __init__(
+        self,
+        channels: Array,
+        combiners: Array,
+        own: Array,
+        others: Array,
+        power: float,
+        errors: Array | None,
+    ) -> None:
+        """`channels` is [user, rx, tx]; `own` and `others` are [user] of bool.
+
+        Its own streams can expect that `power` together. `errors` [user, tx] are the variances of
+        the channels' entries, if the design is robust.
+        """
         self.channels, self.combiners, self.own, self.others = channels, combiners, own, others
+        self.power, self.errors = power, errors
         self.counts = combiners[own].any(axis=2).sum(axis=1)  # of streams, [own user]
 
     def _rows(self, users: Array) -> Array:
@@ -100,10 +115,18 @@ def zero_forcing_needs(station: Station) -> int:
 
 
 def regularised(station: Station) -> list[Array]:
-    """The station's own columns of Hᴴ (H Hᴴ + its streams · I)⁻¹, with the other rows in H too."""
+    """The station's own columns of (Hᴴ H + D)⁻¹ Hᴴ, with the other rows in H too.
+
+    D is (its streams / their power) · I. A robust design adds the mean of ΔᴴΔ for H's error Δ.
+    """
     streams, rows = len(station.own_rows), np.concatenate([station.own_rows, station.other_rows])
-    left, values, right = np.linalg.svd(rows, full_matrices=False)
-    return station.by_user(adjoint(left[:streams] * (values / (values**2 + streams)) @ right))
+    loading, scales = streams / station.power, np.ones(rows.shape[1])
+    if station.errors is not None:  # in these units of the antennas, D is a multiple of I again
+        counts = station.combiners.any(axis=2).sum(axis=1) * (station.own | station.others)
+        scales /= np.sqrt(1 + counts @ station.errors / loading)
+    left, values, right = np.linalg.svd(rows * scales, full_matrices=False)
+    beams = left[:streams] * (values / (values**2 + loading)) @ right
+    return station.by_user(adjoint(beams * scales))
 
 
 def block_diagonal(station: Station) -> list[Array]:
@@ -130,16 +153,40 @@ def block_diagonal_needs(station: Station) -> int:
 def stations(
     problem: IbcProblem, streams: int | None = None, spare_all: bool = False
 ) -> list[Station]:
-    """Each station's view. With `spare_all` it minds the users of other cells too."""
-    H, bs = problem.channels, problem.serving_bs
+    """Each sender's view. It minds all whom its stations serve, or with `spare_all` everyone.
+
+    The power that it expects is its share if each station splits its budget evenly among streams.
+    """
+    H, bs, limits, errors = (
+        problem.channels,
+        problem.serving_bs,
+        problem.limits,
+        problem.error_gains,
+    )
     combiners = _combiners(H[np.arange(len(bs)), bs], streams)
-    return [Station(H[:, k], combiners, bs == k, (bs != k) & spare_all) for k in range(H.shape[1])]
+    counts = np.bincount(bs, combiners.any(axis=2).sum(axis=1), H.shape[1])
+    costs = limits.antenna_caps[: limits.budget_count].max(axis=2)  # [budget, bs]
+    uses = costs > 0
+    shares = uses * counts / np.maximum(uses @ counts, 1)[:, None]
+    powers = (shares / np.where(uses, costs, 1)).sum(axis=0)
+    minded = (uses.T @ uses)[:, bs] | spare_all
+    return [
+        Station(
+            H[:, k],
+            combiners,
+            bs == k,
+            minded[k] & (bs != k),
+            powers[k] or 1.0,
+            errors[:, k] if errors.size else None,
+        )
+        for k in range(H.shape[1])
+    ]
 
 
 def unit_beams(precoder: Precoder, views: list[Station]) -> Array:
     """[user, tx, beam]: each user's beams with norm 1, followed by columns of zeros."""
     found: dict[int, Array] = {}
-    for station in views:
+    for station in (view for view in views if view.own.any()):
         found.update(zip(np.flatnonzero(station.own).tolist(), precoder(station), strict=True))
     beams = np.zeros((len(found), *max(own.shape for own in found.values())), complex)
     for user, own in found.items():

@@ -20,6 +20,7 @@ from nova_cli.methods.smooth_programme import SmoothProgramme
 from nova_cli.model.limits import Limits
 from nova_cli.model.network import Network
 from nova_cli.model.objectives import MaxMin, RateUtility, SumRate
+from nova_cli.model.subspace import Subspace
 from nova_cli.optim.result import Outcome, Status
 
 MAX_BEAMS = 1000  # SLSQP's matrices are dense, and a step's time grows with the cube of this
@@ -36,15 +37,38 @@ def covariances(beams: Array, powers: Array) -> Array:
     return gram(beams * np.sqrt(powers)[:, None, :])
 
 
+def _filled(problem: IbcProblem, beams: Array) -> Array:
+    """Each user's power per beam. All rise alike, each until a station that sends it is full."""
+    limits, bs, units = problem.limits, problem.serving_bs, problem.power[problem.serving_bs]
+    budgets = limits.antenna_caps[: limits.budget_count, bs]
+    costs = np.einsum("cua,ua->cu", budgets, (np.abs(beams) ** 2).sum(axis=2)) / units
+    powers, rising = np.zeros(len(bs)), costs.any(axis=0)
+    while rising.any():
+        demands = costs @ rising
+        asked = np.flatnonzero(demands)
+        rises = np.maximum(1 - costs[asked] @ powers, 0) / demands[asked]
+        powers[rising] += rises.min()
+        rising &= costs[asked[rises.argmin()]] == 0
+    return powers / units
+
+
 def equal_powers(problem: IbcProblem, beams: Array) -> Array:
-    """Equal shares of each station's budget, scaled down as far as its other limits require."""
+    """As equal as the stations' budgets allow, scaled down as far as the other limits require."""
     used, bs = beams.any(axis=1), problem.serving_bs
-    powers = used / np.bincount(bs, used.sum(axis=1))[bs, None]
+    if (problem.limits.budgets_per_sender > 1).any():
+        powers = used * _filled(problem, beams)[:, None]
+    else:
+        powers = used / np.bincount(bs, used.sum(axis=1))[bs, None]
     return powers * problem.network.shrinkage(covariances(beams, powers))[:, None]
 
 
 def equal_start(precoder: Precoder, problem: IbcProblem) -> Array:
     """The point of a precoder with its default options."""
+    if problem.network.stations is not None:  # pooled, as plug-ins get it
+        subspace = Subspace.of(problem)
+        clusters = subspace.restricted(problem)
+        answer = clusters.to_physical(equal_start(precoder, clusters))
+        return problem.from_physical(subspace.lifted(clusters, answer))
     beams = unit_beams(precoder, stations(problem))
     return covariances(beams, equal_powers(problem, beams))
 
@@ -63,7 +87,10 @@ def _over_beams(problem: IbcProblem, beams: Array) -> IbcProblem:
         present[:, :, None] * np.eye(beams.shape[2], dtype=complex),
     )
     network = Network.cellular(problem.power[bs], users, users, counts, limits)
-    return replace(problem, H=H, network=network)
+    errors = None
+    if problem.errors is not None:
+        errors = np.einsum("uja,jab->ujb", problem.errors[:, bs], np.abs(beams) ** 2)
+    return replace(problem, H=H, errors=errors, network=network)
 
 
 def _diagonals(matrices: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram, leading_factors
+from nova_cli.arrays import Array, adjoint, gram, leading_factors, traces
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.rates import grams, noise_factors, user_rates, whiten
 from nova_cli.kernels.dense import add_scaled, product
@@ -39,14 +39,21 @@ class CholeskyFactored(Factored[IbcProblem]):
         return adjoint(np.linalg.qr(adjoint(leading_factors(point, self.shape[2]))).R).copy()
 
     def rates(self, V: Array) -> Array:
-        return user_rates(self.problem.channels, gram(V), self.problem.serving_bs) / NATS_PER_BIT
+        problem, Q = self.problem, gram(V)
+        H = problem.over_noise(problem.channels, Q)
+        return user_rates(H, Q, problem.serving_bs) / NATS_PER_BIT
 
     def jacobian(self, V: Array) -> Array:
-        H, bs, Q = self.problem.channels, self.problem.serving_bs, gram(V)
-        received, prices = (
-            grams(whiten(H, noise_factors(H, Q, bs, own))[0]) for own in (True, False)
-        )
-        return _jacobian(received, prices, V, bs)
+        problem, bs, Q = self.problem, self.problem.serving_bs, gram(V)
+        H = problem.over_noise(problem.channels, Q)
+        factors = [noise_factors(H, Q, bs, own) for own in (True, False)]
+        received, prices = (grams(whiten(H, L)[0]) for L in factors)
+        slopes = _jacobian(received, prices, V, bs)
+        if problem.error_gains.size:  # ∂rate/∂(noise floor) = tr Y⁻¹ − tr N⁻¹
+            total, noise = (traces(gram(np.linalg.inv(np.tril(L)))) for L in factors)
+            per_floor = (total - noise) / (problem.floors_at(Q) * NATS_PER_BIT)
+            slopes += 2 * np.einsum("u,uja,jar->ujar", per_floor, problem.error_gains[:, bs], V)
+        return slopes
 
 
 class IbcActiveSet(ActiveSet[IbcProblem]):

@@ -13,6 +13,7 @@ from nova_cli.methods.context import Context
 from nova_cli.methods.method import GREEN, PURPLE, SKY, VERMILION, Look, Method
 from nova_cli.methods.smooth_programme import PROGRAMMES
 from nova_cli.model.limits import Constraint
+from nova_cli.optim.options import Robustness
 from nova_cli.optim.result import Outcome, Status
 from nova_cli.spelling import Count, KeyedError, Section
 
@@ -31,13 +32,17 @@ class BeamOptions(Section):
 
 
 class NullingOptions(BeamOptions):
-    """Options of `zf`, `rzf` and `bd`."""
+    """Options of `zf` and `bd`."""
 
     nulling: Literal["own", "all"] = "own"
     """Whether a station suppresses its interference at its own users, or at those of all cells."""
 
     def stations(self, problem: IbcProblem) -> list[beams.Station]:
         return beams.stations(problem, self.streams, spare_all=self.nulling == "all")
+
+
+class RzfOptions(Robustness, NullingOptions):
+    """Options of `rzf`."""
 
 
 Options = TypeVar("Options", bound=BeamOptions)
@@ -93,7 +98,7 @@ class NullingMethod(LinearMethod[NullingOptions]):
         usable = traces(problem.limits.projectors).round().astype(int)
         antennas = problem.network.carriers.any(axis=0).sum(axis=1)
         for k, station in enumerate(options.stations(problem)):
-            if (needed := self.needs(station)) > usable[k]:
+            if station.own.any() and (needed := self.needs(station)) > usable[k]:
                 nulls = int(antennas[k] - usable[k])
                 lost = f" ({nulls} for null_directions)" * (nulls > 0)
                 wanted = f"{needed + nulls} antennas{lost}"
@@ -118,6 +123,7 @@ class Mrt(LinearMethod[BeamOptions]):
     summary = "maximum ratio transmission"
     look = Look("MRT", VERMILION, "1", (0, (1, 2)))
     options = BeamOptions
+    constraints = Constraint.ALL
     precoder = staticmethod(beams.matched)
 
 
@@ -131,13 +137,14 @@ class Zf(NullingMethod):
     fewer_streams = "set streams: 1"
 
 
-class Rzf(LinearMethod[NullingOptions]):
+class Rzf(LinearMethod[RzfOptions]):
     """Tends to MRT at low SNR, and to ZF at high SNR if that exists."""
 
     name = "rzf"
     summary = "regularised zero forcing"
     look = Look("RZF", GREEN, "d", (0, (4, 1, 1, 1)))
-    options = NullingOptions
+    options = RzfOptions
+    constraints = Constraint.ALL
     precoder = staticmethod(beams.regularised)
 
 
