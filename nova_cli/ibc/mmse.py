@@ -6,6 +6,9 @@ concave lower bound on the rate in nats, which is tight at V. With A_uk = F_u H_
 
     rate_u ≥ c_u − ‖A_uu V_u − B_u‖² − Σ_{j≠u} ‖A_uj V_j‖²,    c_u = log det W_u + streams − ‖F_u‖².
 
+In a robust design N_u includes the errors' power, Σ_j tr(V_jᴴ diag(E_uj) V_j) at each antenna, and
+the bound loses ‖F_u‖² times that.
+
 No covariance is formed. Channels are stacked by station, as [bs, user · rx, tx].
 """
 
@@ -124,8 +127,19 @@ class MmseApproximation(ProblemApproximation[IbcProblem]):
     def receivers(self, V: Array) -> Receivers:
         """Kept for the last V, as an iterate's value and the step from it both need them."""
         if self._last is None or self._last[0] is not V:
-            self._last = V, Receivers(*_receivers(self.H, V, self.problem.serving_bs))
+            self._last = V, self._receivers_at(V)
         return self._last[1]
+
+    def _receivers_at(self, V: Array) -> Receivers:
+        problem = self.problem
+        if not problem.error_gains.size:
+            return Receivers(*_receivers(self.H, V, problem.serving_bs))
+        floors = problem.noise_floors((np.abs(V) ** 2).sum(axis=2))
+        scales = floors**-0.5  # which make the noise 1 again
+        H = self.H * np.repeat(scales, problem.H.shape[2])[:, None]
+        F, B, c, rates = _receivers(H, V, problem.serving_bs)
+        c += (np.abs(F) ** 2).sum(axis=(1, 2)) * (1 - 1 / floors)
+        return Receivers(F * scales[:, None, None], B, c, rates)
 
     def answer(self, point: Array) -> Array:
         return gram(point)

@@ -83,8 +83,8 @@ def test_an_entry_point(nova, scenario, tmp_path, monkeypatch):
     ("keys", "message"),
     [
         (
-            {"methods": ["wmmse"], "constraints": {"per_antenna": 0.3}},
-            "wmmse cannot honour per_antenna; these can: nova,",
+            {"methods": ["maxmin_wmmse"], "constraints": {"per_antenna": 0.3}},
+            "maxmin_wmmse cannot honour per_antenna; these can: nova,",
         ),
         (
             {"methods": ["maxmin_wmmse"], "objective": "sum_rate"},

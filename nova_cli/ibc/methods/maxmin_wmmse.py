@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.ibc.methods.wmmse import MmseMethod
+from nova_cli.ibc.methods.wmmse import MmseMethod, MmseOptions
 from nova_cli.ibc.mmse import MmseApproximation
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.kernels.dense import (
@@ -191,11 +191,14 @@ class _MaxMinApproximation(MmseApproximation):
         return V
 
 
-class MaxMinWmmse(MmseMethod):
+class MaxMinWmmse(MmseMethod[MmseOptions]):
     """Maximises the smallest weighted rate."""
 
     name = "maxmin_wmmse"
     summary = "Max-Min WMMSE"
     look = Look("Max-Min WMMSE", VERMILION, "s", "--")
     objectives = (MaxMin,)
-    approximation = _MaxMinApproximation
+    options = MmseOptions
+
+    def approximation(self, problem: IbcProblem) -> MmseApproximation:
+        return _MaxMinApproximation(problem)

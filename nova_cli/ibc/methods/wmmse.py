@@ -3,14 +3,20 @@
 It alternates the receiver step of `ibc/mmse.py` with a transmit step that maximises the weighted
 sum of that step's bounds. For station k's users u, with the least ξ_k ≥ 0 that keeps its budget,
 
-    V_u = (Σ_j w_j A_jkᴴ A_jk + ξ_k I)⁻¹ w_u A_ukᴴ B_u.
+    V_u = (Σ_j w_j A_jkᴴ A_jk + D_k + ξ_k I)⁻¹ w_u A_ukᴴ B_u.
+
+D_k = Σ_j w_j ‖F_j‖² diag(E_jk) for a robust design, and 0 otherwise. Under other limits, and with
+joint transmission, `ibc/capped_step.py` finds one multiplier per cap in the place of ξ_k.
 """
 
 import math
+from abc import abstractmethod
+from typing import TypeVar
 
 import numpy as np
 
-from nova_cli.arrays import Array, gram, leading_factors, traces
+from nova_cli.arrays import Array, adjoint, gram, leading_factors, traces
+from nova_cli.ibc.capped_step import CappedStep
 from nova_cli.ibc.mmse import MmseApproximation, filtered
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.kernels.ball import minimise_in_ball
@@ -19,20 +25,38 @@ from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.sized import matmul
 from nova_cli.methods.iterative import LocalMethod
 from nova_cli.methods.method import ORANGE, Look
+from nova_cli.model.limits import Constraint, Limits
 from nova_cli.model.objectives import MaxMin, SumRate
 from nova_cli.optim.loop import run_nova
-from nova_cli.optim.options import StopRule
+from nova_cli.optim.options import Robustness, StopRule
 from nova_cli.optim.result import Outcome
 from nova_cli.spelling import Count
 
 
-class WmmseOptions(StopRule):
-    """Options of `wmmse` and `maxmin_wmmse`."""
+class MmseOptions(StopRule):
+    """Options of `maxmin_wmmse`."""
 
     max_iterations: Count = 20000
     """Outer iterations allowed per start."""
     streams: Count | None = None
     """Data streams per user; by default, and at most, the smaller of the antenna counts."""
+
+
+class WmmseOptions(Robustness, MmseOptions):
+    """Options of `wmmse`."""
+
+
+Options = TypeVar("Options", bound=MmseOptions)
+
+
+def _only_budgets(limits: Limits) -> bool:
+    """Whether each sender has one budget, of its own, and may use all the antennas it has."""
+    senders, tx, _ = limits.projectors.shape
+    return (
+        limits.count == senders
+        and bool((limits.antenna_caps == np.eye(senders)[:, :, None]).all())
+        and not (limits.projectors * (1 - np.eye(tx))).any()
+    )
 
 
 @kernel
@@ -55,13 +79,15 @@ def _transmit_terms(A: Array, B: Array, served: Array, weights: Array) -> tuple[
 
 
 @kernel
-def _sum_rate_step(H: Array, F: Array, B: Array, bs: Array, weights: Array) -> Array:
-    """The V above: one power multiplier per station."""
+def _sum_rate_step(H: Array, F: Array, B: Array, bs: Array, weights: Array, D: Array) -> Array:
+    """The V above: one power multiplier per station. D is [bs, tx], or empty."""
     users, streams, tx = len(F), F.shape[1], H.shape[2]
     V = np.empty((users, tx, streams), np.complex128)
     for k in range(len(H)):
         served = np.flatnonzero(bs == k)
         quadratic, linear = _transmit_terms(filtered(F, H[k]), B, served, weights)
+        for a in range(D.shape[1]):
+            quadratic[a, a] += D[k, a]
         best = minimise_in_ball(quadratic, linear)
         for i, u in enumerate(served):
             for a, s in np.ndindex(tx, streams):
@@ -69,34 +95,85 @@ def _sum_rate_step(H: Array, F: Array, B: Array, bs: Array, weights: Array) -> A
     return V
 
 
-class _SumRateApproximation(MmseApproximation):
+_NO_ERRORS = np.empty((0, 0))
+
+
+def _noise_prices(problem: IbcProblem, F: Array) -> Array:
+    """w_u ‖F_u‖² [user]: what a unit of noise costs the weighted sum of the bounds."""
+    return problem.weights * (np.abs(F) ** 2).sum(axis=(1, 2))
+
+
+def _error_prices(problem: IbcProblem, F: Array) -> Array:
+    """The diagonals [bs, tx] of D; empty unless the design is robust."""
+    if not problem.error_gains.size:
+        return _NO_ERRORS
+    return np.einsum("u,uka->ka", _noise_prices(problem, F), problem.error_gains)
+
+
+class _WithinBudgets(MmseApproximation):
     def solve(self, point: Array) -> Array:
-        F, B, _, _ = self.receivers(point)
-        return _sum_rate_step(self.H, F, B, self.problem.serving_bs, self.problem.weights)
+        problem, (F, B, _, _) = self.problem, self.receivers(point)
+        D = _error_prices(problem, F)
+        return _sum_rate_step(self.H, F, B, problem.serving_bs, problem.weights, D)
 
 
-class MmseMethod(LocalMethod[IbcProblem, WmmseOptions]):
+class _WithinCaps(MmseApproximation):
+    def __init__(self, problem: IbcProblem) -> None:
+        super().__init__(problem)
+        self.step, bs = CappedStep(problem.limits), problem.serving_bs
+        self.places = np.tril(bs == bs[:, None], -1).sum(axis=1)  # among its sender's users
+
+    def _by_sender(self, V: Array) -> Array:
+        """[user, tx, streams] as [bs, tx, place · streams], padded with zeros."""
+        out = np.zeros((len(self.H), V.shape[1], self.places.max() + 1, V.shape[2]), complex)
+        out[self.problem.serving_bs, :, self.places] = V
+        return out.reshape(*out.shape[:2], -1)
+
+    def solve(self, point: Array) -> Array:
+        problem, (F, B, _, _) = self.problem, self.receivers(point)
+        (users, tx, streams), senders, bs = point.shape, len(self.H), problem.serving_bs
+        roots = np.sqrt(problem.weights)[:, None, None]
+        A = roots * F @ self.H.reshape(senders, users, -1, tx)
+        quadratic = gram(adjoint(A.reshape(senders, -1, tx)))
+        if (D := _error_prices(problem, F)).size:
+            quadratic += D[:, None] * np.eye(tx)
+        linear = self._by_sender(adjoint(A[bs, np.arange(users)]) @ (roots * B))
+        # At a fixed point the multipliers sum to the noise's prices: only their ratio matters.
+        total_price = float(_noise_prices(problem, F).sum())
+        V, steps = self.step.solve(quadratic, linear, self._by_sender(point), total_price)
+        self.inner_iterations += steps
+        return np.ascontiguousarray(V.reshape(senders, tx, -1, streams)[bs, :, self.places])
+
+
+class MmseMethod(LocalMethod[IbcProblem, Options]):
     """Alternates the receiver step with the transmit step of its `approximation`."""
 
-    options = WmmseOptions
-    approximation: type[MmseApproximation]
+    @abstractmethod
+    def approximation(self, problem: IbcProblem) -> MmseApproximation:
+        """Both steps, for one run."""
 
-    def seeks_stationarity(self, options: WmmseOptions) -> bool:
+    def seeks_stationarity(self, options: Options) -> bool:
         return options.streams is None  # with fewer streams it solves a narrower problem
 
-    def solve(self, problem: IbcProblem, start: Array, options: WmmseOptions) -> Outcome:
+    def solve(self, problem: IbcProblem, start: Array, options: Options) -> Outcome:
         """Iterate from the start's strongest directions, at the start's powers."""
         V = leading_factors(start, min(options.streams or problem.rank, problem.rank))
         V *= np.sqrt(traces(start) / traces(gram(V)))[:, None, None]
+        if not _only_budgets(problem.limits):  # fewer directions can load a cap more
+            V *= np.sqrt(problem.network.shrinkage(gram(V)))[:, None, None]
         return run_nova(self.approximation(problem), V, options)
 
 
-class Wmmse(MmseMethod):
+class Wmmse(MmseMethod[WmmseOptions]):
     """Maximises the weighted sum rate."""
 
     name = "wmmse"
     summary = "WMMSE; maximises the sum rate, also as a max_min baseline"
     look = Look("WMMSE", ORANGE, "+", "-.")
     objectives, aim = (MaxMin, SumRate), SumRate
-    approximation = _SumRateApproximation
+    options = WmmseOptions
+    constraints = Constraint.LINEAR | Constraint.JOINT
     works_on_factors = True
+
+    def approximation(self, problem: IbcProblem) -> MmseApproximation:
+        return (_WithinBudgets if _only_budgets(problem.limits) else _WithinCaps)(problem)
