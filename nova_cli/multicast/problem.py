@@ -71,6 +71,14 @@ class MulticastProblem(Problem):
         return np.ascontiguousarray(np.concatenate([parts.real, parts.imag], axis=2))
 
     @cached_property
+    def real_errors(self) -> Array:
+        """[group · 2 tx, user]: the noise that each v_i² adds; no rows without `error_gains`."""
+        if not self.error_gains.size:
+            return np.empty((0, len(self.stream)))
+        gains = np.repeat(self.error_gains[:, self.stream_bs], 2, axis=2)
+        return np.ascontiguousarray(gains.reshape(len(gains), -1).T)
+
+    @cached_property
     def real_caps(self) -> Array:
         """A [cap, group, 2 tx, 2 tx]: cap c reads Σ_g v_gᵀ A[c, g] v_g ≤ 1."""
         caps = self.limits.solver_caps[:, self.stream_bs]

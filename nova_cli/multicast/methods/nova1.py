@@ -12,14 +12,14 @@ from nova_cli.multicast.subproblem.levels import LEVELS
 from nova_cli.multicast.subproblem.native import NativeSolver
 from nova_cli.multicast.subproblem.surrogate import Iterate, Tuning, tight_iterate
 from nova_cli.optim.loop import SubproblemError, run_nova
-from nova_cli.optim.options import StepDecay
+from nova_cli.optim.options import Robustness, StepDecay
 from nova_cli.optim.result import Outcome
 from nova_cli.spelling import Positive
 
 Solver = Callable[[Array], tuple[Array, int]]  # the maximiser, and the iterations it took
 
 
-class NovaOptions(BackendOptions):
+class NovaOptions(Robustness, BackendOptions):
     """Options of `nova1`."""
 
     step_decay: StepDecay = 1e-2

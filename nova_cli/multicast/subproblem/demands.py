@@ -31,4 +31,5 @@ def demands_of(problem: MulticastProblem, levels: Levels) -> Demands:
         problem.stream[user],
         np.concatenate([promises[level, promised], problem.targets[targeted]]).astype(float),
         ties,
+        problem.real_errors.take(user, axis=1),
     )

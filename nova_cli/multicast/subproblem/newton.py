@@ -120,7 +120,7 @@ def _eliminate(system: System, data: Subproblem, at: Point) -> None:
 def factorise_system(system: System, data: Subproblem, at: Point) -> None:
     """Form and factorise the Schur complement, given `system.theta`, after `evaluate` at `at`."""
     e, demands = system.elimination, len(at.b)
-    differentiate(system.J, data)
+    differentiate(system.J, data, at.y)
     _eliminate(system, data, at)
     for i in range(len(at.y)):
         interference, weighted_interference = system.J[i, demands:], system.weighted[i, demands:]

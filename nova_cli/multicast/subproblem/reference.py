@@ -11,7 +11,8 @@ of eq. (24) over β₀_u:
                 1 + b′_u ≤ s_u(v) / target_u, with eq. (22b) for b′_u too         if u has a target.
 
 Here bend = A x² + 2B x b_u + C b_u². A target has a b′ of its own, as NOVA2's bend can favour a b
-above the interference. All that depends on the anchor (t₀, β₀, v₀) is a parameter.
+above the interference. In a robust design the interference includes the errors' power. All that
+depends on the anchor (t₀, β₀, v₀) is a parameter.
 """
 
 from abc import ABC, abstractmethod
@@ -106,6 +107,10 @@ class ReferenceSolver(ABC):
             if other != g
         ]
         scaled = cp.vstack([cp.multiply(self.inverse_roots[members], a) for a in amplitudes])
+        if self.problem.real_errors.size:
+            roots = np.sqrt(self.problem.real_errors[:, members])
+            leaked = cp.diag(cp.vec(self.v, order="C")) @ roots
+            scaled = cp.vstack([scaled, leaked @ cp.diag(self.inverse_roots[members])])
         return cp.sum_squares(scaled, axis=0)
 
     def _targets(self, g: int) -> list[cp.Constraint]:
@@ -130,6 +135,8 @@ class ReferenceSolver(ABC):
         self.anchor.value, self.inverse_roots.value = at.v, at.bounds**-0.5
         strongest = np.linalg.norm(problem.channels, ord=2, axis=(2, 3)).max(axis=1) ** 2
         beta_max = strongest * len(problem.power) + 1
+        if problem.error_gains.size:
+            beta_max += problem.error_gains.max(axis=2).sum(axis=1)
         self.highest.value = np.minimum(beta_max / at.bounds - 1, _MOST_GROWTH)
 
     def solve(self, vector: Array) -> tuple[Array, int]:

@@ -4,7 +4,7 @@ The unknowns are y = (v, x) and b, with v = W.view(float). Below, u counts the d
 the change of u's level. All rows are convex quadratics g ≤ 0:
 
     signal_u:        1 + x_u + b_u + (A_u x_u² + 2B x_u b_u + C_u b_u²)/2 − slopes_uᵀ v + offsets_u
-    interference_u:  (1 + Σ_{j≠g} ‖H_uj w_j‖²) / β₀_u − 1 − b_u
+    interference_u:  (1 + Σ_{j≠g} ‖H_uj w_j‖² + Σ_i errors_iu v_i²) / β₀_u − 1 − b_u
     cap_c:           Σ_j v_jᵀ A_cj v_j − 1
     floor_l:         floors_l − x_l,    for group levels only,
 
@@ -33,16 +33,18 @@ class Demands(NamedTuple):
     group: Array  # [demand]
     shares: Array  # [demand]
     ties: Array  # [level, demand], 1 or 0
+    errors: Array  # `real_errors` as [len(v), demand]; without rows unless the design is robust
 
 
 class Subproblem(NamedTuple):
     """The data of one subproblem, and room for the products that its rows are made of."""
 
-    F: Array  # this and the next four are those of the `Demands`
+    F: Array  # this and the next five are those of the `Demands`
     caps: Array
     quadratics: Array
     group_bs: Array
     ties: Array
+    errors: Array
     floors: Array  # the least x, [level]; empty if there is none
     anchor: Array  # v₀, flat
     slopes: Array  # the signal bound's right side is slopes[:, u]ᵀ v − offsets[u]
@@ -102,6 +104,9 @@ def quadratic_parts(out: Array, p: Subproblem, y: Array, b: Array) -> None:
         for c in range(len(p.caps)):
             span = slice(g * size, (g + 1) * size)
             combine_rows(p.capped[c, span], y[span], p.caps[c, g])
+    for i in range(len(p.errors)):
+        for u in range(demands):
+            interference[u] += y[i] * y[i] * p.errors[i, u] * p.inverse_bounds[u]
     for c in range(len(p.caps)):
         out[2 * demands + c] = dot(p.capped[c], y)
 
@@ -123,10 +128,13 @@ def evaluate(values: Array, p: Subproblem, y: Array, b: Array) -> None:
 
 
 @lean_kernel
-def differentiate(J: Array, p: Subproblem) -> None:
-    """Set in J [len(y), row] the gradients in v that vary, where the rows were last evaluated."""
+def differentiate(J: Array, p: Subproblem, y: Array) -> None:
+    """Set in J [len(y), row] the gradients in v that vary, at the y last evaluated."""
     demands = len(p.x)
     _power_gradients(J, p.F, p.z, p.leakage, demands)
+    for i in range(len(p.errors)):
+        for u in range(demands):
+            J[i, demands + u] += 2.0 * y[i] * p.errors[i, u] * p.inverse_bounds[u]
     for c in range(len(p.caps)):
         for i in range(len(p.anchor)):
             J[i, 2 * demands + c] = 2.0 * p.capped[c, i]
@@ -154,6 +162,9 @@ def add_curvature(matrix: Array, p: Subproblem, multipliers: Array) -> None:
                 matrix[i + 1, j + 1] += 2.0 * entry.real
             matrix[i, i] += 2.0 * p.tau
             matrix[i + 1, i + 1] += 2.0 * p.tau
+    for i in range(len(p.errors)):
+        for u in range(demands):
+            matrix[i, i] += 2.0 * prices[u] * p.errors[i, u] * p.inverse_bounds[u]
 
 
 @kernel
@@ -167,7 +178,7 @@ def subproblem_at(
     ceiling: float,
 ) -> Subproblem:
     """The subproblem around the levels t₀, the users' bounds β₀ and the flat v₀; see `Tuning`."""
-    F, caps, quadratics, group_bs, user, group, shares, ties = demands
+    F, caps, quadratics, group_bs, user, group, shares, ties, errors = demands
     count = len(user)
     z, t = np.empty((len(F), F.shape[2])), np.empty(count)
     _amplitudes(z, F, anchor)
@@ -196,6 +207,7 @@ def subproblem_at(
         quadratics,
         group_bs,
         ties,
+        errors,
         floors,
         anchor,
         slopes,
