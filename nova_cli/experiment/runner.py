@@ -49,6 +49,7 @@ def _described(point: Point) -> SweepPoint:
         channels=point.instances.channel_digest,
         read_as_before=point.instances.read_as_before,
         starts_as_before=not problem.varies_later_starts,
+        channel_scalars=point.instances.channel_scalars,
     )
 
 

@@ -98,12 +98,18 @@ class LocalMethod(IterativeMethod[SomeProblem, Rule]):
             self._from_any_start(pursued, start, options)
             for start in context.random_starts(pursued)
         )
-        best = best_of(
-            outcomes, pursued, lambda point: 1 - pursued.attainment(point), context.clock
-        )
+        best = self._choose(outcomes, pursued, context, options)
         if pursued is problem and self.seeks_stationarity(options):
             best.claimed_stationarity = options.claimed_stationarity()
         return best
+
+    def _choose(
+        self, outcomes: Iterable[Outcome], problem: SomeProblem, context: Context, options: Rule
+    ) -> Outcome:
+        """The best of the starts' outcomes, charged with the work of all."""
+        return best_of(
+            outcomes, problem, lambda point: 1 - problem.attainment(point), context.clock
+        )
 
     def _from_any_start(self, problem: SomeProblem, start: Array, options: Rule) -> Outcome:
         """Solve from `start`, first searching for a point that meets the targets if it does not."""

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.methods.method import GREY
 from nova_cli.report.canvas import Drawing, panels, shown_points
 from nova_cli.report.naming import axis_name, direction, entries_of, point_name
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure
 from nova_cli.store.format import TRACE_COLUMNS, TRACES
+
+_CENTRALISING = "Every channel to one station"
 
 
 def read_traces(view: View, realization: int) -> dict[tuple[int, str], Array]:
@@ -118,6 +121,16 @@ def _spread(x: Array) -> list[int]:
     return sorted({0, *np.minimum(np.searchsorted(x, marks), len(x) - 1).tolist()})
 
 
+def _channel_scalars(view: View, point: int) -> list[int]:
+    """What it takes to send every channel to one station, in each run that has recorded it."""
+    found = {
+        source.run.manifest.points[source.points[point]].channel_scalars
+        for source in view.sources.values()
+        if point in source.points
+    }
+    return sorted(count for count in found if count)
+
+
 def signalling_figure(view: View, spec: Figure) -> Drawing:
     """Objective against the real numbers that have crossed the backhaul."""
     realization, styles, points = spec.realization, view.lines, shown_points(view)
@@ -143,4 +156,9 @@ def signalling_figure(view: View, spec: Figure) -> Drawing:
             style: Any = styles[label] | {"marker": "", "label": name}
             axes.axhline(objective[-1], **style)
             drawing.rows.append([*cells, label, None, objective[-1]])
+    for point, axes in zip(points, grid, strict=True):
+        for count in _channel_scalars(view, point):
+            label = f"{_CENTRALISING}: {count:,} numbers"
+            axes.axvline(count, color=GREY, linestyle=":", label=label)
+            drawing.rows.append([*view.manifest.points[point].values, _CENTRALISING, count, None])
     return _described(drawing, view, realization)

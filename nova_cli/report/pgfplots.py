@@ -133,7 +133,9 @@ def _plots(axes: Axes) -> Iterator[str]:
             yield rf"\addplot[draw=none, {fill}] {_coordinates(axes, path.vertices)}"
     for line in axes.lines:
         points = np.array(line.get_xydata())
-        if line.get_transform() is not axes.transData:  # a level across the whole panel
+        if line.get_transform() is axes.get_xaxis_transform():  # a mark up the whole panel
+            points[:, 1] = axes.get_ylim()
+        elif line.get_transform() is not axes.transData:  # a level across the whole panel
             points[:, 0] = axes.get_xlim()
         if np.isfinite(points).all(axis=1).any():
             if not (name := str(line.get_label())).startswith("_"):

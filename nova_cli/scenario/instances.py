@@ -92,6 +92,18 @@ class Instances:
         return self.stored.digest() if self.stored else None
 
     @property
+    def channel_scalars(self) -> int:
+        """The real numbers that the other stations would send to give station 0 their channels.
+
+        A link takes 2 · rx · tx of them, or r (2 tx − r) if it is a covariance of rank r.
+        """
+        tx, rx = self.sizes.tx_antennas[1:], self.sizes.rx_antennas
+        if self.scenario.channel.csi != "long_term":
+            return int(2 * rx.sum() * tx.sum())
+        rank = np.linalg.matrix_rank(self._channels(0)[:, 1:])
+        return int((rank * (2 * tx - rank)).sum())
+
+    @property
     def read_as_before(self) -> bool:
         """Whether NOVA 0.1, if it read the channels' and limits' files at all, read the same."""
         inputs = self._inputs

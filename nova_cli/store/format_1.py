@@ -34,7 +34,9 @@ def _outdated(manifest: "Manifest", point: int, method: int) -> bool:
     receivers = manifest.scenario.get("constraints", {}).get("interference") or ()
     has_own_aim = aim not in (None, manifest.setting(point, "objective"))
     traced_it = has_own_aim and manifest.option(point, method, "trace")
-    return bool(traced_it) or any(map(_ignored_keys, receivers))
+    starts = manifest.option(point, method, "starts") or manifest.setting(point, "starts")
+    undercounted = built_in and built_in.distributed and starts != 1
+    return bool(traced_it or undercounted) or any(map(_ignored_keys, receivers))
 
 
 def describe_format_1(manifest: "Manifest") -> None:

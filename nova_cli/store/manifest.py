@@ -36,6 +36,7 @@ class SweepPoint(BaseModel):
     channels: str | None = None  # a hash of what was read from a channel file
     read_as_before: bool = True  # whether format 1, which has no such hash, surely read the same
     starts_as_before: bool = True  # and whether it drew the same starts after the first
+    channel_scalars: int | None = None  # the real numbers that tell station 0 all other channels
 
 
 class Manifest(BaseModel):

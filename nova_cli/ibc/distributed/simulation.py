@@ -13,8 +13,7 @@ from nova_cli.ibc.distributed.adaptive import AdaptiveCoordinator
 from nova_cli.ibc.distributed.rows import ROWS
 from nova_cli.ibc.distributed.station import Station
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.methods.distributed import DistributedOptions, Simulation
-from nova_cli.methods.iterative import LocalMethod
+from nova_cli.methods.distributed import DistributedMethod, DistributedOptions, Simulation
 from nova_cli.model.limits import Constraint
 from nova_cli.optim.dual import Minimiser
 from nova_cli.optim.loop import run_nova
@@ -55,13 +54,15 @@ class IbcSimulation(Simulation[IbcProblem], Generic[Algorithm]):
         return self.problem.within_limits(Q)  # each station scales its own, against rounding
 
 
-class DistributedNova(LocalMethod[IbcProblem, DistributedOptions]):
+class DistributedNova(DistributedMethod[IbcProblem, DistributedOptions]):
     """Algorithm 1 on P'_s, with each subproblem solved through its dual."""
 
     options = DistributedOptions
     objectives = tuple(ROWS)
     constraints = Constraint.NULLS | Constraint.STATION_CAPS
-    distributed = True
+
+    def numbers_per_user(self, problem: IbcProblem) -> int:
+        return problem.H.shape[2] ** 2
 
     @abstractmethod
     def adaptive_rule(self) -> Minimiser:

@@ -10,8 +10,7 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.backhaul.coordinator import Remote
 from nova_cli.backhaul.station import LocalView
-from nova_cli.methods.distributed import DistributedOptions, Simulation
-from nova_cli.methods.iterative import LocalMethod
+from nova_cli.methods.distributed import DistributedMethod, DistributedOptions, Simulation
 from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import MaxMin
 from nova_cli.multicast.distributed.coordinator import Coordinator
@@ -93,12 +92,14 @@ class MulticastSimulation(Simulation[MulticastProblem], SlackApproximation):
         return Iterate(*self.coordinator.proposal(), W.view(float)).vector()
 
 
-class DistributedNova(LocalMethod[MulticastProblem, Options]):
+class DistributedNova(DistributedMethod[MulticastProblem, Options]):
     """Algorithm 3 with NOVA1's surrogate, and each subproblem solved through its dual."""
 
     objectives = (MaxMin,)
     constraints = Constraint.NULLS | Constraint.STATION_CAPS
-    distributed = True
+
+    def numbers_per_user(self, problem: MulticastProblem) -> int:
+        return 1
 
     @abstractmethod
     def adaptive_rule(self, options: Options) -> Minimiser:
