@@ -11,16 +11,19 @@ from numpy.typing import ArrayLike
 
 from nova_cli.api.arguments import as_input_errors, as_lists
 from nova_cli.arrays import Array
+from nova_cli.channels.association import clusters
 from nova_cli.channels.axes import StoredChannels
 from nova_cli.families import FAMILIES
 from nova_cli.ibc import IBC
 from nova_cli.methods.context import RANDOM_START, Context
 from nova_cli.model.instance import Instance
 from nova_cli.multicast import MULTICAST
+from nova_cli.scenario.channel import NetworkSection
 from nova_cli.scenario.choices import resolve_method
-from nova_cli.scenario.design import Design, Origin, ProblemBuilder
+from nova_cli.scenario.design import Design, Origin, ProblemBuilder, Service
 from nova_cli.scenario.inputs import Inputs
 from nova_cli.scenario.schema import MethodEntry, Seed, Starts
+from nova_cli.scenario.sizes import check_whole_answers, cluster_size
 from nova_cli.scenario.sweep_marks import Place
 from nova_cli.scenario.values import one_each
 from nova_cli.spelling import KeyedError, Section, validated
@@ -67,8 +70,33 @@ def _labels(given: ArrayLike | None, users: int, count: int | None, name: str) -
     return labels.astype(np.int64)
 
 
+def _variances(given: ArrayLike, links: tuple[int, int]) -> Array:
+    try:
+        variances = np.broadcast_to(np.asarray(given, float), links)
+    except (TypeError, ValueError):
+        raise KeyedError("error_variance", f"needs one number, or [user, bs] {links}") from None
+    if not (np.isfinite(variances) & (variances >= 0)).all():
+        raise KeyedError("error_variance", "must be finite, and not negative")
+    return variances
+
+
+def _cluster_size(given: int | str, H: Array) -> int:
+    network = validated(NetworkSection, as_lists({"serving_stations": given}))
+    users, stations, _, tx = H.shape
+    if (count := cluster_size(network, stations)) > 1:
+        check_whole_answers((users, stations * tx, stations * tx), "serving_stations")
+    return count
+
+
 def _build(
-    keys: dict[str, Any], H: Array, power: ArrayLike, noise: ArrayLike, bs: Array, stream: Array
+    keys: dict[str, Any],
+    H: Array,
+    power: ArrayLike,
+    noise: ArrayLike,
+    bs: Array,
+    stream: Array,
+    error_variance: ArrayLike | None,
+    serving_stations: int = 1,
 ) -> Problem:
     users, stations, _, tx = H.shape
     design, budgets = (
@@ -79,9 +107,14 @@ def _build(
     builder = ProblemBuilder(design, stream, bs, np.full(stations, tx), budgets, inputs)
     for warning in inputs.warnings:
         warnings.warn(warning, stacklevel=3)
-    H = H / np.sqrt(_positive(noise, users, "noise", "user"))[:, None, None, None]
-    builder.check_gains(H, _ORIGIN)
-    return Problem(builder.problem(H))
+    noises = _positive(noise, users, "noise", "user")[:, None]
+    H = H / np.sqrt(noises)[:, :, None, None]
+    strength = (np.abs(H) ** 2).sum(axis=(2, 3)) * budgets
+    service = Service(*clusters(strength, serving_stations, bs))
+    builder.check_gains(H, service.main_stations(H), _ORIGIN)
+    if error_variance is not None:
+        error_variance = _variances(error_variance, (users, stations)) / noises
+    return Problem(builder.problem(H, service, error_variance))
 
 
 def ibc_problem(
@@ -93,18 +126,25 @@ def ibc_problem(
     objective: str = "max_min",
     weights: ArrayLike | None = None,
     constraints: Mapping[str, Any] | None = None,
+    serving_stations: int | str = 1,
+    error_variance: ArrayLike | None = None,
 ) -> Problem:
     """An IBC instance with y = H x and H [user, bs, rx, tx].
 
     `power` [bs] and `noise` [user] are linear. Users are dealt evenly to the stations unless
-    `serving_bs` [user] says otherwise. The other arguments are a scenario's keys.
+    `serving_bs` [user] says otherwise. If H is an estimate, `error_variance` [user, bs] is that of
+    each entry's error, for `robust` methods. The other arguments are a scenario's keys.
     """
     keys = {"objective": objective, "weights": weights, "constraints": constraints}
     channels = StoredChannels(np.asarray(H), ["user", "bs", "rx", "tx"], False).realization(0)
     users, stations = channels.shape[:2]
     with as_input_errors():
-        bs = _labels(serving_bs, users, stations, "serving_bs")
-        return _build(keys | {"problem": IBC.name}, channels, power, noise, bs, np.arange(users))
+        count, keys["problem"] = _cluster_size(serving_stations, channels), IBC.name
+        if count > 1 and serving_bs is None:  # there may be fewer users than stations
+            bs = np.arange(users) * stations // users
+        else:
+            bs = _labels(serving_bs, users, stations, "serving_bs")
+        return _build(keys, channels, power, noise, bs, np.arange(users), error_variance, count)
 
 
 def multicast_problem(
@@ -117,6 +157,7 @@ def multicast_problem(
     objective: str = "max_min",
     weights: ArrayLike | None = None,
     constraints: Mapping[str, Any] | None = None,
+    error_variance: ArrayLike | None = None,
 ) -> Problem:
     """A multicast instance from channels H [user, bs, tx] or covariances [user, bs, tx, tx].
 
@@ -136,7 +177,9 @@ def multicast_problem(
         stream = bs if group is None else _labels(group, users, None, "group")
         if len(set(zip(stream, bs, strict=True))) > stream.max() + 1:
             raise KeyedError("group", "a group's users must share one base station")
-        return _build(keys | {"problem": MULTICAST.name}, channels, power, noise, bs, stream)
+        return _build(
+            keys | {"problem": MULTICAST.name}, channels, power, noise, bs, stream, error_variance
+        )
 
 
 class _Randomness(Section):

@@ -46,6 +46,11 @@ class StoredChannels:
         """How many there are."""
         return len(self._kept)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Realisations, users, stations, receive and transmit antennas."""
+        return self.realizations, self.users, self.stations, self.rx, self.tx
+
     def keeping(self, users: Array) -> Self:
         """The channels of just these users."""
         fewer = copy.copy(self)
@@ -57,6 +62,11 @@ class StoredChannels:
         reached = np.asarray(self._array.any(axis=(-2, -1)))
         always = np.asarray(reached.reshape(self.realizations, -1, self.stations).all(axis=0))
         return ~always[self._kept]
+
+    def unreached_users(self) -> Array:
+        """Whether all of a user's links are zero in some realisation, [user]."""
+        reached = np.asarray(self._array.any(axis=(-3, -2, -1))).reshape(self.realizations, -1)
+        return ~np.asarray(reached.all(axis=0))[self._kept]
 
     def _entries(self, index: int) -> Array:
         stored = self._array[np.unravel_index(index, self._array.shape[:-5])]

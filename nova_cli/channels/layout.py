@@ -1,10 +1,15 @@
-"""Hexagonal cells and random user drops. Positions are complex numbers, in metres."""
+"""Cells, random drops and wrap-around. Positions are complex numbers, in metres."""
 
 import numpy as np
 
 from nova_cli.arrays import Array
 
 _NEIGHBOURS = np.exp(1j * np.pi / 3 * np.arange(6))
+
+HEXAGON_AREA = np.sqrt(3) / 2  # for unit spacing
+RINGS = {7: 1, 19: 2, 37: 3, 61: 4}  # cells, and the complete rings that they form around the first
+NO_COPIES = np.zeros(1, complex)
+SQUARE_COPIES = (np.array([0, 1, -1])[:, None] + 1j * np.array([0, 1, -1])).ravel()  # for unit side
 
 
 def hexagonal_sites(cells: int) -> Array:
@@ -24,3 +29,22 @@ def drop_users(rng: np.random.Generator, count: int, min_distance: float) -> Arr
         inside = (drawn[:, None] * _NEIGHBOURS.conj()).real.max(axis=1) <= 0.5
         offsets = np.concatenate([offsets, drawn[inside & (np.abs(drawn) >= min_distance)]])
     return offsets[:count]
+
+
+def drop_in_square(rng: np.random.Generator, count: int) -> Array:
+    """Points that are uniform over the unit square around the origin."""
+    return rng.uniform(-0.5, 0.5, (count, 2)).view(complex)[:, 0]
+
+
+def hexagonal_copies(cells: int) -> Array:
+    """Zero, and the six shifts by which complete `RINGS` tile the plane, for unit spacing."""
+    rings = RINGS[cells]
+    return np.append(0, (rings + 1 + rings * _NEIGHBOURS[1]) * _NEIGHBOURS)
+
+
+def shortest_offsets(users: Array, sites: Array, copies: Array) -> Array:
+    """To each user from the nearest of each site's shifted `copies`, [user, bs]."""
+    direct = shortest = users[:, None] - sites
+    for shift in copies:
+        shortest = np.where(np.abs(direct - shift) < np.abs(shortest), direct - shift, shortest)
+    return shortest

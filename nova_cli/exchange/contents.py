@@ -116,11 +116,11 @@ class Contents:
             self.add(name, ("point", *axes), stacked)
 
     def add_setting(
-        self, name: str, axis: str, by_point: Sequence[Array], filler: float = np.nan
+        self, name: str, axes: Sequence[str], by_point: Sequence[Array], filler: float = np.nan
     ) -> None:
-        """A vector for each point, written once if they are all the same."""
+        """An array for each point, written once if they are all the same."""
         same = all(np.array_equal(array, by_point[0], equal_nan=True) for array in by_point)
-        self.add_result(name, (axis,), by_point[:1] if same else by_point, filler)
+        self.add_result(name, axes, by_point[:1] if same else by_point, filler)
 
     def add_slices(
         self, name: str, axes: Sequence[str], inner: tuple[int, ...], source: Source

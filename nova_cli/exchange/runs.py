@@ -7,10 +7,13 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.exchange.contents import Contents, identifier, largest
-from nova_cli.exchange.scenarios import CHANNEL_AXES, NOBODY
+from nova_cli.exchange.links import NOBODY, add_link_array
+from nova_cli.exchange.scenarios import CHANNEL_AXES
 from nova_cli.exchange.solutions import Solutions
 from nova_cli.optim.result import Status
+from nova_cli.scenario.channel import may_reassociate
 from nova_cli.store import format as fmt
+from nova_cli.store.manifest import Manifest
 from nova_cli.store.reading import Run, Sample
 
 _STATUSES = [status.value for status in Status]
@@ -51,16 +54,32 @@ def _per_user(run: Run, realizations: int) -> dict[str, list[Array]]:
     return tables
 
 
-def _add_instances(contents: Contents, solutions: Solutions) -> None:
-    if shapes := [H.shape for H in solutions.by_point("H") if H is not None]:
-        channels = partial(solutions.of_instance, "H")
-        contents.add_channels("H", CHANNEL_AXES, largest(shapes), channels)
-    settings = ("power", "bs", np.nan), ("serving_bs", "user", NOBODY), ("group", "user", NOBODY)
-    for name, axis, filler in settings:
-        found = solutions.by_point(name)
-        if any(array is not None for array in found):
-            by_point = [np.array([filler]) if array is None else array for array in found]
-            contents.add_setting(name, axis, by_point, filler)
+def _add_setting(
+    contents: Contents, solutions: Solutions, name: str, axis: str, filler: float
+) -> None:
+    found = solutions.by_point(name)
+    if any(array is not None for array in found):
+        by_point = [np.array([filler]) if array is None else array for array in found]
+        contents.add_setting(name, [axis], by_point, filler)
+
+
+def _add_instances(contents: Contents, solutions: Solutions, manifest: Manifest) -> None:
+    if not (shapes := [H.shape for H in solutions.by_point("H") if H is not None]):
+        return
+    for name in ["H", *["H_estimate"] * manifest.has_estimates]:
+        channels = partial(solutions.of_instance, name)
+        contents.add_channels(name, CHANNEL_AXES, largest(shapes), channels)
+    _add_setting(contents, solutions, "power", "bs", np.nan)
+    keys = ("network", "association"), ("network", "serving_stations"), ("channel", "layout")
+    counts = [point.realizations for point in manifest.points]
+    settings = [[manifest.nested_setting(p, *key) for key in keys] for p in range(len(counts))]
+    varies = any(may_reassociate(*values) for values in settings)
+    arrays = {"serving_bs": varies}
+    arrays |= {"serving": varies} if any(values[1] not in (None, 1) for values in settings) else {}
+    arrays |= {"error_variance": True} if manifest.has_estimates else {}
+    for name, by_realization in arrays.items():
+        add_link_array(contents, name, counts, partial(solutions.of_instance, name), by_realization)
+    _add_setting(contents, solutions, "group", "user", NOBODY)
 
 
 def run_contents(run: Run) -> Contents:
@@ -80,7 +99,7 @@ def run_contents(run: Run) -> Contents:
     contents.add("prefixes", ("method",), np.array(prefixes))
     contents.add("statuses", ("status",), np.array(_STATUSES))
     solutions, per_user = Solutions(run), _per_user(run, contents.realizations)
-    _add_instances(contents, solutions)
+    _add_instances(contents, solutions, manifest)
     for label, prefix in zip(manifest.labels, prefixes, strict=True):
         if shapes := solutions.precoder_shapes(label):
             inner, precoders = largest(shapes), partial(solutions.precoders, label)

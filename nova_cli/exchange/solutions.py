@@ -37,8 +37,18 @@ class Solutions:
         """An array that all methods' solutions share, such as H."""
         for files in self._files.values():
             if file := files.get((point, realization)):
-                return self._load(file, name)
+                found = self._load(file, name)
+                return self._implied(file, name) if found is None else found
         return None
+
+    def _implied(self, file: str, name: str) -> Array | None:
+        """What a solution leaves out if it has perfect knowledge, or one station for each user."""
+        if name not in ("H_estimate", "error_variance", "serving"):
+            return None
+        H, own = self._load(file, "H"), self._load(file, "serving_bs")
+        assert H is not None and own is not None
+        serving = own[:, None] == np.arange(H.shape[1])
+        return {"H_estimate": H, "error_variance": np.zeros(H.shape[:2]), "serving": serving}[name]
 
     def by_point(self, name: str) -> list[Array | None]:
         """Such an array at each sweep point, out of any realisation."""

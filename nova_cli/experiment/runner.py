@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from nova_cli.experiment.cluster import connect, run_on_cluster
 from nova_cli.experiment.executors import run_debugging, run_locally, usable_cores
+from nova_cli.experiment.network_table import network_rows
 from nova_cli.experiment.progress import LOG, TERMINAL, Running, ticking
 from nova_cli.experiment.tasks import Task, pending_tasks
 from nova_cli.optim.result import Status
@@ -68,33 +69,16 @@ def manifest_of(study: Study, settings: Settings) -> Manifest:
     )
 
 
-def _write_network(study: Study, folder: Path) -> None:
-    """The first instance's layout, so that it can be drawn without the scenario."""
-    instances = study.points[0].instances
-    layout, sizes = instances.layout(0), instances.sizes
-    radius = round(layout.spacing / 3**0.5, 6)
-    sites = [
-        ["bs", k, k, None, z.real, z.imag, radius] for k, z in enumerate(layout.sites.round(6))
-    ]
-    users = [
-        ["user", u, sizes.serving_bs[u], sizes.stream[u], z.real, z.imag, None]
-        for u, z in enumerate(layout.users.round(6))
-    ]
-    write_csv(
-        folder / fmt.NETWORK,
-        [["kind", "index", "cell", "stream", "x", "y", "radius"], *sites, *users],
-    )
-
-
 def _store(folder: RunFolder, task: Task, key: Key, scored: Scored) -> None:
     cells: dict[str, Any] = scored.metrics | scored.columns
     cells |= {"status": scored.status.value, "message": scored.message}
     if task.scenario.save_solutions and scored.answer is not None:
-        arrays = task.instance.actual.solution_arrays(scored.answer)
+        arrays = task.instance.solution_arrays(scored.answer)
         cells["solution"] = folder.save_solution(key, arrays)
     if scored.traceback:
         folder.save_traceback(key, scored.traceback)
-    record = {fmt.TRIALS: [cells], fmt.TRACES: [point._asdict() for point in scored.trace]}
+    traced = {fmt.TRACED_CHANNEL: "estimate" if task.instance.has_estimates else "true"}
+    record = {fmt.TRIALS: [cells], fmt.TRACES: [point._asdict() | traced for point in scored.trace]}
     if scored.qualities is not None:
         record[fmt.USERS] = [{"values": " ".join(f"{value:.5g}" for value in scored.qualities)}]
     folder.store(key, record)
@@ -112,7 +96,7 @@ def run_study(study: Study, path: Path, settings: Settings) -> Run:
         cluster as client,
         open_run_folder(path, manifest, settings.force, notify) as (folder, plan),
     ):
-        _write_network(study, path)
+        write_csv(path / fmt.NETWORK, network_rows(study.points[0].instances))
         total = sum(1 for _ in manifest.owned_trials())
         done = total - plan.new.total()
         if done and settings.progress:

@@ -4,10 +4,12 @@ from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
+from nova_cli.errors import InputError
 from nova_cli.model.instance import Instance
 from nova_cli.scenario.choices import Choice
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.study import Study
+from nova_cli.spelling import KeyedError
 from nova_cli.store.manifest import Key
 from nova_cli.version import __version__
 
@@ -26,6 +28,18 @@ class Task:
     def realization(self) -> int:
         """Its channel realisation."""
         return self.keys[0][1]
+
+    def refusal(self, choice: Choice) -> str:
+        """Why a method cannot run with this realisation's cells; empty if it can.
+
+        Before the run, only realisation 0 was checked.
+        """
+        try:
+            if self.scenario.reassociates and not choice.method.needs_antennas:
+                choice.method.check(self.instance.known, choice.options)
+        except (InputError, KeyedError) as error:
+            return f"in this realisation, {error}"
+        return ""
 
 
 def pending_tasks(study: Study, keys: Iterable[Key], done: Container[Key]) -> Iterator[Task]:

@@ -55,6 +55,9 @@ def serve(
             drafts.append(draft)
             reply(DRAFT, draft)
 
+        if refusal := task.refusal(choice):
+            reply(RESULT, Scored(Status.FAILED, refusal))
+            continue
         try:
             with compiling_alone(lambda: reply(COMPILING, None)):
                 warm_up(task.scenario.problem, choice.method.name)

@@ -31,9 +31,9 @@ class Ibc(Family[IbcProblem]):
     """Every user has a stream of its own, and may have several antennas."""
 
     problem = IbcProblem
-    size_keys = ("users_per_cell",)
+    size_keys = ("users_per_cell", "users")
     stream_owner = "user"
-    multi_antenna_users = True
+    multi_antenna_users = sends_jointly = True
     constraints = LINEAR_CONSTRAINTS | {
         "peak_power": Constraint.PEAKS,
         "min_rate": Constraint.TARGETS,

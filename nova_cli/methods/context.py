@@ -14,7 +14,7 @@ RANDOM_START = "random"  # the value of `start` that every family takes
 OWN_START = "start.is_option"  # marks a stored method whose `start` is a plug-in's own option
 
 # Only append: a stream's position seeds it.
-_STREAMS = ("topology", "fading", "starts", "randomisation")
+_STREAMS = ("topology", "fading", "starts", "randomisation", "estimation", "line_of_sight")
 
 
 def random_stream(seed: int, realization: int, name: str) -> np.random.Generator:

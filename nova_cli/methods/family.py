@@ -37,6 +37,7 @@ class Family(ABC, Generic[SomeProblem]):
     size_keys: tuple[str, ...]  # the keys of `network` that `deal_users` reads
     stream_owner: str  # who a stream is for, as messages name it
     multi_antenna_users: bool  # if not, H's `rx` axis is free for factors of link covariances
+    sends_jointly = False  # whether several stations may send one stream
     constraints: Mapping[str, Constraint]  # the scenario keys that apply, and their kinds
     quality: Quality
     quality_in_db: bool  # whether its distribution is drawn in decibels

@@ -50,6 +50,7 @@ class Method(ABC, Generic[SomeProblem, Options]):
     revision = 1  # raise it with any change that moves the numbers: stored trials then run again
     uses_starts = False
     gives_bound = False  # instead of a point
+    certifies_optimum = False  # of the problem that it is given
     distributed = False
     needs_antennas = False  # as users' code does, so that no `Subspace` will do
     works_on_factors = False  # with no array for every pair of a user and a covariance

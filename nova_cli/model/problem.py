@@ -178,7 +178,10 @@ class Problem(ABC):
 
     def solution_arrays(self, answer: Array) -> dict[str, Array]:
         """What a saved solution holds."""
-        known = {"H": self.H, "power": self.power, "serving_bs": self.serving_bs}
+        stations = self.stations
+        known = {"H": self.station_channels, "power": stations.power}
+        known |= {"serving_bs": stations.serving_bs}
+        known |= {"serving": stations.serving} if self.network.stations else {}
         return known | {self.variable: answer}
 
     def to_physical(self, point: Array) -> Array:

@@ -1,13 +1,16 @@
 """Tables of the methods and their options."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Any
 
 from pydantic import BaseModel
 
 from nova_cli.methods.family import Family
 from nova_cli.methods.method import Method
+from nova_cli.model.joint import JOINT_KEY
+from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import OBJECTIVES
+from nova_cli.optim.options import Robustness
 from nova_cli.report.tables import TextTable
 
 
@@ -18,7 +21,14 @@ def _listed(own: list[str], every: Collection[str]) -> str:
     return ", ".join(own) or "none" if missing else "all"
 
 
-def capability_table(family: Family[Any], methods: Iterable[Method[Any, Any]]) -> TextTable:
+def _further_abilities(family: Family[Any], methods: Collection[Method[Any, Any]]) -> str:
+    joint = [m.name for m in methods if family.sends_jointly and m.honours(Constraint.JOINT)]
+    robust = [m.name for m in methods if issubclass(m.options, Robustness)]
+    lines = {f"Joint transmission ({JOINT_KEY})": joint, "Design for errors (robust)": robust}
+    return "\n".join(f"{what}: {', '.join(names)}" for what, names in lines.items() if names)
+
+
+def capability_table(family: Family[Any], methods: Collection[Method[Any, Any]]) -> TextTable:
     """The objectives and constraints that follow from what each method declares."""
     rows = []
     for method in methods:
@@ -28,7 +38,9 @@ def capability_table(family: Family[Any], methods: Iterable[Method[Any, Any]]) -
         if family.target_key not in kept and any(objective.needs_targets for objective in taken):
             objectives += f" (with {family.target_key})"
         rows.append([method.name, objectives, _listed(kept, family.constraints)])
-    return TextTable(["method", "objectives", "constraints"], rows, 3)
+    return TextTable(
+        ["method", "objectives", "constraints"], rows, 3, _further_abilities(family, methods)
+    )
 
 
 def option_table(options: type[BaseModel]) -> TextTable:

@@ -40,6 +40,8 @@ def _of_another_objective(
     view: View, point: int, label: str, realization: int, trace: Array
 ) -> bool:
     """Older folders hold traces of a baseline's own aim, which never meet the objective."""
+    if view.sources[label].run.manifest.has_estimates:  # newer, and traced on other channels
+        return False
     sample = view.samples[point, label]
     reached = sample.columns["objective"][sample.realizations == realization]
     has_aim = label in entries_of(view, lambda method: method.aim is not None)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.methods.method import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from nova_cli.report.abscissa import varying_with
 from nova_cli.report.canvas import (
     MAX_PANELS,
@@ -15,12 +16,15 @@ from nova_cli.report.canvas import (
     shown_points,
 )
 from nova_cli.report.estimates import check_statistic, require_answers, user_values
+from nova_cli.report.lettering import verbatim
+from nova_cli.report.looks import DASHES
 from nova_cli.report.naming import bounds_of, capitalised, point_name
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure, Statistic, user_metric
 from nova_cli.scenario.values import as_list
 from nova_cli.store.manifest import Manifest
 
+_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY)
 _QUANTILES = np.linspace(0, 1, 101)
 
 
@@ -35,28 +39,39 @@ def _in_db(view: View, spec: Figure) -> bool:
     return view.manifest.family.quality_in_db if spec.db is None else spec.db
 
 
+def _line_at(view: View, label: str, point: int, position: int) -> dict[str, Any]:
+    """Where sweep points share the axes, each has its colour and dashes. Markers tell methods."""
+    names = [view.legend(label)] * (len(view.lines) > 1) + [verbatim(point_name(view, point))]
+    colour, dashes = _COLOURS[position % len(_COLOURS)], DASHES[position % len(DASHES)]
+    look = {"color": colour, "linestyle": dashes, "markerfacecolor": "none"}
+    return view.lines[label] | look | {"label": ", ".join(names)}
+
+
 def user_cdf_figure(view: View, spec: Figure) -> Drawing:
     """The distribution of the users' rates or SINRs, pooled over the realisations."""
     points, in_db = shown_points(view), _in_db(view, spec)
     name, unit = view.manifest.family.quality
     tables = {key: own.table for key, own in user_values(view).items() if key[0] in points}
     x_label, column = f"User {name} ({'dB' if in_db else unit})", name.lower() + "_db" * in_db
-    titles = [point_name(view, point) for point in points]
+    together = spec.panels is False and len(points) > 1
+    titles = [""] if together else [point_name(view, point) for point in points]
     figure, grid = panels(titles, x_label, "Share of users below", view.style, sharey=True)
     drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", column, "share"])
     for (point, label), table in tables.items():
         pooled = 10 * np.log10(np.maximum(table, 1e-30)) if in_db else table
         x = np.quantile(pooled, _QUANTILES, method="inverted_cdf")
         offset = 2 * list(view.lines).index(label) % 20
-        grid[points.index(point)].plot(x, _QUANTILES, markevery=(offset, 20), **view.lines[label])
+        position = points.index(point)
+        line = _line_at(view, label, point, position) if together else view.lines[label]
+        grid[0 if together else position].plot(x, _QUANTILES, markevery=(offset, 20), **line)
         cells = view.manifest.points[point].values
         drawing.rows += [
             [*cells, label, *pair] for pair in zip(x, _QUANTILES.round(2), strict=True)
         ]
     bounds = bounds_of(view)
-    for axes, point in zip(grid, points, strict=True):
+    for axes, shown in zip(grid, [points] if together else [[p] for p in points], strict=True):
         shares = {
-            label: view.share_behind(point, label, len(tables.get((point, label), ())))
+            label: min(view.share_behind(p, label, len(tables.get((p, label), ()))) for p in shown)
             for label in view.lines
             if label not in bounds
         }
@@ -73,8 +88,10 @@ class _StatedSizes(NamedTuple):
     def stated(self, key: str, default: int) -> list[Any]:
         scenario = self.manifest.scenario
         given = self.manifest.setting(self.point, f"network.{key}", scenario["network"].get(key))
-        if given is None and scenario["channel"].get("path"):
-            raise LookupError(f"{key} comes from the channel file")
+        if given is None and (
+            scenario["channel"].get("path") or self.manifest.sets("network", "users")
+        ):
+            raise LookupError(f"{key} comes from the channel file, or from network.users")
         return as_list(default if given is None else given)
 
     def per_cell(self, key: str, default: int) -> Array:

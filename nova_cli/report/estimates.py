@@ -15,7 +15,7 @@ from nova_cli.report.naming import axis_name, bounds_of, has_plugin, name_and_un
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Statistic, built_in_metrics, user_metric
 from nova_cli.spelling import suggestion
-from nova_cli.store.columns import TOTAL_POWER_DBM
+from nova_cli.store.columns import OUTAGE, TOTAL_POWER_DBM
 from nova_cli.store.format import USERS
 from nova_cli.store.summary import Estimate
 
@@ -190,10 +190,15 @@ def check_statistic(view: View, statistic: Statistic) -> None:
     known = built_in_metrics(manifest.family)
     if manifest.scenario.get("noise_dbm") is None:
         known.remove(TOTAL_POWER_DBM)
+    if not manifest.has_outages:
+        known.remove(OUTAGE)
     stored = [column for sample in view.samples.values() for column in sample.columns]
     known = list(dict.fromkeys(known + stored))
     if metric == TOTAL_POWER_DBM and metric not in known:
         raise NothingToDraw(f"{metric} needs a scenario in dBm; use `metric: power` and `db: true`")
+    if metric == OUTAGE and metric not in known:
+        needs = f"channel.csi_error and constraints.{manifest.family.target_key}"
+        raise NothingToDraw(f"the column {metric} needs {needs}; or use `kind: outage`")
     if metric not in known and (view.samples or not has_plugin(view)):
         raise NothingToDraw(f"this problem has no column {metric}; {suggestion(metric, known)}")
     if metric == user_metric(manifest.family):

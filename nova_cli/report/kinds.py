@@ -6,12 +6,14 @@ from typing import NamedTuple
 from nova_cli.report import convergence, distributions, network, ratios, sweeps
 from nova_cli.report.canvas import Drawing
 from nova_cli.report.finishing import finish
+from nova_cli.report.knowledge import scoring_remarks, trace_remarks
 from nova_cli.report.lettering import check_mathematics, verbatim
 from nova_cli.report.naming import axis_name, setting_name
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure
 from nova_cli.spelling import KeyedError
 from nova_cli.store.format import sweep_text
+from nova_cli.store.reading import Run
 
 _TYPESET = ("title", "xlabel", "ylabel")
 _ANY = ("kind", "file", *_TYPESET, "xlim", "ylim", "caption", "legend", "size")
@@ -26,6 +28,7 @@ class Kind(NamedTuple):
     keys: tuple[str, ...]
     checks: tuple[Callable[[View, Figure], None], ...] = ()
     reference: str | None = None  # by default
+    remarks: Callable[[Run], list[str]] = scoring_remarks  # on the channels behind its numbers
 
 
 def _check_same_objective(view: View, spec: Figure) -> None:
@@ -40,7 +43,7 @@ _AGAINST_SWEEP = (sweeps.check_sweep, _check_same_objective)
 _TRACED = (convergence.check_convergence, _check_same_objective)
 _RATIO_KEYS, _TRACE_KEYS = (*_CURVES, "reference"), (*_CURVES, "realization")
 KINDS = {
-    "network": Kind(network.network_figure, _ANY),
+    "network": Kind(network.network_figure, _ANY, remarks=lambda _: []),
     "metric": Kind(
         sweeps.metric_figure,
         (*_SWEEP, "metric", "percentile", "db", "shared"),
@@ -53,7 +56,7 @@ KINDS = {
     ),
     "feasibility": Kind(sweeps.feasibility_figure, _SWEEP, (sweeps.check_sweep,)),
     "user_cdf": Kind(
-        distributions.user_cdf_figure, (*_CURVES, "db"), (distributions.check_user_cdf,)
+        distributions.user_cdf_figure, (*_CURVES, "db", "panels"), (distributions.check_user_cdf,)
     ),
     "ratio_ccdf": Kind(ratios.ratio_ccdf_figure, _RATIO_KEYS, (ratios.check_ratios,), "sdr_g"),
     "ratio_pdf": Kind(ratios.ratio_pdf_figure, _RATIO_KEYS, (ratios.check_ratios,), "sdr_g"),
@@ -64,9 +67,14 @@ KINDS = {
         "sdp_bound",
     ),
     "region": Kind(distributions.region_figure, _CURVES, (distributions.check_region,)),
-    "convergence": Kind(convergence.convergence_figure, _TRACE_KEYS, _TRACED),
+    "convergence": Kind(
+        convergence.convergence_figure, _TRACE_KEYS, _TRACED, remarks=trace_remarks
+    ),
     "signalling": Kind(
-        convergence.signalling_figure, _TRACE_KEYS, (*_TRACED, convergence.check_signalling)
+        convergence.signalling_figure,
+        _TRACE_KEYS,
+        (*_TRACED, convergence.check_signalling),
+        remarks=trace_remarks,
     ),
 }
 
@@ -110,6 +118,8 @@ def draw_figure(view: View, spec: Figure) -> Drawing:
     if not view.samples:
         raise NothingToDraw("no trial of its methods is stored")
     drawing = KINDS[spec.kind].draw(view, spec)
+    if any(run.manifest.has_estimates for run in view.runs):
+        drawing.cautions += map(verbatim, KINDS[spec.kind].remarks(view))
     fixed = [setting_name(key, sweep_text(value)) for key, value in (spec.where or {}).items()]
     drawing.note = "; ".join(filter(None, [verbatim(", ".join(fixed)), drawing.note]))
     return finish(drawing, spec)

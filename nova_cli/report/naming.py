@@ -9,7 +9,7 @@ from nova_cli.model.objectives import OBJECTIVES
 from nova_cli.scenario.choices import offered_methods
 from nova_cli.scenario.presentation import user_metric
 from nova_cli.spelling import canonical
-from nova_cli.store.columns import TOTAL_POWER_DBM
+from nova_cli.store.columns import OUTAGE, TOTAL_POWER_DBM
 from nova_cli.store.reading import Run
 
 _KEY_NAMES = {
@@ -26,6 +26,11 @@ _KEY_NAMES = {
     "constraints.min_sinr_db": "SINR target (dB)",
     "constraints.per_antenna": "Per-antenna limit (share of the budget)",
     "channel.correlation": "Antenna correlation",
+    "channel.csi_error": "Estimation error (share of the power)",
+    "channel.k_factor_db": "Rician K-factor (dB)",
+    "channel.side_m": "Side of the square (m)",
+    "network.users": "Users",
+    "network.serving_stations": "Stations per user",
     "weights": "Weights",
     "starts": "Random starts",
     "start": "First start",
@@ -33,6 +38,7 @@ _KEY_NAMES = {
 _COSTS = {  # the columns in which lower is better
     "power": "Transmit power / noise power",
     TOTAL_POWER_DBM: "Transmit power (dBm)",
+    OUTAGE: "Share of the targets missed",
     "seconds": "Solver time (s)",
     "iterations": "Outer iterations",
     "inner_iterations": "Inner iterations",
@@ -121,6 +127,7 @@ def capitalised(text: str) -> str:
 def setting_name(key: str, value: str) -> str:
     """A sweep key at one value."""
     short = {"snr_db": "SNR = {} dB", "network.users_per_group": "I = {}"}
+    short["network.serving_stations"] = "Stations per user: {}"
     return short[key].format(value) if key in short else f"{key.rpartition('.')[2]} = {value}"
 
 

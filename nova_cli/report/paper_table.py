@@ -12,6 +12,7 @@ from nova_cli.report.estimates import (
     how_formed,
     statistic_name,
 )
+from nova_cli.report.knowledge import scoring_note
 from nova_cli.report.latex import escaped, typeset
 from nova_cli.report.naming import direction, key_name, name_and_unit, point_name, reversal_warning
 from nova_cli.report.rounding import matched, percent, with_bounds, with_interval
@@ -19,6 +20,7 @@ from nova_cli.report.tables import SHARED_TITLE, column_blocks, objective_differ
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Column, Table
 from nova_cli.spelling import KeyedError, validated
+from nova_cli.store.columns import OUTAGE
 
 _COLUMN_WIDTH = 70  # characters of 8 pt Times in the 252 pt of an IEEEtran column
 _HEADER_WIDTH = 13
@@ -53,6 +55,7 @@ def _default_columns(view: View) -> list[Column]:
     metrics = ["objective"] * objective_differs(view) + list(view.manifest.family.columns)
     # Older runs lack the later columns.
     metrics[1:] = [m for m in metrics[1:] if any(s.has(m).any() for s in view.samples.values())]
+    metrics[1:1] = [OUTAGE] * view.manifest.has_outages
     return [*(Column(metric=m) for m in metrics[:2]), Column(metric="seconds", intervals=False)]
 
 
@@ -165,7 +168,7 @@ def _note(view: View, columns: list[Column]) -> str:
         remarks = list(filter(None, [how_formed(view, column), direction(view, column.metric)]))
         name = name_and_unit(column.header or statistic_name(view, column))[0]
         sentences += [f"{name}: {'; '.join(remarks)}."] * bool(remarks)
-    return " ".join(sentences)
+    return " ".join([*sentences, scoring_note(view)]).strip()
 
 
 def _paragraph(text: str) -> str:

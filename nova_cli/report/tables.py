@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from tabulate import tabulate
 
+from nova_cli.report.knowledge import scoring_note
 from nova_cli.report.naming import axis_name, direction, point_name, reversal_warning, sense_at
 from nova_cli.report.rounding import percent, with_interval
+from nova_cli.store.columns import OUTAGE
 from nova_cli.store.reading import Run
 from nova_cli.store.summary import Estimate, summary_rows
 
@@ -76,6 +78,7 @@ def summary_table(run: Run) -> TextTable:
     """
     rows = summary_rows(run)
     metrics = ["objective"] * objective_differs(run) + list(run.manifest.family.columns)
+    metrics += [OUTAGE] * run.manifest.has_outages
     names = [*run.manifest.sweep_columns, "method"]
     troubles = [c for c in _TROUBLES if any(row[c] for row in rows)]
     lacking = any(row["share"] < 1 for row in rows)
@@ -95,6 +98,7 @@ def summary_table(run: Run) -> TextTable:
     ]
     header = [*names, *(_heading(run, metric) for metric in metrics), *["share"] * lacking]
     note = f"{_STARRED}\n{reversal_warning(run, 'objective')}".strip() if lacking else ""
+    note = f"{note}\n{scoring_note(run)}".strip()
     return TextTable([*header, "iterations", "seconds", "n", *troubles], cells, len(names), note)
 
 
@@ -123,7 +127,7 @@ def compact_summary(run: Run, width: int) -> str:
         TextTable([header[i] for i in block], [[row[i] for i in block] for row in cells], 1).plain()
         for block in column_blocks(widths, width)
     ]
-    notes = []
+    notes = [scoring_note(run)]
     if any(0 < row["share"] < 1 for row in rows.values()):
         notes += [_STARRED, reversal_warning(run, "objective")]
     for trouble in _TROUBLES:

@@ -1,5 +1,7 @@
 """Users whose channel from their own station is all zero, as ray tracers leave them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nova_cli.arrays import Array
@@ -19,19 +21,31 @@ def refuse_blocked(own: Array, realization: int) -> None:
         )
 
 
-def without_blocked(stored: StoredChannels, sizes: Sizes) -> tuple[StoredChannels, Sizes]:
-    """Leave out users blocked in any realisation; the others keep their stations and groups.
+def unblocked(stored: StoredChannels, sizes: Sizes, follows_strength: bool) -> Array:
+    """The users that are blocked in no realisation, [user] of bool.
 
-    Every realisation counts, so that a run that is extended keeps its users.
+    Every realisation counts, so that a run that is extended keeps its users. Where service
+    `follows_strength`, a link to any station will do.
     """
-    kept = ~stored.blocked_links()[np.arange(stored.users), sizes.serving_bs]
-    serving_bs = sizes.serving_bs[kept]
-    if len(idle := np.setdiff1d(sizes.serving_bs, serving_bs)):
-        raise KeyedError(
-            "channel.drop_blocked",
-            f"leaves station {idle[0]} without users, as each is blocked in some realisation; "
-            "pick other users, stations or realisations with `select`",
-        )
+    if follows_strength:
+        if (kept := ~stored.unreached_users()).any():
+            return kept
+        emptied = "the network"
+    else:
+        kept = ~stored.blocked_links()[np.arange(stored.users), sizes.serving_bs]
+        if not len(idle := np.setdiff1d(sizes.serving_bs, sizes.serving_bs[kept])):
+            return kept
+        emptied = f"station {idle[0]}"
+    raise KeyedError(
+        "channel.drop_blocked",
+        f"leaves {emptied} without users, as each is blocked in some realisation; "
+        "pick other users, stations or realisations with `select`",
+    )
+
+
+def with_users(sizes: Sizes, kept: Array) -> Sizes:
+    """The `kept` users alone, in their cells and groups."""
     stream = np.unique(sizes.stream[kept], return_inverse=True)[1]
-    fewer = Sizes(stream, serving_bs, sizes.tx_antennas, sizes.rx_antennas[kept])
-    return stored.keeping(kept), fewer
+    return replace(
+        sizes, stream=stream, serving_bs=sizes.serving_bs[kept], rx_antennas=sizes.rx_antennas[kept]
+    )

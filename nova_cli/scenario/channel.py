@@ -7,14 +7,17 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from nova_cli.channels.axes import AXES
 from nova_cli.channels.entries import AMPLITUDE, VALUES
+from nova_cli.channels.path_loss import MODELS
 from nova_cli.scenario.values import OneOrMany
 from nova_cli.spelling import (
     Count,
     Index,
     KeyedError,
     NonNegative,
+    Number,
     Positive,
     Section,
+    as_number,
     between,
     canonical,
     one_of,
@@ -30,14 +33,30 @@ Users = OneOrMany[Annotated[Count, between(1, MAX_USERS)]]
 Antennas = OneOrMany[Annotated[Count, between(1, MAX_ANTENNAS)]]
 Metres = Annotated[Positive, between(0.1, 1e6)]
 
+ALL_STATIONS, STRONGEST, SQUARE = "all", "strongest", "square"
+
+
+def _station_count(given: Any) -> int | str:
+    if canonical(str(given)) == ALL_STATIONS:
+        return ALL_STATIONS
+    count = as_number(given)
+    if isinstance(count, bool) or not isinstance(count, int | float) or count < 1 or count % 1:
+        raise ValueError(f"takes `all` or a number of stations from 1 up, not {str(given)[:60]!r}")
+    return int(count)
+
+
+ServingStations = Annotated[Literal["all"] | int, BeforeValidator(_station_count)]
+
 
 class NetworkSection(Section):
     """Sizes. Each is one number or a list; those left out come from the channel file, if any."""
 
     cells: Annotated[Count, between(1, MAX_CELLS)] | None = None
     """Base stations, one per cell. Default 1."""
-    users_per_cell: Users | None = None
+    users_per_cell: OneOrMany[Annotated[Index, between(0, MAX_USERS)]] | None = None
     """IBC: per cell. Default 2."""
+    users: Annotated[Count, between(1, MAX_USERS)] | None = None
+    """IBC: in all, instead of users_per_cell. They are dealt as evenly as they can be."""
     groups_per_cell: Users | None = None
     """Multicast: per cell. Default 1."""
     users_per_group: Users | None = None
@@ -46,6 +65,28 @@ class NetworkSection(Section):
     """Per cell. Default 4."""
     rx_antennas: Antennas | None = None
     """IBC: per user. Default 1."""
+    association: Annotated[str, one_of(lambda: ("nearest", STRONGEST))] | None = None
+    """Which station a user belongs to, in each realisation. Default nearest."""
+    serving_stations: ServingStations | None = None
+    """IBC: how many of a user's strongest stations send its signal jointly. Default 1."""
+
+    @model_validator(mode="after")
+    def _counts_users_once(self) -> Self:
+        if self.users and self.users_per_cell:
+            raise KeyedError("users", "give either users or users_per_cell")
+        if self.users_per_cell and not any(self.users_per_cell):
+            raise KeyedError("users_per_cell", "must be at least 1 in some cell")
+        return self
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it asks for joint transmission."""
+        return self.serving_stations not in (None, 1)
+
+    @property
+    def follows_strength(self) -> bool:
+        """Whether the links' strengths decide which stations serve a user."""
+        return self.is_joint or self.association == STRONGEST
 
 
 def axis_words(given: Any, known: Collection[str]) -> list[str]:
@@ -100,6 +141,25 @@ Variables = Annotated[Names | dict[str, Names], BeforeValidator(_variables)]
 Indices = Annotated[OneOrMany[Index], AfterValidator(_each_once)]
 
 
+class Estimate(Section):
+    """Where a file's estimates are. They are read with the same keys as its true channels."""
+
+    path: str | None = None
+    """Their file. Default: that of the true channels."""
+    variable: Variables | None = None
+    """Their array. Default: the same name as the true channels."""
+
+
+def _estimate(given: Any) -> Any:
+    return given if isinstance(given, dict) else {"variable": given}
+
+
+def may_reassociate(association: Any, serving_stations: Any, layout: Any) -> bool:
+    """Whether, with these keys, who serves whom can change between realisations."""
+    in_clusters = serving_stations not in (None, 1, ALL_STATIONS)
+    return in_clusters or association == STRONGEST or layout == SQUARE
+
+
 class Channel(Section):
     """Where the channels come from."""
 
@@ -111,6 +171,12 @@ class Channel(Section):
     """Least distance from a user to its base station. Default 35, 25 (UMa) or 10 (UMi)."""
     reference_distance_m: Metres | None = None
     """With snr_db, the distance at which that is the median SNR. Default: the cell corner."""
+    layout: Annotated[str, one_of(lambda: ("hexagonal", SQUARE))] | None = None
+    """Hexagonal cells (the default), or stations and users dropped uniformly in a square."""
+    side_m: Metres | None = None
+    """The square's side. Default: the area of that many hexagonal cells."""
+    wrap_around: bool | None = None
+    """Surround the network with copies of itself, so that it has no edge."""
     carrier_ghz: Annotated[Positive, between(0.1, 300)] = 2.0
     """Carrier frequency of the UMa and UMi models."""
     shadowing: bool = True
@@ -121,6 +187,12 @@ class Channel(Section):
     """Keep only this many of each correlation matrix's strongest directions."""
     csi: Literal["instantaneous", "long_term"] = "instantaneous"
     """Multicast: design for the fading channels, or for their covariances."""
+    k_factor_db: Annotated[Number, between(-100, 100)] | None = None
+    """Rician fading: each link's line-of-sight power over its scattered power."""
+    csi_error: NonNegative | None = None
+    """The share of each link's fading power that the designer does not know, below 1."""
+    estimate: Annotated[Estimate, BeforeValidator(_estimate)] | None = None
+    """A file's own estimates, which methods then see: a variable, or {path, variable}."""
     path: str | None = None
     """The channel file, relative to the scenario file; user_*.mat stacks several."""
     variable: Variables | None = None
@@ -145,11 +217,11 @@ class Channel(Section):
     @model_validator(mode="after")
     def _keys_suit_model(self) -> Self:
         drawn = ("site_distance_m", "min_distance_m", "reference_distance_m", "correlation", "rank")
-        reading = ("values", "select", "drop_blocked", "header", "columns")
+        reading = ("values", "select", "drop_blocked", "header", "columns", "estimate")
         for key in ("path", "variable", "axes", "shape", *reading):
             if self.model != "file" and getattr(self, key) is not None:
                 raise KeyedError(key, f"needs `model: file`, but the model is {self.model}")
-        for key in drawn:
+        for key in (*drawn, "k_factor_db"):
             if self.model == "file" and getattr(self, key) is not None:
                 raise KeyedError(key, "has no effect on channels from a file")
         if self.model == "file" and self.path is None:
@@ -163,6 +235,48 @@ class Channel(Section):
         ):
             raise KeyedError("correlation", "is required with `rank` or `csi: long_term`")
         return self
+
+    @property
+    def in_square(self) -> bool:
+        """Rather than in hexagons."""
+        return self.layout == SQUARE
+
+    @property
+    def has_estimates(self) -> bool:
+        """Whether methods see estimates instead of the true channels."""
+        return self.csi_error is not None or self.estimate is not None
+
+    @model_validator(mode="after")
+    def _keys_suit_layout(self) -> Self:
+        for key, used in (("layout", self.in_square), ("wrap_around", self.wrap_around)):
+            if used and self.model not in MODELS:
+                cure = f"remove it, or use one of {', '.join(MODELS)}"
+                raise KeyedError(key, f"has no effect with `model: {self.model}`; {cure}")
+        if self.side_m and not self.in_square:
+            raise KeyedError("side_m", "has no effect without `layout: square`")
+        if self.side_m and self.site_distance_m:
+            raise KeyedError("site_distance_m", "give either site_distance_m or side_m")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_estimated(self) -> Self:
+        if (self.csi_error or 0) >= 1:
+            raise KeyedError("csi_error", "is a share of the power, below 1: write 0.1 for 10%")
+        if self.has_estimates and (self.csi == "long_term" or (self.axes or []).count("tx") == 2):
+            key = "estimate" if self.estimate else "csi_error"
+            raise KeyedError(key, "is for fading channels, not for covariances; remove it")
+        if self.estimate and self.of_estimates() == self.of_file():
+            raise KeyedError("estimate", "names the true channels; give another variable or path")
+        return self
+
+    def of_file(self) -> Self:
+        """With just the keys that say how its true channels are read."""
+        return self.model_copy(update={"estimate": None, "csi_error": None})
+
+    def of_estimates(self) -> Self:
+        """The keys that read its `estimate`."""
+        own = {key: value for key, value in self.estimate or () if value is not None}
+        return self.of_file().model_copy(update=own)
 
     @model_validator(mode="after")
     def _keys_suit_axes(self) -> Self:

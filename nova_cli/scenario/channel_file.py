@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from nova_cli.arrays import Array
@@ -11,7 +12,7 @@ from nova_cli.channels.axes import StoredChannels
 from nova_cli.channels.entries import AMPLITUDE, amplitudes, parts_joined, selected
 from nova_cli.channels.files import TableKeys, Variable
 from nova_cli.channels.fitting import doubts_about_axes, fitted
-from nova_cli.channels.stored import Doubt
+from nova_cli.channels.stored import Doubt, describe_shape
 from nova_cli.scenario.channel import Channel
 from nova_cli.scenario.inputs import Inputs, blaming
 from nova_cli.scenario.schema import Scenario
@@ -108,16 +109,38 @@ def _warn_of_idle_keys(scenario: Scenario, inputs: Inputs) -> None:
             inputs.warn(f"channel.{key} has no effect {where}; remove it")
 
 
+def _read_once(channel: Channel, scenario: Scenario, inputs: Inputs) -> ChannelFile:
+    assert channel.path is not None
+    confirmed = [axis for axis in ("rx", "tx") if getattr(scenario.network, f"{axis}_antennas")]
+    read = partial(_read, channel.path, channel, confirmed, inputs)
+    return inputs.once((channel.model_dump_json(), *confirmed), read)
+
+
 def read_channel_file(scenario: Scenario, inputs: Inputs) -> ChannelFile | None:
     """The scenario's channels, or None for a built-in model. Doubts become warnings of `inputs`."""
-    channel, network = scenario.channel, scenario.network
     _warn_of_idle_keys(scenario, inputs)
-    if (path := channel.path) is None:
+    if scenario.channel.path is None:
         return None
-    confirmed = [axis for axis in ("rx", "tx") if getattr(network, f"{axis}_antennas")]
-    file = inputs.once(
-        (channel.model_dump_json(), *confirmed), lambda: _read(path, channel, confirmed, inputs)
-    )
+    file = _read_once(scenario.channel.of_file(), scenario, inputs)
     if file.channels.holds_covariances and scenario.family.multi_antenna_users:
         raise KeyedError("channel.axes", "names tx twice, but only multicast takes covariances")
     return file
+
+
+def read_estimates(
+    scenario: Scenario, truth: StoredChannels, inputs: Inputs
+) -> StoredChannels | None:
+    """The estimates of those channels that `channel.estimate` names, if any."""
+    if scenario.channel.estimate is None:
+        return None
+    try:
+        estimates = _read_once(scenario.channel.of_estimates(), scenario, inputs).channels
+    except KeyedError as error:
+        raise KeyedError("channel.estimate", error.problem) from None
+    if estimates.shape != truth.shape:
+        raise KeyedError(
+            "channel.estimate",
+            f"is {describe_shape(estimates.shape)} (realization, user, bs, rx, tx), but the true "
+            f"channels are {describe_shape(truth.shape)}; store both in the same layout",
+        )
+    return estimates

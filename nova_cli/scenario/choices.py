@@ -16,6 +16,7 @@ from nova_cli.scenario.from_file import FromFile
 from nova_cli.scenario.inputs import Inputs, blaming
 from nova_cli.scenario.presentation import METHOD_KEYS, MethodLook
 from nova_cli.scenario.schema import MethodEntry, StartName, check_start
+from nova_cli.scenario.sizes import check_whole_answers
 from nova_cli.scenario.sweep_marks import Place
 from nova_cli.spelling import KeyedError, Section, canonical, suggestion, validated
 from nova_cli.trial.plugins import Plugin, installed_plugins, loading
@@ -134,6 +135,8 @@ def resolve_method(
         able = ", ".join(name for name, other in others.items() if not other.lacks(problem))
         cure = f"these can: {able}" if able else "no built-in method can"
         raise KeyedError(key, f"{method.name} cannot honour {' or '.join(missing)}; {cure}")
+    if method.needs_antennas:
+        check_whole_answers(problem.point_shape, key)
     with blaming(key):
         method.check(problem, options)
         if isinstance(method, FromFile):

@@ -7,6 +7,7 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.families import FAMILIES
 from nova_cli.methods.family import Family
+from nova_cli.model.joint import pooled
 from nova_cli.model.network import Network
 from nova_cli.model.objectives import OBJECTIVES, MaxMin
 from nova_cli.model.problem import Problem
@@ -46,6 +47,17 @@ class Origin(NamedTuple):
     units: str  # how to get the units right
 
 
+class Service(NamedTuple):
+    """Who serves whom in one realisation."""
+
+    serving_bs: Array  # each user's own station, [user]
+    serving: Array  # the stations that send its signal, equally many for all; [user, bs] of bool
+
+    def main_stations(self, H: Array) -> Array:
+        """Of each user's serving stations, the one with its largest gain in H, [user]."""
+        return np.where(self.serving, np.abs(H).max(axis=(2, 3)), -1).argmax(axis=1)
+
+
 class ProblemBuilder:
     """Makes the problems of one design on one network, for any channels."""
 
@@ -67,6 +79,7 @@ class ProblemBuilder:
         self.targets = self._targets(design.constraints, len(stream))
         self.constraints = {k: self.family.constraints[k] for k in design.constraints.in_force()}
         limits = build_limits(design.constraints, self.constraints, antennas, power, inputs)
+        self.antennas = antennas
         self.network = Network.cellular(power, serving_bs, stream, antennas, limits)
 
     def _targets(self, given: Constraints, users: int) -> Array:
@@ -84,20 +97,39 @@ class ProblemBuilder:
             raise KeyedError("objective", problem)
         return np.zeros(users)
 
-    def problem(self, H: Array) -> Problem:
-        """The problem for channels H [user, bs, rx, tx] with noise power 1."""
-        return self.family.problem(
+    def problem(
+        self, H: Array, service: Service | None = None, error_variance: Array | None = None
+    ) -> Problem:
+        """The problem for channels H [user, bs, rx, tx] with noise power 1.
+
+        Without a `service`, each user has the station that it was dealt to. `error_variance`
+        [user, bs] is that of each entry of the true channels about H.
+        """
+        network, errors = self.network, None
+        if service and not np.array_equal(service.serving_bs, network.serving_bs):
+            network = Network.cellular(
+                network.power, service.serving_bs, network.stream, self.antennas, network.limits
+            )
+        if error_variance is not None:
+            errors = np.repeat(error_variance[:, :, None], H.shape[3], axis=2)
+        problem = self.family.problem(
             H=H,
-            network=self.network,
+            network=network,
             objective=self.objective,
             weights=self.weights,
             targets=self.targets,
             constraints=self.constraints,
+            errors=errors,
         )
+        if service and service.serving[0].sum() > 1:
+            return pooled(problem, service.serving, self.antennas)
+        return problem
 
-    def check_gains(self, H: Array, origin: Origin, realization: int | None = None) -> None:
-        """Refuse channels that reach no user, or whose size shows a mistake of units."""
-        bs, where = self.network.serving_bs, ""
+    def check_gains(
+        self, H: Array, bs: Array, origin: Origin, realization: int | None = None
+    ) -> None:
+        """Refuse links from the stations `bs` [user] that are zero, or show a mistake of units."""
+        where = ""
         if realization is not None:
             where = f" in realisation {realization}"
         own = H[np.arange(len(bs)), bs]

@@ -1,39 +1,29 @@
 """The problem instances of a scenario at one sweep point."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array, complex_normal
-from nova_cli.channels.correlation import correlation_factors
-from nova_cli.channels.layout import drop_users, hexagonal_sites
+from nova_cli.arrays import Array
+from nova_cli.channels.association import best_station, clusters
 from nova_cli.channels.misread import could_be_misread
-from nova_cli.channels.path_loss import MODELS
-from nova_cli.methods.context import random_stream
 from nova_cli.model.instance import Instance
-from nova_cli.scenario.blocked import refuse_blocked, without_blocked
-from nova_cli.scenario.channel_file import read_channel_file
-from nova_cli.scenario.design import Origin, ProblemBuilder
-from nova_cli.scenario.inputs import Inputs, blaming
+from nova_cli.scenario.blocked import refuse_blocked, unblocked, with_users
+from nova_cli.scenario.channel import STRONGEST
+from nova_cli.scenario.channel_file import read_channel_file, read_estimates
+from nova_cli.scenario.design import Origin, ProblemBuilder, Service
+from nova_cli.scenario.inputs import Inputs
+from nova_cli.scenario.placement import Layout, place
 from nova_cli.scenario.receipt import Receipt
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.sizes import check_size, resolve_sizes
+from nova_cli.scenario.sources import Channels, FileSource, ModelSource, Source
 from nova_cli.scenario.values import one_each
 from nova_cli.spelling import KeyedError
 
 _DEFAULT_REALIZATIONS = 10
 _DEFAULT_SNR_DB = 10.0
 _UNITS = "use power_dbm and noise_dbm with absolute gains, and snr_db with normalised ones"
-
-
-class Layout(NamedTuple):
-    """Positions as complex numbers, and the loss of each link."""
-
-    sites: Array  # [bs]
-    users: Array  # [user]
-    loss_db: Array  # [user, bs]
-    spacing: float = 1.0
 
 
 class Instances:
@@ -44,8 +34,11 @@ class Instances:
         file = read_channel_file(scenario, inputs)
         self.stored = file.channels if file else None
         sizes = dealt = resolve_sizes(scenario, self.stored)
+        estimates = read_estimates(scenario, self.stored, inputs) if self.stored else None
         if self.stored and scenario.channel.drop_blocked:
-            self.stored, sizes = without_blocked(self.stored, dealt)
+            kept = unblocked(self.stored, dealt, scenario.network.follows_strength)
+            self.stored, sizes = self.stored.keeping(kept), with_users(dealt, kept)
+            estimates = estimates and estimates.keeping(kept)
         long_term = scenario.channel.csi == "long_term"  # whose links have up to tx rows
         check_size(sizes, int((sizes.tx_antennas if long_term else sizes.rx_antennas).max()))
         self.sizes = sizes
@@ -62,7 +55,12 @@ class Instances:
         power_db = one_each(scenario.power_dbm or [snr_db], cells, "power_dbm", "cell")
         noise_db = one_each(scenario.noise_dbm or [0.0], users, "noise_dbm", "user")
         self.power = 10 ** ((power_db - noise_db.min()) / 10)
-        self.noise_amplitudes = 10 ** ((noise_db - noise_db.min()) / 20)
+        noise_amplitudes = 10 ** ((noise_db - noise_db.min()) / 20)
+        self.source: Source = (
+            FileSource(scenario, sizes, noise_amplitudes, self.stored, estimates)
+            if self.stored
+            else ModelSource(scenario, sizes, noise_amplitudes)
+        )
 
         self.builder = ProblemBuilder(
             scenario, sizes.stream, sizes.serving_bs, sizes.tx_antennas, self.power, inputs
@@ -76,15 +74,17 @@ class Instances:
 
     def _checked_snrs_db(self, realization: int, origin: Origin) -> Array:
         """Each user's SNR at its station's full power, as a mean over pairs of antennas."""
-        H, sizes = self._channels(realization), self.sizes
-        own = H[np.arange(len(H)), sizes.serving_bs]
+        channels = self.source.channels(realization)
+        service, users = self.service(channels), np.arange(len(channels.H))
+        bs = service.main_stations(channels.H)
         if self.stored:
-            refuse_blocked(own, realization)
-        self.builder.check_gains(H, origin, realization)
-        pairs = sizes.rx_antennas * sizes.tx_antennas[sizes.serving_bs]
-        gains = (np.abs(own) ** 2).sum(axis=(1, 2)) / pairs
+            refuse_blocked(channels.H[users, bs], realization)
+        self.builder.check_gains(channels.H, bs, origin, realization)
+        if self.scenario.channel.estimate:
+            known, blamed = channels.known, origin._replace(channels="channel.estimate")
+            self.builder.check_gains(known, service.main_stations(known), blamed, realization)
         with np.errstate(divide="ignore"):
-            return 10 * np.log10(gains * self.power[sizes.serving_bs])
+            return 10 * np.log10(self.source.link_powers(channels.H)[users, bs] * self.power[bs])
 
     @property
     def channel_digest(self) -> str | None:
@@ -114,59 +114,26 @@ class Instances:
         )
 
     def layout(self, realization: int) -> Layout:
-        """The user drop. Without a path loss model it is a schematic, with unit spacing."""
-        channel, bs = self.scenario.channel, self.sizes.serving_bs
-        rng = random_stream(self.scenario.seed, realization, "topology")
-        sites = hexagonal_sites(len(self.power))
-        if not (model := MODELS.get(channel.model)):
-            return Layout(
-                sites, sites[bs] + drop_users(rng, len(bs), 0.15), np.zeros((len(bs), len(sites)))
-            )
-        spacing = channel.site_distance_m or model.site_distance
-        nearest = channel.min_distance_m or model.min_distance
-        if nearest >= spacing / 2:
-            key = "min_distance_m" if channel.min_distance_m else "site_distance_m"
-            raise KeyedError(
-                f"channel.{key}",
-                f"users {nearest:g} m from their site do not fit between sites {spacing:g} m apart",
-            )
-        users = spacing * (sites[bs] + drop_users(rng, len(bs), nearest / spacing))
-        distances = np.abs(users[:, None] - spacing * sites)
-        loss = model.draw(rng, distances, channel.carrier_ghz, channel.shadowing)
-        if self.scenario.power_dbm is None:
-            reference = channel.reference_distance_m or spacing / np.sqrt(3)
-            loss -= model.loss(np.array(reference), channel.carrier_ghz)
-        return Layout(spacing * sites, users, loss, spacing)
+        """The positions of one realisation."""
+        return place(self.scenario, self.sizes, realization)
 
-    def _fading(self, realization: int) -> Array:
-        channel, sizes = self.scenario.channel, self.sizes
-        rng = random_stream(self.scenario.seed, realization, "fading")
-        links, rx, tx = (
-            (len(sizes.stream), len(self.power)),
-            sizes.rx_antennas.max(),
-            sizes.tx_antennas.max(),
-        )
-        H = complex_normal(rng, *links, rx, tx)
-        if channel.correlation is None:
-            return H
-        rank = min(channel.rank or tx, tx)
-        factors = correlation_factors(rng, links, tx, channel.correlation, rank)
-        return factors if channel.csi == "long_term" else H[..., :rank] @ factors
-
-    def _channels(self, realization: int) -> Array:
-        sizes = self.sizes
-        if self.stored:
-            with blaming("channel.path"):
-                H = self.stored.realization(realization)
-        else:
-            H = self._fading(realization)
-            if self.scenario.channel.model in MODELS:
-                H = H * 10 ** (-self.layout(realization).loss_db / 20)[:, :, None, None]
-        if self.scenario.family.multi_antenna_users:
-            H = H * (np.arange(H.shape[2]) < sizes.rx_antennas[:, None])[:, None, :, None]
-        H = H * (np.arange(H.shape[3]) < sizes.tx_antennas[:, None])[:, None, :]
-        return H / self.noise_amplitudes[:, None, None, None]
+    def service(self, channels: Channels) -> Service:
+        """Who serves whom. A link's strength is its budget times a gain that the designer knows."""
+        sizes, layout, own = self.sizes, channels.layout, self.sizes.serving_bs
+        gains = 10 ** (-layout.loss_db / 10) if layout else self.source.link_powers(channels.known)
+        strength = gains * self.power
+        if self.scenario.network.association == STRONGEST:
+            own = best_station(strength, sizes.stream)
+        elif layout and layout.side:
+            own = best_station(-np.abs(layout.offsets), sizes.stream)
+        return Service(*clusters(strength, sizes.serving_stations, own))
 
     def instance(self, realization: int) -> Instance:
         """One realisation."""
-        return Instance.exact(self.builder.problem(self._channels(realization)))
+        channels = self.source.channels(realization)
+        service = self.service(channels)
+        actual = self.builder.problem(channels.H, service)
+        if channels.estimate is None:
+            return Instance.exact(actual)
+        known = self.builder.problem(channels.estimate, service, channels.error_variance)
+        return Instance(known, actual)

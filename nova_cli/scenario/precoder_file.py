@@ -112,11 +112,13 @@ def _check_count(stored: int, file: PrecoderFile, wanted: int, inputs: Inputs) -
 
 def _check_same_problem(first: Problem, problem: Problem, file: PrecoderFile) -> None:
     """Precoders suit one set of channels and budgets, so other sweep points cannot share them."""
-    if not (np.array_equal(first.power, problem.power) and np.array_equal(first.H, problem.H)):
+    ours, theirs = ((p.H, p.stations.power, p.stations.serving) for p in (first, problem))
+    if not all(map(np.array_equal, ours, theirs)):
         raise KeyedError(
             "axes",
-            f"the sweep changes the channels or the budgets, but {file.path} has the same "
-            "precoders for all of them. Give the array a `point` axis and save the export's "
+            f"the sweep changes the channels or the budgets, or who serves whom, but {file.path} "
+            "has the same precoders for all of them. "
+            "Give the array a `point` axis and save the export's "
             "sweep_* variables beside it, or run one point with --set",
         )
 

@@ -29,7 +29,8 @@ def built_in_metrics(*families: Family[Any]) -> list[str]:
     """What a figure or table can show of those families, plug-ins' own metrics aside."""
     own = [name for family in families for name in (*family.columns, user_metric(family))]
     work = ["seconds", "iterations", "inner_iterations", "scalars_sent"]
-    return ["objective", *dict.fromkeys(own), "power", "total_power_dbm", *work, "stationarity"]
+    costs = ["power", "total_power_dbm", "outage", *work, "stationarity"]
+    return ["objective", *dict.fromkeys(own), *costs]
 
 
 _METRICS = built_in_metrics(*FAMILIES.values())
@@ -154,6 +155,8 @@ class Figure(Statistic):
     """The sweep key on the x axis. Default: the numeric one with most values."""
     where: Annotated[dict[str, Any], AfterValidator(_dotted_keys)] | None = None
     """Sweep keys with one value each: only those points are shown."""
+    panels: bool | None = None
+    """For `user_cdf`: false draws all sweep points on the same axes."""
     methods: Labels | None = None
     """The labels to show, in this order. Default: all."""
     title: Text | None = None

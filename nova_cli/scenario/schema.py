@@ -6,7 +6,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from nova_cli.families import FAMILIES
 from nova_cli.methods.context import RANDOM_START
-from nova_cli.scenario.channel import Channel, NetworkSection
+from nova_cli.scenario.channel import Channel, NetworkSection, may_reassociate
 from nova_cli.scenario.constraints import Decibels
 from nova_cli.scenario.design import Design
 from nova_cli.scenario.presentation import Figure, Table
@@ -110,9 +110,18 @@ class Scenario(Design):
             raise KeyedError(absolute[0], "power_dbm and noise_dbm go together")
         if self.family.multi_antenna_users and self.channel.csi == "long_term":
             raise KeyedError("channel.csi", "only multicast takes long-term CSI")
+        if self.network.is_joint and not self.family.sends_jointly:
+            problem = f"the {self.problem} problem has no joint transmission; remove the key"
+            raise KeyedError("network.serving_stations", problem)
         check_start(self.start, self.problem)
         dealing = {key for family in FAMILIES.values() for key in family.size_keys}
         for key, value in self.network:
             if value is not None and key in dealing and key not in self.family.size_keys:
                 raise KeyedError(f"network.{key}", f"does not apply to the {self.problem} problem")
         return self
+
+    @property
+    def reassociates(self) -> bool:
+        """Whether who serves whom can change between realisations."""
+        network = self.network
+        return may_reassociate(network.association, network.serving_stations, self.channel.layout)

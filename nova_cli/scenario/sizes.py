@@ -1,12 +1,15 @@
 """Who is where, and with how many antennas: the `network` section resolved."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.channels.axes import StoredChannels
+from nova_cli.model.joint import JOINT_KEY
 from nova_cli.scenario.channel import (
+    ALL_STATIONS,
     MAX_ANTENNAS,
     MAX_CELLS,
     MAX_INSTANCE_ENTRIES,
@@ -23,9 +26,14 @@ class Sizes:
     """Users are numbered cell by cell, and group by group within a cell."""
 
     stream: Array  # [user]
-    serving_bs: Array  # [user]
+    serving_bs: Array  # the cell that each user is dealt to, [user]
     tx_antennas: Array  # [bs]
     rx_antennas: Array  # [user]
+    serving_stations: int = 1  # of each user
+
+
+def _dealt(users: int, slots: int) -> Array:
+    return np.bincount(np.arange(users) * slots // users, minlength=slots)
 
 
 class _Census:
@@ -33,20 +41,24 @@ class _Census:
 
     def __init__(self, network: NetworkSection, cells: int, stored: StoredChannels | None) -> None:
         self.given, self.cells, self.stored = dict(network), cells, stored
+        self.follows_strength = network.follows_strength
 
     def per_cell(self, key: str, default: int) -> Array:
         return one_each(self.given[key] or [default], self.cells, f"network.{key}", "cell")
 
     def users(self, key: str, slots: int, each: str, default: int) -> Array:
         given, key, stored = self.given[key], f"network.{key}", self.stored
+        if total := self.given["users"]:
+            key, given = "network.users", _dealt(total, slots).tolist()
         if stored and not given:
-            if stored.users % slots:
+            # Cells do not matter if the links decide who is where. Groups always do.
+            if stored.users % slots and not (self.follows_strength and each == "cell"):
                 raise KeyedError(
                     key,
                     f"is needed: the file's {stored.users} users do not divide evenly among "
                     f"{slots} {each}s",
                 )
-            return np.full(slots, stored.users // slots)
+            return _dealt(stored.users, slots)
         counts = one_each(given or [default], slots, key, each)
         if stored and counts.sum() != stored.users:
             raise KeyedError(key, f"gives {counts.sum()} users, but the file holds {stored.users}")
@@ -95,7 +107,18 @@ def resolve_sizes(scenario: Scenario, stored: StoredChannels | None) -> Sizes:
             "channel.axes" if stored else "network.rx_antennas",
             f"{scenario.problem} users have one antenna",
         )
-    return Sizes(stream, serving_bs, tx, rx)
+    return Sizes(stream, serving_bs, tx, rx, cluster_size(network, cells))
+
+
+def cluster_size(network: NetworkSection, cells: int) -> int:
+    """How many stations serve each user."""
+    count = (
+        cells if network.serving_stations == ALL_STATIONS else int(network.serving_stations or 1)
+    )
+    if count > cells:
+        problem = f"is {count}, but there are {cells} stations; use `all`, or at most {cells}"
+        raise KeyedError(JOINT_KEY, problem)
+    return count
 
 
 def check_size(sizes: Sizes, rows_per_link: int) -> None:
@@ -108,4 +131,26 @@ def check_size(sizes: Sizes, rows_per_link: int) -> None:
             "network",
             f"{found} need arrays of {entries:.1e} entries; "
             f"the limit is {MAX_INSTANCE_ENTRIES:.1e}",
+        )
+    if (count := sizes.serving_stations) > 1:
+        senders, width = users if count < cells else 1, count * tx
+        # The senders' channels and budgets, the streams' covariances, and the pooled antennas.
+        per_antenna = max(senders * users * rows_per_link, senders * cells, users * width)
+        if (entries := max(per_antenna * width, (cells * tx) ** 2)) > MAX_INSTANCE_ENTRIES:
+            raise KeyedError(
+                JOINT_KEY,
+                f"{users} users, each served by {count} of {cells} stations with {tx} antennas, "
+                f"need arrays of {entries:.1e} entries, and the limit is "
+                f"{MAX_INSTANCE_ENTRIES:.1e}; use fewer of any",
+            )
+
+
+def check_whole_answers(shape: tuple[int, ...], key: str) -> None:
+    """Refuse answers of that shape, over all the stations' antennas, if they would not fit."""
+    if (entries := math.prod(shape)) > MAX_INSTANCE_ENTRIES:
+        raise KeyedError(
+            key,
+            f"needs Q over all {shape[1]} antennas, which has {entries:.1e} entries, and the limit "
+            f"is {MAX_INSTANCE_ENTRIES:.1e}; use a smaller network, or a scenario with built-in "
+            "methods and without save_solutions",
         )

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from nova_cli.errors import InputError
+from nova_cli.model.problem import Problem
+from nova_cli.optim.options import Robustness
 from nova_cli.scenario.bundled import find_scenario
 from nova_cli.scenario.choices import Choice, resolve_methods
 from nova_cli.scenario.document import Document
@@ -14,6 +16,7 @@ from nova_cli.scenario.instances import Instances
 from nova_cli.scenario.overrides import assigned, flattened, overridden
 from nova_cli.scenario.receipt import receipt_lines
 from nova_cli.scenario.schema import Scenario
+from nova_cli.scenario.sizes import check_whole_answers
 from nova_cli.scenario.sweep import dotted, resolve_sweep
 from nova_cli.scenario.sweep_marks import Place
 from nova_cli.spelling import KeyedError, canonical, validated
@@ -110,12 +113,28 @@ class _Loader:
             point = Point(
                 values, instances, resolve_methods(entries, first, place, self.method_inputs)
             )
+            self._check_answers(point, first)
             study.points.append(point)
             if (trials := trials + point.instances.count * len(point.methods)) > MAX_TRIALS:
                 raise KeyedError(
                     "realizations", f"gives more than the limit of {MAX_TRIALS:,} trials"
                 )
         return study
+
+    def _check_answers(self, point: Point, first: Problem) -> None:
+        """What the methods' entries ask of the scenario's other keys."""
+        channel = point.scenario.channel
+        if point.methods and point.scenario.save_solutions:
+            check_whole_answers(first.point_shape, "save_solutions")
+        for position, choice in enumerate(point.methods):
+            robust = isinstance(choice.options, Robustness) and choice.options.robust
+            if not robust or channel.csi_error is not None:
+                continue
+            key = f"methods.{position}.robust"
+            if channel.estimate:
+                cure = "state their share of the power in channel.csi_error"
+                raise KeyedError(key, f"needs the size of the estimates' errors; {cure}")
+            self.inputs.warn(f"{key} has no effect without channel.csi_error; remove it")
 
     def located(self, error: KeyedError) -> InputError:
         """The error with its file and line, or its --set."""

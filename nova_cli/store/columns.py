@@ -8,6 +8,7 @@ from nova_cli.store.manifest import Manifest
 from nova_cli.store.sheet import Row
 
 TOTAL_POWER_DBM = "total_power_dbm"  # `power_dbm` is the budget, and may be a sweep column
+OUTAGE = "outage"
 _CHECKS_AND_WORK = ("violation", "stationarity", "iterations", "inner_iterations", "scalars_sent")
 _IN_FORMAT_1 = {"ibc": ("min_rate", "sum_rate"), "multicast": ("min_sinr",)}
 
@@ -21,7 +22,7 @@ def _later_numbers(manifest: Manifest) -> list[str]:
     """They come last, so that every column of format 1 keeps its place."""
     own = [column for column in manifest.family.columns if column not in _first_numbers(manifest)]
     in_dbm = manifest.scenario.get("noise_dbm") is not None
-    return [*own, *[TOTAL_POWER_DBM] * in_dbm, *manifest.metrics]
+    return [*own, *[TOTAL_POWER_DBM] * in_dbm, *[OUTAGE] * manifest.has_outages, *manifest.metrics]
 
 
 def number_columns(manifest: Manifest) -> list[str]:
@@ -37,7 +38,7 @@ def table_columns(manifest: Manifest) -> dict[str, list[str]]:
     later = _later_numbers(manifest) if manifest.format_version > 1 else []
     return {
         fmt.USERS: ["values"],
-        fmt.TRACES: list(fmt.TRACE_COLUMNS),
+        fmt.TRACES: [*fmt.TRACE_COLUMNS, *[fmt.TRACED_CHANNEL] * manifest.has_estimates],
         fmt.TRIALS: ["status", *_first_numbers(manifest), "solution", "message", *later],
     }
 

@@ -83,6 +83,28 @@ class Manifest(BaseModel):
             return _WORDS.get(swept[key], as_number(swept[key]))
         return self.scenario.get(key, default)
 
+    def nested_setting(self, point: int, section: str, key: str) -> Any:
+        """The value of a section's key at a sweep point; None if it is not set."""
+        value = self.setting(point, f"{section}.{key}", (self.scenario.get(section) or {}).get(key))
+        return canonical(value) if isinstance(value, str) else value
+
+    def sets(self, section: str, key: str) -> bool:
+        """Whether a section's key is set or swept. That never changes within a folder."""
+        dotted = f"{section}.{key}."
+        given = (f"{name}." for name in (*self.scenario["sweep"], *self.scenario))
+        stated = (self.scenario.get(section) or {}).get(key) is not None
+        return stated or any(name.startswith(dotted) for name in given)
+
+    @cached_property
+    def has_estimates(self) -> bool:
+        """Whether methods saw estimates instead of the true channels."""
+        return self.sets("channel", "csi_error") or self.sets("channel", "estimate")
+
+    @cached_property
+    def has_outages(self) -> bool:
+        """Whether a target can be met on the estimates, and missed on the true channels."""
+        return self.has_estimates and self.sets("constraints", self.family.target_key)
+
     def option(self, point: int, method: int, name: str) -> Any:
         """A method's option at a sweep point."""
         entry, key = self.scenario["methods"][method], canonical(name)

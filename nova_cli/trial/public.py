@@ -19,17 +19,20 @@ def _complex(given: ArrayLike, refusal: str) -> Array:
 class Problem:
     """One instance, scaled so that the noise power is 1.
 
-    An answer is Q [user, tx, tx] for the IBC and W [group, tx] for multicast. The arrays are
-    copies: changing them does not change the problem.
+    An answer is Q [user, tx, tx] for the IBC and W [group, tx] for multicast. With joint
+    transmission, Q is [user, bs · tx, bs · tx], station by station. The arrays are copies: changing
+    them does not change the problem.
     """
 
     def __init__(self, problem: internal.Problem) -> None:
         self._problem = problem
         self.kind: str = problem.kind
         self.objective: str = problem.objective.name
-        self.H: Array = problem.H.copy()
-        self.power: Array = problem.power.copy()
-        self.serving_bs: Array = problem.serving_bs.copy()
+        self.H: Array = problem.station_channels.copy()
+        self.error_variance: Array = problem.station_errors.copy()
+        self.power: Array = problem.stations.power.copy()
+        self.serving_bs: Array = problem.stations.serving_bs.copy()
+        self.serving: Array = problem.stations.serving[problem.stream]
         self.group: Array = problem.stream.copy()
         self.weights: Array = problem.weights.copy()
         self.targets: Array = problem.targets.copy()
@@ -47,9 +50,8 @@ class Problem:
     def _precoded(self, precoders: ArrayLike) -> Array:
         """The point of precoders [user, tx] or [user, tx, stream]; a group has just one stream."""
         family, (senders, tx) = FAMILIES[self.kind], self._problem.point_shape[:2]
-        wanted = (
-            f"precoders must have shape ({senders}, {tx}), which is [{family.stream_owner}, tx]"
-        )
+        axes = f"{family.stream_owner}, {'bs · tx' if self._problem.network.stations else 'tx'}"
+        wanted = f"precoders must have shape ({senders}, {tx}), which is [{axes}]"
         wanted += f", or ({senders}, {tx}, streams)" * family.multi_antenna_users
         array = _complex(precoders, wanted)
         factors = array[..., None] if array.ndim == 2 else array

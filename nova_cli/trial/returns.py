@@ -18,7 +18,7 @@ BOUND = "bound"
 _KEYS = ("answer", "precoders", BOUND, "trace", "metrics", "status", "message", "iterations")
 OWN_COLUMNS = frozenset(
     {"realization", "method", "status", "message", "solution", "shared_objective", BOUND}
-    | {"objective", "power", "power_dbm", "total_power_dbm", "min_sinr_db"}
+    | {"objective", "power", "power_dbm", "total_power_dbm", "min_sinr_db", "outage"}
     | {"violation", "stationarity", "iterations", "inner_iterations", "scalars_sent", "seconds"}
     | {column for family in FAMILIES.values() for column in family.columns}
 )

@@ -17,6 +17,7 @@ from nova_cli.model.problem import Problem
 from nova_cli.model.subspace import Subspace
 from nova_cli.optim.options import Robustness
 from nova_cli.optim.result import Outcome, Status, TracePoint
+from nova_cli.trial.knowledge import outage, qualified
 from nova_cli.trial.stationarity import stationarity
 
 _BLAS = ThreadpoolController()
@@ -86,6 +87,7 @@ def _score(instance: Instance, outcome: Outcome, seconds: float) -> tuple[Scored
         "power": float(problem.power[problem.stream_bs] @ traces(problem.covariances(point))),
         "violation": violation,
     }
+    columns |= outage(instance, qualities)
     if violation > FEASIBILITY_TOLERANCE:
         status, message = Status.INFEASIBLE, _why_infeasible(problem, outcome, violation)
     elif not np.isfinite(qualities).all():
@@ -114,6 +116,10 @@ def run_scored(
 
     `on_draft` gets the result before its stationarity.
     """
+    mismatched = instance.is_mismatched
+    if mismatched and method.gives_bound:
+        # Only a bound for the true channels bounds the other rows. No design may reuse its work.
+        instance, context = Instance.exact(instance.actual), replace(context, shared={})
     if isinstance(options, Robustness) and options.robust:
         instance = Instance(replace(instance.known, robust=True), instance.actual)
     method.prepare(instance.known, options)
@@ -126,6 +132,7 @@ def run_scored(
                 instance = instance.changed(subspace.restricted)
             # A copy lacks the arrays that an earlier method cached.
             outcome = method.run(replace(instance.known), context, options)
+        outcome = qualified(method, outcome) if mismatched else outcome
         problem, (scored, point) = instance.known, _score(instance, outcome, context.clock.seconds)
         scored = replace(scored, metrics=outcome.metrics)
         if point is None:

@@ -41,6 +41,7 @@ class Optimum(RelaxedMethod[IbcProblem, OptimumOptions]):
     constraints = Constraint.LINEAR | Constraint.JOINT
     scale = RATES
     shares_work = False
+    certifies_optimum = True
 
     def guess(self) -> Guess:
         return dual_uplink
