@@ -26,6 +26,11 @@ methods:                  # tolerance is the paper's stop rule
 figures:
   - {kind: network, file: fig1_ibc_network}
   - {kind: metric, metric: min_rate, file: fig2_min_rate_vs_snr}
+  - kind: difference
+    file: min_rate_less_nova
+    metric: min_rate
+    reference: nova
+    methods: [maxmin_wmmse, active_set, active_set_paper, nova_fast]
   - {kind: metric, metric: sum_rate, file: sum_rate_vs_snr}
 quick:
   realizations: 8

@@ -22,6 +22,8 @@ from nova_cli.store.reading import Run
 from nova_cli.store.summary import Estimate
 
 REPRODUCED, NOT_REPRODUCED, TOO_FEW = "reproduced", "not reproduced", "too few samples"
+_VERDICTS = (REPRODUCED, NOT_REPRODUCED, TOO_FEW)
+_KINDS = ("main", "incidental")
 _LEAST_SAMPLES = 10
 _MEASURES: dict[str, Callable[[Array, Array], Array]] = {
     "value": lambda ours, _: ours,
@@ -49,6 +51,7 @@ class Claim(BaseModel):
     statistic: Literal["mean", "median", "variance", "share"] = "mean"
     within: tuple[float, float] = (-np.inf, np.inf)  # what `share` counts
     range: tuple[float, float]
+    incidental: bool = False  # a figure that the paper quotes in passing, and rests nothing on
 
 
 class Score(NamedTuple):
@@ -134,20 +137,17 @@ def scorecard(run: Run) -> TextTable:
         if claim.scenario == run.manifest.name.removesuffix("-quick"):
             score = score_claim(run, claim)
             ours = with_bounds(*score[:3]) if score.n > 1 else "-"
-            rows.append(
-                [
-                    claim.figure,
-                    claim.claim,
-                    claim.paper,
-                    ours,
-                    score.verdict(claim.range),
-                    str(score.n),
-                ]
-            )
-    return TextTable(["Fig.", "claim", "paper", "ours [95% interval]", "verdict", "n"], rows, 5)
+            verdict, kind = score.verdict(claim.range), _KINDS[claim.incidental]
+            rows.append([claim.figure, claim.claim, claim.paper, ours, verdict, kind, str(score.n)])
+    header = ["Fig.", "claim", "paper", "ours [95% interval]", "verdict", "kind", "n"]
+    return TextTable(header, rows, 6)
 
 
 def tally(cards: Sequence[TextTable]) -> str:
-    """How many claims got each verdict."""
-    verdicts = [row[4] for card in cards for row in card.rows]
-    return ", ".join(f"{verdicts.count(v)} {v}" for v in (REPRODUCED, NOT_REPRODUCED, TOO_FEW))
+    """How many of the main claims, and of the incidental figures, got each verdict."""
+    parts = []
+    for kind, title in zip(_KINDS, ("main claims", "incidental figures"), strict=True):
+        if verdicts := [row[4] for card in cards for row in card.rows if row[5] == kind]:
+            counts = [f"{verdicts.count(v)} {v}" for v in _VERDICTS if v in verdicts]
+            parts.append(f"of {len(verdicts)} {title}, {', '.join(counts)}")
+    return "; ".join(parts)

@@ -14,7 +14,8 @@
 - {<<: *ahead, claim: NOVA's minimum rate exceeds WMMSE's, versus: [wmmse]}
 - {<<: *ahead, claim: NOVA's minimum rate exceeds SJBR's, versus: [sjbr]}
 - {<<: *ahead, claim: NOVA's minimum rate exceeds GSJBR's, versus: [gsjbr]}
-- {<<: *ahead, claim: NOVA's minimum rate exceeds AS's (unrestricted), versus: [active_set]}
+- {<<: *ahead, claim: NOVA's minimum rate exceeds AS's (full strength), versus: [active_set]}
+- {<<: *ahead, claim: NOVA's minimum rate exceeds AS's (paper's stop rule), versus: [active_set_paper]}
 - {<<: *ahead, claim: NOVA's minimum rate exceeds AS's (100 iterations), versus: [active_set_100]}
 - {<<: *ahead, claim: NOVA's sum rate exceeds Max-Min WMMSE's, column: sum_rate}
 - &highest
@@ -22,7 +23,7 @@
   claim: WMMSE's sum rate exceeds every fair method's
   column: sum_rate
   method: wmmse
-  versus: [nova, maxmin_wmmse, gsjbr, active_set, active_set_100]
+  versus: [nova, maxmin_wmmse, gsjbr, active_set, active_set_paper, active_set_100]
 - {<<: *highest, claim: SJBR's sum rate exceeds every fair method's, method: sjbr}
 - &shuts_off
   figure: "2"
@@ -48,6 +49,7 @@
   method: nova
   versus: [sjbr]
   range: [0.56, 0.84]
+  incidental: true
 - &loss_30
   <<: *loss_15
   claim: NOVA's sum-rate loss against SJBR, 30 dB
@@ -65,6 +67,10 @@
   method: active_set_100
   range: [0.64, 0.96]
 - {<<: *loss_as, claim: "AS's loss (100 iterations), 30 dB", at: ["30"]}
+- &loss_as_paper {<<: *loss_as, claim: "AS's loss (paper's stop rule), 15 dB", method: active_set_paper}
+- {<<: *loss_as_paper, claim: "AS's loss (paper's stop rule), 30 dB", at: ["30"]}
+- &loss_as_full {<<: *loss_as, claim: "AS's loss (full strength), 15 dB", method: active_set}
+- {<<: *loss_as_full, claim: "AS's loss (full strength), 30 dB", at: ["30"]}
 
 - &reaches
   figure: "3"
@@ -107,13 +113,19 @@
   method: nova1
   versus: [sdr_g]
   range: [3.2, 4.8]
-- {<<: *ratio, claim: Its variance, paper: about 1, statistic: variance, range: [0.8, 1.2]}
+- <<: *ratio
+  claim: Its variance
+  paper: about 1
+  statistic: variance
+  range: [0.8, 1.2]
+  incidental: true
 - <<: *ratio
   claim: It lies in 3 to 5 (share of channels)
   paper: always
   statistic: share
   within: [3, 5]
   range: [0.95, 1]
+  incidental: true
 - <<: *ratio
   claim: It grows with I (smallest rise)
   paper: "> 0"
@@ -122,14 +134,21 @@
   range: [0, .inf]
 - &favourably
   figure: 5, 6
-  claim: NOVA1 does at least as well as AS (ratio)
+  claim: NOVA1 does at least as well as AS (ratio, full strength)
   paper: "≥ 1"
   scenario: multicast_users
   measure: ratio
   method: nova1
   versus: [active_set]
   range: [1, .inf]
-- {<<: *favourably, claim: NOVA2 does at least as well as AS (ratio), method: nova2}
+- {<<: *favourably, claim: "NOVA2 does at least as well as AS (ratio, full strength)", method: nova2}
+- &by_the_rule
+  <<: *favourably
+  claim: NOVA1 does at least as well as AS (ratio, paper's stop rule)
+  versus: [active_set_paper]
+- <<: *by_the_rule
+  claim: NOVA2 does at least as well as AS (ratio, paper's stop rule)
+  method: nova2
 - &gap
   figure: "6"
   claim: NOVA1's gap to the SDP bound at I = 30

@@ -41,7 +41,7 @@ def _check_same_objective(view: View, spec: Figure) -> None:
 
 _AGAINST_SWEEP = (sweeps.check_sweep, _check_same_objective)
 _TRACED = (convergence.check_convergence, _check_same_objective)
-_RATIO_KEYS, _TRACE_KEYS = (*_CURVES, "reference"), (*_CURVES, "realization")
+_RATIO_KEYS, _TRACE_KEYS = (*_CURVES, "reference", "panels"), (*_CURVES, "realization")
 KINDS = {
     "network": Kind(network.network_figure, _ANY, remarks=lambda _: []),
     "metric": Kind(
@@ -65,6 +65,11 @@ KINDS = {
         (*_SWEEP, "reference"),
         (ratios.check_ratios, sweeps.check_sweep),
         "sdp_bound",
+    ),
+    "difference": Kind(
+        ratios.difference_figure,
+        (*_SWEEP, "reference", "metric"),
+        (ratios.check_ratios, ratios.check_difference, *_AGAINST_SWEEP),
     ),
     "region": Kind(distributions.region_figure, _CURVES, (distributions.check_region,)),
     "convergence": Kind(

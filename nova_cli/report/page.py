@@ -135,7 +135,7 @@ def write_report(
     ]
     if cards:
         every = cards[0]._replace(rows=[row for card in cards for row in card.rows])
-        parts.append(f"<h2>The paper's claims</h2><p>{tally(cards)}.</p>{_table(every)}")
+        parts.append(f"<h2>The paper's claims</h2><p>Verdicts: {tally(cards)}.</p>{_table(every)}")
     for anchor, (view, run) in enumerate(zip(views, runs, strict=True)):
         drawn = draw_view(view, run.path / FIGURES, ["png", *formats])
         parts.append(_section(run, drawn, anchor))

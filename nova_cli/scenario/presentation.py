@@ -136,6 +136,7 @@ class Figure(Statistic):
         "ratio_ccdf",
         "ratio_pdf",
         "gap",
+        "difference",
         "convergence",
         "signalling",
         "region",
@@ -156,7 +157,7 @@ class Figure(Statistic):
     where: Annotated[dict[str, Any], AfterValidator(_dotted_keys)] | None = None
     """Sweep keys with one value each: only those points are shown."""
     panels: bool | None = None
-    """For `user_cdf`: false draws all sweep points on the same axes."""
+    """For `user_cdf` and ratios: false draws all sweep points on the same axes."""
     methods: Labels | None = None
     """The labels to show, in this order. Default: all."""
     title: Text | None = None

@@ -252,3 +252,25 @@ def test_where_shows_a_slice_of_the_sweep(nova, study, drawn):
     assert axes.get_ylabel() == "Sum rate (bit/s/Hz)"
     for where, cause in (("{snr_db: 5}", "swept over 0, 10"), ("{seed: 1}", "not swept")):
         assert cause in nova("run", path, "--set", f"figures.0.where={where}", *RUN, status=2)
+
+
+def test_paired_differences_and_ratios_on_one_pair_of_axes(nova, study, drawn):
+    path = study()
+    nova("run", path, *RUN)
+    other = next(row["method"] for row in rows("r/trials.csv") if row["method"] != "weak")
+    figures = [{"kind": "difference", "reference": "weak"}]
+    figures += [{"kind": "ratio_ccdf", "reference": other, "panels": False}]
+    nova("run", path, "--set", f"figures={json.dumps(figures)}", *RUN)
+    ours, theirs = (column("r/trials.csv", "objective", m).reshape(2, -1) for m in (other, "weak"))
+    assert column("r/figures/difference.csv", "mean", other) == pytest.approx(
+        (ours - theirs).mean(1)
+    )
+    half_widths = t.ppf(0.975, 5) * sem(ours - theirs, axis=1)
+    assert column("r/figures/difference.csv", "ci95", other) == pytest.approx(half_widths)
+    (axes,) = drawn["ratio_ccdf"].axes
+    plotted = [line.get_xdata() for line in axes.lines if len(line.get_xdata())]
+    assert np.array(plotted) == pytest.approx(np.sort(theirs / ours))
+    assert legend(drawn["ratio_ccdf"]) == ["SNR = 0 dB", "SNR = 10 dB", "weak"]
+    assert "needs a `reference`" in nova(
+        "run", path, "--set", "figures=[{kind: difference}]", *RUN, status=2
+    )

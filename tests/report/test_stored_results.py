@@ -72,7 +72,7 @@ def test_the_documented_scorecard_is_current(nova, stored):
     page = (ROOT / "docs/reproduction.md").read_text(encoding="utf-8")
     for run in stored.values():
         for row in claims.scorecard(run).rows:
-            assert f"| {' | '.join(row[:5])} |" in page
+            assert f"| {' | '.join(row[:6])} |" in page
     tally = re.search(r"Claims: (.*)\.", nova("check", PAPER))[1]
     assert tally in (ROOT / "README.md").read_text(encoding="utf-8")
 
