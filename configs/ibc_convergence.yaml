@@ -15,8 +15,11 @@ methods:
   - {name: nova_slack, trace: true}
   - {name: nova_first_order, trace: true}
   - {name: nova_second_order, trace: true}
+  - {name: nova_fast_distributed, trace: true, legend: Distributed NOVA-fast (not from the paper)}
 figures:
-  - {kind: convergence, file: fig3_ibc_convergence}
+  - kind: convergence
+    file: fig3_ibc_convergence
+    methods: [nova_slack, nova_first_order, nova_second_order]
   - {kind: signalling, file: ibc_signalling}
 quick:
   realizations: 2

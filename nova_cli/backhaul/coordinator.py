@@ -21,12 +21,19 @@ class Remote(Generic[Station]):
         self._stations, self._backhaul = stations, backhaul
         self.users = len(serving_bs)
         self._by_user = np.argsort(np.argsort(serving_bs, kind="stable"))
+        self._served = [serving_bs == k for k in range(len(stations))]
 
     def tell(self, action: Callable[..., None], *numbers: Array) -> None:
         """Have every station act on these numbers."""
         announced = [self._backhaul.announce(part) for part in numbers]
         for station in self._stations:
             action(station, *announced)
+
+    def hand_out(self, action: Callable[..., None], by_user: Array) -> None:
+        """Have every station act on its own users' rows of these numbers."""
+        self._backhaul.hand_out(parts := [by_user[served] for served in self._served])
+        for station, part in zip(self._stations, parts, strict=True):
+            action(station, part)
 
     def ask(self, question: Callable[..., Message], *numbers: Array) -> Message:
         """One round: the sum of the stations' answers, and what they list as [user, any]."""

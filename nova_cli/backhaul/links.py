@@ -50,6 +50,10 @@ class Backhaul(ABC):
     def announce(self, numbers: Array) -> Array:
         """What each station gets of numbers that the coordinator has worked out."""
 
+    @abstractmethod
+    def hand_out(self, parts: Sequence[Array]) -> None:
+        """Count numbers that the coordinator has worked out for each station alone."""
+
 
 class Header(Backhaul):
     """Station 0 coordinates. A round is the others' messages to it, and its reply to each."""
@@ -63,6 +67,9 @@ class Header(Backhaul):
     def announce(self, numbers: Array) -> Array:
         self.scalars += (self.stations - 1) * numbers.size
         return numbers
+
+    def hand_out(self, parts: Sequence[Array]) -> None:
+        self.scalars += sum(part.size for part in parts[1:])
 
 
 class Consensus(Backhaul):
@@ -105,6 +112,9 @@ class Consensus(Backhaul):
 
     def announce(self, numbers: Array) -> Array:
         return numbers  # every station has worked them out itself
+
+    def hand_out(self, parts: Sequence[Array]) -> None:
+        pass  # likewise
 
 
 def _averaging_rounds(laplacian: Array) -> list[Array]:

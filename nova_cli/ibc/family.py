@@ -15,6 +15,7 @@ from nova_cli.ibc.methods.linear import Bd, Mrt, Rzf, Zf
 from nova_cli.ibc.methods.maxmin_wmmse import MaxMinWmmse
 from nova_cli.ibc.methods.nova import Nova
 from nova_cli.ibc.methods.nova_fast import NovaFast
+from nova_cli.ibc.methods.nova_fast_distributed import FastDistributed
 from nova_cli.ibc.methods.nova_first_order import FirstOrder
 from nova_cli.ibc.methods.nova_second_order import SecondOrder
 from nova_cli.ibc.methods.nova_slack import NovaSlack
@@ -67,6 +68,7 @@ IBC = Ibc(
         FirstOrder(),
         SecondOrder(),
         NovaFast(),
+        FastDistributed(),
         MaxMinWmmse(),
         Wmmse(),
         Sjbr(),

@@ -13,8 +13,8 @@ from nova_cli.methods.fast.merit import Goal
 from nova_cli.methods.fast.variables import Budgets, spent
 from nova_cli.methods.method import SomeProblem
 
-_DAMPING = 0.5  # curvature that all directions get, shared among the budgets
-_INSIDE = 0.97  # at full power `into_budgets` has no radial slope, and a search could not leave it
+DAMPING = 0.5  # curvature that all directions get, shared among the budgets
+INSIDE = 0.97  # at full power `into_budgets` has no radial slope, and a search could not leave it
 _NO_BASES = np.empty((0, 0, 0), complex)
 
 
@@ -43,6 +43,18 @@ class Candidate:
     multipliers: Array
     promise: float = -np.inf  # the logarithm of the objective that it heads for, signed
     residual: float = np.inf  # how far it is from level pools and from its constraints
+
+
+def preconditioners(matrices: Array, V: Array, whitening: float) -> Array:
+    """The bases B [stream, tx, tx] for the streams' curvatures at V; see `Round`."""
+    if whitening == 0.5:
+        return adjoint(np.linalg.inv(np.linalg.cholesky(matrices)))
+    values, vectors = np.linalg.eigh(matrices)
+    # What the power leaves of a stream's scale is taken from the curvature along its beams.
+    along = (V.conj() * (matrices @ V)).real.sum(axis=(1, 2))
+    own = np.clip(along / (np.abs(V) ** 2).sum(axis=(1, 2)), values[:, 0], values[:, -1])
+    own = np.sqrt(own * np.exp(np.log(own).mean()))[:, None]
+    return vectors * (values**-whitening * own ** (whitening - 0.5))[:, None]
 
 
 class Landscape(ABC, Generic[SomeProblem]):
@@ -87,7 +99,7 @@ class Landscape(ABC, Generic[SomeProblem]):
 
     def candidate(self, V: Array) -> Candidate:
         """One at factors that keep the budgets."""
-        unspent = np.maximum(1 - spent(self.budgets, V), (1 / _INSIDE - 1) ** 2)
+        unspent = np.maximum(1 - spent(self.budgets, V), (1 / INSIDE - 1) ** 2)
         y = V / self._per_entry(1 + np.sqrt(unspent))
         return Candidate(np.ascontiguousarray(y), V, self.first_multipliers.copy())
 
@@ -109,7 +121,7 @@ class Landscape(ABC, Generic[SomeProblem]):
         )
         if self.caps.total:
             matrices += self._cap_curvature(at)
-        prices = np.abs(at.radial) / 2 + _DAMPING / self.budgets.total
+        prices = np.abs(at.radial) / 2 + DAMPING / self.budgets.total
         diagonal = np.einsum("jaa->ja", matrices)
         diagonal += prices[self.budgets.which] * self.budgets.weight + 1e-13 * diagonal.real
         if len(self.caps.errors):
@@ -119,16 +131,6 @@ class Landscape(ABC, Generic[SomeProblem]):
         if len(costs):
             diagonal += costs[:, None]
         return matrices
-
-    def _bases(self, matrices: Array, V: Array, whitening: float) -> Array:
-        if whitening == 0.5:
-            return adjoint(np.linalg.inv(np.linalg.cholesky(matrices)))
-        values, vectors = np.linalg.eigh(matrices)
-        # What the power leaves of a stream's scale is taken from the curvature along its beams.
-        along = (V.conj() * (matrices @ V)).real.sum(axis=(1, 2))
-        own = np.clip(along / (np.abs(V) ** 2).sum(axis=(1, 2)), values[:, 0], values[:, -1])
-        own = np.sqrt(own * np.exp(np.log(own).mean()))[:, None]
-        return vectors * (values**-whitening * own ** (whitening - 0.5))[:, None]
 
     def climb(self, candidate: Candidate, plan: Round) -> None:
         """Improve a candidate, and update its multipliers. One that breaks down stays behind."""
@@ -150,7 +152,7 @@ class Landscape(ABC, Generic[SomeProblem]):
         if plan.whitening:
             at, receivers = run(_NO_BASES, 0)
             try:
-                bases = self._bases(
+                bases = preconditioners(
                     self._curvature(at, receivers, goal.costs), at.V, plan.whitening
                 )
             except np.linalg.LinAlgError:
@@ -172,5 +174,5 @@ class Landscape(ABC, Generic[SomeProblem]):
         if not (at.radial < 0).any():
             return at.y
         norms = np.sqrt(spent(self.budgets, at.y))
-        stuck = (at.radial < 0) & (np.abs(norms - 1) < (1 - _INSIDE) / 2)
-        return at.y * self._per_entry(np.where(stuck, _INSIDE / norms, 1))
+        stuck = (at.radial < 0) & (np.abs(norms - 1) < (1 - INSIDE) / 2)
+        return at.y * self._per_entry(np.where(stuck, INSIDE / norms, 1))

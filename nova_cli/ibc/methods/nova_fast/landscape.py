@@ -10,6 +10,7 @@ from nova_cli.ibc.problem import IbcProblem
 from nova_cli.kernels.cones import congruence_matrices
 from nova_cli.methods.fast.goals import goal_of
 from nova_cli.methods.fast.landscape import Landscape
+from nova_cli.methods.fast.merit import Goal
 from nova_cli.model.problem import NATS_PER_BIT
 
 
@@ -26,13 +27,18 @@ def _links(problem: IbcProblem) -> Links:
     return Links(bs, direct, np.ascontiguousarray(adjoint(direct)), maps, stacked, order, bounds)
 
 
-class RateLandscape(Landscape[IbcProblem]):
+def rate_goal(problem: IbcProblem) -> Goal:
     """The minimum is taken of the rates' logarithms, so that no user is switched off for good."""
+    levelled = problem.objective.weighs_users
+    scale = 1 / problem.weights if levelled else np.ones(len(problem.stream))
+    return goal_of(problem, scale, problem.targets * NATS_PER_BIT, levelled)
+
+
+class RateLandscape(Landscape[IbcProblem]):
+    """See `gradients`."""
 
     def __init__(self, problem: IbcProblem) -> None:
-        levelled = problem.objective.weighs_users
-        scale = 1 / problem.weights if levelled else np.ones(len(problem.stream))
-        super().__init__(problem, goal_of(problem, scale, problem.targets * NATS_PER_BIT, levelled))
+        super().__init__(problem, rate_goal(problem))
         self.links = _links(problem)
         self.arrays = tuple(self.links)
         self.by_station = np.ascontiguousarray(problem.channels.swapaxes(0, 1))

@@ -1,0 +1,123 @@
+"""`nova_fast_distributed`, which is not from the paper: one loop of L-BFGS over the backhaul.
+
+It climbs `nova_fast`'s smooth function from each start, with no subproblem and no dual.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.backhaul.coordinator import Remote
+from nova_cli.backhaul.links import connect
+from nova_cli.backhaul.station import LocalView
+from nova_cli.channels.layout import hexagonal_sites
+from nova_cli.ibc.methods.nova_fast.landscape import rate_goal
+from nova_cli.ibc.methods.nova_fast_distributed.coordinator import Coordinator
+from nova_cli.ibc.methods.nova_fast_distributed.station import Station
+from nova_cli.ibc.problem import IbcProblem
+from nova_cli.methods.distributed import DistributedOptions
+from nova_cli.methods.fast.landscape import Round
+from nova_cli.methods.iterative import LocalMethod
+from nova_cli.methods.method import BLACK, Look
+from nova_cli.model.limits import Constraint
+from nova_cli.model.objectives import GeometricMean, MaxMin, Objective, RateUtility, SumRate
+from nova_cli.model.problem import NATS_PER_BIT
+from nova_cli.optim.result import Outcome, Status, TracePoint
+
+# The last round repeats until the stop rule is met.
+_ROUNDS: dict[type[Objective], tuple[Round, ...]] = {
+    MaxMin: (Round(1, 10), Round(4, 12), Round(12, 18), Round(30, 40), Round(20, 150, True)),
+    RateUtility: (
+        Round(1, 10, whitening=0.5),
+        Round(1, 20, whitening=0.5),
+        Round(1, 40, whitening=0.5),
+    ),
+}
+_LEVELLING = 3  # rounds after that, each sharper
+
+
+class Simulation:
+    """The stations and their coordinator. It alone holds the problem, for the answer and traces."""
+
+    def __init__(self, problem: IbcProblem, start: Array, options: DistributedOptions) -> None:
+        self.problem, self.options, cells = problem, options, len(problem.power)
+        self.backhaul = connect(hexagonal_sites(cells), options.coordination, options.graph)
+        views = [LocalView.of(problem, k) for k in range(cells)]
+        self.stations = [Station(view, start[view.users]) for view in views]
+        remote = Remote(self.stations, problem.serving_bs, self.backhaul)
+
+        def objective(nats: Array) -> float:
+            return problem.objective.value(problem, start, np.maximum(nats, 0) / NATS_PER_BIT)
+
+        self.coordinator = Coordinator(remote, rate_goal(problem), objective, cells)
+        self.outcome = Outcome(start, Status.CONVERGED)
+
+    def held(self) -> Array:
+        """The point that the stations would send now."""
+        Q = np.empty(self.problem.point_shape, complex)
+        for station in self.stations:
+            Q[station.view.users] = station.best
+        return self.problem.projected(Q)
+
+    def _record(self) -> None:
+        outcome = self.outcome
+        outcome.inner_iterations, outcome.scalars_sent = self.backhaul.rounds, self.backhaul.scalars
+        if self.options.trace:
+            work = outcome.iterations, outcome.inner_iterations, outcome.scalars_sent
+            outcome.trace.append(TracePoint(*work, self.problem.traced(self.held())))
+
+    def _rounds(self) -> Iterator[Round]:
+        *first, last = self.problem.objective.entry_in(_ROUNDS)
+        yield from first
+        coordinator = self.coordinator
+        while True:
+            before = coordinator.value
+            yield last
+            change, size = coordinator.value - before, abs(coordinator.best)
+            per_round = 1 if self.options.tolerance is not None else last.gradients
+            if not abs(change) * size > per_round * self.options.threshold(size):
+                break
+            last = last.sharpened() if change < 0 else last
+        for _ in range(_LEVELLING * last.refining):
+            yield (last := last.sharpened()._replace(gradients=40))
+
+    def _climb(self, plan: Round) -> bool:
+        """False if the limit of iterations ends it."""
+        self.coordinator.restart(plan)
+        for _ in range(plan.gradients):
+            moved = self.coordinator.step(plan)
+            self.outcome.iterations += 1
+            self._record()
+            if self.outcome.iterations == self.options.max_iterations:
+                return False
+            if not moved:
+                break
+        self.coordinator.finish()
+        return True
+
+    def run(self) -> Outcome:
+        """Iterations are steps, and inner ones are rounds of messages."""
+        outcome = self.outcome
+        self.coordinator.survey(0.0)
+        self._record()
+        if not all(map(self._climb, self._rounds())):
+            outcome.status = Status.ITERATION_LIMIT
+            outcome.message = f"not converged after {outcome.iterations} iterations"
+        outcome.point = self.held()
+        return outcome
+
+
+class FastDistributed(LocalMethod[IbcProblem, DistributedOptions]):
+    """The stations hold a feasible point after every round."""
+
+    name = "nova_fast_distributed"
+    summary = "Distributed, and not from the paper: one loop of L-BFGS"
+    look = Look("Distributed NOVA-fast", BLACK, "P", (0, (3, 1)))
+    options = DistributedOptions
+    objectives = (MaxMin, SumRate, GeometricMean)
+    constraints = Constraint.NULLS
+    distributed = works_on_factors = True
+
+    def solve(self, problem: IbcProblem, start: Array, options: DistributedOptions) -> Outcome:
+        return Simulation(problem, start, options).run()
