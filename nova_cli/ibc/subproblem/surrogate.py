@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram, traces
+from nova_cli.arrays import Array, gram, traces
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.rates import grams, noise_factors, rates_given, whiten
 from nova_cli.model.problem import NATS_PER_BIT
@@ -75,7 +75,7 @@ class Surrogate:
         self.log_det_interference = interference.log_dets
         # A user's own stream pays only for its errors: Π_uj = prices[u, bs_j] − [j = u] refunds[u].
         self.prices = interference.slopes(problem.error_gains)
-        self.refunds = gram(adjoint(interference.channels[np.arange(len(bs)), bs]))
+        self.refunds = grams(interference.channels[np.arange(len(bs)), bs][:, None])[:, 0]
         self.rates = rates_given(H, anchor, bs, interference.factors)
         self.received = Whitened.at(problem, anchor, True)
         self.floors = problem.targets * NATS_PER_BIT
@@ -94,6 +94,6 @@ class Surrogate:
     def lower_bounds(self, Q: Array) -> Array:
         """r̃(Q), [user]."""
         move, log_dets = Q - self.anchor, Whitened.at(self.problem, Q, True).log_dets
-        charges = np.einsum("ujab,jba->u", self.prices[:, self.problem.serving_bs], move)
-        charges -= np.einsum("uab,uba->u", self.refunds, move)
-        return log_dets - self.log_det_interference - charges.real
+        users, prices = np.arange(len(Q)), self.prices[:, self.problem.serving_bs]
+        prices[users, users] -= self.refunds  # before the sum, in which it could dwarf the rest
+        return log_dets - self.log_det_interference - np.einsum("ujab,jba->u", prices, move).real
