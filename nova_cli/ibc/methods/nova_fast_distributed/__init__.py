@@ -9,16 +9,13 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.backhaul.coordinator import Remote
-from nova_cli.backhaul.links import connect
 from nova_cli.backhaul.station import LocalView
-from nova_cli.channels.layout import hexagonal_sites
 from nova_cli.ibc.methods.nova_fast.landscape import rate_goal
 from nova_cli.ibc.methods.nova_fast_distributed.coordinator import Coordinator
 from nova_cli.ibc.methods.nova_fast_distributed.station import Station
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.methods.distributed import DistributedOptions
+from nova_cli.methods.distributed import BackhaulOptions, DistributedMethod
 from nova_cli.methods.fast.landscape import Round
-from nova_cli.methods.iterative import LocalMethod
 from nova_cli.methods.method import BLACK, Look
 from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import GeometricMean, MaxMin, Objective, RateUtility, SumRate
@@ -40,9 +37,9 @@ _LEVELLING = 3  # rounds after that, each sharper
 class Simulation:
     """The stations and their coordinator. It alone holds the problem, for the answer and traces."""
 
-    def __init__(self, problem: IbcProblem, start: Array, options: DistributedOptions) -> None:
+    def __init__(self, problem: IbcProblem, start: Array, options: BackhaulOptions) -> None:
         self.problem, self.options, cells = problem, options, len(problem.power)
-        self.backhaul = connect(hexagonal_sites(cells), options.coordination, options.graph)
+        self.backhaul = options.backhaul(problem)
         views = [LocalView.of(problem, k) for k in range(cells)]
         self.stations = [Station(view, start[view.users]) for view in views]
         remote = Remote(self.stations, problem.serving_bs, self.backhaul)
@@ -108,16 +105,18 @@ class Simulation:
         return outcome
 
 
-class FastDistributed(LocalMethod[IbcProblem, DistributedOptions]):
+class FastDistributed(DistributedMethod[IbcProblem, BackhaulOptions]):
     """The stations hold a feasible point after every round."""
 
     name = "nova_fast_distributed"
     summary = "Distributed, and not from the paper: one loop of L-BFGS"
     look = Look("Distributed NOVA-fast", BLACK, "P", (0, (3, 1)))
-    options = DistributedOptions
+    options = BackhaulOptions
     objectives = (MaxMin, SumRate, GeometricMean)
     constraints = Constraint.NULLS
-    distributed = works_on_factors = True
 
-    def solve(self, problem: IbcProblem, start: Array, options: DistributedOptions) -> Outcome:
+    def numbers_per_user(self, problem: IbcProblem) -> int:
+        return problem.H.shape[2] ** 2
+
+    def solve(self, problem: IbcProblem, start: Array, options: BackhaulOptions) -> Outcome:
         return Simulation(problem, start, options).run()
