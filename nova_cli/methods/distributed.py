@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import Literal, TypeVar
+from typing import Literal, Self, TypeVar
 
 import numpy as np
+from pydantic import model_validator
 
 from nova_cli.arrays import Array
 from nova_cli.backhaul.links import Backhaul, Message, connect
@@ -15,9 +16,10 @@ from nova_cli.methods.iterative import FEASIBILITY_TOLERANCE, LocalMethod
 from nova_cli.methods.method import GREEN, VERMILION, Look, SomeProblem
 from nova_cli.model.objectives import MinPower
 from nova_cli.model.problem import Problem
+from nova_cli.optim.diminishing import Steps, Update
 from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, TracePoint
-from nova_cli.spelling import Count
+from nova_cli.spelling import Count, KeyedError, NonNegative, Positive
 
 FIRST_ORDER_LOOK = Look("Distributed, first order", VERMILION, "<", "-")
 SECOND_ORDER_LOOK = Look("Distributed, second order", GREEN, ">", "-")
@@ -42,7 +44,44 @@ class DistributedOptions(BackhaulOptions):
     max_evaluations: Count = 100_000
     """Evaluations of the dual function allowed per start."""
     step_rule: Literal["adaptive", "paper"] = "adaptive"
-    """`paper` selects the literal updates, which generally do not converge."""
+    """`paper` selects the updates as printed, which converge only with suitable constants."""
+    dual_step: Positive | None = None
+    """With `step_rule: paper`: each subproblem's first dual step. Default 1."""
+    dual_step_decay: NonNegative | None = None
+    """With `step_rule: paper`: ε in the dual step's rule s ← s(1 − εs). Default 0.8."""
+    inner_tolerance: NonNegative | None = None
+    """With `step_rule: paper`: an inner loop ends when the dual changes by less than this."""
+    max_inner_iterations: Count | None = None
+    """With `step_rule: paper`: dual steps allowed per subproblem. Default 200."""
+
+    def paper_defaults(self) -> dict[str, float]:
+        """The options that only `step_rule: paper` takes, and their values when not given."""
+        # The decay is that of the paper's IBC Example 2. It gives no first step and no limit.
+        return {"dual_step": 1.0, "dual_step_decay": 0.8, "max_inner_iterations": 200}
+
+    def constant(self, name: str) -> float:
+        """The value in force of one of those."""
+        return self.paper_defaults()[name] if (given := getattr(self, name)) is None else given
+
+    def steps(self, update: Update) -> Steps:
+        """The printed inner loop around an update."""
+        first, decay = self.constant("dual_step"), self.constant("dual_step_decay")
+        limit = int(self.constant("max_inner_iterations"))
+        return Steps(update, first, decay, self.constant("inner_tolerance"), limit)
+
+    @model_validator(mode="after")
+    def _honours_its_constants(self) -> Self:
+        for name in self.paper_defaults():
+            if self.step_rule != "paper" and getattr(self, name) is not None:
+                raise KeyedError(name, "needs `step_rule: paper`; add that, or remove this key")
+        first, decay = self.constant("dual_step"), self.constant("dual_step_decay")
+        if first * decay >= 1:
+            raise KeyedError(
+                "dual_step" if self.dual_step else "dual_step_decay",
+                f"the second step, {first:g} (1 − {decay:g} × {first:g}), is not positive; "
+                "keep dual_step × dual_step_decay below 1",
+            )
+        return self
 
 
 class Simulation(ProblemApproximation[SomeProblem]):

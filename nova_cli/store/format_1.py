@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from nova_cli.spelling import canonical
+
 if TYPE_CHECKING:
     from nova_cli.store.manifest import Manifest
 
@@ -35,8 +37,9 @@ def _outdated(manifest: "Manifest", point: int, method: int) -> bool:
     has_own_aim = aim not in (None, manifest.setting(point, "objective"))
     traced_it = has_own_aim and manifest.option(point, method, "trace")
     starts = manifest.option(point, method, "starts") or manifest.setting(point, "starts")
-    undercounted = built_in and built_in.distributed and starts != 1
-    return bool(traced_it or undercounted) or any(map(_ignored_keys, receivers))
+    literal = canonical(str(manifest.option(point, method, "step_rule"))) == "paper"
+    sends_otherwise = built_in and built_in.distributed and (starts != 1 or literal)
+    return bool(traced_it or sends_otherwise) or any(map(_ignored_keys, receivers))
 
 
 def describe_format_1(manifest: "Manifest") -> None:

@@ -8,8 +8,8 @@ import pytest
 from nova_cli.backhaul.coordinator import Remote
 from nova_cli.ibc.distributed.adaptive import AdaptiveCoordinator
 from nova_cli.ibc.distributed.literal import LiteralCoordinator
+from nova_cli.ibc.distributed.options import IbcOptions
 from nova_cli.ibc.distributed.simulation import IbcSimulation
-from nova_cli.methods.distributed import DistributedOptions
 from nova_cli.model.problem import Problem
 from nova_cli.multicast.distributed.simulation import MulticastOptions, MulticastSimulation
 from tests.support import (
@@ -44,7 +44,7 @@ def prepared(problem, literal=False):
         simulation.linearise(simulation.first_iterate(start_of(problem)))
         return simulation, rng.uniform(0.05, 0.3, simulation.coordinator.signed)
     algorithm = LiteralCoordinator if literal else AdaptiveCoordinator
-    simulation = IbcSimulation(problem, DistributedOptions(), algorithm, None)
+    simulation = IbcSimulation(problem, IbcOptions(), algorithm, None)
     simulation.visit(start_of(problem))
     coordinator = simulation.coordinator
     coordinator.z[: coordinator.signed] = 0.25
@@ -72,6 +72,9 @@ def test_dual_gradient_and_hessian_match_finite_differences(case, capped):
         )
         assert (up - down) / (2 * h) == pytest.approx(gradient @ direction, rel=1e-4)
         expected = hessian @ direction
+        if case == "literal":  # Appendix C's Hessian ignores the limits, so it is an upper bound
+            assert 0 < direction @ (up_gradient - down_gradient) / (2 * h) < direction @ expected
+            continue
         error = (up_gradient - down_gradient) / (2 * h) - expected
         assert np.linalg.norm(error) < 1e-3 * np.linalg.norm(expected)
 

@@ -123,7 +123,7 @@ def test_the_cost_of_sending_every_channel(kind, keys, count):
 
 
 @pytest.mark.parametrize(
-    ("keys", "outdated"), [({}, False), ({"starts": 2}, True), ({"starts": 1}, False)]
+    ("keys", "outdated"), [({}, False), ({"starts": 2}, True), ({"step_rule": "paper"}, True)]
 )
 def test_rows_of_format_1_that_would_now_differ_are_outdated(tmp_path, keys, outdated):
     stored = Path(__file__).parents[1] / "released/format_1/multicast/manifest.json"

@@ -60,7 +60,7 @@ def test_the_bundled_multicast_figures_show_paired_ratios(nova):
     assert area == pytest.approx(1, abs=0.01)
 
 
-def test_convergence_figures_show_true_objectives_against_all_iterations(nova):
+def test_convergence_figures_show_true_objectives_against_all_iterations(nova, drawn):
     nova("run", "multicast_convergence", "--out", "m", "--set", "realizations=1")
     assert Path("m/figures/fig4_multicast_network.png").exists()
     for trial in rows("m/trials.csv"):
@@ -73,17 +73,14 @@ def test_convergence_figures_show_true_objectives_against_all_iterations(nova):
         assert float(last["objective"]) == pytest.approx(float(trial["min_sinr"]))
         assert int(sent["scalars_sent"] or 0) == int(trial["scalars_sent"])
 
-
-def test_the_signalling_figure_marks_the_cost_of_centralising_if_the_folder_has_it(nova, drawn):
     def marks():
         lines = drawn["multicast_signalling"].axes[0].lines
         return [list(line.get_xdata()) for line in lines if "Every channel" in line.get_label()]
 
-    nova("run", "multicast_convergence", "--out", "m", "--set", "realizations=1")
     assert marks() == [[288, 288]]
     assert rows("m/figures/multicast_signalling.csv")[-1]["scalars_sent"] == "288"
     manifest = json.loads(Path("m/manifest.json").read_text(encoding="utf-8"))
-    del manifest["points"][0]["channel_scalars"]
+    del manifest["points"][0]["channel_scalars"]  # as in an older folder
     Path("m/manifest.json").write_text(json.dumps(manifest), encoding="utf-8")
     nova("plot", "m")
     assert marks() == []

@@ -14,8 +14,10 @@ import numpy as np
 
 from nova_cli.arrays import Array, adjoint, traces
 from nova_cli.backhaul.coordinator import Remote
+from nova_cli.backhaul.station import LocalView
 from nova_cli.ibc.distributed.blocks import SlackBlock
 from nova_cli.ibc.distributed.coordinator import Coordinator
+from nova_cli.ibc.distributed.options import IbcOptions
 from nova_cli.ibc.distributed.rows import Rows
 from nova_cli.ibc.distributed.station import Station
 from nova_cli.kernels.packing import pack, unpack
@@ -42,14 +44,17 @@ class WhitenedStation(Station):
 class AdaptiveCoordinator(Coordinator):
     """φ(λ, Δ) on the simplex, for any safeguarded method of `optim.dual`."""
 
-    station_type = WhitenedStation
     normal: Array
 
     def __init__(
-        self, stations: Remote[Station], rows: Rows, rx: int, max_evaluations: int, by: Minimiser
+        self, stations: Remote[Station], rows: Rows, rx: int, options: IbcOptions, by: Minimiser
     ) -> None:
-        super().__init__(stations, rows, rx, max_evaluations)
+        super().__init__(stations, rows, rx, options.max_evaluations)
         self.minimise = by
+
+    @staticmethod
+    def station(view: LocalView, costs: Array, options: IbcOptions) -> Station:
+        return WhitenedStation(view, costs)
 
     def solve(self) -> bool:
         self.normal, weights = self.standing.profile, self.z[: self.signed]

@@ -8,6 +8,8 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.backhaul.coordinator import DualCoordinator, Remote
 from nova_cli.backhaul.links import from_upper_triangle
+from nova_cli.backhaul.station import LocalView
+from nova_cli.ibc.distributed.options import IbcOptions
 from nova_cli.ibc.distributed.rows import Rows
 from nova_cli.ibc.distributed.station import Station
 from nova_cli.kernels.packing import unpack
@@ -38,8 +40,6 @@ class Response(NamedTuple):
 class Coordinator(DualCoordinator[Station]):
     """Holds the multipliers z. A subclass is an algorithm for the dual problem, eq. (18)."""
 
-    station_type: type[Station]  # whose messages it understands
-
     def __init__(
         self, stations: Remote[Station], rows: Rows, rx: int, max_evaluations: int
     ) -> None:
@@ -47,6 +47,11 @@ class Coordinator(DualCoordinator[Station]):
         self.rows, self.rx = rows, rx
         self.signed = self.users + len(rows.costs)
         self.z = np.zeros(self.signed + self.users * rx**2)
+
+    @staticmethod
+    @abstractmethod
+    def station(view: LocalView, costs: Array, options: IbcOptions) -> Station:
+        """A station of the kind whose messages it understands."""
 
     def take_stock(self) -> None:
         """One round: learn from the stations' reports how their current point stands."""

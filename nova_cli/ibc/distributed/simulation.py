@@ -10,14 +10,16 @@ from nova_cli.backhaul.coordinator import Remote
 from nova_cli.backhaul.station import LocalView
 from nova_cli.ibc.distributed import literal
 from nova_cli.ibc.distributed.adaptive import AdaptiveCoordinator
+from nova_cli.ibc.distributed.options import IbcOptions
 from nova_cli.ibc.distributed.rows import ROWS
 from nova_cli.ibc.distributed.station import Station
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.methods.distributed import DistributedMethod, DistributedOptions, Simulation
+from nova_cli.methods.distributed import DistributedMethod, Simulation
 from nova_cli.model.limits import Constraint
+from nova_cli.optim.diminishing import Update
 from nova_cli.optim.dual import Minimiser
 from nova_cli.optim.loop import run_nova
-from nova_cli.optim.result import Outcome, Status
+from nova_cli.optim.result import Outcome
 
 Algorithm = TypeVar("Algorithm", AdaptiveCoordinator, literal.LiteralCoordinator)
 
@@ -26,18 +28,16 @@ class IbcSimulation(Simulation[IbcProblem], Generic[Algorithm]):
     """One algorithm's coordinator, which updates the multipliers `by` a rule, and its stations."""
 
     def __init__(
-        self, problem: IbcProblem, options: DistributedOptions, algorithm: type[Algorithm], by: Any
+        self, problem: IbcProblem, options: IbcOptions, algorithm: type[Algorithm], by: Any
     ) -> None:
         super().__init__(problem, options)
         rows = problem.objective.entry_in(ROWS)(problem.epigraph, problem.targets, options)
         views = (LocalView.of(problem, k) for k in range(len(problem.power)))
         self.stations: list[Station] = [
-            algorithm.station_type(v, rows.costs[:, v.users]) for v in views
+            algorithm.station(v, rows.costs[:, v.users], options) for v in views
         ]
         remote = Remote(self.stations, problem.serving_bs, self.backhaul)
-        self.coordinator: Algorithm = algorithm(
-            remote, rows, problem.H.shape[2], options.max_evaluations, by
-        )
+        self.coordinator: Algorithm = algorithm(remote, rows, problem.H.shape[2], options, by)
 
     def visit(self, point: Array) -> float:
         for station in self.stations:
@@ -54,10 +54,10 @@ class IbcSimulation(Simulation[IbcProblem], Generic[Algorithm]):
         return self.problem.within_limits(Q)  # each station scales its own, against rounding
 
 
-class DistributedNova(DistributedMethod[IbcProblem, DistributedOptions]):
+class DistributedNova(DistributedMethod[IbcProblem, IbcOptions]):
     """Algorithm 1 on P'_s, with each subproblem solved through its dual."""
 
-    options = DistributedOptions
+    options = IbcOptions
     objectives = tuple(ROWS)
     constraints = Constraint.NULLS | Constraint.STATION_CAPS
 
@@ -69,27 +69,19 @@ class DistributedNova(DistributedMethod[IbcProblem, DistributedOptions]):
         """A fresh dual method for one start."""
 
     @abstractmethod
-    def literal_rule(self) -> literal.Update:
+    def literal_rule(self) -> Update:
         """The paper's update."""
 
-    def solve(self, problem: IbcProblem, start: Array, options: DistributedOptions) -> Outcome:
+    def solve(self, problem: IbcProblem, start: Array, options: IbcOptions) -> Outcome:
         if options.step_rule == "paper":
             return self._solve_literally(problem, start, options)
         simulation = IbcSimulation(problem, options, AdaptiveCoordinator, self.adaptive_rule())
         return run_nova(simulation, start, options)
 
-    def _solve_literally(
-        self, problem: IbcProblem, start: Array, options: DistributedOptions
-    ) -> Outcome:
+    def _solve_literally(self, problem: IbcProblem, start: Array, options: IbcOptions) -> Outcome:
         simulation = IbcSimulation(
             problem, options, literal.LiteralCoordinator, self.literal_rule()
         )
         simulation.monotone = False  # nothing checks that a subproblem was solved
-        outcome = run_nova(simulation, start, options, literal.STEP_DECAY)
-        residual = simulation.coordinator.residual
-        if outcome.status is Status.CONVERGED and not residual < literal.INNER_TOLERANCE:
-            outcome.status = Status.STALLED
-            outcome.message = (
-                f"the objective stopped changing with a dual residual of {residual:.1e}"
-            )
-        return outcome
+        outcome = run_nova(simulation, start, options, options.constant("step_decay"))
+        return simulation.coordinator.judged(outcome, options.paper_defaults()["inner_tolerance"])

@@ -85,9 +85,13 @@ class Station(ABC):
         summed = np.concatenate([[value + slack_value, self.covariances.proximal], gradient])
         return Message(summed, listed.ravel())
 
+    def _covariance_factor(self) -> Array:
+        """The Hessian factor through Q, [any, len(z)]."""
+        return self.covariances.hessian_factor()
+
     def _hessian_factor(self) -> Array:
         """K with KᵀK this station's part of the generalised Hessian of φ."""
-        through_Q, own = self.covariances.hessian_factor(), self.slacks.hessian_factor()
+        through_Q, own = self._covariance_factor(), self.slacks.hessian_factor()
         through_Y = np.zeros((*own.shape[:2], through_Q.shape[1]))
         for spread, places, factor in zip(through_Y, self.own_multipliers, own, strict=True):
             spread[:, places] = factor

@@ -1,8 +1,9 @@
 """`nova_first_order`: each subproblem is solved by gradient steps on its dual, eq. (17)."""
 
-from nova_cli.ibc.distributed.literal import Update, gradient_update
+from nova_cli.ibc.distributed.literal import gradient_update
 from nova_cli.ibc.distributed.simulation import DistributedNova
 from nova_cli.methods.distributed import FIRST_ORDER_LOOK
+from nova_cli.optim.diminishing import Update
 from nova_cli.optim.dual import Minimiser, scaled_gradient
 
 

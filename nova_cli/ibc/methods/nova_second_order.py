@@ -1,8 +1,9 @@
 """`nova_second_order`: each subproblem is solved by Newton steps on its dual, eq. (19)."""
 
-from nova_cli.ibc.distributed.literal import Update, newton_update
+from nova_cli.ibc.distributed.literal import newton_update
 from nova_cli.ibc.distributed.simulation import DistributedNova
 from nova_cli.methods.distributed import SECOND_ORDER_LOOK
+from nova_cli.optim.diminishing import Update
 from nova_cli.optim.dual import Minimiser, Newton
 
 

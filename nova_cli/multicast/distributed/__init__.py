@@ -9,4 +9,6 @@ The subproblem is NOVA1's, eq. (29), in the relative changes x and b of `subprob
 and the limits on w. The Lagrangian's maximum φ(λ, η), the negative of eq. (30), is the sum of the
 coordinator's term in x and the stations' terms in b and w. Eq. (31) gives their maximisers.
 The bounds 0 ≤ β ≤ β_max are left out, with their clipping in eq. (31): no solution reaches them.
+
+That is our default. `literal` has the dual as printed.
 """

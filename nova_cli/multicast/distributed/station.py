@@ -55,6 +55,15 @@ class Station(LocalMaximiser):
         loads = np.einsum("ga,cab,gb->c", self.W.conj(), self.caps, self.W).real
         return np.vdot(self.linear, self.W).real + self.xi, loads
 
+    def _respond_with_bounds(self, eta: Array) -> tuple[float, Array]:
+        """The maximum of its term in b, and that b, for its own users' η."""
+        self.b = (eta - self.multipliers) / (self.tau + self.multipliers)
+        return (self.tau + self.multipliers) @ self.b**2 / 2, self.b
+
+    def _bound_derivatives(self) -> tuple[Array, Array]:
+        """In each b: the slope of the product's bound, and the curvature of the Lagrangian."""
+        return 1 + self.b, self.tau + self.multipliers
+
     def respond(self, z: Array) -> Message:
         """Maximise its part of the Lagrangian at z = (λ, η).
 
@@ -63,7 +72,7 @@ class Station(LocalMaximiser):
         """
         own, tau = self.view.users, self.tau
         self.multipliers, eta = z[own], z[self.users :]
-        self.b = (eta[own] - self.multipliers) / (tau + self.multipliers)
+        bounds_value, bounds = self._respond_with_bounds(eta[own])
         proximal = tau * np.eye(self.anchor.shape[1])
         self.quadratic = np.tensordot(self.leakage * eta, self.links, 1) + proximal
         self.linear = tau * self.anchor + (self.member[:, own] * self.multipliers) @ self.slopes
@@ -72,11 +81,11 @@ class Station(LocalMaximiser):
             - tau * np.vdot(self.anchor, self.anchor).real
             - self.multipliers @ self.offsets
         )
-        value += (tau + self.multipliers) @ self.b**2 / 2
+        value += bounds_value
         self.products, powers = self._products(self.W)
         signals = 2 * np.vecdot(self.slopes, self.W[self.view.stream]).real - self.offsets
         interference = (self.leakage * powers).sum(axis=0)
-        return Message(np.append(value, interference), np.column_stack([signals, self.b]).ravel())
+        return Message(np.append(value, interference), np.column_stack([signals, bounds]).ravel())
 
     def _whitened(self, half_gradients: Array) -> Array:
         """Real Hessian factors of constraints whose gradients in w* are [group, count, tx]."""
@@ -90,13 +99,14 @@ class Station(LocalMaximiser):
 
     def _hessian_factor(self) -> Array:
         """K with KᵀK this station's part of the generalised dual Hessian."""
-        own, rows = self.view.users, np.arange(len(self.b))
+        own, rows = self.view.users, np.arange(len(self.multipliers))
         signals = np.zeros(self.products.shape, complex)
         signals[self.view.stream, own] = -self.slopes
         gradients = np.concatenate([signals, self.leakage[:, :, None] * self.products], axis=1)
         bounds = np.zeros((len(own), 2 * self.users))
-        bounds[rows, own], bounds[rows, self.users + own] = 1 + self.b, -1
-        bounds /= np.sqrt(self.tau + self.multipliers)[:, None]
+        slopes, curvatures = self._bound_derivatives()
+        bounds[rows, own], bounds[rows, self.users + own] = slopes, -1
+        bounds /= np.sqrt(curvatures)[:, None]
         return np.concatenate([self.constrained(self._whitened(gradients)), bounds])
 
     def report_scaling(self) -> Message:

@@ -3,7 +3,9 @@
 from functools import partial
 
 from nova_cli.methods.distributed import FIRST_ORDER_LOOK
-from nova_cli.multicast.distributed.simulation import DistributedNova, Move, MulticastOptions
+from nova_cli.multicast.distributed.literal import heavy_ball_update
+from nova_cli.multicast.distributed.simulation import DistributedNova, MulticastOptions
+from nova_cli.optim.diminishing import Update
 from nova_cli.optim.dual import Minimiser, heavy_ball
 from nova_cli.optim.options import StepDecay
 
@@ -26,5 +28,5 @@ class FirstOrder(DistributedNova[FirstOrderOptions]):
     def adaptive_rule(self, options: FirstOrderOptions) -> Minimiser:
         return partial(heavy_ball, momentum=options.momentum)
 
-    def literal_rule(self, options: FirstOrderOptions) -> Move:
-        return lambda dual, gradient, last, step: options.momentum * last - step * gradient
+    def literal_rule(self, options: FirstOrderOptions) -> Update:
+        return partial(heavy_ball_update, momentum=options.momentum)

@@ -1,9 +1,9 @@
 """`nova_second_order`: each subproblem is solved by Newton steps on its dual, eq. (30)."""
 
-import numpy as np
-
 from nova_cli.methods.distributed import SECOND_ORDER_LOOK
-from nova_cli.multicast.distributed.simulation import DistributedNova, Move, MulticastOptions
+from nova_cli.multicast.distributed.literal import newton_update
+from nova_cli.multicast.distributed.simulation import DistributedNova, MulticastOptions
+from nova_cli.optim.diminishing import Update
 from nova_cli.optim.dual import Minimiser, Newton
 
 
@@ -18,7 +18,5 @@ class SecondOrder(DistributedNova[MulticastOptions]):
     def adaptive_rule(self, options: MulticastOptions) -> Minimiser:
         return Newton()
 
-    def literal_rule(self, options: MulticastOptions) -> Move:
-        return lambda dual, gradient, _, step: (
-            -step * np.linalg.lstsq(dual.hessian()[0], gradient)[0]
-        )
+    def literal_rule(self, options: MulticastOptions) -> Update:
+        return newton_update
