@@ -95,7 +95,9 @@ class Eq11:
             matrix += G @ herm(G) / (2 * TAU_Q)
             G = np.zeros((len(matrix), size), complex)
             G[j], G[n + j * size :][:size] = -Z.ravel().conj(), np.eye(size)
-            matrix += G @ np.linalg.solve(2 * TAU_Y * np.eye(size) + lam[j] * np.kron(Z, Z.T), herm(G))
+            matrix += G @ np.linalg.solve(
+                2 * TAU_Y * np.eye(size) + lam[j] * np.kron(Z, Z.T), herm(G)
+            )
         step = np.linalg.solve(matrix, np.append(*self.gradient(lam, Omega)))
         return step[:n].real, step[n:].reshape(Omega.shape)
 
