@@ -100,7 +100,7 @@ class Instances:
         tx, rx = self.sizes.tx_antennas[1:], self.sizes.rx_antennas
         if self.scenario.channel.csi != "long_term":
             return int(2 * rx.sum() * tx.sum())
-        rank = np.linalg.matrix_rank(self._channels(0)[:, 1:])
+        rank = np.linalg.matrix_rank(self.source.channels(0).H[:, 1:])
         return int((rank * (2 * tx - rank)).sum())
 
     @property
