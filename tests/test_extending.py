@@ -73,7 +73,7 @@ def test_a_solver_that_has_not_opted_in_refuses(extended, nova, scenario, proble
 
 def test_the_catalogue_follows_from_what_solvers_need(extended, nova):
     assert re.search(r"\nnova +all but harmonic_mean +all\n", nova("methods", "nova"))
-    assert re.search(r"\nwmmse +max_min, sum_rate +none\n", nova("methods", "wmmse"))
+    assert re.search(r"\nsjbr +max_min, sum_rate +none\n", nova("methods", "sjbr"))
 
 
 @pytest.mark.parametrize("backend", ["native", "cvxpy"])
