@@ -85,3 +85,10 @@ def test_shared_budgets_pay_for_any_indefiniteness():
 def test_users_with_several_antennas_are_refused_with_the_cure(nova, scenario):
     path = scenario(network={"rx_antennas": 2}, methods=["optimum"])
     assert "network.rx_antennas: 1" in nova("run", path, status=2)
+
+
+@pytest.mark.parametrize("snr_db", [90, 100])
+def test_it_meets_zero_forcing_at_an_extreme_snr(snr_db):
+    problem = instance(network=MISO, snr_db=snr_db)
+    forced = solved(problem, "zf", nulling="all", power="optimal").columns["objective"]
+    assert converged(problem) == pytest.approx(forced, rel=1e-3)

@@ -2,11 +2,25 @@
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint
+from nova_cli.arrays import Array, adjoint, gram, traces
 from nova_cli.kernels.packing import pack, unpack
 from nova_cli.model.limits import station_sums
 from nova_cli.model.problem import Problem
 from nova_cli.optim.semidefinite import Expansion, Optimum, Programme, maximise
+
+_FLOOR = 1e-14  # of a matrix's trace: an eigenvalue that rounding cannot make negative
+
+
+def _start(X: Array, harm: Array, shares: int) -> Array:
+    """Positive definite, between X and the inverse of `harm` over so many `shares`."""
+    start = 0.5 * X + 0.4 * np.linalg.inv(harm) / shares
+    try:
+        np.linalg.cholesky(start)
+    except np.linalg.LinAlgError:  # above about 80 dB, `inv` loses the least eigenvalues
+        values, vectors = np.linalg.eigh(harm)
+        start = 0.5 * X + 0.4 * gram(vectors / np.sqrt(np.abs(values))[:, None]) / shares
+        start += _FLOOR * traces(start)[:, None, None] * np.eye(X.shape[1])
+    return start
 
 
 class Margins:
@@ -78,7 +92,7 @@ class Margins:
         # The start spreads power where it costs and disturbs least.
         harm = unpack(self.priced(~self.own / noise[:, None])) / len(noise)
         harm += limits.solver_caps.sum(axis=0)[self.bs] + priced_power
-        start = 0.5 * X + 0.4 * np.linalg.inv(harm) / (X.shape[1] * np.bincount(self.bs).max())
+        start = _start(X, harm, X.shape[1] * np.bincount(self.bs).max())
         spread = np.concatenate([0.5 + 0.5 * signal / (targets * noise), np.full(count, 0.1)])
         optimum = maximise(programme, start, spread)
         return optimum, optimum.multipliers / np.concatenate([targets * noise, np.ones(count)])
