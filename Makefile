@@ -29,7 +29,7 @@ bench: $(INSTALLED)
 	$(BIN)/nova bench
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -43,4 +43,6 @@ $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "NOVA needs Python 3.11 or later: make PYTHON=python3.12 ...")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	@# pip skips this for an editable install, and every worker would repeat it where Python may not cache.
+	$(BIN)/python -m compileall -q nova_cli
 	@touch $@

@@ -24,17 +24,9 @@ def test_the_wheel_works_alone_and_writes_nothing_into_itself(tmp_path):
         return done.stdout
 
     assert str(site) in python("-c", "import nova_cli; print(nova_cli.__file__)")
-    python(
-        "-m",
-        "nova_cli",
-        "run",
-        "ibc_snr",
-        "--quick",
-        "--set",
-        "snr_db=0",
-        "--set",
-        "realizations=1",
-    )
+    # Kernels are cached by their path, so each further method would be compiled again here.
+    small = ["snr_db=0", "realizations=1", "methods=[mrt]", "figures=[]", "stationarity=false"]
+    python("-m", "nova_cli", "run", "ibc_snr", "--quick", *(f"--set={change}" for change in small))
     assert "too few samples" in python("-m", "nova_cli", "check", "results")
     assert set(site.rglob("*")) == before
 
