@@ -19,6 +19,7 @@ from nova_cli.trial.scoring import run_scored
 
 SEED = 2016  # no setting was tuned on these channels
 PAPER_STOP = 1e-3
+PAPER_IBC = {"cells": 4, "users_per_cell": 3, "tx_antennas": 4, "rx_antennas": 4}
 
 
 class Row(NamedTuple):
@@ -47,9 +48,7 @@ def instances(
 
 def paper_ibc(count: int, snr_db: float) -> list[Problem]:
     """Instances of the paper's IBC network."""
-    return instances(
-        "ibc", count, snr_db, True, cells=4, users_per_cell=3, tx_antennas=4, rx_antennas=4
-    )
+    return instances("ibc", count, snr_db, True, **PAPER_IBC)
 
 
 def paper_multicast(count: int, users: int) -> list[Problem]:

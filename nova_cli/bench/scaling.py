@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nova_cli.bench.measuring import SEED, Row, instances, race
+from nova_cli.bench.measuring import PAPER_IBC, SEED, Row, instances, race
 from nova_cli.experiment.runner import Settings, run_study
 from nova_cli.families import FAMILIES
 from nova_cli.scenario.study import load_study
@@ -20,7 +20,6 @@ from nova_cli.trial.warm_up import warm_up
 
 WORKERS, START_UP = "Workers", "Start-up"
 _COMPILE_ALL = "from nova_cli.trial.warm_up import warm_up_family; warm_up_family({kind!r})"
-_PAPER_IBC = {"cells": 4, "users_per_cell": 3, "tx_antennas": 4, "rx_antennas": 4}
 _PAPER_MULTICAST = {"cells": 1, "groups_per_cell": 2, "users_per_group": 30, "tx_antennas": 8}
 _ONE_MINUTE, _FIVE_MINUTES = (60, 1024), (300, 4096)  # seconds and megabytes
 
@@ -98,7 +97,7 @@ def growth(largest: int) -> list[Row]:
     """One NOVA iteration, with one of the paper's sizes multiplied by up to `largest`."""
     rows = []
     for method, kind, snr_db, macro, base, keys in (
-        ("nova", "ibc", 15, True, _PAPER_IBC, ("cells", "users_per_cell", "tx_antennas")),
+        ("nova", "ibc", 15, True, PAPER_IBC, ("cells", "users_per_cell", "tx_antennas")),
         (
             "nova1",
             "multicast",

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import matplotlib
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from nova_cli.bench import quality, scaling, solvers
+from nova_cli.bench import commands, quality, scaling, solvers
 from nova_cli.bench.measuring import Row
 from nova_cli.families import FAMILIES
 from nova_cli.kernels.jit import compiling_alone
@@ -24,6 +24,7 @@ from nova_cli.trial.warm_up import warm_up_family
 
 # By name: the benchmark, and its size in a full and in a quick run.
 PARTS: dict[str, tuple[Callable[[int], list[Row]], int, int]] = {
+    "commands": (commands.commands, 100, 1),
     "subproblem": (solvers.subproblem, 3, 1),
     "start": (solvers.one_start, 6, 1),
     "ibc": (solvers.ibc, 30, 3),
@@ -43,10 +44,16 @@ class Target(NamedTuple):
     ours: str
     baseline: str
     speed: float
-    quality: float
+    quality: float | None = None
 
 
 TARGETS = (
+    Target(commands.NOVA, "nova", "clarabel", 75),
+    Target(commands.FAST, "nova_fast", "slsqp_numpy", 4, 1.005),
+    Target(commands.SUM_RATE, "nova_fast", "wmmse", 5, 1.02),
+    Target(commands.NOVA1, "nova1", "cvxpy", 150),
+    Target(commands.TINY, "nova run", "imports", 1 / 3),
+    Target(commands.MANY, "nova run", "seconds", 1 / 2),
     Target(solvers.SUBPROBLEM, "native", "clarabel", 60, 0.99999),
     Target(solvers.ONE_START, "native", "cvxpy", 100, 0.995),
     Target(solvers.IBC, "nova_fast", "slsqp_numpy", 3, 0.995),
@@ -77,9 +84,11 @@ def target_table(rows: Sequence[Row]) -> TextTable:
         if (work, name) in found:
             ours, theirs = found[work, name], found[work, baseline]
             faster, better = theirs.seconds / ours.seconds, ours.quality / theirs.quality
-            measured = f"{faster:.3g}× the speed and {better:.5g}× the quality of {baseline}"
-            met = faster >= speed and better >= least
-            cells.append([work, measured, f"{speed:g}×, {least:g}×", "met" if met else "missed"])
+            measured, wanted, met = f"{faster:.3g}× the speed", f"{speed:.3g}×", faster >= speed
+            if least is not None:
+                measured += f" and {better:.5g}× the quality"
+                wanted, met = f"{wanted}, {least:g}×", met and better >= least
+            cells.append([work, f"{measured} of {baseline}", wanted, "met" if met else "missed"])
     for row in rows:
         if row.work in scaling.LARGE:
             seconds, megabytes = scaling.LARGE[row.work].allowed

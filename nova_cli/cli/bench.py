@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 _PARTS = (
+    "commands",
     "subproblem",
     "start",
     "ibc",

@@ -2,10 +2,11 @@ from pathlib import Path
 
 import pytest
 
-from nova_cli.bench import solvers, suite
-from nova_cli.bench.measuring import Row
+from nova_cli.bench import commands, solvers, suite
+from nova_cli.bench.measuring import SEED, Row
 from nova_cli.cli.bench import _PARTS
-from tests.support import rows
+from tests import truth
+from tests.support import instance, rows
 
 
 def test_a_quick_bench_writes_its_table_and_figure(nova):
@@ -27,3 +28,11 @@ def test_a_target_needs_both_speed_and_quality(seconds, quality, verdict):
         Row(solvers.IBC, "slsqp_numpy", 4, 7, 1),
     ]
     assert suite.target_table(measured).rows[0][-1] == verdict
+
+
+def test_a_command_is_timed_whole_and_its_peer_is_slsqp():
+    timed = commands._run({"name": "slsqp.py:solve", "tolerance": 1e-6}, 1, figures=[])
+    problem = instance(seed=SEED)
+    best = truth.miso_max_min(problem.H, problem.power, problem.serving_bs)
+    assert timed.mean("objective") == pytest.approx(best, rel=1e-3)
+    assert timed.seconds > timed.mean("seconds") > 0
