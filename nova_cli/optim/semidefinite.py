@@ -24,6 +24,7 @@ from nova_cli.kernels.real import step_to_boundary
 
 _MAX_STEPS = 80
 _TOLERANCE = 1e-8  # of the relative KKT error: a hundredth of NOVA's default stop rule
+_BROKEN_ROW = 1e-3  # the weight of a violated row in that error, whatever its multiplier
 _STEP_FRACTION = 0.99  # of the way to the boundary
 _WARM_START = 0.98  # of the way to a similar programme's optimum
 
@@ -136,7 +137,11 @@ class _Residuals:
         dual = self.gradient + cones.to_unit(self.V, self.damping, Z)
         self.scale = max(programme.scale, abs(at.level))
         gap = cone_gap + np.abs(excess).sum()
-        self.error = max(gap, self.infeasibility, dual @ dual) / self.scale
+        # A row with a tiny multiplier costs nothing to break, yet the weakest row sets the level.
+        broken = (
+            -(self.margins * programme.profile).min() / max(programme.profile.max(), 1e-100) ** 2
+        )
+        self.error = max(gap, self.infeasibility, dual @ dual, _BROKEN_ROW * broken) / self.scale
 
     @property
     def final(self) -> bool:
