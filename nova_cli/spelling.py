@@ -1,9 +1,13 @@
 """Names and numbers as people type them, and the pydantic types that accept them."""
 
+import ast
 import difflib
+import inspect
 import re
+import textwrap
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
+from itertools import zip_longest
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import (
@@ -87,10 +91,41 @@ def one_of(known: Callable[[], Collection[str]]) -> Any:
     )
 
 
-class Section(BaseModel):
+def field_notes(model: type[BaseModel]) -> dict[str, str]:
+    """The docstrings of a model's fields, inherited ones included."""
+    notes = {}
+    for owner in reversed(model.__mro__):
+        if issubclass(owner, Documented):
+            (definition,) = ast.parse(textwrap.dedent(inspect.getsource(owner))).body
+            assert isinstance(definition, ast.ClassDef)
+            for pair in zip_longest(definition.body, definition.body[1:]):
+                match pair:
+                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(note))):
+                        notes[name] = inspect.cleandoc(note)
+                    case ast.AnnAssign(ast.Name(name)), _:
+                        notes.pop(name, None)
+    return notes
+
+
+class Documented(BaseModel):
+    """Its fields' docstrings describe them. pydantic would read those at every import."""
+
+    model_config = ConfigDict(defer_build=True)  # a run uses few of the models
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: Any) -> Any:
+        schema = handler(core)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for name, note in field_notes(cls).items():
+            if name in properties:
+                properties[name]["description"] = note
+        return schema
+
+
+class Section(Documented):
     """A mapping of a scenario. Keys and choices match in any case; unknown ones are refused."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from nova_cli.cli.results import draw, summarise
+from nova_cli.cli.startup import claim_process, importing
 from nova_cli.errors import InputError
 
 
@@ -69,13 +70,20 @@ def run(
     **how: Any,
 ) -> None:
     """Run scenario files, or bundled scenarios by name. The same command resumes a run."""
-    from nova_cli.experiment.runner import Settings, manifest_of, run_study
-    from nova_cli.report.checks import check_figures
-    from nova_cli.scenario.study import load_study, parse_setting
-    from nova_cli.store.opening import preview
-
     if how["debug"] and (how["scheduler"] or (how["jobs"] or 1) > 1):
         raise InputError("--debug runs in this process; leave out --jobs and --scheduler")
+    with importing(claimed := claim_process()):
+        from nova_cli.experiment.executors import usable_cores
+        from nova_cli.experiment.pool import Pool
+    has_workers = not (dry_run or how["debug"] or how["scheduler"])
+    pool = Pool(how["jobs"] or usable_cores(), fork=claimed and has_workers)
+    click.get_current_context().call_on_close(pool.close)
+    with importing(claimed):  # what no worker needs
+        from nova_cli.experiment.runner import Settings, manifest_of, run_study
+        from nova_cli.report.checks import check_figures
+        from nova_cli.scenario.study import load_study, parse_setting
+        from nova_cli.store.opening import preview
+
     studies = [load_study(name, quick, map(parse_setting, overrides)) for name in scenarios]
     if len({study.name for study in studies}) < len(studies):
         raise InputError("two scenarios have the same name, so they would share a run folder")
@@ -83,7 +91,7 @@ def run(
         check_figures(manifest_of(study, Settings()), None if dry_run else _warn)
     flags = ["--quick"] * quick + [word for given in overrides for word in ("--set", given)]
     failed = False
-    for name, study in zip(scenarios, studies, strict=True):
+    for position, (name, study) in enumerate(zip(scenarios, studies, strict=True)):
         settings = Settings(command=shlex.join(["nova", "run", name, *flags]), **how)
         part = "-shard-{}-of-{}".format(*settings.shard) if settings.shard else ""
         folder = (
@@ -111,7 +119,7 @@ def run(
             for remark in plan.remarks:
                 click.echo(remark)
             continue
-        stored = run_study(study, folder, settings)
+        stored = run_study(study, folder, settings, pool, later=studies[position + 1 :])
         summarise(stored)
         if not settings.shard:
             draw(stored)

@@ -1,15 +1,17 @@
 """Running tasks on an existing Dask cluster. Its workers need NOVA, but no user's file."""
 
 import logging
+import queue
 import threading
 import time
 from asyncio import CancelledError
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import islice
 from typing import Any
 
 from nova_cli.errors import InputError
-from nova_cli.experiment.executors import Results, as_finished
+from nova_cli.experiment.executors import Results
 from nova_cli.experiment.isolation import Worker
 from nova_cli.experiment.progress import Running
 from nova_cli.experiment.tasks import Task
@@ -24,7 +26,7 @@ def _run_isolated(task: Task) -> list[Scored]:
     """Run in a child of the Dask worker, so that time limits and crashes work as locally."""
     if not hasattr(_local, "worker"):
         _local.worker = Worker()
-    return _local.worker.run(task)
+    return next(_local.worker.run([task]))
 
 
 @contextmanager
@@ -49,6 +51,26 @@ def connect(address: str) -> Iterator[Any]:
         finally:
             with suppress(Exception):  # the scheduler may be gone
                 client.close()
+
+
+def _as_finished(
+    tasks: Iterator[Task], submit: Callable[[Task], Any], window: Callable[[], int]
+) -> Iterator[tuple[Task, Any]]:
+    """Each task with its future as it ends, keeping only `window()` tasks in flight."""
+    finished: queue.SimpleQueue[tuple[Task, Any]] = queue.SimpleQueue()
+    in_flight: dict[int, Any] = {}
+    while True:
+        for task in islice(tasks, max(window() - len(in_flight), 0)):
+            in_flight[id(task)] = future = submit(task)
+            future.add_done_callback(lambda done, task=task: finished.put((task, done)))
+        if not in_flight:
+            return
+        try:
+            task, future = finished.get(timeout=1)
+        except queue.Empty:  # waking lets Ctrl-C in on Windows, and a cluster's window grow
+            continue
+        del in_flight[id(task)]
+        yield task, future
 
 
 def run_on_cluster(
@@ -84,7 +106,7 @@ def run_on_cluster(
         return future.result()
 
     try:
-        for task, future in as_finished(tasks, submit, window):
+        for task, future in _as_finished(tasks, submit, window):
             scores = result(task, future)
             running.remove(task)
             yield task, scores

@@ -5,13 +5,15 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from nova_cli.experiment.processes import end_tree, own_group
-from nova_cli.experiment.tasks import Task
+from nova_cli.experiment.forking import Fork
+from nova_cli.experiment.processes import ONE_THREAD, end_tree, own_group
+from nova_cli.experiment.tasks import Task, WarmUp
 from nova_cli.experiment.worker import CLOCK, COMPILING, DRAFT, send
 from nova_cli.optim.result import Status
 from nova_cli.trial.scoring import Scored
@@ -19,25 +21,25 @@ from nova_cli.version import __version__
 
 _ATTEMPTS = 3
 _GRACE_SECONDS = 0.25  # so that word of a finished answer has time to arrive
-_THREAD_VARIABLES = (
-    "OPENBLAS_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "RAYON_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
+# The pipes move aside before the imports, which might print.
+_WORKER = (
+    "import os; pipes = os.dup(0), os.dup(1); os.dup2(2, 1); "
+    "from nova_cli.experiment.worker import main; main(*pipes)"
 )
+
+Process = subprocess.Popen[bytes] | Fork
 
 
 def _environment() -> dict[str, str]:
     """Ours, with one thread per library and our import path, which may have been changed."""
     path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-    return os.environ | dict.fromkeys(_THREAD_VARIABLES, "1") | {"PYTHONPATH": path}
+    return os.environ | ONE_THREAD | {"PYTHONPATH": path}
 
 
 class _Deadline:
     """Ends a process when a method's clock, as its worker reports it, passes the time limit."""
 
-    def __init__(self, process: subprocess.Popen[bytes], limit: float | None) -> None:
+    def __init__(self, process: Process, limit: float | None) -> None:
         self._process, self._limit, self.passed = process, limit, False
         self._timer: threading.Timer | None = None
 
@@ -56,21 +58,22 @@ class _Deadline:
 
 
 class Worker:
-    """A worker process, started when first needed and again whenever it dies."""
+    """A worker process: the given one, or one started when first needed and whenever it dies."""
 
-    def __init__(self, on_compiling: Callable[[], None] = lambda: None) -> None:
-        self._on_compiling = on_compiling
-        self._process: subprocess.Popen[bytes] | None = None
-        self._starting = threading.Lock()
+    def __init__(
+        self, on_compiling: Callable[[], None] = lambda: None, process: Process | None = None
+    ) -> None:
+        self._on_compiling, self._process = on_compiling, process
+        self._changing = threading.Lock()
         self._closed = False
 
-    def _running(self) -> subprocess.Popen[bytes]:
-        with self._starting:
+    def _running(self) -> Process:
+        with self._changing:
             if self._closed:
                 raise RuntimeError("the worker is closed")
             if self._process is None or self._process.returncode is not None:
                 self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "nova_cli.experiment.worker"],
+                    [sys.executable, "-P", "-c", _WORKER],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=_environment(),
@@ -78,58 +81,89 @@ class Worker:
                 )
             return self._process
 
+    def _end(self, process: Process) -> int:
+        """Returns its exit status."""
+        with self._changing:
+            if process.returncode is None:
+                end_tree(process.pid)
+            return process.wait()
+
+    def _discard(self, process: Process) -> int:
+        """`_end`, for the thread that uses the pipes."""
+        status = self._end(process)
+        for pipe in filter(None, (process.stdin, process.stdout)):
+            with suppress(OSError):
+                pipe.close()
+        return status
+
     def close(self) -> None:
         """End the process, even in the middle of a trial."""
-        with self._starting:
+        with self._changing:
             self._closed = True
-            if self._process and self._process.returncode is None:
-                end_tree(self._process.pid)
-                self._process.wait()
+        if self._process:
+            self._end(self._process)
 
-    def _attempt(self, task: Task, results: list[Scored]) -> int | None:
-        """Add the remaining trials' results. Returns the exit status if the worker dies."""
-        process, limit = self._running(), task.scenario.time_limit
+    def _replies(self, process: Process, request: Any) -> Iterator[tuple[str, Any]]:
+        """They end only if the process dies."""
         assert process.stdin and process.stdout
-        deadline, draft = _Deadline(process, limit), None
-        try:
-            send(process.stdin, replace(task, choices=task.choices[len(results) :]))
-            while len(results) < len(task.choices):
+        with suppress(EOFError, OSError, pickle.UnpicklingError):
+            send(process.stdin, request)
+            while True:
                 kind, value = pickle.load(process.stdout)
                 if kind == COMPILING:
                     self._on_compiling()
-                elif kind == CLOCK:
+                else:
+                    yield kind, value
+
+    def warm_up(self, job: WarmUp) -> bool:
+        """False if the job gave up waiting. A crash is for the method's trials to report."""
+        process = self._running()
+        for _, done in self._replies(process, job):
+            return bool(done)
+        self._discard(process)
+        return True
+
+    def _attempt(self, tasks: Sequence[Task]) -> Iterator[Scored | int]:
+        """The trials' results in turn. If the worker dies without one, its exit status is last."""
+        process = self._running()
+        replies = self._replies(process, tasks)
+        for limit in (task.scenario.time_limit for task in tasks for _ in task.choices):
+            deadline, draft = _Deadline(process, limit), None
+            for kind, value in replies:
+                if kind == CLOCK:
                     deadline.follow(value)
                 elif kind == DRAFT:
                     draft = value
                 else:
-                    results.append(value)
-                    draft, deadline.passed = None, False
-        except (EOFError, OSError, pickle.UnpicklingError):
-            deadline.follow(None)
-            end_tree(process.pid)
-            for pipe in (process.stdin, process.stdout):
-                with suppress(OSError):
-                    pipe.close()
-            status = process.wait()
-            if not (draft or deadline.passed):
-                return status
-            results.append(
-                draft or Scored(Status.FAILED, f"stopped at the time limit of {limit:g} s")
-            )
-        return None
+                    break
+            else:
+                deadline.follow(None)
+                status = self._discard(process)
+                if deadline.passed and not draft:
+                    draft = Scored(Status.FAILED, f"stopped at the time limit of {limit:g} s")
+                yield draft or status
+                return
+            if deadline.passed:  # just as the result came, so the next trial is not to blame
+                self._discard(process)
+                yield value
+                return
+            yield value
 
-    def run(self, task: Task) -> list[Scored]:
-        """One result per trial. A trial that keeps killing its worker is recorded as failed."""
-        if task.version != __version__:
-            raise RuntimeError(
-                f"this worker has NOVA {__version__}, but the client has {task.version}"
-            )
-        results: list[Scored] = []
-        deaths = 0
-        while len(results) < len(task.choices):
-            status = self._attempt(task, results)
-            if status is not None and (deaths := deaths + 1) == _ATTEMPTS:
-                message = f"its worker process died {deaths} times, last with exit status {status}"
-                results.append(Scored(Status.FAILED, message))
+    def run(self, batch: Sequence[Task]) -> Iterator[list[Scored]]:
+        """Each task's results as it ends. A trial that keeps killing its worker has failed."""
+        if (version := batch[0].version) != __version__:
+            raise RuntimeError(f"this worker has NOVA {__version__}, but the client has {version}")
+        pending, results, deaths = list(batch), list[Scored](), 0
+        while pending:
+            rest = replace(pending[0], choices=pending[0].choices[len(results) :])
+            for result in self._attempt([rest, *pending[1:]]):
+                if isinstance(result, int):
+                    if (deaths := deaths + 1) < _ATTEMPTS:
+                        break
+                    why = f"its worker process died {deaths} times, last with exit status {result}"
+                    result = Scored(Status.FAILED, why)
+                results.append(result)
                 deaths = 0
-        return results
+                if len(results) == len(pending[0].choices):
+                    yield results
+                    pending, results = pending[1:], []

@@ -7,6 +7,14 @@ import sys
 from contextlib import suppress
 from typing import Any, NoReturn
 
+ONE_THREAD = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "OMP_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "RAYON_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+}
+
 
 def own_group() -> dict[str, Any]:
     """Arguments of Popen for a process group of its own, which the terminal's Ctrl-C spares."""

@@ -1,5 +1,6 @@
 """The progress bar's sign of life: it keeps ticking, and names the oldest running trial."""
 
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -21,6 +22,11 @@ class Pace(NamedTuple):
 
 
 TERMINAL, LOG = Pace(0.5, 2, 1), Pace(0.5, 60, 60)
+
+
+def redraw_seconds() -> float:
+    """The least time between a bar's updates."""
+    return 0.2 if sys.stderr.isatty() else 10
 
 
 class Running:

@@ -1,7 +1,7 @@
 """Running a study into a run folder."""
 
-import functools
 import sys
+from collections.abc import Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +10,11 @@ from typing import Any
 from tqdm import tqdm
 
 from nova_cli.experiment.cluster import connect, run_on_cluster
+from nova_cli.experiment.compiling import announce, compile_ahead
 from nova_cli.experiment.executors import run_debugging, run_locally, usable_cores
 from nova_cli.experiment.network_table import network_rows
-from nova_cli.experiment.progress import LOG, TERMINAL, Running, ticking
+from nova_cli.experiment.pool import Pool
+from nova_cli.experiment.progress import LOG, TERMINAL, Running, redraw_seconds, ticking
 from nova_cli.experiment.tasks import Task, pending_tasks
 from nova_cli.optim.result import Status
 from nova_cli.scenario.study import Point, Study
@@ -23,8 +25,6 @@ from nova_cli.store.manifest import Key, Manifest, SweepPoint, machine, versions
 from nova_cli.store.opening import open_run_folder
 from nova_cli.store.reading import Run
 from nova_cli.trial.scoring import Scored
-
-_COMPILING = "Compiling the solvers for this machine. This takes up to a minute, and happens once."
 
 
 @dataclass(frozen=True)
@@ -84,13 +84,29 @@ def _store(folder: RunFolder, task: Task, key: Key, scored: Scored) -> None:
     folder.store(key, record)
 
 
-def run_study(study: Study, path: Path, settings: Settings) -> Run:
-    """Run the trials that the folder lacks, storing each as it ends. Returns all that it holds."""
+def run_study(
+    study: Study,
+    path: Path,
+    settings: Settings,
+    pool: Pool | None = None,
+    later: Sequence[Study] = (),
+) -> Run:
+    """Run the trials that the folder lacks, storing each as it ends. Returns all that it holds.
+
+    Studies may share a `pool`. What the `later` ones need is compiled along with this one's.
+    """
+    if pool is None:
+        with closing(Pool(settings.jobs or usable_cores())) as own:
+            return run_study(study, path, settings, own)
     manifest = manifest_of(study, settings)
     cluster = connect(settings.scheduler) if settings.scheduler else nullcontext()
 
     def notify(message: str) -> None:
         tqdm.write(message, file=sys.stderr)
+
+    def on_compiling() -> None:
+        if settings.progress:
+            announce()
 
     with (
         cluster as client,
@@ -102,17 +118,15 @@ def run_study(study: Study, path: Path, settings: Settings) -> Run:
         if done and settings.progress:
             notify(f"{path}: {total} trials: {plan.counts()}.")
 
-        @functools.cache
-        def announce() -> None:
-            if settings.progress:
-                notify(_COMPILING)
-
         tasks = pending_tasks(study, manifest.owned_trials(), folder.done)
         running, pace = Running(), TERMINAL if sys.stderr.isatty() else LOG
         if settings.debug:
-            results = run_debugging(tasks, announce)
+            results = run_debugging(tasks, on_compiling)
         elif client is None:
-            results = run_locally(tasks, settings.jobs or usable_cores(), announce, running)
+            if done < total:
+                at_once = min(pool.size, total - done)
+                compile_ahead([study, *later], pool, at_once, settings.progress)
+            results = run_locally(tasks, pool, running)
         else:
             results = run_on_cluster(tasks, client, notify, running)
         bar = tqdm(
@@ -121,13 +135,17 @@ def run_study(study: Study, path: Path, settings: Settings) -> Run:
             initial=done,
             unit="trial",
             smoothing=0.02,  # methods differ a hundredfold in time
-            mininterval=0.2 if sys.stderr.isatty() else 10,
+            mininterval=redraw_seconds(),
             disable=not settings.progress or settings.debug or done == total,
         )
         with closing(results), bar, ticking(bar, running, manifest, pace):
             for task, scores in results:
                 for key, scored in zip(task.keys, scores, strict=True):
                     _store(folder, task, key, scored)
+                if pool.compiled.is_set():  # a kernel that only some problems need
+                    pool.compiled.clear()
+                    on_compiling()
+                    bar.unpause()  # which drops the time since its last update from the estimate
                 bar.update(len(scores))
                 if settings.fail_fast and any(s.status is Status.FAILED for s in scores):
                     break

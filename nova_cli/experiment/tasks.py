@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 from nova_cli.errors import InputError
 from nova_cli.model.instance import Instance
@@ -12,6 +13,15 @@ from nova_cli.scenario.study import Study
 from nova_cli.spelling import KeyedError
 from nova_cli.store.manifest import Key
 from nova_cli.version import __version__
+
+
+class WarmUp(NamedTuple):
+    """A request to load or compile a method's kernels, or those of the stationarity measure."""
+
+    kind: str
+    method: str = ""
+    stationarity: bool = False
+    waits: bool = True  # for a kernel that another process is compiling, instead of giving up
 
 
 @dataclass(frozen=True)

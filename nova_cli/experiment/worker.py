@@ -1,6 +1,7 @@
-"""The worker process: reads tasks from standard input, and answers on standard output.
+"""The worker process: reads requests from one pipe, and answers on another.
 
-Each message is a kind and a value. A trial ends with a RESULT, and may first send:
+A request is a list of tasks, or a `WarmUp`. Each reply is a kind and a value. A trial or a warm-up
+ends with a RESULT, and may first send:
 
     COMPILING;    CLOCK, with the seconds so far or None for a stop;    DRAFT, a usable result.
 
@@ -14,10 +15,20 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from typing import IO, Any
+from typing import IO, Any, NoReturn
 
 from nova_cli.experiment.processes import end_own_tree
+from nova_cli.experiment.tasks import Task, WarmUp
+from nova_cli.kernels.cache import waiting
+from nova_cli.kernels.jit import watching_compilation
+from nova_cli.methods.clock import Clock
+from nova_cli.methods.context import Context
+from nova_cli.optim.result import Status
+from nova_cli.trial.failures import described
+from nova_cli.trial.scoring import Extras, Scored, run_scored
+from nova_cli.trial.warm_up import warm_up
 
 COMPILING, CLOCK, DRAFT, RESULT = "compiling", "clock", "draft", "result"
 
@@ -29,19 +40,11 @@ def send(pipe: IO[bytes], message: Any) -> None:
 
 
 def serve(
-    task: Any,
+    task: Task,
     reply: Callable[[str, Any], None],
     on_failure: Callable[[BaseException], None] = lambda _: None,
 ) -> None:
     """Run a task's trials. `on_failure` gets an exception before it becomes a failed trial."""
-    from nova_cli.kernels.jit import compiling_alone
-    from nova_cli.methods.clock import Clock
-    from nova_cli.methods.context import Context
-    from nova_cli.optim.result import Status
-    from nova_cli.trial.failures import described
-    from nova_cli.trial.scoring import Extras, Scored, run_scored
-    from nova_cli.trial.warm_up import warm_up
-
     shared: dict[str, Any] = {}
     extras = Extras(task.scenario.save_solutions, task.scenario.stationarity)
     for choice in task.choices:
@@ -59,8 +62,7 @@ def serve(
             reply(RESULT, Scored(Status.FAILED, refusal))
             continue
         try:
-            with compiling_alone(lambda: reply(COMPILING, None)):
-                warm_up(task.scenario.problem, choice.method.name)
+            warm_up(task.scenario.problem, choice.method.name, stationarity=False)
             scored = run_scored(choice.method, choice.options, task.instance, context, extras, keep)
         except (Exception, SystemExit) as error:
             if drafts:
@@ -72,15 +74,25 @@ def serve(
         reply(RESULT, scored)
 
 
+def _warmed_up(job: WarmUp) -> bool:
+    """False if it gave up waiting. Any other failure is for the method's trials to report."""
+    with suppress(Exception), waiting(job.waits):
+        try:
+            warm_up(job.kind, job.method, stationarity=job.stationarity)
+        except BlockingIOError:
+            return False
+    return True
+
+
 def _disconnect(*pipes: IO[bytes]) -> None:
     """Without closing them, which would wait for a lock that another thread held at the fork."""
     for pipe in pipes:
         os.dup2(os.open(os.devnull, os.O_RDWR), pipe.fileno())
 
 
-def main() -> None:
-    """Serve tasks until the parent goes."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+def main(reading: int, writing: int) -> NoReturn:
+    """Serve requests on these file descriptors until the parent goes."""
+    requests, replies = os.fdopen(reading, "rb"), os.fdopen(writing, "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # whatever a method prints must not land among the replies
     if hasattr(os, "register_at_fork"):  # a method's forks must not keep the pipes open
@@ -101,14 +113,11 @@ def main() -> None:
         except OSError:
             end_own_tree()
 
-    inbox.put(pickle.load(requests))  # this imports the package, which is for the main thread to do
     threading.Thread(target=listen, daemon=True).start()
-    while True:
-        serve(inbox.get(), reply)
-
-
-if __name__ == "__main__":
-    try:
-        main()
-    except (EOFError, pickle.UnpicklingError):
-        sys.exit(0)
+    with watching_compilation(partial(reply, COMPILING, None)):
+        while True:
+            if isinstance(request := inbox.get(), WarmUp):
+                reply(RESULT, _warmed_up(request))
+                continue
+            for task in request:
+                serve(task, reply)

@@ -19,10 +19,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.optimize import nnls
 
 from nova_cli.arrays import Array, adjoint, gram, traces
 from nova_cli.model.limits import Limits
+from nova_cli.optim.deferred import scipy_optimize
 from nova_cli.optim.line_search import Backtracking
 
 _MAX_STEPS = 200  # a cold start takes some tens, and a warm one up to three
@@ -62,7 +62,9 @@ def _newton_target(hessian: Array, gradient: Array, multipliers: Array) -> Array
     target[free] -= np.linalg.solve(hessian[np.ix_(free, free)], gradient[free])
     if (target < 0).any():  # other caps bind than before
         L = np.linalg.cholesky(hessian)
-        target = nnls(L.T, solve_triangular(L, right, lower=True), maxiter=30 * len(L))[0]
+        target = scipy_optimize().nnls(
+            L.T, solve_triangular(L, right, lower=True), maxiter=30 * len(L)
+        )[0]
     return target * units
 
 

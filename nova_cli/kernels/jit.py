@@ -5,8 +5,8 @@ import hashlib
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
@@ -18,7 +18,6 @@ from numba.core.registry import CPUDispatcher
 from platformdirs import user_cache_dir
 
 from nova_cli.kernels.cache import MendingCache
-from nova_cli.locks import exclusive
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,6 +39,7 @@ def kernel(function: Function, counts_references: bool = True) -> Function:
             compiled._cache = MendingCache(function)
         finally:
             numba.config.CACHE_DIR = users_folder
+        compiled.compile = functools.partial(compiled._cache.compile, compiled.compile)
     return cast(Function, compiled)
 
 
@@ -83,26 +83,22 @@ def _source_hash(module_name: str) -> str:
     return digest.hexdigest()[:16]
 
 
-@contextmanager
-def compiling_alone(announce: Callable[[], None]) -> Iterator[None]:
-    """If anything in the block must be compiled, announce it and make other processes wait.
+class _Watcher(event.Listener):
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback = callback
 
-    They then load the result instead of compiling it too, and no two write the cache at once.
-    """
-    with ExitStack() as held:
+    def on_start(self, compilation: Any) -> None:
+        if str(compilation.data["dispatcher"].py_func.__module__).startswith("nova_cli."):
+            self._callback()
 
-        @functools.cache
-        def begin() -> None:
-            announce()
-            if root := _cache_root():
-                held.enter_context(exclusive(root / "lock", wait=True))
+    on_end = on_start
 
-        class Listener(event.Listener):
-            def on_start(self, _: object) -> None:
-                begin()
 
-            def on_end(self, _: object) -> None:
-                pass
+def watching_compilation(callback: Callable[[], None]) -> AbstractContextManager[Any]:
+    """During the block, call back as each of our kernels is begun and finished."""
+    return event.install_listener("numba:compile", _Watcher(callback))
 
-        with event.install_listener("numba:compile", Listener()):
-            yield
+
+def compiling_alone(announce: Callable[[], None]) -> AbstractContextManager[Any]:
+    """Announce, once, if the block must compile a kernel. No other process then compiles it too."""
+    return watching_compilation(functools.cache(announce))

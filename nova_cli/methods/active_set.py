@@ -5,11 +5,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import chain
 from types import MappingProxyType
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
-from scipy.optimize import OptimizeResult, minimize
 
 from nova_cli.arrays import Array
 from nova_cli.methods.iterative import LocalMethod
@@ -22,9 +21,13 @@ from nova_cli.methods.smooth_programme import (
 )
 from nova_cli.model.limits import Constraint
 from nova_cli.model.problem import Problem
+from nova_cli.optim.deferred import scipy_optimize
 from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, Status, TracePoint
 from nova_cli.spelling import KeyedError
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
 
 _ITERATION_LIMIT_CODE = 9
 _PAPER_TOLERANCE = 1e-3
@@ -70,12 +73,12 @@ def _slsqp(
     limit: int,
     on_gradient: Callable[[Array], None] = lambda _: None,
     callback: Callable[[Array], None] | None = None,
-) -> OptimizeResult:
+) -> "OptimizeResult":
     def gradient(x: Array) -> Array:
         on_gradient(x)
         return programme.cost(x)[1] / unit
 
-    return minimize(
+    return scipy_optimize().minimize(
         lambda x: programme.cost(x)[0] / unit,
         x,
         jac=gradient,
@@ -87,7 +90,7 @@ def _slsqp(
     )
 
 
-def _failure(result: OptimizeResult) -> tuple[Status, str]:
+def _failure(result: "OptimizeResult") -> tuple[Status, str]:
     status = Status.ITERATION_LIMIT if result.status == _ITERATION_LIMIT_CODE else Status.STALLED
     return status, "SLSQP ended short of a target" if result.success else f"SLSQP: {result.message}"
 

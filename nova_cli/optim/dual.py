@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
-from scipy.optimize import nnls
 
 from nova_cli.arrays import Array
+from nova_cli.optim.deferred import scipy_optimize
 from nova_cli.optim.line_search import Backtracking
 from nova_cli.optim.loop import SubproblemError
 
@@ -156,7 +156,7 @@ def _bounded_step(matrix: Array, gradient: Array, lowest: Array, normal: Array |
         row = normal * unit[:n]
         rows, wanted = np.vstack([1e5 * row / np.linalg.norm(row), root]), np.append(0, wanted)
     floor = lowest / unit[:n]
-    step = nnls(rows, wanted - rows @ floor, maxiter=50 * n)[0] + floor
+    step = scipy_optimize().nnls(rows, wanted - rows @ floor, maxiter=50 * n)[0] + floor
     return unit * np.concatenate([step, -free[:, n] - free[:, :n] @ step])
 
 

@@ -12,6 +12,7 @@ from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import OBJECTIVES
 from nova_cli.optim.options import Robustness
 from nova_cli.report.tables import TextTable
+from nova_cli.spelling import field_notes
 
 
 def _listed(own: list[str], every: Collection[str]) -> str:
@@ -45,11 +46,12 @@ def capability_table(family: Family[Any], methods: Collection[Method[Any, Any]])
 
 def option_table(options: type[BaseModel]) -> TextTable:
     """Each option with its default and meaning."""
+    notes = field_notes(options)
     rows = [
         [
             key,
             "required" if field.is_required() else str(field.default).lower(),
-            field.description or "",
+            notes.get(key, ""),
         ]
         for key, field in options.model_fields.items()
     ]

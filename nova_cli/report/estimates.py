@@ -8,7 +8,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtr, ndtri
+import scipy  # which imports `special` on first use
 
 from nova_cli.arrays import Array
 from nova_cli.report.naming import axis_name, bounds_of, has_plugin, name_and_unit
@@ -44,7 +44,7 @@ class Plotted(NamedTuple):
         """The mean of truths, or of shares, with Wilson's interval. For shares that is too wide."""
         if not (n := len(hits)):
             return cls.mean_of(hits)
-        share, spread = float(hits.mean()), ndtri(0.975) ** 2 / n
+        share, spread = float(hits.mean()), scipy.special.ndtri(0.975) ** 2 / n
         centre = (share + spread / 2) / (1 + spread)
         half_width = np.sqrt(spread * (share * (1 - share) + spread / 4)) / (1 + spread)
         low, high = np.clip([centre - half_width, centre + half_width], [0, share], [share, 1])
@@ -59,7 +59,7 @@ class Plotted(NamedTuple):
         if not (n := len(table)):
             return cls.mean_of(np.empty(0))
         ordered, users = np.sort(table, axis=None), table.size // n
-        at_most = bdtr(np.arange(n + 1), n, percentile / 100)
+        at_most = scipy.special.bdtr(np.arange(n + 1), n, percentile / 100)
         first, last = np.searchsorted(at_most, [0.025, 0.975])
         low = ordered[(first - 1) * users] if first > 0 else np.nan
         high = ordered[(last + 1) * users - 1] if last < n else np.nan

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from nova_cli.families import FAMILIES
 from nova_cli.methods.context import RANDOM_START
@@ -11,7 +11,7 @@ from nova_cli.scenario.constraints import Decibels
 from nova_cli.scenario.design import Design
 from nova_cli.scenario.presentation import Figure, Table
 from nova_cli.scenario.values import OneOrMany
-from nova_cli.spelling import Count, Index, KeyedError, Positive, between, one_of
+from nova_cli.spelling import Count, Documented, Index, KeyedError, Positive, between, one_of
 
 MAX_REALIZATIONS = 1_000_000
 MAX_STARTS = 100_000
@@ -31,10 +31,10 @@ def check_start(name: str, kind: str) -> None:
         )
 
 
-class MethodEntry(BaseModel):
+class MethodEntry(Documented):
     """A method. The further keys are its options, and its `start`, `legend` and `style`."""
 
-    model_config = ConfigDict(extra="allow", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="allow", frozen=True)
 
     name: str
     """See `nova methods`; or a plug-in, as FILE.py:FUNCTION or an entry point."""

@@ -4,7 +4,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy  # which imports `special` on first use
 
 from nova_cli.arrays import Array
 from nova_cli.store import format as fmt
@@ -23,8 +23,10 @@ class Estimate(NamedTuple):
     def of(cls, values: Array) -> "Estimate":
         """From independent samples."""
         n = len(values)
-        half_width = stdtrit(n - 1, 0.975) * values.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan
-        return cls(float(values.mean()) if n else np.nan, float(half_width), n)
+        if n < 2:
+            return cls(float(values.mean()) if n else np.nan, np.nan, n)
+        half_width = scipy.special.stdtrit(n - 1, 0.975) * values.std(ddof=1) / np.sqrt(n)
+        return cls(float(values.mean()), float(half_width), n)
 
 
 def summary_rows(run: Run) -> list[dict[str, Any]]:

@@ -15,7 +15,7 @@ from nova_cli.model.objectives import OBJECTIVES, Objective
 from nova_cli.model.problem import Problem
 from nova_cli.optim.result import Outcome, Status
 from nova_cli.spelling import Section
-from nova_cli.trial.scoring import run_scored
+from nova_cli.trial.scoring import Extras, run_scored
 
 
 class _Idle(Method[Problem, Section]):
@@ -29,7 +29,7 @@ class _Idle(Method[Problem, Section]):
 
 
 @functools.cache
-def warm_up(kind: str, name: str) -> None:
+def warm_up(kind: str, name: str, stationarity: bool = True) -> None:
     """Run a method for a few iterations on a tiny problem, and score it."""
     method = FAMILIES[kind].methods.get(name, _Idle())
     users, antennas = np.arange(2), np.full(2, 2)
@@ -41,7 +41,8 @@ def warm_up(kind: str, name: str) -> None:
         weights=np.ones(2),
         targets=np.full(2, 1e-3 * objective.needs_targets),
     )
-    run_scored(method, method.brief_options(), Instance.exact(problem), Context(0, 0))
+    extras = Extras(stationarity=stationarity)
+    run_scored(method, method.brief_options(), Instance.exact(problem), Context(0, 0), extras)
 
 
 def warm_up_family(kind: str) -> None:

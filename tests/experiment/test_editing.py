@@ -88,6 +88,7 @@ def times():
 def desk(nova, monkeypatch):
     desk = Desk(nova)
     monkeypatch.setattr(runner, "run_locally", desk.run_tasks)
+    monkeypatch.setattr(runner, "compile_ahead", lambda *_: None)
     monkeypatch.setattr(sys.modules["nova_cli.cli.run"], "draw", lambda *_: None)
     assert len(desk.run()) == 8
     return desk

@@ -13,13 +13,13 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from nova_cli.arrays import Array
 from nova_cli.kernels.packing import unpack
 from nova_cli.methods.relaxation.bracket import TOLERANCE, Relaxation
 from nova_cli.methods.relaxation.certificates import most_power, surplus
 from nova_cli.methods.relaxation.margins import Margins
+from nova_cli.optim.deferred import scipy_optimize
 
 _MAX_STEPS = 60
 
@@ -69,7 +69,9 @@ class _Bounds:
         if slack(self.lower) <= 0:
             self.upper = self.lower
         else:
-            root = brentq(slack, self.lower, self.upper, xtol=1e-12 * self.lower, maxiter=500)
+            root = scipy_optimize().brentq(
+                slack, self.lower, self.upper, xtol=1e-12 * self.lower, maxiter=500
+            )
             self.upper = min(self.upper, root * (1 + 1e-11))
 
 

@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.optimize import minimize
 
 from nova_cli.arrays import Array, adjoint, gram, traces
+from nova_cli.optim.deferred import scipy_optimize
 
 _TOLERANCE = 1e-6  # the relative gap that is aimed at
 _MAX_ROUNDS, _ROUND_LENGTH = 10, 200
@@ -95,15 +95,19 @@ def weighted_capacity(H: Array, weights: Array) -> Capacity:
     for _round in range(_MAX_ROUNDS):
         if search.certain:
             break
-        x = minimize(
-            search.cost,
-            V.ravel().view(float),
-            args=(unit,),
-            jac=True,
-            method="L-BFGS-B",
-            callback=search.stop_if_certain,
-            options={"maxiter": _ROUND_LENGTH, "ftol": 0, "gtol": 0},
-        ).x
+        x = (
+            scipy_optimize()
+            .minimize(
+                search.cost,
+                V.ravel().view(float),
+                args=(unit,),
+                jac=True,
+                method="L-BFGS-B",
+                callback=search.stop_if_certain,
+                options={"maxiter": _ROUND_LENGTH, "ftol": 0, "gtol": 0},
+            )
+            .x
+        )
         # A direction without power has no gradient in V, so each gets a little back.
         S = gram(x.view(complex).reshape(V.shape) / np.linalg.norm(x))
         V = np.linalg.cholesky(
