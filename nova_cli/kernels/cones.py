@@ -1,166 +1,206 @@
-"""Nesterov-Todd scaling of a stack of Hermitian positive definite pairs (X, Z).
+"""Nesterov-Todd scaling of many Hermitian positive definite pairs (X, Z), the *blocks*.
 
-A pair is stored as G [block, n, n] and Λ [block, n] with X = G Λ Gᴴ and Z = G⁻ᴴ Λ G⁻¹. Steps are
-taken in the scaled space, where both are the well-conditioned diagonal Λ, so an eigenvalue of X
-may fall far below the rounding error of its largest one.
+A pair is stored as G [n, n] and Λ [n] with X = G Λ Gᴴ and Z = G⁻ᴴ Λ G⁻¹. Steps are taken in the
+scaled space, where both are the well-conditioned diagonal Λ, so an eigenvalue of X may fall far
+below the rounding error of its largest one.
 
 With the SVD G = U diag(r) Vᴴ, the barrier's Hessian plus a proximal term τ‖X‖² is diagonal in the
 basis U: it weighs entry (a, b) by 1/(r_a r_b)² + 2τ. "Unit coordinates" are the packed entries in
 that basis, scaled so that this Hessian is the identity.
+
+Unit coordinates are plain vectors [block · n²]. All else is held in `stacks`.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.kernels.congruences import congruence_entry, transform_functionals
 from nova_cli.kernels.dense import (
     add_congruence,
     add_spectral,
-    adjoint_of,
     assign,
+    assign_adjoint,
+    assign_identity,
     cholesky,
+    multiply,
     orthogonalise,
-    product,
+    solve_lower,
 )
-from nova_cli.kernels.jit import kernel
-from nova_cli.kernels.packing import unpack_into
+from nova_cli.kernels.jit import inner_kernel, lean_kernel
+from nova_cli.kernels.lanes import WIDTH, lane, real_lanes
+from nova_cli.kernels.lapack import product_into
+from nova_cli.kernels.packing import unpacked_entry
+from nova_cli.kernels.stacks import complex_stack, real_stack, stacked_rows, unstacked
+
+_SMALL_BLOCK = 8  # up to this n, one product with an n² × n² map beats two with n × n ones
 
 
-@kernel
-def primal_matrices(G: Array, spectrum: Array) -> Array:
-    """X = G Λ Gᴴ."""
-    X = np.zeros(G.shape, np.complex128)
-    for j in range(len(G)):
-        add_spectral(X[j], G[j], spectrum[j])
-    return X
+class Pairs(NamedTuple):
+    """The blocks."""
+
+    G: Array  # [group, n, n]
+    spectrum: Array  # Λ, [group, n]
+    blocks: int
 
 
-@kernel
-def unit_frames(G: Array, tau: float) -> tuple[Array, Array, Array]:
-    """Per block: U diag(r), V, and the damping 1/√(1 + 2τ (r_a r_b)²) of each entry."""
-    blocks, n, _ = G.shape
-    axes, V, damping = G.copy(), np.empty(G.shape, np.complex128), np.empty(G.shape)
-    for j in range(blocks):
-        r, rotation = orthogonalise(axes[j])
-        assign(V[j], rotation)
+class Frames(NamedTuple):
+    """What leads to unit coordinates."""
+
+    axes: Array  # (U diag(r))ᴴ
+    V: Array
+    damping: Array  # 1/√(1 + 2τ (r_a r_b)²), [group, n²]
+    blocks: int
+
+
+@inner_kernel
+def zeros_like(pairs: Pairs) -> Array:
+    """A zero matrix for each block."""
+    groups, n = pairs.spectrum.shape
+    return complex_stack(groups, n, n)
+
+
+@inner_kernel
+def primal_matrices(pairs: Pairs) -> Array:
+    """X = G Λ Gᴴ as a plain array [block, n, n]."""
+    X = zeros_like(pairs)
+    for g in range(len(X)):
+        add_spectral(X[g], pairs.G[g], pairs.spectrum[g])
+    return unstacked(X, pairs.blocks)
+
+
+@inner_kernel
+def scaled_duals(pairs: Pairs) -> Array:
+    """Z in the scaled space."""
+    Z = zeros_like(pairs)
+    for g in range(len(Z)):
+        for a in range(Z.shape[1]):
+            Z[g, a, a] = pairs.spectrum[g, a]
+    return Z
+
+
+@lean_kernel
+def duality_gap(pairs: Pairs) -> float:
+    """Σ tr(X Z)."""
+    total = 0.0
+    for j in range(pairs.blocks):
+        for a in range(pairs.spectrum.shape[1]):
+            total += lane(pairs.spectrum[j // WIDTH, a], j % WIDTH) ** 2
+    return total
+
+
+@inner_kernel
+def unit_frames(pairs: Pairs, tau: float) -> Frames:
+    """For a proximal weight τ."""
+    groups, n = pairs.spectrum.shape
+    axes, V, damping = zeros_like(pairs), zeros_like(pairs), real_stack(groups, n * n)
+    columns, r = complex_stack(1, n, n)[0], real_stack(1, n)[0]
+    for g in range(groups):
+        assign(columns, pairs.G[g])
+        assign_identity(V[g])
+        orthogonalise(columns, V[g], r)
+        assign_adjoint(axes[g], columns)
         for a in range(n):
             for b in range(n):
-                damping[j, a, b] = 1.0 / math.sqrt(1.0 + 2.0 * tau * (r[a] * r[b]) ** 2)
-    return axes, V, damping
+                area = r[a] * r[b]
+                damping[g, a * n + b] = 1.0 / math.sqrt(1.0 + 2.0 * tau * area * area)
+    return Frames(axes, V, damping, pairs.blocks)
 
 
-@kernel
-def transform_functionals(A: Array, packed: Array, out: Array) -> None:
-    """out[:, i] = pack(Aᴴ M_i A), where packed[:, i] = pack(M_i); both [n², count].
-
-    For the real square matrix M of packed entries this is Re N − (Im N)ᵀ with N = Aᴴ M A. The
-    functionals lie along the last axis so that the inner loops vectorise.
-    """
-    n, count = len(A), packed.shape[1]
-    real, imag = np.empty(count), np.empty(count)
-    out.fill(0.0)
-    for a in range(n):
-        for k in range(n):
-            real.fill(0.0)
-            imag.fill(0.0)
-            for m in range(n):
-                c, s, entry = A[m, a].real, A[m, a].imag, packed[m * n + k]
-                for i in range(count):
-                    real[i] += c * entry[i]
-                    imag[i] -= s * entry[i]
-            for b in range(n):
-                c, s = A[k, b].real, A[k, b].imag
-                direct, mirrored = out[a * n + b], out[b * n + a]
-                for i in range(count):
-                    direct[i] += c * real[i] - s * imag[i]
-                for i in range(count):
-                    mirrored[i] -= s * real[i] + c * imag[i]
+@inner_kernel
+def _unit_maps(frames: Frames) -> Array:
+    """Each block's map from packed dual matrices to unit coordinates, [block, n², n²]."""
+    groups, n, _ = frames.V.shape
+    maps, row = np.empty((WIDTH * groups, n * n, n * n)), np.empty((n * n, WIDTH))
+    entries = real_lanes(row)
+    for g in range(groups):
+        axes = frames.axes[g]
+        for unit in range(n * n):
+            weight, m, k = frames.damping[g, unit], unit // n, unit % n
+            for a in range(n):
+                for b in range(n):
+                    entries[a * n + b] = weight * congruence_entry(axes, m, k, a, b)
+            for entry in range(n * n):
+                for i in range(WIDTH):
+                    maps[WIDTH * g + i, unit, entry] = row[entry, i]
+    return maps
 
 
-@kernel
-def unit_functionals(
-    axes: Array, damping: Array, cell: Array, shared: Array, own: Array, owner: Array, last: Array
-) -> Array:
-    """Linear functionals of the blocks in unit coordinates, [block · n², count + 1].
-
-    Functional i acts on every block j through shared[cell[j], :, i], and on block owner[i] through
-    own[i] as well. The functional `last` [block, n²] is appended.
-    """
-    blocks, n, _ = axes.shape
-    count = shared.shape[2]
-    out = np.empty((blocks * n * n, count + 1))
-    packed = np.empty((n * n, count + 1))
+@inner_kernel
+def functionals_to_unit(frames: Frames, functionals: Array) -> Array:
+    """Packed dual matrices [block, n², count] in unit coordinates, [block · n², count]."""
+    (blocks, size, count), n = functionals.shape, frames.V.shape[1]
+    out = np.empty((blocks * size, count))
+    if n <= _SMALL_BLOCK:
+        maps = _unit_maps(frames)
+        for j in range(blocks):
+            product_into(out[j * size : (j + 1) * size], maps[j], functionals[j])
+        return out
+    axes, columns = unstacked(frames.axes, blocks), np.empty((n, n), np.complex128)
     for j in range(blocks):
-        for entry in range(n * n):
-            source, target = shared[cell[j], entry], packed[entry]
+        assign_adjoint(columns, axes[j])
+        transform_functionals(columns, functionals[j], out[j * size : (j + 1) * size])
+        for entry in range(size):
+            weight = lane(frames.damping[j // WIDTH, entry], j % WIDTH)
             for i in range(count):
-                target[i] = source[i]
-            target[count] = last[j, entry]
-        for i in range(len(owner)):
-            if owner[i] == j:
-                for entry in range(n * n):
-                    packed[entry, i] += own[i, entry]
-        block = out[j * n * n : (j + 1) * n * n]
-        transform_functionals(axes[j], packed, block)
-        for entry in range(n * n):
-            weight, target = damping[j, entry // n, entry % n], block[entry]
-            for i in range(count + 1):
-                target[i] *= weight
+                out[j * size + entry, i] *= weight
     return out
 
 
-@kernel
-def to_unit(V: Array, damping: Array, scaled: Array) -> Array:
-    """Unit coordinates [block · n²] of dual matrices given in the scaled space."""
-    blocks, n, _ = V.shape
-    out, rotated = np.empty(blocks * n * n), np.zeros(V.shape, np.complex128)
-    for j in range(blocks):
-        add_congruence(rotated[j], adjoint_of(V[j]), scaled[j])
+@inner_kernel
+def to_unit(frames: Frames, scaled: Array) -> Array:
+    """The unit coordinates of dual matrices given in the scaled space."""
+    groups, n, _ = frames.V.shape
+    out, rotated = np.empty(groups * WIDTH * n * n), complex_stack(groups, n, n)
+    inverse = complex_stack(1, n, n)[0]
+    for g in range(groups):
+        assign_adjoint(inverse, frames.V[g])
+        add_congruence(rotated[g], inverse, scaled[g])
         for a in range(n):
             for b in range(n):
-                entry = rotated[j, a, b]
-                out[(j * n + a) * n + b] = damping[j, a, b] * (entry.real + entry.imag)
-    return out
+                entry = frames.damping[g, a * n + b] * (rotated[g, a, b].real + rotated[g, a, b].imag)
+                for i in range(WIDTH):
+                    out[((WIDTH * g + i) * n + a) * n + b] = lane(entry, i)
+    return out[: frames.blocks * n * n]
 
 
-@kernel
-def scaled_steps(
-    V: Array, damping: Array, spectrum: Array, unit_step: Array, target: Array
-) -> tuple[Array, Array]:
+@inner_kernel
+def scaled_steps(pairs: Pairs, frames: Frames, unit: Array, target: Array) -> tuple[Array, Array]:
     """dX in the scaled space from its unit coordinates, and dZ = target − Λ − dX."""
-    blocks, n, _ = V.shape
-    dX, dZ = np.zeros(V.shape, np.complex128), target.copy()
-    rotated = np.empty((n, n), np.complex128)
-    for j in range(blocks):
-        unpack_into(rotated, unit_step[j * n * n :])
+    groups, n = pairs.spectrum.shape
+    dX, dZ, packed = zeros_like(pairs), zeros_like(pairs), stacked_rows(unit, pairs.blocks)
+    for g in range(groups):
+        rotated = dZ[g]  # for the time being
         for a in range(n):
             for b in range(n):
-                rotated[a, b] *= damping[j, a, b]
-        add_congruence(dX[j], V[j], rotated)
+                entry = unpacked_entry(packed[g, a * n + b], packed[g, b * n + a])
+                rotated[a, b] = frames.damping[g, a * n + b] * entry
+        add_congruence(dX[g], frames.V[g], rotated)
         for a in range(n):
-            dZ[j, a, a] -= spectrum[j, a]
             for b in range(n):
-                dZ[j, a, b] -= dX[j, a, b]
+                dZ[g, a, b] = target[g, a, b] - dX[g, a, b]
+            dZ[g, a, a] -= pairs.spectrum[g, a]
     return dX, dZ
 
 
-@kernel
-def corrector_target(spectrum: Array, dX: Array, dZ: Array, mu: float) -> Array:
+@inner_kernel
+def corrector_target(pairs: Pairs, dX: Array, dZ: Array, mu: float) -> Array:
     """The T of Mehrotra's corrector: Λ∘T = μI − dX∘dZ, with A∘B = (AB + BA)/2."""
-    blocks, n = spectrum.shape
-    target = np.empty(dX.shape, np.complex128)
-    for j in range(blocks):
-        second_order = product(dX[j], dZ[j])
+    (groups, n), spectrum = pairs.spectrum.shape, pairs.spectrum
+    target, second_order = zeros_like(pairs), complex_stack(1, n, n)[0]
+    for g in range(groups):
+        multiply(second_order, dX[g], dZ[g])
         for a in range(n):
             for b in range(n):
                 symmetric = second_order[a, b] + second_order[b, a].conjugate()
-                target[j, a, b] = symmetric * (-1.0 / (spectrum[j, a] + spectrum[j, b]))
-            target[j, a, a] += mu / spectrum[j, a]
+                target[g, a, b] = symmetric * (-1.0 / (spectrum[g, a] + spectrum[g, b]))
+            target[g, a, a] += mu / spectrum[g, a]
     return target
 
 
-@kernel
+@lean_kernel
 def _factor_after_step(out: Array, spectrum: Array, step: Array, length: float) -> bool:
     for a in range(len(out)):
         for b in range(a + 1):
@@ -169,17 +209,18 @@ def _factor_after_step(out: Array, spectrum: Array, step: Array, length: float) 
     return cholesky(out)
 
 
-@kernel
-def cone_step(spectrum: Array, steps: Array, longest: float) -> float:
+@inner_kernel
+def cone_step(pairs: Pairs, steps: Array, longest: float) -> float:
     """Nearly the largest a ≤ longest that keeps every Λ + a·step positive definite."""
-    work = np.empty(steps.shape[1:], np.complex128)
-    for j in range(len(steps)):
-        if _factor_after_step(work, spectrum[j], steps[j], longest):
+    groups, n = pairs.spectrum.shape
+    work = complex_stack(1, n, n)[0]
+    for g in range(groups):
+        if _factor_after_step(work, pairs.spectrum[g], steps[g], longest):
             continue
         inside, outside = 0.0, longest
         while outside - inside > 2e-3 * outside and outside > 1e-12:
             middle = 0.5 * (inside + outside)
-            if _factor_after_step(work, spectrum[j], steps[j], middle):
+            if _factor_after_step(work, pairs.spectrum[g], steps[g], middle):
                 inside = middle
             else:
                 outside = middle
@@ -187,39 +228,44 @@ def cone_step(spectrum: Array, steps: Array, longest: float) -> float:
     return longest
 
 
-@kernel
-def advance(G: Array, spectrum: Array, dX: Array, dZ: Array, length: float) -> None:
+@inner_kernel
+def advance(pairs: Pairs, dX: Array, dZ: Array, length: float) -> None:
     """Take a step, updating G and Λ in place through the SVD of L_Zᴴ L_X."""
-    n = spectrum.shape[1]
-    primal, dual = np.empty((n, n), np.complex128), np.empty((n, n), np.complex128)
-    for j in range(len(G)):
-        _factor_after_step(primal, spectrum[j], dX[j], length)
-        _factor_after_step(dual, spectrum[j], dZ[j], length)
-        values, rotation = orthogonalise(product(adjoint_of(dual), primal))
-        updated = product(G[j], product(primal, rotation))
+    groups, n = pairs.spectrum.shape
+    work = complex_stack(4, n, n)
+    primal, dual, crossed, other = work[0], work[1], work[2], work[3]
+    for g in range(groups):
+        G, spectrum = pairs.G[g], pairs.spectrum[g]
+        _factor_after_step(primal, spectrum, dX[g], length)
+        _factor_after_step(dual, spectrum, dZ[g], length)
+        assign_adjoint(other, dual)
+        multiply(crossed, other, primal)
+        orthogonalise(crossed, primal, spectrum)
+        multiply(other, G, primal)
         for b in range(n):
-            spectrum[j, b] = values[b]
+            scale = 1.0 / math.sqrt(spectrum[b])
             for a in range(n):
-                G[j, a, b] = updated[a, b] * (1.0 / math.sqrt(values[b]))
+                G[a, b] = other[a, b] * scale
 
 
-@kernel
-def congruence_matrices(H: Array, weight: Array) -> Array:
-    """The real matrices of the maps S_k -> weight_u H_uk S_k H_ukᴴ in packed coordinates.
-
-    H is [user, bs, rx, tx]; the result is [bs, tx², user · rx²].
-    """
-    users, stations, rx, tx = H.shape
-    out = np.empty((stations, tx * tx, users * rx * rx))
-    for k in range(stations):
-        for a in range(tx):
-            for b in range(tx):
-                row = out[k, a * tx + b]
-                for u in range(users):
-                    for m in range(rx):
-                        first, second = weight[u] * H[u, k, m, a], weight[u] * H[u, k, m, b]
-                        for n in range(rx):
-                            direct = first * H[u, k, n, b].conjugate()
-                            mirrored = second * H[u, k, n, a].conjugate()
-                            row[(u * rx + m) * rx + n] = direct.real + mirrored.imag
-    return out
+@inner_kernel
+def steps_toward(pairs: Pairs, other: Pairs) -> tuple[Array, Array]:
+    """The dX and dZ that lead from pairs with lower triangular G to the `other` ones."""
+    groups, n = pairs.spectrum.shape
+    dX, dZ, work = zeros_like(pairs), zeros_like(pairs), complex_stack(4, n, n)
+    change, V, rotated, inverse, r = work[0], work[1], work[2], work[3], real_stack(1, n)[0]
+    for g in range(groups):
+        assign(change, other.G[g])
+        solve_lower(pairs.G[g], change)
+        add_spectral(dX[g], change, other.spectrum[g])
+        assign_identity(V)
+        orthogonalise(change, V, r)  # its inverse's adjoint is now change · diag(r)⁻² · Vᴴ
+        for a in range(n):
+            for b in range(n):
+                rotated[a, b] = V[b, a].conjugate() * (1.0 / (r[a] * r[a]))
+        multiply(inverse, change, rotated)
+        add_spectral(dZ[g], inverse, other.spectrum[g])
+        for a in range(n):
+            dX[g, a, a] -= pairs.spectrum[g, a]
+            dZ[g, a, a] -= pairs.spectrum[g, a]
+    return dX, dZ

@@ -1,6 +1,7 @@
 """Small dense matrices, for which a LAPACK call costs more than the arithmetic.
 
-All arrays are C-contiguous, and complex unless a function says otherwise.
+All arrays are C-contiguous, and complex unless a function says otherwise. The functions that return
+no array also work on `lanes`, and so on four matrices at once.
 """
 
 import math
@@ -8,18 +9,19 @@ import math
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel
+from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.kernels.lanes import anywhere, everywhere, where
 
 _MAX_JACOBI_SWEEPS = 40
 
 
-@kernel
+@lean_kernel
 def abs2(z: complex) -> float:
     """|z|²."""
     return z.real * z.real + z.imag * z.imag
 
 
-@kernel
+@lean_kernel
 def squared_norm(A: Array) -> float:
     """‖A‖² (Frobenius)."""
     total = 0.0
@@ -29,16 +31,23 @@ def squared_norm(A: Array) -> float:
     return total
 
 
+@lean_kernel
+def assign_identity(out: Array) -> None:
+    """out[:] = I."""
+    for i in range(len(out)):
+        for j in range(len(out)):
+            out[i, j] = 1.0 if i == j else 0.0
+
+
 @kernel
 def identity(n: int) -> Array:
     """The complex n × n identity."""
-    out = np.zeros((n, n), np.complex128)
-    for i in range(n):
-        out[i, i] = 1.0
+    out = np.empty((n, n), np.complex128)
+    assign_identity(out)
     return out
 
 
-@kernel
+@lean_kernel
 def add_scaled(out: Array, weight: float, A: Array) -> None:
     """out += weight · A."""
     for i in range(A.shape[0]):
@@ -46,7 +55,7 @@ def add_scaled(out: Array, weight: float, A: Array) -> None:
             out[i, j] += complex(weight * A[i, j].real, weight * A[i, j].imag)
 
 
-@kernel
+@lean_kernel
 def assign(out: Array, A: Array) -> None:
     """out[:] = A, which as a slice assignment takes seconds to compile."""
     for i in range(A.shape[0]):
@@ -54,17 +63,23 @@ def assign(out: Array, A: Array) -> None:
             out[i, j] = A[i, j]
 
 
+@lean_kernel
+def assign_adjoint(out: Array, A: Array) -> None:
+    """out[:] = Aᴴ."""
+    for i in range(A.shape[0]):
+        for j in range(A.shape[1]):
+            out[j, i] = A[i, j].conjugate()
+
+
 @kernel
 def adjoint_of(A: Array) -> Array:
     """Aᴴ."""
     out = np.empty((A.shape[1], A.shape[0]), np.complex128)
-    for i in range(A.shape[0]):
-        for j in range(A.shape[1]):
-            out[j, i] = A[i, j].conjugate()
+    assign_adjoint(out, A)
     return out
 
 
-@kernel
+@lean_kernel
 def multiply(out: Array, A: Array, B: Array) -> None:
     """out[:] = A B."""
     for i in range(A.shape[0]):
@@ -83,7 +98,7 @@ def product(A: Array, B: Array) -> Array:
     return out
 
 
-@kernel
+@lean_kernel
 def add_congruence(out: Array, A: Array, X: Array) -> None:
     """out += A X Aᴴ for Hermitian X, keeping `out` exactly Hermitian."""
     for i in range(A.shape[0]):
@@ -98,7 +113,7 @@ def add_congruence(out: Array, A: Array, X: Array) -> None:
             out[j, i] = out[i, j].conjugate()
 
 
-@kernel
+@lean_kernel
 def add_gram(out: Array, weight: float, A: Array) -> None:
     """out += weight · Aᴴ A."""
     for i in range(A.shape[1]):
@@ -110,7 +125,7 @@ def add_gram(out: Array, weight: float, A: Array) -> None:
             out[j, i] = out[i, j].conjugate()
 
 
-@kernel
+@lean_kernel
 def add_spectral(out: Array, vectors: Array, values: Array) -> None:
     """out += V diag(values) Vᴴ for real `values`."""
     for i in range(vectors.shape[0]):
@@ -120,7 +135,7 @@ def add_spectral(out: Array, vectors: Array, values: Array) -> None:
             out[j, i] = out[i, j].conjugate()
 
 
-@kernel
+@lean_kernel
 def cholesky(A: Array) -> bool:
     """Overwrite A with the lower triangular L of A = L Lᴴ. False if A is not positive definite."""
     n = A.shape[0]
@@ -128,21 +143,21 @@ def cholesky(A: Array) -> bool:
         pivot = A[j, j].real
         for k in range(j):
             pivot -= abs2(A[j, k])
-        if not pivot > 0.0:
+        if not everywhere(pivot > 0.0):
             A[j, j] = np.nan  # so that a caller that goes on cannot get a plausible number
             return False
         root = math.sqrt(pivot)
-        A[j, j] = root
+        A[j, j], inverse = root, 1.0 / root
         for i in range(j + 1, n):
             entry = A[i, j]
             for k in range(j):
                 entry -= A[i, k] * A[j, k].conjugate()
-            A[i, j] = entry * (1.0 / root)
+            A[i, j] = complex(entry.real * inverse, entry.imag * inverse)
             A[j, i] = 0.0
     return True
 
 
-@kernel
+@lean_kernel
 def log_det(L: Array) -> float:
     """log det(L Lᴴ) of a Cholesky factor."""
     total = 0.0
@@ -151,7 +166,7 @@ def log_det(L: Array) -> float:
     return 2.0 * total
 
 
-@kernel
+@lean_kernel
 def solve_lower(L: Array, B: Array) -> None:
     """Overwrite B with L⁻¹ B."""
     for i in range(L.shape[0]):
@@ -163,7 +178,7 @@ def solve_lower(L: Array, B: Array) -> None:
             B[i, j] = complex(entry.real * inverse, entry.imag * inverse)
 
 
-@kernel
+@lean_kernel
 def solve_upper(L: Array, B: Array) -> None:
     """Overwrite B with L⁻ᴴ B."""
     for i in range(L.shape[0] - 1, -1, -1):
@@ -175,7 +190,7 @@ def solve_upper(L: Array, B: Array) -> None:
             B[i, j] = complex(entry.real * inverse, entry.imag * inverse)
 
 
-@kernel
+@lean_kernel
 def _rotate_columns(A: Array, p: int, q: int, cosine: float, sine: complex) -> None:
     for i in range(A.shape[0]):
         left, right = A[i, p], A[i, q]
@@ -183,40 +198,40 @@ def _rotate_columns(A: Array, p: int, q: int, cosine: float, sine: complex) -> N
         A[i, q] = complex(cosine * right.real, cosine * right.imag) + sine * left
 
 
-@kernel
-def orthogonalise(A: Array) -> tuple[Array, Array]:
-    """One-sided Jacobi SVD: overwrite A with A V, whose columns are orthogonal.
+@lean_kernel
+def orthogonalise(A: Array, companion: Array, norms: Array) -> None:
+    """One-sided Jacobi SVD: overwrite A with A V for a unitary V, so that its columns are orthogonal.
 
-    Returns their norms (the singular values, unsorted) and the unitary V.
+    `norms` gets their norms, the unsorted singular values. The `companion` is multiplied by V too.
     """
     n = A.shape[1]
-    V = identity(n)
-    norms = np.empty(n)
     for _ in range(_MAX_JACOBI_SWEEPS):
-        worst = 0.0
+        unsettled = False
         for p in range(n - 1):
             for q in range(p + 1, n):
-                first, second, overlap = 0.0, 0.0, 0j
-                for i in range(A.shape[0]):
+                first, second, overlap = abs2(A[0, p]), abs2(A[0, q]), A[0, p].conjugate() * A[0, q]
+                for i in range(1, A.shape[0]):
                     first += abs2(A[i, p])
                     second += abs2(A[i, q])
                     overlap += A[i, p].conjugate() * A[i, q]
                 size = abs2(overlap)
-                if size > 1e-30 * first * second + 1e-290:
-                    worst = max(worst, size / (first * second))
+                turns = size > 1e-30 * first * second + 1e-290
+                if anywhere(turns):
+                    # Convergence is quadratic, so a sweep of smaller turns finishes the job.
+                    unsettled |= anywhere(size > 1e-22 * first * second + 1e-290)
                     half = 0.5 * (second - first)
-                    slope = 1.0 / (half + math.copysign(math.sqrt(half * half + size), half))
+                    cotangent = half + math.copysign(math.sqrt(half * half + size), half)
+                    slope = where(turns, 1.0 / cotangent, 0.0)
                     cosine = 1.0 / math.sqrt(1.0 + slope * slope * size)
                     _rotate_columns(A, p, q, cosine, overlap * (cosine * slope))
-                    _rotate_columns(V, p, q, cosine, overlap * (cosine * slope))
-        if worst < 1e-22:  # convergence is quadratic, so this sweep has finished the job
+                    _rotate_columns(companion, p, q, cosine, overlap * (cosine * slope))
+        if not unsettled:
             break
     for j in range(n):
         total = 0.0
         for i in range(A.shape[0]):
             total += abs2(A[i, j])
         norms[j] = math.sqrt(total)
-    return norms, V
 
 
 @kernel

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.cpu import CPUTargetOptions
+from numba.core.extending import _Intrinsic
 from numba.core.registry import CPUDispatcher
 from platformdirs import user_cache_dir
 
@@ -22,13 +23,14 @@ from nova_cli.kernels.cache import MendingCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function, counts_references: bool = True) -> Function:
+def kernel(function: Function, counts_references: bool = True, for_python: bool = True) -> Function:
     """Compile `function` on first use.
 
     Arithmetic is strict IEEE: fastmath would break NaN checks and let freshly compiled code round
     differently from cached code. Division by zero gives inf or NaN, as in NumPy.
     """
     options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    options["no_cpython_wrapper"] = not for_python
     if hasattr(CPUTargetOptions, "_nrt"):  # private, so it may go
         options["_nrt"] = counts_references  # always said, or a callee would inherit it
     compiled = numba.njit(**options)(function)
@@ -51,6 +53,11 @@ def lean_kernel(function: Function) -> Function:
     return kernel(function, counts_references=False)
 
 
+def inner_kernel(function: Function) -> Function:
+    """A `kernel` that Python must never call. It compiles sooner, and may return `lanes`."""
+    return kernel(function, for_python=False)
+
+
 @functools.cache
 def _cache_root() -> Path | None:
     """The first writable cache folder, or None to compile in every process."""
@@ -70,7 +77,8 @@ def _callee_modules(module: ModuleType) -> set[str]:
     """The other modules whose kernels it can call, imported by name or with their module."""
     values = list(vars(module).values())
     values += [v for inner in values if isinstance(inner, ModuleType) for v in vars(inner).values()]
-    return {v.py_func.__module__ for v in values if type(v) is CPUDispatcher} - {module.__name__}
+    compiled = (v for v in values if type(v) in (CPUDispatcher, _Intrinsic))
+    return {v.__module__ for v in compiled} - {module.__name__}
 
 
 @functools.cache

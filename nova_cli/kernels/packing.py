@@ -4,18 +4,16 @@ Re X is symmetric and Im X antisymmetric, so nothing is lost, and tr(XY) = pack(
 """
 
 import math
-from typing import Any
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.kernels.jit import lean_kernel
+from nova_cli.kernels.lanes import Lanes
 
 
-def _entry(direct: Any, mirrored: Any) -> Any:
-    """X_ab from the packed entries (a, b) and (b, a), for numbers or whole arrays."""
-    return (0.5 + 0.5j) * direct + (0.5 - 0.5j) * mirrored
-
-
-unpacked_entry = kernel(_entry)
+@lean_kernel
+def unpacked_entry(direct: Lanes, mirrored: Lanes) -> Lanes:
+    """X_ab from the packed entries (a, b) and (b, a)."""
+    return complex(0.5 * (direct + mirrored), 0.5 * (direct - mirrored))
 
 
 def pack(hermitian: Array) -> Array:
@@ -28,7 +26,7 @@ def unpack(packed: Array) -> Array:
     """The inverse of `pack`."""
     size = math.isqrt(packed.shape[-1])
     square = packed.reshape(*packed.shape[:-1], size, size)
-    return _entry(square, square.swapaxes(-1, -2))
+    return (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.swapaxes(-1, -2)
 
 
 @lean_kernel

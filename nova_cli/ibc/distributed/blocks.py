@@ -11,7 +11,7 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.backhaul.station import LocalMaximiser
 from nova_cli.ibc.distributed.closed_forms import best_covariances, best_slacks
-from nova_cli.kernels.cones import transform_functionals
+from nova_cli.kernels.congruences import transform_functionals
 from nova_cli.kernels.packing import pack
 
 

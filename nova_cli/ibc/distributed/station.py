@@ -11,7 +11,7 @@ from nova_cli.arrays import Array, adjoint, traces
 from nova_cli.backhaul.links import Message, upper_triangle
 from nova_cli.backhaul.station import LocalView
 from nova_cli.ibc.distributed.blocks import CovarianceBlock, SlackBlock
-from nova_cli.kernels.cones import congruence_matrices
+from nova_cli.kernels.congruences import congruence_matrices
 from nova_cli.kernels.packing import pack, unpack
 
 
@@ -70,7 +70,7 @@ class Station(ABC):
 
     def _pose_covariances(self, slopes: Array, channels: Array, tau: Array) -> None:
         """Q_j's gradient is Σ_i λ_i slopes_ji + Σ_u channels_uᴴ (u's matrix in z) channels_u."""
-        maps = congruence_matrices(np.ascontiguousarray(channels[:, None]), np.ones(self.users))
+        maps = congruence_matrices(np.ascontiguousarray(channels[:, None]))
         maps = np.concatenate([slopes.swapaxes(1, 2), np.repeat(maps, len(slopes), 0)], axis=2)
         self.covariances.pose(pack(self.Q), maps, tau)
 

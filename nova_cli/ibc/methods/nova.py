@@ -49,7 +49,11 @@ class RateApproximation(ProblemApproximation[IbcProblem]):
         self.proximal, self.solver = proximal, solver
 
     def solve(self, point: Array) -> Array:
-        Q, iterations = self.solver(Surrogate(self.problem, point, self.proximal))
+        return self.maximiser(Surrogate(self.problem, point, self.proximal))
+
+    def maximiser(self, surrogate: Surrogate) -> Array:
+        """A subproblem's, within the limits."""
+        Q, iterations = self.solver(surrogate)
         self.inner_iterations += iterations
         return self.problem.within_limits(Q)
 
@@ -82,6 +86,6 @@ class Nova(CentralisedNova[IbcProblem, NovaOptions]):
         if not self.takes(problem.objective):
             raise SubproblemError("the objective has no concave form")
         approximation = self._approximation(problem, NovaOptions())
-        Q = approximation.solve(point)
-        bounds = Surrogate(problem, point, approximation.proximal).lower_bounds(Q)
+        surrogate = Surrogate(problem, point, approximation.proximal)
+        bounds = surrogate.lower_bounds(Q := approximation.maximiser(surrogate))
         return problem.objective.value(problem, Q, np.maximum(bounds, 0) / NATS_PER_BIT)

@@ -76,7 +76,8 @@ def _respond(
             return np.inf
         modes = adjoint_of(direct[u])
         solve_lower(factor, modes)
-        values, _ = orthogonalise(modes)
+        values = np.empty(modes.shape[1])
+        orthogonalise(modes, modes[:0], values)
         solve_upper(factor, modes)
         nu = _fair_water_level(values, weights[u]) if fair else weights[u]
         for i in range(len(values)):

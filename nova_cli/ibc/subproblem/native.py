@@ -1,136 +1,156 @@
-"""The subproblem of eqs. (10) and (11), posed for `optim.semidefinite`. See `surrogate`.
+"""The subproblem of eqs. (10) and (11), posed for `optim.semidefinite`.
 
-Each Q_u is a block. The gradient of r̃_u in Q_j is H_ujᴴ Y_u⁻¹ H_uj − Π_uj, plus Π_uu if j = u, so
-all of a cell's blocks share it but for that one term. The Hessian is −J Jᵀ, where Jᵀ maps the
-cells' sums S_k to Y_u^(−1/2) (Σ_k H_uk S_k H_ukᴴ) Y_u^(−1/2).
+`surrogate` states it, and `expansion` has its derivatives.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint
-from nova_cli.ibc.subproblem.surrogate import Surrogate, Whitened
-from nova_cli.kernels.cones import congruence_matrices
+from nova_cli.arrays import Array
+from nova_cli.ibc.problem import IbcProblem
+from nova_cli.ibc.subproblem.expansion import Rows, Tangents, expand
+from nova_cli.ibc.subproblem.surrogate import Surrogate
+from nova_cli.kernels.congruences import congruence_matrices
+from nova_cli.kernels.dense import add_gram, add_scaled, cholesky, identity, solve_lower
+from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.packing import pack
+from nova_cli.kernels.stacks import stacked
+from nova_cli.model.limits import station_sums
 from nova_cli.optim.loop import SubproblemError
 from nova_cli.optim.semidefinite import Expansion, Optimum, Programme, maximise
 
 _ACCURATE = 1e-7  # a warm start that ends with a larger KKT error is repeated from cold
 _USABLE_ERROR = 1e-4  # the loop still checks that such a step raises the objective
 _SIMILAR = 5e-3  # after a larger change of the objective, a warm start costs steps
+_CAP_SPREAD = 0.1
+
+Expander = Callable[[Array, Array], tuple[Array, ...]]
+
+
+@kernel
+def _interior_start(
+    anchor: Array, prices: Array, refunds: Array, caps: Array, costs: Array, bs: Array, spread: Array
+) -> Array:
+    """A positive definite point near Q₀, given how far each user's rate bound may move.
+
+    The added power avoids directions that interfere much, load the `caps` [bs, tx, tx] or cost. A
+    multiple of the identity would, at high SNR, throw the rate bounds far below zero.
+    """
+    users, tx, _ = anchor.shape
+    shared, served, largest = caps.copy(), np.zeros(len(caps)), 0.0
+    for u in range(users):
+        served[bs[u]] += 1.0
+        for k in range(len(caps)):
+            add_scaled(shared[k], 1.0 / (users * spread[u]), prices[u, k])
+        for a in range(tx):
+            largest = max(largest, anchor[u, a, a].real)
+    start = np.zeros(anchor.shape, np.complex128)
+    for u in range(users):
+        harm, whitening, rounding = shared[bs[u]].copy(), identity(tx), 0.0
+        for a in range(tx):
+            rounding += 1e-15 * harm[a, a].real
+        add_scaled(harm, -1.0 / (users * spread[u]), refunds[u])
+        top = costs[u]
+        for a in range(tx):
+            top = max(top, harm[a, a].real)
+        for a in range(tx):
+            harm[a, a] += costs[u] + 1e-12 * top + rounding
+            start[u, a, a] = 1e-13 * largest
+        cholesky(harm)
+        solve_lower(harm, whitening)
+        add_gram(start[u], 0.18 / (tx * served[bs[u]]), whitening)
+        add_scaled(start[u], 0.8, anchor[u])
+    return start
+
+
+def _with_received_term(plain: Expander, surrogate: Surrogate) -> Expander:
+    """Adds the slack form's proximal term on the received covariances."""
+    bs = surrogate.problem.serving_bs
+    maps = np.sqrt(2 * surrogate.tau_received) * congruence_matrices(surrogate.received.channels)
+
+    def expanded(Q: Array, multipliers: Array) -> Expansion:
+        local = Expansion(*plain(Q, multipliers))
+        moves = station_sums(pack(Q - surrogate.anchor), bs, len(maps)).ravel()
+        return local._replace(
+            gradient=local.gradient - (maps @ (moves @ maps.reshape(len(moves), -1)))[bs],
+            curvature=np.concatenate([local.curvature, maps], axis=2),
+        )
+
+    return expanded
 
 
 class _Model:
-    """Values and derivatives of the subproblem. Rows: rate bounds first, then the caps."""
+    """A problem's rows: those of the level, of the logarithms and of the targets, then the caps."""
 
     def __init__(self, surrogate: Surrogate) -> None:
-        self.surrogate, self.problem = surrogate, surrogate.problem
-        problem, bs = self.problem, self.problem.serving_bs
-        users, stations = problem.H.shape[:2]
-        self.membership = (bs == np.arange(stations)[:, None]).astype(float)
-        self.anchor = pack(surrogate.anchor)
-        self.prices = pack(surrogate.prices)
-        self.own_prices = pack(surrogate.refunds)
+        self.problem: IbcProblem = surrogate.problem
+        problem, form = self.problem, self.problem.epigraph
+        users, stations, rx, tx = problem.H.shape
+        kinds = np.array([form.profile, form.logarithmic, surrogate.floors])
+        kind, user = kinds.nonzero()
+        by_kind = np.zeros((3, len(user) + problem.limits.count))
+        by_kind[kind, np.arange(len(user))] = kinds[kind, user]
+        self.profile, self.log_weights, floors = by_kind
+        channels = stacked(problem.channels.reshape(users, stations * rx, tx))
+        self.rows = Rows(
+            channels=channels.reshape(len(channels), stations, rx, tx, -1),
+            errors=problem.error_gains.ravel(),
+            bs=problem.serving_bs,
+            user=user.copy(),
+            floors=floors[: len(user)],
+            caps=problem.limits.packed_caps,
+            rate_weights=form.linear.astype(float),
+            power_costs=form.power_costs.astype(float),
+        )
+        self.all_caps = problem.limits.solver_caps.sum(axis=0)
 
-        form = problem.epigraph
-        levelled, logged = np.flatnonzero(form.profile), np.flatnonzero(form.logarithmic)
-        floored = np.flatnonzero(surrogate.floors > 0)
-        self.row_user = np.concatenate([levelled, logged, floored])
-        counted = len(levelled) + len(logged)
-        self.floors = np.concatenate([np.zeros(counted), surrogate.floors[floored]])
-        self.profile, self.log_weights = np.zeros((2, len(self.row_user) + problem.limits.count))
-        self.profile[: len(levelled)] = form.profile[levelled]
-        self.log_weights[len(levelled) : counted] = form.logarithmic[logged]
-
-        self.rate_weights = form.linear
-        self.constant_gradient = form.linear[:, None] * self.own_prices
-        self.constant_gradient -= np.outer(form.power_costs, np.eye(problem.H.shape[3]))
-        if surrogate.tau_received:
-            root = np.full(users, np.sqrt(2 * surrogate.tau_received))
-            self.received_maps = congruence_matrices(surrogate.received.channels, root)
-
-    def programme(self) -> Programme:
-        surrogate = self.surrogate
-        return Programme(
-            expand=self.expand,
-            cell=self.problem.serving_bs,
-            owner=self.row_user,
-            own=self.own_prices[self.row_user],
+    def posed(self, surrogate: Surrogate) -> tuple[Programme, Expander, Array, Array]:
+        """The arguments of `maximise`."""
+        rows, anchor, refunds = self.rows, surrogate.anchor, pack(surrogate.refunds)
+        programme = Programme(
+            cell=rows.bs,
+            owner=rows.user,
+            own=refunds[rows.user],
             profile=self.profile,
             log_weights=self.log_weights,
             scale=surrogate.scale,
-            anchor=surrogate.anchor,
+            anchor=anchor,
             tau=surrogate.tau_covariance,
             anchor_level=surrogate.level,
             tau_level=surrogate.tau_level,
         )
-
-    def expand(self, Q: Array, multipliers: Array) -> Expansion:
-        surrogate, problem = self.surrogate, self.problem
-        H, bs, caps = problem.channels, problem.serving_bs, problem.limits.packed_caps
-        received, errors = Whitened.at(problem, Q, True), problem.error_gains
-        packed = pack(Q)
-        move = packed - self.anchor
-        cell_moves = (self.membership @ move).ravel()
-        charges = self.prices.reshape(len(H), -1) @ cell_moves - np.vecdot(self.own_prices, move)
-        bounds = received.log_dets - surrogate.log_det_interference - charges
-        loads = (self.membership @ packed).ravel() @ caps.reshape(-1, caps.shape[2])
-        slopes = (pack(received.slopes(errors)) - self.prices).transpose(1, 2, 0)
-
-        rows = self.row_user
-        weights = self.rate_weights + np.bincount(rows, multipliers[: len(rows)], len(H))
-        curvature = congruence_matrices(received.channels, np.sqrt(weights))
-        if errors.size:
-            noise = np.sqrt(weights)[:, None] * pack(received.noise())
-            by_antenna = np.einsum("uka,ui->kaui", errors, noise)
-            curvature[:, :: H.shape[3] + 1] += by_antenna.reshape(*errors.shape[1:], -1)
-        cell_gradient = slopes @ self.rate_weights
+        tangents = Tangents(anchor, surrogate.log_det_interference, pack(surrogate.prices), refunds)
+        expander: Expander = partial(expand, tuple(rows), tuple(tangents))
         if surrogate.tau_received:
-            maps = self.received_maps
-            cell_gradient -= maps @ (cell_moves @ maps.reshape(len(cell_moves), -1))
-            curvature = np.concatenate([curvature, maps], axis=2)
-        return Expansion(
-            values=np.concatenate([bounds[rows] - self.floors, 1 - loads]),
-            shared=np.concatenate([slopes[:, :, rows], -caps], axis=2),
-            gradient=cell_gradient[bs] + self.constant_gradient,
-            curvature=curvature,
+            expander = _with_received_term(expander, surrogate)
+        spread = 0.2 * (surrogate.rates + surrogate.rates.sum() / len(anchor)) + 1e-30
+        costs = rows.power_costs / surrogate.scale
+        start = _interior_start(
+            anchor, surrogate.prices, surrogate.refunds, self.all_caps, costs, rows.bs, spread
         )
-
-    def interior_start(self) -> tuple[Array, Array]:
-        """A positive definite point near Q₀, and the spread of each row.
-
-        The added power avoids directions that interfere much or load a cap. A multiple of
-        the identity would, at high SNR, throw the rate bounds far below zero.
-        """
-        surrogate, problem, bs = self.surrogate, self.problem, self.problem.serving_bs
-        users, _, _, tx = problem.H.shape
-        spread = 0.2 * (surrogate.rates + surrogate.rates.mean()) + 1e-30
-        relative = surrogate.prices / (users * spread[:, None, None, None])
-        leakage = relative.sum(axis=0)[bs] - surrogate.refunds / (users * spread[:, None, None])
-        caps = problem.limits.solver_caps.sum(axis=0)[bs]
-        caps = caps + np.eye(tx) * (problem.epigraph.power_costs / surrogate.scale)[:, None, None]
-        values, vectors = np.linalg.eigh(leakage + caps)
-        values = np.maximum(values, 1e-12 * values[:, -1:])
-        share = 0.18 / (tx * self.membership.sum(axis=1)[bs])
-        added = (vectors * (share[:, None] / values)[:, None, :]) @ adjoint(vectors)
-        start = 0.8 * surrogate.anchor + added + 1e-13 * np.eye(tx) * np.abs(surrogate.anchor).max()
-        cap_spread = np.full(problem.limits.count, 0.1)
-        return start, np.concatenate([spread[self.row_user], cap_spread])
+        spreads = np.full(len(self.profile), _CAP_SPREAD)
+        spreads[: len(rows.user)] = spread[rows.user]
+        return programme, expander, start, spreads
 
 
 class NativeSolver:
     """Solves a run's subproblems, each from the last one's optimum once they change little."""
 
     def __init__(self) -> None:
+        self.model: _Model | None = None
         self.last: Optimum | None = None
         self.last_scale = np.inf
 
     def solve(self, surrogate: Surrogate) -> tuple[Array, int]:
         """The subproblem's maximiser Q, and the Newton steps that it took."""
-        model, steps = _Model(surrogate), 0
-        problem = model.programme(), *model.interior_start()
+        if self.model is None or self.model.problem is not surrogate.problem:
+            self.model = _Model(surrogate)
+        posed, steps = self.model.posed(surrogate), 0
         similar = abs(surrogate.scale - self.last_scale) < _SIMILAR * surrogate.scale
         for near in (self.last, None) if similar else (None,):
-            optimum = maximise(*problem, near)
+            optimum = maximise(*posed, near)
             steps += optimum.steps
             if optimum.error < _ACCURATE:
                 break

@@ -18,6 +18,7 @@ In a robust problem, N_u and Y_u also hold ⟨E_uk, S_k⟩ I for each station's 
 diagonal `error_gains` E. That adds tr(N_u⁻¹) E_uj to Π_uj, and is all of Π_uu.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,7 @@ class Surrogate:
     """τ_Q and τ_Y are multiplied by `scale`, so that they mean the same at every SNR."""
 
     def __init__(self, problem: IbcProblem, anchor: Array, proximal: Proximal) -> None:
+        anchor = np.ascontiguousarray(anchor)
         self.problem, self.anchor = problem, anchor
         H, bs = problem.channels, problem.serving_bs
         interference = Whitened.at(problem, anchor, False)
@@ -77,7 +79,6 @@ class Surrogate:
         self.prices = interference.slopes(problem.error_gains)
         self.refunds = grams(interference.channels[np.arange(len(bs)), bs][:, None])[:, 0]
         self.rates = rates_given(H, anchor, bs, interference.factors)
-        self.received = Whitened.at(problem, anchor, True)
         self.floors = problem.targets * NATS_PER_BIT
 
         form = problem.epigraph
@@ -90,6 +91,11 @@ class Surrogate:
         self.tau_level = proximal.level if shares.size else 0.0
         self.tau_covariance = proximal.covariance * self.scale
         self.tau_received = proximal.received * self.scale
+
+    @cached_property
+    def received(self) -> Whitened:
+        """The channels through Y(Q₀)."""
+        return Whitened.at(self.problem, self.anchor, True)
 
     def lower_bounds(self, Q: Array) -> Array:
         """r̃(Q), [user]."""

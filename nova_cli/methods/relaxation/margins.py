@@ -71,6 +71,7 @@ class Margins:
         stations, size, count = caps.shape
         signal, noise = self.signal_and_noise(X)
         shared = np.concatenate([-self.links.transpose(1, 2, 0) / noise, -caps], axis=2)
+        shared = np.ascontiguousarray(shared)
         gradient, curvature = -pack(priced_power), np.empty((stations, size, 0))
 
         def expand(X: Array, _: Array) -> Expansion:
@@ -80,19 +81,18 @@ class Margins:
             return Expansion(values, shared, gradient, curvature)
 
         programme = Programme(
-            expand=expand,
             cell=self.bs,
             owner=self.stream,
             own=self.direct * ((1 + 1 / targets) / noise)[:, None],
             profile=np.concatenate([profile, np.zeros(count)]),
             log_weights=np.zeros(len(noise) + count),
             scale=1.0,
-            anchor=X,
+            anchor=np.ascontiguousarray(X),
         )
         # The start spreads power where it costs and disturbs least.
         harm = unpack(self.priced(~self.own / noise[:, None])) / len(noise)
         harm += limits.solver_caps.sum(axis=0)[self.bs] + priced_power
         start = _start(X, harm, X.shape[1] * np.bincount(self.bs).max())
         spread = np.concatenate([0.5 + 0.5 * signal / (targets * noise), np.full(count, 0.1)])
-        optimum = maximise(programme, start, spread)
+        optimum = maximise(programme, expand, start, spread)
         return optimum, optimum.multipliers / np.concatenate([targets * noise, np.ones(count)])

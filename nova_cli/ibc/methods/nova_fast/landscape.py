@@ -7,7 +7,7 @@ import numpy as np
 from nova_cli.arrays import Array, adjoint, leading_factors, traces
 from nova_cli.ibc.methods.nova_fast.gradients import Links, climb_rates
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.kernels.cones import congruence_matrices
+from nova_cli.kernels.congruences import congruence_matrices
 from nova_cli.methods.fast.goals import goal_of
 from nova_cli.methods.fast.landscape import Landscape
 from nova_cli.methods.fast.merit import Goal
@@ -19,7 +19,7 @@ def _links(problem: IbcProblem) -> Links:
     users, stations, rx, tx = H.shape
     maps, stacked = np.empty((0, 0)), np.empty((0, 0, 0), complex)
     if stations * rx * tx**2 < users * problem.rank * (tx + 4 * rx):  # each way's work per antenna
-        maps = congruence_matrices(H, np.ones(users)).reshape(stations * tx**2, -1)
+        maps = congruence_matrices(H).reshape(stations * tx**2, -1)
     else:
         stacked = np.ascontiguousarray(H.transpose(1, 3, 2, 0)).reshape(stations, tx, -1)
     direct, order = H[np.arange(users), bs], np.argsort(bs, kind="stable")
