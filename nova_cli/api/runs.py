@@ -66,7 +66,7 @@ def run_scenario(
         print(line, file=sys.stderr)
     for warning in study.warnings:
         warnings.warn(warning, stacklevel=2)
-    check_figures(manifest_of(study, Settings()), warnings.warn)
+    check_figures(manifest_of(study, Settings()), warnings.warn, study.methods_replaced)
     folder = Path(out) if out else Path("results") / study.name
     run = run_study(study, folder, Settings(jobs=jobs, force=force, progress=progress))
     for message in draw_run(run).messages():

@@ -80,7 +80,8 @@ def run(
     if len({study.name for study in studies}) < len(studies):
         raise InputError("two scenarios have the same name, so they would share a run folder")
     for study in studies:
-        check_figures(manifest_of(study, Settings()), None if dry_run else _warn)
+        warn = _warn if study.methods_replaced or not dry_run else None
+        check_figures(manifest_of(study, Settings()), warn, study.methods_replaced)
     flags = ["--quick"] * quick + [word for given in overrides for word in ("--set", given)]
     failed = False
     for name, study in zip(scenarios, studies, strict=True):

@@ -101,7 +101,7 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
     variant_looks = MappingProxyType(
         {
             "active_set_100": Look("AS, 100 iterations", GREY, "v", (0, (2, 2))),
-            "active_set_paper": Look("AS, the paper's stop rule", "#882255", "<", (0, (3, 1))),
+            "active_set_paper": Look("AS, the paper's stop rule", "#882255", "H", (0, (3, 1))),
         }
     )
     options = ActiveSetOptions

@@ -14,13 +14,15 @@ from nova_cli.store.manifest import Manifest
 from nova_cli.store.reading import Run
 
 # Scenarios whose figures stay within these have always run, whether or not those could be drawn.
+_LATER_KINDS = {"outage", "feasibility", "difference"}
 _FIRST_KEYS = {"kind", "file", "metric", "shared", "reference", "realization"}
 _FIRST_METRICS = {"objective", "min_rate", "sum_rate", "min_sinr", "power", "seconds"}
 _FIRST_METRICS |= {"iterations", "inner_iterations", "scalars_sent", "stationarity"}
 
 
 def _has_always_run(spec: Figure) -> bool:
-    return spec.kind != "outage" and set(spec.keys) <= _FIRST_KEYS and spec.metric in _FIRST_METRICS
+    first = set(spec.keys) <= _FIRST_KEYS and spec.metric in _FIRST_METRICS
+    return first and spec.kind not in _LATER_KINDS
 
 
 def figure_faults(view: View, spec: Figure) -> Iterator[str]:
@@ -45,10 +47,11 @@ def _refuse_swept_presentation(manifest: Manifest) -> None:
             raise KeyedError(f"sweep.{key}", "changes no number, so it cannot be swept")
 
 
-def check_figures(manifest: Manifest, warn: Callable[[str], None] | None = None) -> None:
+def check_figures(manifest: Manifest, warn: Callable[[str], None] | None = None, lenient: bool = False) -> None:
     """Raise an InputError at any figure or table that is known not to be drawable.
 
-    With `warn`, as in a real run, it gets the faults that must not stop older scenarios.
+    With `warn`, as in a real run, it gets the faults that must not stop older scenarios, or
+    all of the figures' faults if it is `lenient`.
     """
     try:
         _refuse_swept_presentation(manifest)
@@ -60,7 +63,7 @@ def check_figures(manifest: Manifest, warn: Callable[[str], None] | None = None)
     for position, spec in enumerate(requested_figures(manifest) or ()):
         for fault in figure_faults(view, spec):
             message = f"{manifest.name}: figures.{position} ({spec.file or spec.kind}): {fault}"
-            if not _has_always_run(spec):
+            if not (lenient or _has_always_run(spec)):
                 raise InputError(message)
             tolerated.append(message)
     if warn:

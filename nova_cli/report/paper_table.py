@@ -53,8 +53,9 @@ def check_table(view: View) -> None:
 def _default_columns(view: View) -> list[Column]:
     """Two results, the objective first, and the time."""
     metrics = ["objective"] * objective_differs(view) + list(view.manifest.family.columns)
-    # Older runs lack the later columns.
-    metrics[1:] = [m for m in metrics[1:] if any(s.has(m).any() for s in view.samples.values())]
+    # Older trials lack the later columns. Bounds, which have no power, may lack any.
+    samples = [s for s in view.samples.values() if s.has("power").any()] or view.samples.values()
+    metrics[1:] = [m for m in metrics[1:] if all(s.has(m).any() for s in samples)]
     metrics[1:1] = [OUTAGE] * view.manifest.has_outages
     return [*(Column(metric=m) for m in metrics[:2]), Column(metric="seconds", intervals=False)]
 

@@ -16,9 +16,30 @@ def flattened(mapping: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield f"{prefix}{key}", value
 
 
+def _labels(methods: Any) -> list[str]:
+    entries = [entry if isinstance(entry, dict) else {"name": entry} for entry in as_list(methods)]
+    return [canonical(str(entry.get("label") or entry.get("name"))) for entry in entries]
+
+
+def _without(shown: Any, gone: set[str]) -> Any:
+    """A figure or table without those methods. If it chose no others, it shows all that are run."""
+    if not isinstance(shown, dict) or not shown.get("methods"):
+        return shown
+    left = [label for label in as_list(shown["methods"]) if canonical(str(label)) not in gone]
+    return shown | {"methods": left or None}
+
+
+def _with_methods(raw: dict[str, Any], methods: Any) -> dict[str, Any]:
+    gone, changed = set(_labels(raw.get("methods"))) - set(_labels(methods)), {"methods": methods}
+    if isinstance(raw.get("figures"), list):
+        changed["figures"] = [_without(figure, gone) for figure in raw["figures"]]
+    if "table" in raw:
+        changed["table"] = _without(raw["table"], gone)
+    return raw | changed
+
+
 def _method_position(methods: list[Any], wanted: str, key: str) -> int:
-    entries = [entry if isinstance(entry, dict) else {"name": entry} for entry in methods]
-    labels = [canonical(str(entry.get("label") or entry.get("name"))) for entry in entries]
+    labels = _labels(methods)
     if canonical(wanted) in labels:
         return labels.index(canonical(wanted))
     if wanted.isdecimal() and int(wanted) < len(labels):
@@ -73,7 +94,12 @@ def assigned(raw: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
 
 
 def overridden(raw: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
-    """Like `assigned`, but a key that is swept takes the new value or values in the sweep."""
+    """Like `assigned`, but a key that is swept takes the new value or values in the sweep.
+
+    Methods that are no longer run also leave the figures and the table.
+    """
+    if key == "methods":
+        return _with_methods(raw, value)
     sweep = raw.get("sweep")
     swept = key.removeprefix("sweep.")
     if isinstance(sweep, list) and (

@@ -48,6 +48,7 @@ class Study:
     input_hashes: dict[str, str]
     method_input_hashes: dict[str, str]
     warnings: list[str]
+    methods_replaced: bool = False  # by --set, so that some figures may have lost their subject
 
     def receipts(self) -> list[str]:
         """What was read from channel files: a line for each distinct reading."""
@@ -99,7 +100,8 @@ class _Loader:
     def study(self, name: str, raw: dict[str, Any], with_methods: bool) -> Study:
         sweep, moved, trials = resolve_sweep(raw.get("sweep")), self.moved, 0
         hashes = self.inputs.hashes, self.method_inputs.hashes
-        study = Study(name, sweep.values, [], *hashes, self.inputs.warnings)
+        replaced = "methods" in self.from_command and "figures" not in self.from_command
+        study = Study(name, sweep.values, [], *hashes, self.inputs.warnings, replaced)
         for position, values in enumerate(sweep.points):
             places = {key: sweep.place(key, position) for key in sweep.values}
             self.moved = {key: moved.get(place, place) for key, place in places.items()} | moved

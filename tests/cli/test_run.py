@@ -71,3 +71,18 @@ def test_a_mistake_exits_2_with_file_line_and_key(nova):
     assert "s.yaml:4: network.cels: unknown key; did you mean 'cells'?" in nova(
         "run", "s.yaml", status=2
     )
+
+
+@pytest.mark.parametrize(
+    ("scenario", "methods", "drawn"),
+    [
+        ("ibc_snr", "[wmmse]", "fig2_min_rate_vs_snr"),
+        ("multicast_users", "[nova1]", "user_cdf"),
+        ("multicast_users", "[nova1, sdr_g]", "fig5a_ratio_ccdf"),
+    ],
+)
+def test_a_bundled_scenario_runs_with_fewer_methods(nova, scenario, methods, drawn):
+    point = "snr_db=0" if scenario == "ibc_snr" else "network.users_per_group=4"
+    settings = [f"methods={methods}", "realizations=2", "starts=1", point]
+    nova("run", scenario, "--out", "r", "-j1", *(f"--set={setting}" for setting in settings))
+    assert Path(f"r/figures/{drawn}.png").exists()
