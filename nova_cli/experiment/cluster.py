@@ -109,7 +109,7 @@ def run_on_cluster(
         for task, future in _as_finished(tasks, submit, window):
             scores = result(task, future)
             running.remove(task)
-            yield task, scores
+            yield [(task, scores)]
     except (Exception, CancelledError) as error:
         if client.status != "running" or isinstance(error, OSError):
             raise OSError(f"lost the Dask scheduler at {address}") from None

@@ -17,7 +17,8 @@ from nova_cli.experiment.worker import RESULT, serve
 from nova_cli.kernels.jit import compiling_alone
 from nova_cli.trial.scoring import Scored
 
-Results = Generator[tuple[Task, list[Scored]], None, None]
+Finished = list[tuple[Task, list[Scored]]]  # tasks that ended at about the same time
+Results = Generator[Finished, None, None]
 
 
 def usable_cores() -> int:
@@ -45,8 +46,8 @@ def run_locally(tasks: Iterator[Task], pool: Pool, running: Running) -> Results:
 
     with closing(pool.working(work, batcher.batches(tasks), pool.size)) as working:
         for _ in working:
-            while finished:
-                yield finished.popleft()
+            if finished:
+                yield [finished.popleft() for _ in range(len(finished))]
 
 
 def run_debugging(tasks: Iterator[Task], on_compiling: Callable[[], None]) -> Results:
@@ -72,7 +73,7 @@ def run_debugging(tasks: Iterator[Task], on_compiling: Callable[[], None]) -> Re
     for task in tasks:
         with compiling_alone(on_compiling):
             serve(task, receive, debug)
-        yield task, results.copy()
+        yield [(task, results.copy())]
         results.clear()
         if debugged:
             return

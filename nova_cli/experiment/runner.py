@@ -11,7 +11,13 @@ from tqdm import tqdm
 
 from nova_cli.experiment.cluster import connect, run_on_cluster
 from nova_cli.experiment.compiling import announce, compile_ahead
-from nova_cli.experiment.executors import run_debugging, run_locally, usable_cores
+from nova_cli.experiment.executors import (
+    Finished,
+    Results,
+    run_debugging,
+    run_locally,
+    usable_cores,
+)
 from nova_cli.experiment.network_table import network_rows
 from nova_cli.experiment.pool import Pool
 from nova_cli.experiment.progress import LOG, TERMINAL, Running, redraw_seconds, ticking
@@ -24,6 +30,7 @@ from nova_cli.store.folder import RunFolder
 from nova_cli.store.manifest import Key, Manifest, SweepPoint, machine, versions
 from nova_cli.store.opening import open_run_folder
 from nova_cli.store.reading import Run
+from nova_cli.store.tables import Record
 from nova_cli.trial.scoring import Scored
 
 
@@ -69,7 +76,8 @@ def manifest_of(study: Study, settings: Settings) -> Manifest:
     )
 
 
-def _store(folder: RunFolder, task: Task, key: Key, scored: Scored) -> None:
+def _record(folder: RunFolder, task: Task, key: Key, scored: Scored) -> Record:
+    """A trial's rows, once its own files are saved."""
     cells: dict[str, Any] = scored.metrics | scored.columns
     cells |= {"status": scored.status.value, "message": scored.message}
     if task.scenario.save_solutions and scored.answer is not None:
@@ -80,8 +88,30 @@ def _store(folder: RunFolder, task: Task, key: Key, scored: Scored) -> None:
     traced = {fmt.TRACED_CHANNEL: "estimate" if task.instance.has_estimates else "true"}
     record = {fmt.TRIALS: [cells], fmt.TRACES: [point._asdict() | traced for point in scored.trace]}
     if scored.qualities is not None:
-        record[fmt.USERS] = [{"values": " ".join(f"{value:.5g}" for value in scored.qualities)}]
-    folder.store(key, record)
+        record[fmt.USERS] = [{"values": " ".join(f"{q:.5g}" for q in scored.qualities.tolist())}]
+    return record
+
+
+def _store(folder: RunFolder, finished: Finished) -> int:
+    """Returns the number of trials."""
+    records = {
+        key: _record(folder, task, key, scored)
+        for task, scores in finished
+        for key, scored in zip(task.keys, scores, strict=True)
+    }
+    folder.store(records)
+    return len(records)
+
+
+def _until_failure(results: Results) -> Results:
+    """Up to the first task with a failed trial."""
+    with closing(results):
+        for finished in results:
+            for position, (_, scores) in enumerate(finished):
+                if any(scored.status is Status.FAILED for scored in scores):
+                    yield finished[: position + 1]
+                    return
+            yield finished
 
 
 def run_study(
@@ -129,24 +159,23 @@ def run_study(
             results = run_locally(tasks, pool, running)
         else:
             results = run_on_cluster(tasks, client, notify, running)
+        if settings.fail_fast:
+            results = _until_failure(results)
         bar = tqdm(
             desc=study.name,
             total=total,
             initial=done,
             unit="trial",
             smoothing=0.02,  # methods differ a hundredfold in time
+            miniters=1,  # trials arrive in batches of any size
             mininterval=redraw_seconds(),
             disable=not settings.progress or settings.debug or done == total,
         )
         with closing(results), bar, ticking(bar, running, manifest, pace):
-            for task, scores in results:
-                for key, scored in zip(task.keys, scores, strict=True):
-                    _store(folder, task, key, scored)
+            for finished in results:
                 if pool.compiled.is_set():  # a kernel that only some problems need
                     pool.compiled.clear()
                     on_compiling()
                     bar.unpause()  # which drops the time since its last update from the estimate
-                bar.update(len(scores))
-                if settings.fail_fast and any(s.status is Status.FAILED for s in scores):
-                    break
+                bar.update(_store(folder, finished))
     return folder.run

@@ -55,7 +55,8 @@ class Choice:
 
     def for_realization(self, realization: int) -> "Choice":
         """With only the data that one realisation needs."""
-        return replace(self, method=self.method.for_realization(realization))
+        method = self.method.for_realization(realization)
+        return self if method is self.method else replace(self, method=method)
 
 
 def offered_methods(kind: str) -> dict[str, Method[Any, Any]]:

@@ -128,10 +128,16 @@ class Instances:
             own = best_station(-np.abs(layout.offsets), sizes.stream)
         return Service(*clusters(strength, sizes.serving_stations, own))
 
+    def _serves_as_dealt(self, channels: Channels) -> bool:
+        """Whether each user has the one station that it was dealt to, whatever the channels."""
+        by_strength = self.scenario.network.association == STRONGEST
+        by_distance = channels.layout and channels.layout.side
+        return not (by_strength or by_distance or self.sizes.serving_stations > 1)
+
     def instance(self, realization: int) -> Instance:
         """One realisation."""
         channels = self.source.channels(realization)
-        service = self.service(channels)
+        service = None if self._serves_as_dealt(channels) else self.service(channels)
         actual = self.builder.problem(channels.H, service)
         if channels.estimate is None:
             return Instance.exact(actual)

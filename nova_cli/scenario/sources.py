@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ class Source(ABC):
 class ModelSource(Source):
     """H = √gain · (√(K / (K + 1)) · line of sight + √(1 / (K + 1)) · fading)."""
 
-    @property
+    @cached_property
     def _shape(self) -> tuple[int, int, int, int]:
         rx, tx = self.sizes.rx_antennas, self.sizes.tx_antennas
         return len(rx), len(tx), rx.max(), tx.max()

@@ -1,6 +1,7 @@
 """A run folder open for writing."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,8 @@ class RunFolder:
             if name == fmt.TRIALS or table.path.exists():
                 table.tidy(self.done)
 
-    def store(self, key: Key, record: Record) -> None:
-        """Add one trial's rows to each table. A column that trials.csv lacks is a new metric."""
+    def _completed(self, key: Key, record: Record) -> Record:
+        """With the derived columns. A column that trials.csv lacks is a new metric."""
         (cells,) = record[fmt.TRIALS]
 
         def number(column: str) -> float:
@@ -47,11 +48,14 @@ class RunFolder:
             self.manifest.write(self.path)
             self._lay_out()
             self.tables[fmt.TRIALS].tidy(self.done)
-        record = {**record, fmt.TRIALS: [{**derived(self.manifest, key[0], number), **cells}]}
+        return {**record, fmt.TRIALS: [{**derived(self.manifest, key[0], number), **cells}]}
+
+    def store(self, records: Mapping[Key, Record]) -> None:
+        """Add some trials' rows to each table."""
+        records = {key: self._completed(key, record) for key, record in records.items()}
         for name, table in self.tables.items():
-            if record.get(name):
-                table.append(key, record[name])
-        self.done.add(key)
+            table.append({key: record.get(name, ()) for key, record in records.items()})
+        self.done.update(records)
 
     def adopt(self, key: Key, record: Record, solution: Path) -> None:
         """Add a trial from the shelf or a shard, with any solution that is wanted."""
@@ -59,7 +63,7 @@ class RunFolder:
         if cells.pop("solution", None) and self.manifest.scenario["save_solutions"]:
             cells["solution"] = name = self.manifest.trial_file(key, fmt.SOLUTIONS, ".npz")
             copy_file(solution, self.path / name)
-        self.store(key, {**record, fmt.TRIALS: [cells]})
+        self.store({key: {**record, fmt.TRIALS: [cells]}})
 
     def _own_file(self, key: Key, folder: str, suffix: str) -> str:
         (self.path / folder).mkdir(exist_ok=True)

@@ -16,6 +16,8 @@ TRACED_CHANNEL = "channel"  # a further column of traces.csv, in runs with estim
 TRACE_COLUMNS = ("iteration", "inner_iterations", "scalars_sent", "objective")
 USABLE_STATUSES = ("converged", "iteration_limit", "stalled")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
+_ESCAPED_STARTS = tuple(f"'{start}" for start in _FORMULA_STARTS)
+_NEGATIVE = re.compile(r"-\d*\.?\d+(e[+-]?\d+)?")
 
 
 def sweep_column(key: str) -> str:
@@ -44,13 +46,13 @@ def number_cell(value: float | None) -> str:
 def text_cell(text: str) -> str:
     """Text on one line, after an apostrophe if a spreadsheet would take it for a formula."""
     text = " ".join(text.split())
-    is_number = re.fullmatch(r"-\d*\.?\d+(e[+-]?\d+)?", text)
-    return f"'{text}" if text.startswith(_FORMULA_STARTS) and not is_number else text
+    is_formula = text.startswith(_FORMULA_STARTS) and not _NEGATIVE.fullmatch(text)
+    return f"'{text}" if is_formula else text
 
 
 def cell_text(cell: str) -> str:
     """The inverse of `text_cell`."""
-    return cell[1:] if cell.startswith(tuple(f"'{start}" for start in _FORMULA_STARTS)) else cell
+    return cell[1:] if cell.startswith(_ESCAPED_STARTS) else cell
 
 
 def trial_stem(point: Iterable[str], realization: int, label: str) -> str:

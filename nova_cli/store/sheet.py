@@ -49,9 +49,11 @@ class Row(NamedTuple):
         if (cell := self.cells.get(column)) == "":
             return math.nan
         if cell and not self.sheet.decimal_comma:
-            with suppress(ValueError):
+            try:
                 if math.isfinite(number := float(cell)):
                     return number
+            except ValueError:
+                pass
         if isinstance(value := self.value(column), str):
             raise self.error(f"{column} is {value!r}, not a number")
         return float(value)

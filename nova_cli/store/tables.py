@@ -1,4 +1,4 @@
-"""The tables that grow by a trial at a time. They are their own journal.
+"""The tables that grow as a run goes on. They are their own journal.
 
 Rows are appended as trials end, in any order. `tidy` puts them in order and drops what a crash
 left: a line without its end, or rows of a trial that never reached trials.csv.
@@ -6,7 +6,7 @@ left: a line without its end, or rows of a trial that never reached trials.csv.
 
 import csv
 from collections.abc import Container, Iterator, Mapping, Sequence
-from itertools import chain, groupby
+from itertools import chain, groupby, starmap
 from pathlib import Path
 
 import numpy as np
@@ -29,20 +29,16 @@ class Table:
         self._lead = [*manifest.sweep_columns, "realization", "method"]
         self._header = csv_lines([self._lead + own_columns])
 
-    def _lines(self, key: Key, rows: Sequence[Cells]) -> bytes:
+    def _rows(self, key: Key, rows: Sequence[Cells]) -> list[list[str | float | None]]:
         point, realization, method = key
-        manifest = self._manifest
-        lead: list[str | float] = [
-            *manifest.points[point].values,
-            realization,
-            manifest.labels[method],
-        ]
-        return csv_lines([*lead, *map(row.get, self._own)] for row in rows)
+        values, label = self._manifest.points[point].values, self._manifest.labels[method]
+        return [[*values, realization, label, *map(row.get, self._own)] for row in rows]
 
-    def append(self, key: Key, rows: Sequence[Cells]) -> None:
-        """Add one trial's rows. A column that they lack is left empty."""
-        with self.path.open("ab") as file:
-            file.write((b"" if file.tell() else self._header) + self._lines(key, rows))
+    def append(self, trials: Mapping[Key, Sequence[Cells]]) -> None:
+        """Add those trials' rows, if they have any. A column that they lack is left empty."""
+        if lines := csv_lines(chain.from_iterable(starmap(self._rows, trials.items()))):
+            with self.path.open("ab") as file:
+                file.write((b"" if file.tell() else self._header) + lines)
 
     def journal(self) -> Journal:
         """The table, to read."""
@@ -88,7 +84,7 @@ class Table:
                 out.writelines(text for _, text in self._in_order(keys))
                 return
             for key, rows in self.rows_of(keys):
-                out.write(self._lines(key, rows))
+                out.write(csv_lines(self._rows(key, rows)))
 
 
 def tables_of(folder: Path, manifest: Manifest) -> dict[str, Table]:

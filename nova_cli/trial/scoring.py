@@ -1,6 +1,7 @@
 """Running a method and scoring its answer. No method reports its own quality."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -42,6 +43,12 @@ class Scored:
     trace: list[TracePoint] = field(default_factory=list)
     metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own columns
     traceback: str = ""  # of a failure
+
+
+def _one_thread() -> AbstractContextManager[Any]:
+    """Looking costs less than limiting, and a worker's libraries have one thread already."""
+    single = all(library.num_threads == 1 for library in _BLAS.lib_controllers)
+    return nullcontext() if single else _BLAS.limit(limits=1)
 
 
 def _checked_status(outcome: Outcome, left: float) -> tuple[Status, str]:
@@ -123,7 +130,7 @@ def run_scored(
     if isinstance(options, Robustness) and options.robust:
         instance = Instance(replace(instance.known, robust=True), instance.actual)
     method.prepare(instance.known, options)
-    with _BLAS.limit(limits=1), np.errstate(all="ignore"):
+    with _one_thread(), np.errstate(all="ignore"):
         with context.clock.running():
             subspace = (
                 Subspace.of(instance.known) if method.takes_subspace(instance.known) else None
@@ -134,7 +141,8 @@ def run_scored(
             outcome = method.run(replace(instance.known), context, options)
         outcome = qualified(method, outcome) if mismatched else outcome
         problem, (scored, point) = instance.known, _score(instance, outcome, context.clock.seconds)
-        scored = replace(scored, metrics=outcome.metrics)
+        if outcome.metrics:
+            scored = replace(scored, metrics=outcome.metrics)
         if point is None:
             return scored
         if extras.answer:

@@ -46,7 +46,7 @@ class Desk:
     def run_tasks(self, tasks, *_):
         for task in tasks:
             self.computed += [choice.label for choice in task.choices]
-            yield task, [self.score(task, choice) for choice in task.choices]
+            yield [(task, [self.score(task, choice) for choice in task.choices])]
 
     def score(self, task: Task, choice):
         context = Context(
