@@ -1,4 +1,8 @@
-"""Real symmetric systems, for compiled solvers whose Newton matrices are small."""
+"""Real vectors, products and symmetric systems, for compiled solvers whose matrices are small.
+
+All arrays are contiguous. Each loop keeps several sums going in `simd` lanes, since one addition
+must wait for the last.
+"""
 
 import math
 
@@ -6,63 +10,27 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.kernels.simd import least, load, minimum, multiply_add, store, total, within, zeros
 
-
-@lean_kernel
-def factorise(A: Array) -> None:
-    """Overwrite the upper triangle of a positive semidefinite A with R of A = Rᵀ R.
-
-    A pivot lost to rounding is made huge, which fixes that unknown at zero: the usual remedy in
-    interior-point methods. The diagonal holds 1 / R_ii.
-    """
-    n = A.shape[0]
-    for i in range(n):
-        original = A[i, i]
-        rest = range(np.uintp(i), np.uintp(n))  # unsigned, so no wrap-around test
-        for k in range(0, i - 3, 4):  # four rows at a time, as the rows are short
-            a, b, c, d = A[k, i], A[k + 1, i], A[k + 2, i], A[k + 3, i]
-            for j in rest:
-                A[i, j] -= (a * A[k, j] + b * A[k + 1, j]) + (c * A[k + 2, j] + d * A[k + 3, j])
-        for k in range(i - i % 4, i):
-            a = A[k, i]
-            for j in rest:
-                A[i, j] -= a * A[k, j]
-        inverse = 1.0 / math.sqrt(A[i, i]) if A[i, i] > 1e-15 * original else 0.0
-        for j in rest:
-            A[i, j] *= inverse
-        A[i, i] = inverse
-
-
-@lean_kernel
-def substitute(R: Array, b: Array) -> None:
-    """Overwrite b with A⁻¹ b, given R from `factorise`."""
-    n = len(b)
-    for i in range(n):
-        b[i] = solved = b[i] * R[i, i]
-        for j in range(np.uintp(i + 1), np.uintp(n)):
-            b[j] -= solved * R[i, j]
-    for i in range(n - 1, -1, -1):
-        b[i] = solved = b[i] * R[i, i]
-        for j in range(i):
-            b[j] -= solved * R[j, i]
+_SMALL_GRAM = 96  # rows; with more, BLAS makes better use of the caches
 
 
 @lean_kernel
 def dot(a: Array, b: Array) -> float:
-    """aᵀ b."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+    """aᵀ b; b may be longer."""
+    sums, b = zeros(8), b[: len(a)]
+    for i in range(0, len(a), 8):
+        sums = multiply_add(load(a, i, 8), load(b, i, 8), sums)
+    return total(sums)
 
 
 @lean_kernel
 def step_to_boundary(x: Array, dx: Array) -> float:
-    """The largest a with x + a dx ≥ 0, for x > 0."""
-    fastest = 1e-300
-    for i in range(len(x)):
-        fastest = max(fastest, -dx[i] / x[i])
-    return 1.0 / fastest
+    """The largest a with x + a dx ≥ 0, for x > 0. Entries that are NaN set no limit."""
+    rates, dx = zeros(4), dx[: len(x)]
+    for i in range(0, len(x), 4):
+        rates = minimum(rates, load(dx, i, 4) / load(x, i, 4))  # 0/0 past the end
+    return 1.0 / max(-least(rates), 1e-300)
 
 
 @lean_kernel
@@ -75,16 +43,151 @@ def add_multiple(x: Array, weight: float, dx: Array) -> None:
 @lean_kernel
 def combine_rows(out: Array, x: Array, A: Array) -> None:
     """out[:] = xᵀ A over the rows of A; x may be longer."""
-    out.fill(0.0)
-    for i in range(0, len(A) - 3, 4):
-        a, b, c, d = x[i], x[i + 1], x[i + 2], x[i + 3]
-        for j in range(len(out)):
-            out[j] += (a * A[i, j] + b * A[i + 1, j]) + (c * A[i + 2, j] + d * A[i + 3, j])
-    for i in range(len(A) - len(A) % 4, len(A)):
-        add_multiple(out, x[i], A[i])
+    for j in range(0, len(out), 16):
+        sums = zeros(16)
+        for i in range(len(A)):
+            sums = multiply_add(x[i], load(A, (i, j), 16), sums)
+        store(out, j, sums)
+
+
+@lean_kernel
+def dot_rows(out: Array, A: Array, x: Array) -> None:
+    """out[:] = A x."""
+    n = len(A)
+    for i in range(0, n, 4):
+        i1, i2, i3 = within(i + 1, n), within(i + 2, n), within(i + 3, n)
+        s0 = s1 = s2 = s3 = zeros(4)
+        for j in range(0, A.shape[1], 4):
+            part = load(x, j, 4)
+            s0 = multiply_add(load(A, (i, j), 4), part, s0)
+            s1 = multiply_add(load(A, (i1, j), 4), part, s1)
+            s2 = multiply_add(load(A, (i2, j), 4), part, s2)
+            s3 = multiply_add(load(A, (i3, j), 4), part, s3)
+        out[i], out[i1], out[i2], out[i3] = total(s0), total(s1), total(s2), total(s3)
 
 
 @kernel
 def blas_product(out: Array, A: Array, B: Array) -> None:
     """out[:] = A B by BLAS, which a lean kernel cannot call itself."""
     np.dot(A, B, out)
+
+
+@lean_kernel
+def upper_gram(out: Array, A: Array) -> None:
+    """Set the upper triangle of `out` to that of A Aᵀ, and spoil the rest."""
+    n = len(A)
+    if n > _SMALL_GRAM:
+        blas_product(out, A, A.T)
+        return
+    for i in range(0, n, 3):
+        i1, i2 = within(i + 1, n), within(i + 2, n)
+        for j in range(i, n, 3):
+            j1, j2 = within(j + 1, n), within(j + 2, n)
+            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = zeros(4)
+            for k in range(0, A.shape[1], 4):
+                a0, a1, a2 = load(A, (i, k), 4), load(A, (i1, k), 4), load(A, (i2, k), 4)
+                b0, b1, b2 = load(A, (j, k), 4), load(A, (j1, k), 4), load(A, (j2, k), 4)
+                s00, s01 = multiply_add(a0, b0, s00), multiply_add(a0, b1, s01)
+                s02, s10 = multiply_add(a0, b2, s02), multiply_add(a1, b0, s10)
+                s11, s12 = multiply_add(a1, b1, s11), multiply_add(a1, b2, s12)
+                s20, s21 = multiply_add(a2, b0, s20), multiply_add(a2, b1, s21)
+                s22 = multiply_add(a2, b2, s22)
+            out[i, j], out[i, j1], out[i, j2] = total(s00), total(s01), total(s02)
+            out[i1, j], out[i1, j1], out[i1, j2] = total(s10), total(s11), total(s12)
+            out[i2, j], out[i2, j1], out[i2, j2] = total(s20), total(s21), total(s22)
+
+
+@lean_kernel
+def _subtract_rows_above(A: Array, i: int) -> None:
+    """A[i : i + 4, i:] −= A[:i, i : i + 4]ᵀ A[:i, i:]."""
+    n = len(A)
+    i1, i2, i3 = within(i + 1, n), within(i + 2, n), within(i + 3, n)
+    for j in range(i, n, 8):
+        s0 = s1 = s2 = s3 = zeros(8)
+        for k in range(i):
+            above = load(A, (k, j), 8)
+            s0, s1 = multiply_add(A[k, i], above, s0), multiply_add(A[k, i1], above, s1)
+            s2, s3 = multiply_add(A[k, i2], above, s2), multiply_add(A[k, i3], above, s3)
+        s0, s1 = load(A, (i, j), 8) - s0, load(A, (i1, j), 8) - s1
+        s2, s3 = load(A, (i2, j), 8) - s2, load(A, (i3, j), 8) - s3
+        store(A, (i, j), s0)
+        store(A, (i1, j), s1)
+        store(A, (i2, j), s2)
+        store(A, (i3, j), s3)
+
+
+@lean_kernel
+def factorise(A: Array) -> None:
+    """Overwrite the upper triangle of a positive semidefinite A with R of A = Rᵀ R.
+
+    A pivot lost to rounding is made huge, which fixes that unknown at zero: the usual remedy in
+    interior-point methods. The diagonal holds 1 / R_ii, and the lower triangle is spoiled.
+    """
+    n = len(A)
+    for first in range(0, n, 4):
+        i1, i2, i3 = within(first + 1, n), within(first + 2, n), within(first + 3, n)
+        originals = A[first, first], A[i1, i1], A[i2, i2], A[i3, i3]
+        _subtract_rows_above(A, first)
+        for i in range(first, i3 + 1):
+            pivot = A[i, i]
+            for k in range(first, i):
+                pivot -= A[k, i] * A[k, i]
+            inverse = 1.0 / math.sqrt(pivot) if pivot > 1e-15 * originals[i - first] else 0.0
+            for j in range(first, n, 8):
+                row = load(A, (i, j), 8)
+                for k in range(first, i):
+                    row = multiply_add(-A[k, i], load(A, (k, j), 8), row)
+                store(A, (i, j), inverse * row)
+            A[i, i] = inverse
+
+
+@lean_kernel
+def _substitute_forward(R: Array, b: Array) -> None:
+    """b ← R⁻ᵀ b, four unknowns at a time."""
+    n = len(b)
+    for i in range(0, n - 3, 4):
+        x0 = b[i] * R[i, i]
+        x1 = (b[i + 1] - R[i, i + 1] * x0) * R[i + 1, i + 1]
+        x2 = (b[i + 2] - R[i, i + 2] * x0 - R[i + 1, i + 2] * x1) * R[i + 2, i + 2]
+        x3 = b[i + 3] - R[i, i + 3] * x0 - R[i + 1, i + 3] * x1 - R[i + 2, i + 3] * x2
+        x3 *= R[i + 3, i + 3]
+        b[i], b[i + 1], b[i + 2], b[i + 3] = x0, x1, x2, x3
+        for j in range(i + 4, n, 4):
+            rest = multiply_add(-x0, load(R, (i, j), 4), load(b, j, 4))
+            rest = multiply_add(-x1, load(R, (i + 1, j), 4), rest)
+            rest = multiply_add(-x2, load(R, (i + 2, j), 4), rest)
+            store(b, j, multiply_add(-x3, load(R, (i + 3, j), 4), rest))
+    for i in range(n - n % 4, n):
+        b[i] *= R[i, i]
+        for j in range(i + 1, n):
+            b[j] -= b[i] * R[i, j]
+
+
+@lean_kernel
+def _substitute_backward(R: Array, b: Array) -> None:
+    """b ← R⁻¹ b, four unknowns at a time."""
+    n, whole = len(b), len(b) - len(b) % 4
+    for i in range(n - 1, whole - 1, -1):
+        for j in range(i + 1, n):
+            b[i] -= R[i, j] * b[j]
+        b[i] *= R[i, i]
+    for i in range(whole - 4, -1, -4):
+        s0 = s1 = s2 = s3 = zeros(4)
+        for j in range((n - 1) // 4 * 4, i, -4):  # the latest unknowns last
+            x = load(b, j, 4)
+            s0 = multiply_add(load(R, (i, j), 4), x, s0)
+            s1 = multiply_add(load(R, (i + 1, j), 4), x, s1)
+            s2 = multiply_add(load(R, (i + 2, j), 4), x, s2)
+            s3 = multiply_add(load(R, (i + 3, j), 4), x, s3)
+        x3 = (b[i + 3] - total(s3)) * R[i + 3, i + 3]
+        x2 = (b[i + 2] - total(s2) - R[i + 2, i + 3] * x3) * R[i + 2, i + 2]
+        x1 = (b[i + 1] - total(s1) - R[i + 1, i + 3] * x3 - R[i + 1, i + 2] * x2) * R[i + 1, i + 1]
+        x0 = b[i] - total(s0) - R[i, i + 3] * x3 - R[i, i + 2] * x2 - R[i, i + 1] * x1
+        b[i], b[i + 1], b[i + 2], b[i + 3] = x0 * R[i, i], x1, x2, x3
+
+
+@lean_kernel
+def substitute(R: Array, b: Array) -> None:
+    """Overwrite b with A⁻¹ b, given R from `factorise`."""
+    _substitute_forward(R, b)
+    _substitute_backward(R, b)

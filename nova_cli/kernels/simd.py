@@ -1,0 +1,189 @@
+"""Short vectors of doubles, which kernels hold in registers.
+
+Without fastmath, LLVM vectorises no sum and keeps no block of results in registers. Loops over
+`Lanes` do both, in an order of operations that the source fixes. The code is plain LLVM IR, which
+each processor splits into the registers that it has. These functions exist inside kernels only.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from nova_cli.kernels.jit import lean_kernel
+
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_ALIGNMENT = 8  # that of one double: vectors may start anywhere
+
+
+class Lanes(types.Type):
+    """numba's type for `width` doubles, a power of two. `-`, `*` and `/` act on each lane."""
+
+    def __init__(self, width: int) -> None:
+        self.width, self.vector = width, ir.VectorType(ir.DoubleType(), width)
+        super().__init__(f"Lanes({width})")
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, lanes.vector)
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(lanes))(lanes))
+
+
+def _broadcast(builder: Any, value: Any, width: int) -> Any:
+    """A number in every lane. A vector stays as it is."""
+    if isinstance(value.type, ir.VectorType):
+        return value
+    single = builder.insert_element(ir.VectorType(value.type, 1)(None), value, _INT32(0))
+    return _pick(builder, single, [0] * width)
+
+
+class _Window:
+    """The entries from an index on, along an array's last axis, of which some may be missing."""
+
+    def __init__(self, context: Any, builder: Any, kinds: Any, values: Any, lanes: Lanes) -> None:
+        array = context.make_array(kinds[0])(context, builder, values[0])
+        index = cgutils.unpack_tuple(builder, values[1]) if kinds[0].ndim > 1 else [values[1]]
+        first = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+        left = builder.sub(cgutils.unpack_tuple(builder, array.shape)[-1], index[-1])
+        self.address = builder.bitcast(first, lanes.vector.as_pointer())
+        self.is_whole = builder.icmp_signed(">=", left, _INT64(lanes.width))
+        numbers = ir.VectorType(_INT64, lanes.width)(list(range(lanes.width)))
+        self.present = builder.icmp_signed("<", numbers, _broadcast(builder, left, lanes.width))
+
+
+def _has_rows_of_doubles(array: Any) -> bool:
+    return bool(array.dtype == types.float64 and array.layout == "C")
+
+
+@intrinsic(prefer_literal=True)
+def zeros(_: Any, width: Any) -> Any:
+    """Lanes of 0. A `width` is always a constant."""
+    lanes = Lanes(width.literal_value)
+    return lanes(width), lambda *_: lanes.vector(None)
+
+
+@intrinsic(prefer_literal=True)
+def load(_: Any, array: Any, index: Any, width: Any) -> Any:
+    """`width` entries of a contiguous array from `index` ≥ 0 on, with 0 past the row's end."""
+    if not (_has_rows_of_doubles(array) and isinstance(width, types.IntegerLiteral)):
+        return None
+    lanes = Lanes(width.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        window = _Window(context, builder, signature.args, values, lanes)
+        result = cgutils.alloca_once(builder, lanes.vector)
+        with builder.if_else(window.is_whole, likely=True) as (whole, partial):
+            with whole:
+                builder.store(builder.load(window.address, align=_ALIGNMENT), result)
+            with partial:
+                name = f"llvm.masked.load.v{lanes.width}f64.p0"
+                where = window.address, _INT32(_ALIGNMENT), window.present
+                builder.store(
+                    _call(builder, name, lanes.vector, *where, lanes.vector(None)), result
+                )
+        return builder.load(result)
+
+    return lanes(array, index, width), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """The inverse of `load`. Lanes past the row's end are dropped."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        window = _Window(context, builder, signature.args, values, lanes)
+        with builder.if_else(window.is_whole, likely=True) as (whole, partial):
+            with whole:
+                builder.store(values[2], window.address, align=_ALIGNMENT)
+            with partial:
+                name = f"llvm.masked.store.v{lanes.width}f64.p0"
+                where = window.address, _INT32(_ALIGNMENT), window.present
+                _call(builder, name, ir.VoidType(), values[2], *where)
+
+    writable = _has_rows_of_doubles(array) and array.mutable
+    return (types.void(array, index, lanes), generate) if writable else None
+
+
+@intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c, rounded once where the processor can. `a` may be a number."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = (_broadcast(builder, value, c.width) for value in values)
+        return _call(builder, f"llvm.fmuladd.v{c.width}f64", c.vector, *operands)
+
+    return c(a if a == c else types.float64, c, c), generate
+
+
+def _lesser(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", b, a), b, a)
+
+
+@intrinsic
+def minimum(_: Any, a: Any, b: Any) -> Any:
+    """The lesser in each lane, where a NaN in b is ignored."""
+    return a(a, a), lambda context, builder, signature, values: _lesser(builder, *values)
+
+
+def _folding(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    """Generates code that combines the two halves of a vector until one number is left."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (vector,) = values
+        while half := vector.type.count // 2:
+            halves = (_pick(builder, vector, [*range(i, i + half)]) for i in (0, half))
+            vector = combine(builder, *halves)
+        return builder.extract_element(vector, _INT32(0))
+
+    return generate
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes."""
+    return types.float64(lanes), _folding(ir.IRBuilder.fadd)
+
+
+@intrinsic
+def least(_: Any, lanes: Any) -> Any:
+    """The least of lanes that hold no NaN."""
+    return types.float64(lanes), _folding(_lesser)
+
+
+def _define(operation: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:
+    """Lanes take the operation with their like, or with a number on the left."""
+
+    @type_callable(operation)
+    def result_type(_: Any) -> Any:
+        return lambda a, b: b if isinstance(b, Lanes) and a in (b, types.float64) else None
+
+    @lower_builtin(operation, Lanes, Lanes)
+    @lower_builtin(operation, types.float64, Lanes)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        width = signature.return_type.width
+        return instruction(builder, *(_broadcast(builder, value, width) for value in values))
+
+
+_define(operator.sub, ir.IRBuilder.fsub)
+_define(operator.mul, ir.IRBuilder.fmul)
+_define(operator.truediv, ir.IRBuilder.fdiv)
+
+
+@lean_kernel
+def within(index: int, count: int) -> int:
+    """The index, or else the last of `count`: a block that overhangs repeats its last row."""
+    return min(index, count - 1)
