@@ -32,11 +32,12 @@ from nova_cli.arrays import Array
 from nova_cli.kernels.jit import kernel, lean_kernel
 from nova_cli.kernels.real import (
     add_multiple,
-    blas_product,
     combine_rows,
     dot,
+    dot_rows,
     factorise,
     substitute,
+    upper_gram,
 )
 from nova_cli.multicast.subproblem.gain import Gain
 from nova_cli.multicast.subproblem.rows import Subproblem, add_curvature, differentiate
@@ -132,7 +133,7 @@ def factorise_system(system: System, data: Subproblem, at: Point) -> None:
         root = math.sqrt(system.theta[row])
         for i in range(len(at.y)):
             system.weighted[i, row] = root * system.J[i, row]
-    blas_product(system.matrix, system.weighted, system.weighted.T)
+    upper_gram(system.matrix, system.weighted)
     for i in range(len(at.y)):
         system.matrix[i, i] += system.curvature[i]
     for level in range(len(data.ties)):
@@ -164,7 +165,7 @@ def solve_system(dy: Array, db: Array, system: System, data: Subproblem, at: Poi
         of_interference[u] -= theta_i[u] * db[u]
 
     # The step in y, against the Lagrangian's gradient at those multipliers.
-    blas_product(dy, system.J, multipliers)
+    dot_rows(dy, system.J, multipliers)
     for i in range(len(data.anchor)):
         dy[i] = system.gradient[i] - dy[i] - 2.0 * data.tau * (at.y[i] - data.anchor[i])
     for level in range(len(data.ties)):
