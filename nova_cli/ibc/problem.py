@@ -5,11 +5,12 @@
 where H_uj is the channel to user u from user j's station.
 """
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram, leading_factors, traces
+from nova_cli.arrays import Array, adjoint, gram, leading_factors
 from nova_cli.errors import InputError
 from nova_cli.ibc.rates import user_rates
 from nova_cli.model.problem import NATS_PER_BIT, Problem
@@ -33,7 +34,7 @@ class IbcProblem(Problem):
     @property
     def varies_later_starts(self) -> bool:
         """A station with one direction to send in has no other way to offer a new start."""
-        return bool((traces(self.limits.projectors) < 1.5).any())
+        return self.limits.fewest_directions <= 1
 
     def from_factors(self, factors: Array) -> Array:
         return gram(factors)
@@ -77,7 +78,7 @@ class IbcProblem(Problem):
     def realisable(self, point: Array) -> Array:
         """Without negative eigenvalues. At high SNR even a tiny one would cancel the noise."""
         values, tx = np.linalg.eigvalsh(point), point.shape[1]
-        indefinite = values[:, 0] < -tx * np.finfo(float).eps * np.abs(values[:, -1])
+        indefinite = values[:, 0] < -tx * sys.float_info.epsilon * np.abs(values[:, -1])
         if not indefinite.any():
             return point
         return np.where(indefinite[:, None, None], gram(leading_factors(point, tx)), point)

@@ -107,6 +107,9 @@ class LocalMethod(IterativeMethod[SomeProblem, Rule]):
         self, outcomes: Iterable[Outcome], problem: SomeProblem, context: Context, options: Rule
     ) -> Outcome:
         """The best of the starts' outcomes, charged with the work of all."""
+        if context.starts == 1:
+            (only,) = outcomes
+            return only
         return best_of(
             outcomes, problem, lambda point: 1 - problem.attainment(point), context.clock
         )

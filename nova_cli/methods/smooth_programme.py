@@ -55,7 +55,8 @@ class _Rows(NamedTuple):
 
 
 @kernel
-def _constraints(rates: Array, V: Array, levels: Array, rows: _Rows) -> Array:
+def _constraints(rates: Array, V: Array, levels: Array, row_parts: tuple[Array, ...]) -> Array:
+    rows = _Rows(*row_parts)
     values = np.ones(len(rows.coupling))
     for i, u in enumerate(rows.users):
         values[i] = rates[u] - rows.floors[i] - dot(rows.coupling[i], levels)
@@ -68,7 +69,8 @@ def _constraints(rates: Array, V: Array, levels: Array, rows: _Rows) -> Array:
 
 
 @kernel
-def _jacobian(slopes: Array, V: Array, free: Array, rows: _Rows) -> Array:
+def _jacobian(slopes: Array, V: Array, free: Array, row_parts: tuple[Array, ...]) -> Array:
+    rows = _Rows(*row_parts)
     out = np.empty((len(rows.coupling), len(free) + rows.coupling.shape[1]))
     cap_slopes = np.zeros((len(rows.caps), *V.shape), np.complex128)
     for c in range(len(rows.caps)):
@@ -99,6 +101,7 @@ class SmoothProgramme(ABC):
             caps,
             np.concatenate([coupling, np.zeros((len(floored) + len(caps), coupling.shape[1]))]),
         )
+        self._row_parts = tuple(self.rows)  # which numba takes faster than a named tuple
         self.size = len(model.free)
 
     def variables(self, point: Array) -> Array:
@@ -113,9 +116,9 @@ class SmoothProgramme(ABC):
 
     def factors(self, x: Array) -> Array:
         """V at x."""
-        V = np.zeros(self.model.shape, complex)
-        V.ravel().view(float)[self.model.free] = x[: self.size]
-        return V
+        real = np.zeros(2 * math.prod(self.model.shape))
+        real[self.model.free] = x[: self.size]
+        return real.view(complex).reshape(self.model.shape)
 
     def point(self, x: Array) -> Array:
         """The point at x, brought within the limits, which SLSQP's iterates may exceed."""
@@ -143,12 +146,12 @@ class SmoothProgramme(ABC):
     def constraints(self, x: Array) -> Array:
         """Each rate less its level or target, then the slack of each cap."""
         V = self.factors(x)
-        return _constraints(self.model.rates(V), V, x[self.size :], self.rows)
+        return _constraints(self.model.rates(V), V, x[self.size :], self._row_parts)
 
     def jacobian(self, x: Array) -> Array:
         """The Jacobian of `constraints`."""
         V = self.factors(x)
-        return _jacobian(self.model.jacobian(V), V, self.model.free, self.rows)
+        return _jacobian(self.model.jacobian(V), V, self.model.free, self._row_parts)
 
 
 class _CommonLevel(SmoothProgramme):
@@ -156,11 +159,10 @@ class _CommonLevel(SmoothProgramme):
 
     def __init__(self, model: Factored[Any]) -> None:
         super().__init__(model, model.profile[:, None])
+        self._gradient = np.append(np.zeros(self.size), -1.0)
 
     def cost(self, x: Array) -> tuple[float, Array]:
-        gradient = np.zeros(len(x))
-        gradient[-1] = -1
-        return -x[-1], gradient
+        return -x[-1], self._gradient
 
 
 class _StreamRates(SmoothProgramme):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint, gram, traces
+from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.packing import pack
 
 
@@ -28,6 +29,27 @@ class Constraint(Flag):
 
 def _concerned(G: Array) -> Array:
     return np.abs(G).max(axis=(1, 2)) > 0
+
+
+@kernel
+def _antenna_loads(caps: Array, covariances: Array, bs: Array) -> Array:
+    """`Limits.loads` of the antenna caps alone, compiled since every start and score needs them."""
+    _, stations, tx = caps.shape
+    powers, loads, involved = np.zeros((stations, tx)), np.zeros(stations), np.zeros(stations)
+    for j in range(len(bs)):
+        for a in range(tx):
+            powers[bs[j], a] += covariances[j, a, a].real
+    for c in range(len(caps)):
+        load = 0.0
+        for k in range(stations):
+            involved[k] = 0.0
+            for a in range(tx):
+                load += caps[c, k, a] * powers[k, a]
+                if caps[c, k, a]:
+                    involved[k] = 1.0
+        for k in range(stations):
+            loads[k] = np.maximum(loads[k], involved[k] * load)  # which keeps a NaN
+    return loads
 
 
 class Peak(NamedTuple):
@@ -73,9 +95,14 @@ class Limits:
         return len(self.antenna_caps) + len(self.directions)
 
     @cached_property
+    def fewest_directions(self) -> int:
+        """The least rank of a projector."""
+        return round(min(traces(self.projectors).tolist()))
+
+    @property
     def forbids_directions(self) -> bool:
         """Whether any projector is not the identity."""
-        return bool((traces(self.projectors) < self.projectors.shape[1] - 0.5).any())
+        return self.fewest_directions < self.projectors.shape[1]
 
     @cached_property
     def caps(self) -> Array:
@@ -99,25 +126,26 @@ class Limits:
         return np.ascontiguousarray(pack(self.solver_caps).transpose(1, 2, 0))
 
     @cached_property
-    def _involved(self) -> Array:
-        directed = [_concerned(G)[None] for G in self.directions]
-        return np.concatenate([self.antenna_caps.any(axis=2), *directed])
+    def _directed_at(self) -> Array:
+        """The stations that each of the `directions` concerns, [cap, bs] of bool."""
+        return np.array([_concerned(G) for G in self.directions])
 
     @cached_property
     def budgets_per_sender(self) -> Array:
         """[bs]: 1, unless a sender stands for several stations."""
-        return self._involved[: self.budget_count].sum(axis=0)
+        return self.antenna_caps[: self.budget_count].any(axis=2).sum(axis=0)
 
     def loads(self, covariances: Array, bs: Array) -> Array:
         """Per station, the largest left side among the caps and peaks that it takes part in.
 
         `covariances` is [stream, tx, tx], and `bs` [stream] says who sends each.
         """
-        sums = station_sums(covariances, bs, len(self.projectors))
-        powers = np.einsum("kaa->ka", sums).real
-        caps = self.antenna_caps.reshape(-1, powers.size) @ powers.ravel()
-        caps = np.append(caps, [np.vdot(G, sums @ G).real for G in self.directions])
-        loads = np.max(self._involved * caps[:, None], axis=0)
+        caps = np.ascontiguousarray(self.antenna_caps, float)
+        loads = _antenna_loads(caps, np.ascontiguousarray(covariances, complex), bs)
+        if self.directions:
+            sums = station_sums(covariances, bs, len(self.projectors))
+            directed = np.array([np.vdot(G, sums @ G).real for G in self.directions])
+            loads = np.maximum(loads, (self._directed_at * directed[:, None]).max(axis=0))
         for peak in self.peaks:
             concerned = peak.stations[bs]
             G = peak.G[bs[concerned]]

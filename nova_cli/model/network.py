@@ -1,5 +1,6 @@
 """Who sends what to whom, from which antennas and within which limits. It holds no channel."""
 
+import sys
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -63,10 +64,10 @@ class Network:
 
     def violation(self, covariances: Array) -> float:
         """The largest relative excess over a limit, share of forbidden power, or negative power."""
-        leaked = np.zeros(1)
+        powers, leaked = traces(covariances), 0.0
         if self.forbids_directions:
-            leaked = traces(covariances) - np.vecdot(self.projectors, covariances).sum(axis=1).real
-        total = max(np.abs(traces(covariances)).max(), np.finfo(float).tiny)
+            leaked = (powers - np.vecdot(self.projectors, covariances).sum(axis=1).real).max()
+        total = max(np.abs(powers).max(), sys.float_info.min)
         negative = -np.linalg.eigvalsh(covariances).min()
         excess = self.limits.loads(covariances, self.stream_bs).max() - 1
-        return float(max(0.0, excess, leaked.max() / total, negative / total))
+        return float(max(0.0, excess, leaked / total, negative / total))

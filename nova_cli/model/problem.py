@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from nova_cli.arrays import Array, complex_normal, gram, traces
+from nova_cli.arrays import Array, complex_normal
 from nova_cli.model.limits import Constraint, Limits, station_sums
 from nova_cli.model.network import Network
 from nova_cli.model.objectives import Concave, Epigraph, Objective
@@ -63,6 +63,11 @@ class Problem(ABC):
     def limits(self) -> Limits:
         """The network's transmit limits."""
         return self.network.limits
+
+    @cached_property
+    def has_targets(self) -> bool:
+        """Whether any user has one."""
+        return bool(np.count_nonzero(self.targets > 0))
 
     @cached_property
     def unit_channels(self) -> Array:
@@ -203,10 +208,10 @@ class Problem(ABC):
         factors = complex_normal(rng, len(bs), tx, self.rank)
         if self.network.forbids_directions:
             factors = self.network.projectors @ factors
-        spent = station_sums(traces(gram(factors)), bs, len(self.power))
-        return self.within_limits(
-            self.scaled(self.from_factors(factors), (self.limits.budgets_per_sender / spent)[bs])
-        )
+        entries = factors.reshape(len(bs), -1)
+        spent = np.bincount(bs, np.vecdot(entries, entries).real)
+        gains = self.limits.budgets_per_sender[bs] / spent[bs]
+        return self.within_limits(self.scaled(self.from_factors(factors), gains))
 
     @property
     def varies_later_starts(self) -> bool:
@@ -234,12 +239,12 @@ class Problem(ABC):
 
     def attainment(self, point: Array) -> float:
         """The smallest share of its target that a user reaches; infinite without targets."""
-        bound = self.targets > 0
-        if not bound.any():
+        if not self.has_targets:
             return np.inf
+        bound = self.targets > 0
         return float((self.qualities(point)[bound] / self.targets[bound]).min())
 
     def violation(self, point: Array) -> float:
         """The largest relative violation of a limit or a target."""
-        missed = 1 - self.attainment(self.realisable(point))
+        missed = 1 - self.attainment(self.realisable(point)) if self.has_targets else 0.0
         return max(self.network.violation(self.covariances(point)), missed)

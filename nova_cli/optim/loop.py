@@ -14,7 +14,6 @@ from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, Status, TracePoint
 
 _HALVING = Backtracking(shrink=0.5, trials=30)
-_PLAIN_STEP = Backtracking(shrink=1.0, trials=1)
 _ROUNDING = 1e-6  # a relative fall this small is the subproblem solver's tolerance
 _ULPS = 1e-15
 
@@ -63,25 +62,38 @@ class Approximation(ABC):
         return self.value(point)
 
 
+def _backtrack(
+    approximation: Approximation, point: Array, value: float, move: Array, noise: float
+) -> tuple[Array, float]:
+    """The first point along ever shorter parts of the move that loses nothing, and its loss."""
+    losses = []
+
+    def loss(length: float) -> tuple[float, Array]:
+        candidate = point + length * move
+        losses.append(value - approximation.visit(candidate))
+        return losses[-1], candidate
+
+    step = _HALVING.search(loss, reference=0.0)
+    # Any step is short enough in the end to change nothing but the rounding.
+    exhausted = not step.accepted or (step.length < 1 and -step.cost <= _ULPS * abs(value))
+    if exhausted and not losses[0] <= noise:
+        raise SubproblemError("no step toward the surrogate's maximiser raises the objective")
+    return step.state, step.cost
+
+
 def _step(
     approximation: Approximation, point: Array, value: float, gamma: float, noise: float
 ) -> tuple[Array, float]:
     """The next iterate and its change of value. A fall within `noise` shows convergence."""
-    direction, losses = approximation.solve(point) - point, []
-
-    def loss(length: float) -> tuple[float, Array]:
-        candidate = point + gamma * length * direction
-        losses.append(value - approximation.visit(candidate))
-        return losses[-1], candidate
-
-    step = (_HALVING if approximation.backtracks else _PLAIN_STEP).search(loss, reference=0.0)
-    # Any step is short enough in the end to change nothing but the rounding.
-    exhausted = not step.accepted or (step.length < 1 and -step.cost <= _ULPS * abs(value))
-    if approximation.backtracks and exhausted and not losses[0] <= noise:
-        raise SubproblemError("no step toward the surrogate's maximiser raises the objective")
-    if math.isnan(step.cost) or (approximation.monotone and step.cost > noise):
+    move = gamma * (approximation.solve(point) - point)
+    if approximation.backtracks:
+        candidate, loss = _backtrack(approximation, point, value, move, noise)
+    else:
+        candidate = point + move
+        loss = value - approximation.visit(candidate)
+    if math.isnan(loss) or (approximation.monotone and loss > noise):
         raise SubproblemError("the subproblem was not solved accurately enough to improve")
-    return step.state, -step.cost
+    return candidate, -loss
 
 
 def run_nova(

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
+from nova_cli.arrays import complex_normal, gram
 from nova_cli.methods.context import Context
 from nova_cli.model.instance import Instance
+from nova_cli.model.limits import Limits
 from nova_cli.model.objectives import OBJECTIVES, RateUtility
 from nova_cli.trial.scoring import run_scored
 from tests import truth
@@ -32,6 +34,21 @@ def test_power_on_an_antenna_that_may_not_carry_the_stream_is_a_violation(kind):
     assert problem.violation(start) < 1e-12 and narrower.violation(start) > 0.01
     for point in (narrower.within_limits(start), start_of(narrower)):
         assert narrower.violation(point) < 1e-12 and not narrower.covariances(point)[0, 1].any()
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_stations_load_is_the_largest_among_its_caps(directed):
+    rng, bs, budgets = np.random.default_rng(0), np.array([2, 0, 2]), Limits.budgets(np.full(4, 3))
+    shared = 3 * rng.random((1, 4, 3)) * np.array([1, 1, 0, 0])[:, None]
+    G = complex_normal(rng, 4, 3, 2) * np.array([0, 0, 1, 1])[:, None, None]
+    caps = np.concatenate([budgets.antenna_caps, shared])
+    limits = replace(budgets, antenna_caps=caps, directions=(G,) * directed)
+    Q = gram(complex_normal(rng, 3, 3, 2))
+    sides = np.einsum("cjab,jba->c", limits.caps[:, bs], Q).real
+    expected = (limits.caps.any(axis=(2, 3)) * sides[:, None]).max(axis=0)
+    assert limits.loads(Q, bs) == pytest.approx(expected)
+    Q[0, 1, 1] = np.nan
+    assert np.isnan(limits.loads(Q, bs)).all()
 
 
 def test_a_method_sees_the_known_channels_and_is_scored_on_the_actual_ones():
