@@ -18,7 +18,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from nova_cli.arrays import Array, adjoint, gram, traces
 from nova_cli.model.limits import Limits
@@ -55,16 +54,16 @@ class _Minimiser(NamedTuple):
 
 def _newton_target(hessian: Array, gradient: Array, multipliers: Array) -> Array:
     """The multipliers ≥ 0 toward which the quadratic model falls."""
-    units = np.diagonal(hessian) ** -0.5
+    units = np.abs(np.diagonal(hessian)) ** -0.5
     hessian = hessian * units * units[:, None] + _RIDGE * np.eye(len(units))
-    gradient, target = gradient * units, multipliers / units
-    free, right = (target > 0) | (gradient < 0), hessian @ target - gradient
+    gradient, current = gradient * units, multipliers / units
+    free, target = (current > 0) | (gradient < 0), current.copy()
     target[free] -= np.linalg.solve(hessian[np.ix_(free, free)], gradient[free])
     if (target < 0).any():  # other caps bind than before
-        L = np.linalg.cholesky(hessian)
-        target = scipy_optimize().nnls(
-            L.T, solve_triangular(L, right, lower=True), maxiter=30 * len(L)
-        )[0]
+        values, vectors = np.linalg.eigh(hessian)
+        roots = np.sqrt(np.maximum(values, _RIDGE))  # at high SNR, rounding makes some negative
+        right = roots * (current @ vectors) - gradient @ vectors / roots
+        target = scipy_optimize().nnls((vectors * roots).T, right, maxiter=30 * len(roots))[0]
     return target * units
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel
-from nova_cli.kernels.real import add_multiple
+from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.kernels.real import add_multiple, dot
 
 _VALUE, _SLOPE, _LENGTH, _PAIRS, _SLOW_STEPS, _SCALE = range(6)
 
@@ -26,11 +26,6 @@ class Search(NamedTuple):
     gradient_changes: Array  # and of the negative gradient
     curvatures: Array
     numbers: Array  # indexed by the constants above
-
-
-@kernel
-def _inner(a: Array, b: Array) -> float:
-    return np.dot(a, b)
 
 
 @kernel
@@ -51,7 +46,7 @@ def begin(x: Array, first_step: float, memory: int) -> Search:
     )
 
 
-@kernel
+@lean_kernel
 def _choose_direction(s: Search) -> None:
     """The two-loop recursion."""
     d, pairs, memory = s.direction, int(s.numbers[_PAIRS]), len(s.moves)
@@ -59,24 +54,24 @@ def _choose_direction(s: Search) -> None:
         d[i] = s.gradient[i]
     for pair in range(pairs - 1, max(pairs - memory, 0) - 1, -1):
         k = pair % memory
-        weight = s.curvatures[memory + k] = _inner(s.moves[k], d) / s.curvatures[k]
+        weight = s.curvatures[memory + k] = dot(s.moves[k], d) / s.curvatures[k]
         add_multiple(d, -weight, s.gradient_changes[k])
     scale = s.numbers[_SCALE]
     for i in range(len(d)):
         d[i] *= scale
     for pair in range(max(pairs - memory, 0), pairs):
         k = pair % memory
-        weight = s.curvatures[memory + k] - _inner(s.gradient_changes[k], d) / s.curvatures[k]
+        weight = s.curvatures[memory + k] - dot(s.gradient_changes[k], d) / s.curvatures[k]
         add_multiple(d, weight, s.moves[k])
 
 
-@kernel
+@lean_kernel
 def tell(s: Search, value: float, gradient: Array, tolerance: float, last: bool) -> bool:
     """Take in the evaluation at x and move x on. False once three steps in a row gain little."""
     numbers, gain = s.numbers, value - s.numbers[_VALUE]
     predicted = numbers[_LENGTH] * numbers[_SLOPE]
     if gain >= 1e-4 * predicted:
-        curvature = predicted - numbers[_LENGTH] * _inner(gradient, s.direction)
+        curvature = predicted - numbers[_LENGTH] * dot(gradient, s.direction)
         if curvature > 1e-10 * predicted:
             k = int(numbers[_PAIRS]) % len(s.moves)
             for i in range(len(gradient)):
@@ -85,12 +80,12 @@ def tell(s: Search, value: float, gradient: Array, tolerance: float, last: bool)
                     s.gradient[i] - gradient[i],
                 )
             s.curvatures[k] = curvature
-            numbers[_SCALE] = curvature / _inner(s.gradient_changes[k], s.gradient_changes[k])
+            numbers[_SCALE] = curvature / dot(s.gradient_changes[k], s.gradient_changes[k])
             numbers[_PAIRS] += 1
         for i in range(len(gradient)):
             s.base[i], s.gradient[i] = s.x[i], gradient[i]
         _choose_direction(s)
-        numbers[_VALUE], numbers[_SLOPE] = value, _inner(s.gradient, s.direction)
+        numbers[_VALUE], numbers[_SLOPE] = value, dot(s.gradient, s.direction)
         numbers[_LENGTH] = 1.0 if curvature > 0.0 else max(1.0, 2.0 * numbers[_LENGTH])
         numbers[_SLOW_STEPS] = numbers[_SLOW_STEPS] + 1 if gain <= tolerance else 0
     else:

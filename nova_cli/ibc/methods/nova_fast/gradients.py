@@ -8,6 +8,7 @@ With Y_u = N_u + G_u G_uᴴ and D_u = 2 c_u (Y_u⁻¹ − N_u⁻¹), the gradien
 
 Small arrays reach N and that first sum through each station's Σ Q_j, where each is one real
 matrix-vector product in packed coordinates. Large ones go through the amplitudes H_uj V_j.
+What concerns one user alone is done in `stacks`.
 """
 
 import math
@@ -16,7 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.kernels.dense import multiply
+from nova_cli.kernels.jit import inner_kernel, kernel, lean_kernel
+from nova_cli.kernels.lanes import WIDTH, Lanes, anywhere, complex_lanes, lane, real_lanes
+from nova_cli.kernels.lapack import add_times_vector, add_vector_times
+from nova_cli.kernels.stacks import complex_stack, stacked, stacked_rows, unstacked
 from nova_cli.kernels.packing import unpacked_entry
 from nova_cli.methods.fast.climb import (
     begin_climb,
@@ -26,69 +31,79 @@ from nova_cli.methods.fast.climb import (
     step,
     weigh_rates,
 )
-from nova_cli.methods.fast.variables import products, times_real
 
 
 class Links(NamedTuple):
-    """The channels, in the forms that the kernels need. Either `maps` or `stacked` is empty."""
+    """The channels, in the forms that the kernels need. Either `maps` or `transposed` is empty."""
 
     bs: Array  # [user]
-    direct: Array  # H_uu, [user, rx, tx]
-    adjoint_direct: Array
-    maps: Array  # from the stations' packed sums to Y − σ² I, [bs · tx², user · rx²]
-    stacked: Array  # Hᵀ, [bs, tx, rx · user]
+    direct: Array  # H_uu, stacked: [group, rx, tx, 8]
+    adjoint_direct: Array  # likewise
+    maps: Array  # from the stations' packed sums to Y − σ² I, [bs · tx², group · rx² · lane]
+    transposed: Array  # Hᵀ, [bs, tx, rx · user]
     order: Array  # the users, station by station
     bounds: Array  # where each station's begin in that order, [bs + 1]
 
 
 @lean_kernel
-def _outer_entry(A: Array, j: int, a: int, b: int) -> complex:
-    """Entry (a, b) of A_j A_jᴴ."""
-    total = 0j
-    for r in range(A.shape[2]):
-        total += A[j, a, r] * A[j, b, r].conjugate()
+def _outer_entry(A: Array, g: int, a: int, b: int) -> Lanes:
+    """Entry (a, b) of A_g A_gᴴ."""
+    total = A[g, a, 0] * A[g, b, 0].conjugate()
+    for r in range(1, A.shape[2]):
+        total += A[g, a, r] * A[g, b, r].conjugate()
     return total
 
 
-@kernel
+@inner_kernel
 def _interference_by_sums(links: Links, V: Array, G: Array) -> Array:
-    """The lower triangle of N − σ² I, [rx, rx, user]."""
-    (users, tx, _), rx = V.shape, G.shape[1]
-    sums = np.zeros((len(links.bounds) - 1, tx, tx))
-    for j in range(users):
+    """The lower triangle of N − σ² I."""
+    (groups, tx, _), rx, bs = V.shape, G.shape[1], links.bs
+    sums = np.zeros(len(links.maps))
+    for g in range(groups):
         for a in range(tx):
             for b in range(a + 1):
-                entry = _outer_entry(V, j, a, b)
-                sums[links.bs[j], a, b] += entry.real + entry.imag
-                sums[links.bs[j], b, a] += (entry.real - entry.imag) * (a != b)
-    received = np.dot(sums.ravel(), links.maps).reshape(users, rx, rx)
-    N = np.empty((rx, rx, users), np.complex128)
-    for u in range(users):
+                entry = _outer_entry(V, g, a, b)
+                below, above = entry.real + entry.imag, (entry.real - entry.imag) * (0.0 if a == b else 1.0)
+                for j in range(WIDTH * g, min(WIDTH * (g + 1), len(bs))):
+                    sums[(bs[j] * tx + a) * tx + b] += lane(below, j - WIDTH * g)
+                    sums[(bs[j] * tx + b) * tx + a] += lane(above, j - WIDTH * g)
+    floats, N = np.zeros((groups, rx, rx, WIDTH)), complex_stack(groups, rx, rx)
+    add_vector_times(floats.ravel(), sums, links.maps)
+    received = real_lanes(floats)
+    for g in range(groups):
         for a in range(rx):
             for b in range(a + 1):
-                whole = unpacked_entry(received[u, a, b], received[u, b, a])
-                N[a, b, u] = whole - _outer_entry(G, u, a, b)
+                whole = unpacked_entry(received[g, a, b], received[g, b, a])
+                N[g, a, b] = whole - _outer_entry(G, g, a, b)
     return N
 
 
-@kernel
-def _charges_by_sums(links: Links, V: Array, D: Array) -> Array:
-    (users, tx, _), rx = V.shape, len(D)
-    packed = np.empty((users, rx, rx))
-    for u in range(users):
+@inner_kernel
+def _add_charges_by_sums(gradient: Array, links: Links, V: Array, D: Array) -> None:
+    (groups, tx, rank), rx, bs = V.shape, D.shape[1], links.bs
+    floats, sums = np.empty((groups, rx, rx, WIDTH)), np.zeros(len(links.maps))
+    packed = real_lanes(floats)
+    for g in range(groups):
         for a in range(rx):
             for b in range(rx):
-                packed[u, a, b] = D[a, b, u].real + D[a, b, u].imag
-    sums = np.dot(links.maps, packed.ravel()).reshape(-1, tx, tx)
-    prices = np.empty((users, tx, tx), np.complex128)
-    for j in range(users):
+                packed[g, a, b] = D[g, a, b].real + D[g, a, b].imag
+    add_times_vector(sums, links.maps, floats.ravel())
+    floats = np.empty((groups, tx, tx, WIDTH))
+    for j in range(WIDTH * groups):
+        first = bs[min(j, len(bs) - 1)] * tx * tx
         for a in range(tx):
             for b in range(tx):
-                prices[j, a, b] = unpacked_entry(sums[links.bs[j], a, b], sums[links.bs[j], b, a])
-    return products(prices, V)
+                floats[j // WIDTH, a, b, j % WIDTH] = sums[first + a * tx + b]
+    prices = real_lanes(floats)
+    for g in range(groups):
+        for a in range(tx):
+            for b in range(tx):
+                price = unpacked_entry(prices[g, a, b], prices[g, b, a])
+                for r in range(rank):
+                    gradient[g, a, r] += price * V[g, b, r]
 
 
-@kernel
+@inner_kernel
 def _amplitudes(links: Links, V: Array) -> Array:
     """What each beam, in the stations' order, leaves at each antenna: [beam, rx, user]."""
     users, tx, rank = V.shape
@@ -97,15 +112,24 @@ def _amplitudes(links: Links, V: Array) -> Array:
         for r in range(rank):
             for a in range(tx):
                 beams[i * rank + r, a] = V[links.order[i], a, r]
-    amplitudes = np.empty((users * rank, links.stacked.shape[2]), np.complex128)
-    for k in range(len(links.stacked)):
+    amplitudes = np.empty((users * rank, links.transposed.shape[2]), np.complex128)
+    for k in range(len(links.transposed)):
         own = slice(rank * links.bounds[k], rank * links.bounds[k + 1])
         if own.stop > own.start:
-            np.dot(beams[own], links.stacked[k], amplitudes[own])
+            np.dot(beams[own], links.transposed[k], amplitudes[own])
     return amplitudes.reshape(users * rank, -1, users)
 
 
-@kernel
+@inner_kernel
+def _transposed(A: Array) -> Array:
+    out = np.empty((A.shape[1], len(A)), np.complex128)
+    for i in range(len(A)):
+        for j in range(len(out)):
+            out[j, i] = A[i, j]
+    return out
+
+
+@inner_kernel
 def _interference_by_beams(links: Links, amplitudes: Array) -> Array:
     beams, rx, users = amplitudes.shape
     N = np.zeros((rx, rx, users), np.complex128)
@@ -117,108 +141,115 @@ def _interference_by_beams(links: Links, amplitudes: Array) -> Array:
                 for u in range(users):
                     N[a, b, u] += amplitudes[i, a, u] * amplitudes[i, b, u].conjugate()
                 N[a, b, owner] = without_own
-    return N
+    return complex_lanes(stacked(_transposed(N.reshape(-1, users)).reshape(users, rx, rx)))
 
 
-@kernel
-def _charges_by_beams(links: Links, V: Array, amplitudes: Array, D: Array) -> Array:
-    (users, tx, rank), rx = V.shape, len(D)
-    weighted = np.zeros(amplitudes.shape, np.complex128)  # conjugated, so that `stacked` serves
+@inner_kernel
+def _add_charges_by_beams(gradient: Array, links: Links, amplitudes: Array, stack: Array) -> None:
+    (users, tx, rank), rx = gradient.shape, stack.shape[1]
+    D = _transposed(unstacked(stack, users).reshape(users, -1))
+    weighted = np.zeros(amplitudes.shape, np.complex128)  # conjugated, so that `transposed` serves
     for i in range(len(amplitudes)):
         for a in range(rx):
             for b in range(rx):
                 for u in range(users):
-                    weighted[i, a, u] += (D[a, b, u] * amplitudes[i, b, u]).conjugate()
+                    weighted[i, a, u] += (D[a * rx + b, u] * amplitudes[i, b, u]).conjugate()
     flat, beams = weighted.reshape(users * rank, -1), np.empty((users * rank, tx), np.complex128)
-    for k in range(len(links.stacked)):
+    for k in range(len(links.transposed)):
         own = slice(rank * links.bounds[k], rank * links.bounds[k + 1])
         if own.stop > own.start:
-            np.dot(flat[own], links.stacked[k].T, beams[own])
-    charges = np.empty(V.shape, np.complex128)
+            np.dot(flat[own], links.transposed[k].T, beams[own])
     for i in range(users):
         for r in range(rank):
             for a in range(tx):
-                charges[links.order[i], a, r] = beams[i * rank + r, a].conjugate()
-    return charges
+                gradient[links.order[i], a, r] += beams[i * rank + r, a].conjugate()
 
 
 @lean_kernel
-def _invert(inverses: Array, u: int) -> float:
-    """Invert user u's N and Y in place, by Gauss-Jordan. Returns log det Y − log det N."""
-    n, rate, ratio = inverses.shape[2], 0.0, 1.0
-    for k in range(n):
-        ratio *= inverses[1, u, k, k].real / inverses[0, u, k, k].real
-        if ratio > 1e100:
-            rate, ratio = rate + math.log(ratio), 1.0
-        for which in range(2):
-            A = inverses[which, u]
-            scale, A[k, k] = 1.0 / A[k, k].real, 1.0
+def _eliminate(A: Array, g: int, k: int) -> None:
+    """Step k of inverting A_g in place, by Gauss-Jordan."""
+    n = A.shape[1]
+    scale, A[g, k, k] = 1.0 / A[g, k, k].real, 1.0
+    for j in range(n):
+        A[g, k, j] *= scale
+    for i in range(n):
+        if i != k:
+            factor, A[g, i, k] = A[g, i, k], 0.0
             for j in range(n):
-                A[k, j] = times_real(A[k, j], scale)
-            for i in range(n):
-                if i != k:
-                    factor, A[i, k] = A[i, k], 0.0
-                    for j in range(n):
-                        A[i, j] -= factor * A[k, j]
-    return rate + math.log(ratio)
+                A[g, i, j] -= factor * A[g, k, j]
 
 
-@kernel
-def _at_receivers(interference: Array, noise: Array, G: Array) -> tuple[Array, Array]:
-    """The rates, and N⁻¹ and Y⁻¹ as [2, user, rx, rx]."""
-    users, rx, _ = G.shape
-    rates, inverses = np.empty(users), np.empty((2, users, rx, rx), np.complex128)
-    for u in range(users):
+@inner_kernel
+def _at_receivers(N: Array, noise: Array, G: Array) -> tuple[Array, Array]:
+    """The rates and Y⁻¹, given the lower triangle of N − σ² I. That becomes N⁻¹."""
+    (groups, rx, _), floors = G.shape, stacked_rows(noise, len(noise))
+    rates, Y = np.zeros(WIDTH * groups), complex_stack(groups, rx, rx)
+    for g in range(groups):
         for a in range(rx):
+            N[g, a, a] += floors[g, 0]
             for b in range(a + 1):
-                N = interference[a, b, u] + (noise[u] if a == b else 0.0)
-                Y = N + _outer_entry(G, u, a, b)
-                inverses[0, u, a, b], inverses[0, u, b, a] = N, N.conjugate()
-                inverses[1, u, a, b], inverses[1, u, b, a] = Y, Y.conjugate()
-        rates[u] = _invert(inverses, u)
-    return rates, inverses
+                Y[g, a, b] = N[g, a, b] + _outer_entry(G, g, a, b)
+                N[g, b, a], Y[g, b, a] = N[g, a, b].conjugate(), Y[g, a, b].conjugate()
+        ratio = one = 0.0 * floors[g, 0] + 1.0
+        for k in range(rx):
+            ratio *= Y[g, k, k].real / N[g, k, k].real
+            if k == rx - 1 or anywhere(ratio > 1e100):
+                for i in range(WIDTH):
+                    rates[WIDTH * g + i] += math.log(lane(ratio, i))
+                ratio = one
+            _eliminate(N, g, k)
+            _eliminate(Y, g, k)
+    return rates[: len(noise)], Y
 
 
-@kernel
-def _gradient(
-    links: Links, V: Array, G: Array, amplitudes: Array, inverses: Array, slopes: Array
-) -> tuple[Array, Array]:
-    """The gradient in V, and −tr D_u."""
-    users, rx, rank = G.shape
-    D, noise_prices = np.empty((rx, rx, users), np.complex128), np.zeros(users)
-    for u in range(users):
+@inner_kernel
+def _own_terms(
+    links: Links, G: Array, N_inverse: Array, Y_inverse: Array, slopes: Array
+) -> tuple[Array, Array, Array]:
+    """The gradient's second term, D, and −tr D_u [user]."""
+    (groups, rx, rank), adjoints = G.shape, complex_lanes(links.adjoint_direct)
+    floats, traces = np.zeros((groups, WIDTH)), np.zeros((groups, WIDTH))
+    for u in range(len(slopes)):
+        floats[u // WIDTH, u % WIDTH] = 2.0 * slopes[u]
+    weights, noise_prices = real_lanes(floats), real_lanes(traces)
+    own, D = complex_stack(groups, adjoints.shape[1], rank), complex_stack(groups, rx, rx)
+    filtered = complex_stack(1, rx, rank)[0]
+    for g in range(groups):
+        multiply(filtered, N_inverse[g], G[g])
         for a in range(rx):
-            for b in range(rx):
-                D[a, b, u] = times_real(inverses[1, u, a, b] - inverses[0, u, a, b], 2 * slopes[u])
-            noise_prices[u] -= D[a, a, u].real
-    if len(links.maps):
-        gradient = _charges_by_sums(links, V, D)
-    else:
-        gradient = _charges_by_beams(links, V, amplitudes, D)
-    own = products(links.adjoint_direct, products(inverses[0], G))
-    for j in range(users):
-        for a in range(V.shape[1]):
             for r in range(rank):
-                gradient[j, a, r] += times_real(own[j, a, r], 2 * slopes[j])
-    return gradient, noise_prices
+                filtered[a, r] *= weights[g]
+            for b in range(rx):
+                D[g, a, b] = weights[g] * (Y_inverse[g, a, b] - N_inverse[g, a, b])
+            noise_prices[g] -= D[g, a, a].real
+        multiply(own[g], adjoints[g], filtered)
+    return own, D, traces.ravel()[: len(slopes)]
 
 
 @kernel
 def climb_rates(
     task: tuple[Any, ...], arrays: tuple[Array, ...], noise: float
-) -> tuple[Any, Array]:
+) -> tuple[Any, tuple[Array, Array]]:
     """Returns the last reading, and the N⁻¹ and Y⁻¹ there. `arrays` are the `Links`."""
     climb, links = begin_climb(task), Links(*arrays)
+    direct, users, by_sums = complex_lanes(links.direct), len(links.bs), len(links.maps) > 0
+    G = complex_stack(len(direct), direct.shape[1], climb.origin.shape[2])
     while True:
-        V = factors_to_try(climb)
-        G = amplitudes = products(links.direct, V)
-        if len(links.maps):
-            interference = _interference_by_sums(links, V, G)
+        V = amplitudes = factors_to_try(climb)
+        stack = complex_lanes(stacked(V))
+        for g in range(len(G)):
+            multiply(G[g], direct[g], stack[g])
+        if by_sums:
+            N = _interference_by_sums(links, stack, G)
         else:
             amplitudes = _amplitudes(links, V)
-            interference = _interference_by_beams(links, amplitudes)
-        rates, inverses = _at_receivers(interference, noise_at(climb, V, noise), G)
-        slopes = weigh_rates(climb, rates)
-        gradient, noise_prices = _gradient(links, V, G, amplitudes, inverses, slopes)
+            N = _interference_by_beams(links, amplitudes)
+        rates, Y = _at_receivers(N, noise_at(climb, V, noise), G)
+        terms, D, noise_prices = _own_terms(links, G, N, Y, weigh_rates(climb, rates))
+        if by_sums:
+            _add_charges_by_sums(terms, links, stack, D)
+        gradient = unstacked(terms, users)
+        if not by_sums:
+            _add_charges_by_beams(gradient, links, amplitudes, D)
         if not step(climb, V, gradient, noise_prices):
-            return reading(climb), inverses
+            return reading(climb), (unstacked(N, users), unstacked(Y, users))
