@@ -29,7 +29,7 @@ from nova_cli.kernels.dense import (
     orthogonalise,
     solve_lower,
 )
-from nova_cli.kernels.jit import inner_kernel, lean_kernel
+from nova_cli.kernels.jit import kernel, lean_kernel
 from nova_cli.kernels.lanes import WIDTH, lane, real_lanes
 from nova_cli.kernels.lapack import product_into
 from nova_cli.kernels.packing import unpacked_entry
@@ -55,14 +55,14 @@ class Frames(NamedTuple):
     blocks: int
 
 
-@inner_kernel
+@kernel
 def zeros_like(pairs: Pairs) -> Array:
     """A zero matrix for each block."""
     groups, n = pairs.spectrum.shape
     return complex_stack(groups, n, n)
 
 
-@inner_kernel
+@kernel
 def primal_matrices(pairs: Pairs) -> Array:
     """X = G Λ Gᴴ as a plain array [block, n, n]."""
     X = zeros_like(pairs)
@@ -71,7 +71,7 @@ def primal_matrices(pairs: Pairs) -> Array:
     return unstacked(X, pairs.blocks)
 
 
-@inner_kernel
+@kernel
 def scaled_duals(pairs: Pairs) -> Array:
     """Z in the scaled space."""
     Z = zeros_like(pairs)
@@ -91,7 +91,7 @@ def duality_gap(pairs: Pairs) -> float:
     return total
 
 
-@inner_kernel
+@kernel
 def unit_frames(pairs: Pairs, tau: float) -> Frames:
     """For a proximal weight τ."""
     groups, n = pairs.spectrum.shape
@@ -109,7 +109,7 @@ def unit_frames(pairs: Pairs, tau: float) -> Frames:
     return Frames(axes, V, damping, pairs.blocks)
 
 
-@inner_kernel
+@kernel
 def _unit_maps(frames: Frames) -> Array:
     """Each block's map from packed dual matrices to unit coordinates, [block, n², n²]."""
     groups, n, _ = frames.V.shape
@@ -128,7 +128,7 @@ def _unit_maps(frames: Frames) -> Array:
     return maps
 
 
-@inner_kernel
+@kernel
 def functionals_to_unit(frames: Frames, functionals: Array) -> Array:
     """Packed dual matrices [block, n², count] in unit coordinates, [block · n², count]."""
     (blocks, size, count), n = functionals.shape, frames.V.shape[1]
@@ -149,7 +149,7 @@ def functionals_to_unit(frames: Frames, functionals: Array) -> Array:
     return out
 
 
-@inner_kernel
+@kernel
 def to_unit(frames: Frames, scaled: Array) -> Array:
     """The unit coordinates of dual matrices given in the scaled space."""
     groups, n, _ = frames.V.shape
@@ -160,13 +160,15 @@ def to_unit(frames: Frames, scaled: Array) -> Array:
         add_congruence(rotated[g], inverse, scaled[g])
         for a in range(n):
             for b in range(n):
-                entry = frames.damping[g, a * n + b] * (rotated[g, a, b].real + rotated[g, a, b].imag)
+                entry = frames.damping[g, a * n + b] * (
+                    rotated[g, a, b].real + rotated[g, a, b].imag
+                )
                 for i in range(WIDTH):
                     out[((WIDTH * g + i) * n + a) * n + b] = lane(entry, i)
     return out[: frames.blocks * n * n]
 
 
-@inner_kernel
+@kernel
 def scaled_steps(pairs: Pairs, frames: Frames, unit: Array, target: Array) -> tuple[Array, Array]:
     """dX in the scaled space from its unit coordinates, and dZ = target − Λ − dX."""
     groups, n = pairs.spectrum.shape
@@ -185,7 +187,7 @@ def scaled_steps(pairs: Pairs, frames: Frames, unit: Array, target: Array) -> tu
     return dX, dZ
 
 
-@inner_kernel
+@kernel
 def corrector_target(pairs: Pairs, dX: Array, dZ: Array, mu: float) -> Array:
     """The T of Mehrotra's corrector: Λ∘T = μI − dX∘dZ, with A∘B = (AB + BA)/2."""
     (groups, n), spectrum = pairs.spectrum.shape, pairs.spectrum
@@ -209,7 +211,7 @@ def _factor_after_step(out: Array, spectrum: Array, step: Array, length: float) 
     return cholesky(out)
 
 
-@inner_kernel
+@kernel
 def cone_step(pairs: Pairs, steps: Array, longest: float) -> float:
     """Nearly the largest a ≤ longest that keeps every Λ + a·step positive definite."""
     groups, n = pairs.spectrum.shape
@@ -228,7 +230,7 @@ def cone_step(pairs: Pairs, steps: Array, longest: float) -> float:
     return longest
 
 
-@inner_kernel
+@kernel
 def advance(pairs: Pairs, dX: Array, dZ: Array, length: float) -> None:
     """Take a step, updating G and Λ in place through the SVD of L_Zᴴ L_X."""
     groups, n = pairs.spectrum.shape
@@ -248,7 +250,7 @@ def advance(pairs: Pairs, dX: Array, dZ: Array, length: float) -> None:
                 G[a, b] = other[a, b] * scale
 
 
-@inner_kernel
+@kernel
 def steps_toward(pairs: Pairs, other: Pairs) -> tuple[Array, Array]:
     """The dX and dZ that lead from pairs with lower triangular G to the `other` ones."""
     groups, n = pairs.spectrum.shape

@@ -15,25 +15,24 @@ import numba
 from numba.core import event
 from numba.core.cpu import CPUTargetOptions
 from numba.core.extending import _Intrinsic
-from numba.core.registry import CPUDispatcher
 from platformdirs import user_cache_dir
 
 from nova_cli.kernels.cache import MendingCache
+from nova_cli.kernels.callees import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function, counts_references: bool = True, for_python: bool = True) -> Function:
+def kernel(function: Function, counts_references: bool = True) -> Function:
     """Compile `function` on first use.
 
     Arithmetic is strict IEEE: fastmath would break NaN checks and let freshly compiled code round
     differently from cached code. Division by zero gives inf or NaN, as in NumPy.
     """
-    options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    options["no_cpython_wrapper"] = not for_python
+    options = {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     if hasattr(CPUTargetOptions, "_nrt"):  # private, so it may go
         options["_nrt"] = counts_references  # always said, or a callee would inherit it
-    compiled = numba.njit(**options)(function)
+    compiled = Kernel(function, targetoptions=options)
     if root := _cache_root():
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(root / _source_hash(function.__module__))
@@ -51,11 +50,6 @@ def lean_kernel(function: Function) -> Function:
     numba's atomic counts would take a fifth of a multicast Newton step, which is many short calls.
     """
     return kernel(function, counts_references=False)
-
-
-def inner_kernel(function: Function) -> Function:
-    """A `kernel` that Python must never call. It compiles sooner, and may return `lanes`."""
-    return kernel(function, for_python=False)
 
 
 @functools.cache
@@ -77,7 +71,7 @@ def _callee_modules(module: ModuleType) -> set[str]:
     """The other modules whose kernels it can call, imported by name or with their module."""
     values = list(vars(module).values())
     values += [v for inner in values if isinstance(inner, ModuleType) for v in vars(inner).values()]
-    compiled = (v for v in values if type(v) in (CPUDispatcher, _Intrinsic))
+    compiled = (v for v in values if type(v) in (Kernel, _Intrinsic))
     return {v.__module__ for v in compiled} - {module.__name__}
 
 

@@ -44,7 +44,9 @@ def _routine(library: str, name: str) -> Any:
     return call
 
 
-_gemm, _gemv, _syrk, _trsv = (_routine("blas", f"d{name}") for name in ("gemm", "gemv", "syrk", "trsv"))
+_gemm, _gemv, _syrk, _trsv = (
+    _routine("blas", f"d{name}") for name in ("gemm", "gemv", "syrk", "trsv")
+)
 _potrf = _routine("lapack", "dpotrf")
 
 

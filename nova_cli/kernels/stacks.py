@@ -7,7 +7,7 @@ as floats, which a kernel views with `complex_lanes` or `real_lanes`.
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import inner_kernel, kernel, lean_kernel
+from nova_cli.kernels.jit import kernel, lean_kernel
 from nova_cli.kernels.lanes import WIDTH, complex_lanes, lane, real_lanes
 
 
@@ -31,7 +31,7 @@ def stacked(matrices: Array) -> Array:
     return out
 
 
-@inner_kernel
+@kernel
 def unstacked(stack: Array, count: int) -> Array:
     """The first `count` matrices in complex lanes [group, rows, columns]."""
     _, rows, columns = stack.shape
@@ -45,7 +45,7 @@ def unstacked(stack: Array, count: int) -> Array:
     return out
 
 
-@inner_kernel
+@kernel
 def stacked_rows(values: Array, count: int) -> Array:
     """Real lanes [group, size] of `count` equally long rows, which are given end to end."""
     size = len(values) // count
@@ -57,13 +57,13 @@ def stacked_rows(values: Array, count: int) -> Array:
     return real_lanes(out)
 
 
-@inner_kernel
+@kernel
 def complex_stack(groups: int, rows: int, columns: int) -> Array:
     """Complex lanes of that shape, all zero."""
     return complex_lanes(np.zeros((groups, rows, columns, 2 * WIDTH)))
 
 
-@inner_kernel
+@kernel
 def real_stack(groups: int, size: int) -> Array:
     """Real lanes of that shape, all zero."""
     return real_lanes(np.zeros((groups, size, WIDTH)))

@@ -47,7 +47,9 @@ def _refuse_swept_presentation(manifest: Manifest) -> None:
             raise KeyedError(f"sweep.{key}", "changes no number, so it cannot be swept")
 
 
-def check_figures(manifest: Manifest, warn: Callable[[str], None] | None = None, lenient: bool = False) -> None:
+def check_figures(
+    manifest: Manifest, warn: Callable[[str], None] | None = None, lenient: bool = False
+) -> None:
     """Raise an InputError at any figure or table that is known not to be drawable.
 
     With `warn`, as in a real run, it gets the faults that must not stop older scenarios, or

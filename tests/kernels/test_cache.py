@@ -4,9 +4,10 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
-from nova_cli.kernels import jit
+from nova_cli.kernels import callees, jit
 
 KERNEL = "from nova_cli.kernels.jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
 REPORT = "from outer import top; print(top(), sum(top.stats.cache_hits.values()))"
@@ -52,8 +53,18 @@ def test_a_damaged_cache_is_compiled_again(tmp_path, value_and_hits, suffix, dam
 
 
 def test_a_lean_kernel_compiles_where_numba_lacks_its_private_option(monkeypatch):
-    given = {}
     monkeypatch.setattr(jit, "CPUTargetOptions", object)
     monkeypatch.setattr(jit, "_cache_root", lambda: None)
-    monkeypatch.setattr(jit.numba, "njit", lambda **options: given.update(options) or (lambda f: f))
-    assert jit.lean_kernel(abs)(-1) == 1 and given and "_nrt" not in given
+    compiled = jit.lean_kernel(lambda x: abs(x))
+    assert compiled(-1) == 1 and "_nrt" not in compiled.targetoptions
+
+
+@pytest.mark.parametrize("last_checked", [(0, 0), callees._LAST_CHECKED_NUMBA])
+def test_python_and_kernels_can_both_call_a_kernel(monkeypatch, last_checked):
+    monkeypatch.setattr(callees, "_LAST_CHECKED_NUMBA", last_checked)
+    monkeypatch.setattr(jit, "_cache_root", lambda: None)
+    inner = jit.kernel(lambda n: np.zeros(n))
+    outer = jit.kernel(lambda n: len(inner(n)) + 1)
+    assert outer(2) == 3 and not inner.signatures and inner(1).tolist() == [0]
+    with pytest.raises(ValueError, match="negative"):
+        outer(-1)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nova_cli.arrays import adjoint, complex_normal, gram
-from nova_cli.kernels import cones, dense, real
+from nova_cli.kernels import congruences, dense, real
 from nova_cli.kernels.ball import minimise_in_ball
 from nova_cli.kernels.packing import pack, pack_into, unpack, unpack_into
 
@@ -37,8 +37,8 @@ def test_eigh_matches_lapack_at_any_rank(rng, n, rank):
 @given(generators, sizes)
 def test_jacobi_svd_matches_lapack(rng, n):
     A = complex_normal(rng, n, n)
-    rotated = A.copy()
-    values, V = dense.orthogonalise(rotated)
+    rotated, V, values = A.copy(), np.eye(n, dtype=complex), np.empty(n)
+    dense.orthogonalise(rotated, V, values)
     assert_allclose(np.sort(values)[::-1], np.linalg.svd(A, compute_uv=False), rtol=1e-9)
     assert_allclose(rotated, A @ V, atol=1e-12)
 
@@ -61,10 +61,10 @@ def test_cholesky_solves(rng, n):
 @given(generators, sizes, sizes)
 def test_packed_congruences(rng, rx, tx):
     H, A, X = complex_normal(rng, 1, 1, rx, tx), complex_normal(rng, tx, tx), hermitian(rng, tx)
-    mapped = pack(X) @ cones.congruence_matrices(H, np.ones(1))[0]
+    mapped = pack(X) @ congruences.congruence_matrices(H)[0]
     assert_allclose(mapped, pack(H[0, 0] @ X @ adjoint(H[0, 0])), atol=1e-11)
     out = np.empty((tx * tx, 1))
-    cones.transform_functionals(A, pack(X).reshape(-1, 1), out)
+    congruences.transform_functionals(A, pack(X).reshape(-1, 1), out)
     assert_allclose(out[:, 0], pack(adjoint(A) @ X @ A), atol=1e-11)
 
 

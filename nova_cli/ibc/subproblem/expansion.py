@@ -23,7 +23,7 @@ from nova_cli.kernels.dense import (
     cholesky,
     solve_lower,
 )
-from nova_cli.kernels.jit import inner_kernel, kernel
+from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.lanes import WIDTH, complex_lanes, lane, real_lanes
 from nova_cli.kernels.stacks import complex_stack, stacked_rows
 
@@ -59,7 +59,7 @@ class Received(NamedTuple):
     errors: Array  # [group, bs · tx]
 
 
-@inner_kernel
+@kernel
 def _received(rows: Rows, sums: Array) -> Received:
     H, users = complex_lanes(rows.channels), len(rows.bs)
     (groups, stations, rx, tx), errors = H.shape, stacked_rows(rows.errors, users)
@@ -88,7 +88,7 @@ def _received(rows: Rows, sums: Array) -> Received:
     return Received(log_dets[:users], whitened, noise, errors)
 
 
-@inner_kernel
+@kernel
 def _slopes(received: Received, prices: Array) -> Array:
     """The shared part of each r̃_u's gradient, packed: [bs, tx², user]."""
     (users, stations, size), (_, rx, tx) = prices.shape, received.channels.shape
@@ -106,7 +106,7 @@ def _slopes(received: Received, prices: Array) -> Array:
     return slopes
 
 
-@inner_kernel
+@kernel
 def _curvature(received: Received, weights: Array) -> Array:
     """J for the users' weights [group, 4]. Its columns run over [group, rx², lane]."""
     (links, rx, tx), groups = received.channels.shape, len(weights)
@@ -128,10 +128,14 @@ def _curvature(received: Received, weights: Array) -> Array:
     return floats.reshape(stations, tx * tx, -1)
 
 
-@inner_kernel
+@kernel
 def _values(rows: Rows, tangents: Tangents, Q: Array, log_dets: Array) -> Array:
     (users, tx, _), (stations, size, caps) = Q.shape, rows.caps.shape
-    bounds, moves, values = log_dets.copy(), np.zeros((stations, size)), np.empty(len(rows.user) + caps)
+    bounds, moves, values = (
+        log_dets.copy(),
+        np.zeros((stations, size)),
+        np.empty(len(rows.user) + caps),
+    )
     slack = values[len(rows.user) :]
     slack.fill(1.0)
     for u in range(users):
@@ -141,7 +145,9 @@ def _values(rows: Rows, tangents: Tangents, Q: Array, log_dets: Array) -> Array:
                 moves[rows.bs[u], entry] += move.real + move.imag
                 bounds[u] += tangents.refunds[u, entry] * (move.real + move.imag)
                 for c in range(caps):
-                    slack[c] -= rows.caps[rows.bs[u], entry, c] * (Q[u, a, b].real + Q[u, a, b].imag)
+                    slack[c] -= rows.caps[rows.bs[u], entry, c] * (
+                        Q[u, a, b].real + Q[u, a, b].imag
+                    )
     for i in range(len(rows.user)):
         u, charge = rows.user[i], 0.0
         for k in range(stations):

@@ -31,7 +31,13 @@ Expander = Callable[[Array, Array], tuple[Array, ...]]
 
 @kernel
 def _interior_start(
-    anchor: Array, prices: Array, refunds: Array, caps: Array, costs: Array, bs: Array, spread: Array
+    anchor: Array,
+    prices: Array,
+    refunds: Array,
+    caps: Array,
+    costs: Array,
+    bs: Array,
+    spread: Array,
 ) -> Array:
     """A positive definite point near Q₀, given how far each user's rate bound may move.
 

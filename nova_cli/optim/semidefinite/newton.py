@@ -10,7 +10,7 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.kernels import cones
-from nova_cli.kernels.jit import inner_kernel
+from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.lapack import (
     add_times_vector,
     add_vector_times,
@@ -59,7 +59,7 @@ class System(NamedTuple):
     level_residual: float
 
 
-@inner_kernel
+@kernel
 def _factorised(matrix: Array, diagonal: Array) -> Array:
     """L of a lower triangle plus diag(diagonal), with the diagonal raised if rounding bites."""
     jitter = 1e-15
@@ -74,7 +74,7 @@ def _factorised(matrix: Array, diagonal: Array) -> Array:
             return factor
 
 
-@inner_kernel
+@kernel
 def _compressed(curvature: Array) -> Array:
     """As [cell · n², any]: a factor with the same J Jᵀ and no more columns than rows."""
     cells, size, columns = curvature.shape
@@ -84,7 +84,7 @@ def _compressed(curvature: Array) -> Array:
     return _factorised(lower_gram(J, False), np.full(len(J), 1e-100))
 
 
-@inner_kernel
+@kernel
 def _functionals(programme: Programme, local: Expansion, X: Array) -> Array:
     """The columns of `Gradients.unit` in packed coordinates, [block, n², column]."""
     (blocks, n, _), rows, J = X.shape, len(local.values), _compressed(local.curvature)
@@ -105,7 +105,7 @@ def _functionals(programme: Programme, local: Expansion, X: Array) -> Array:
     return out
 
 
-@inner_kernel
+@kernel
 def gradients_at(programme: Programme, local: Expansion, at: Iterate, X: Array) -> Gradients:
     """Given the iterate's X, and the expansion there."""
     frames = cones.unit_frames(at.pairs, programme.tau)
@@ -118,7 +118,7 @@ def gradients_at(programme: Programme, local: Expansion, at: Iterate, X: Array) 
     return Gradients(frames, unit, lagrangian, margins)
 
 
-@inner_kernel
+@kernel
 def newton_system(programme: Programme, at: Iterate, unit: Array) -> System:
     """Factorise."""
     size, profile = unit.shape[1] - 1, programme.profile
@@ -132,7 +132,7 @@ def newton_system(programme: Programme, at: Iterate, unit: Array) -> System:
     return System(factor, border, programme.tau_level + dot(profile, border), residual)
 
 
-@inner_kernel
+@kernel
 def newton_step(
     programme: Programme, at: Iterate, local: Gradients, system: System, cone: Array, row: Array
 ) -> Step:

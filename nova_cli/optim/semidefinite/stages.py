@@ -10,7 +10,7 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.kernels import cones
-from nova_cli.kernels.jit import inner_kernel, kernel
+from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.lanes import WIDTH, complex_lanes, real_lanes
 from nova_cli.kernels.real import add_multiple, dot, step_to_boundary
 from nova_cli.kernels.stacks import stacked
@@ -32,14 +32,14 @@ _WARM_START = 0.98  # of the way to a similar programme's optimum
 State = tuple[Array, Array, Array, Array, Array]  # G and Λ as floats, [R], s, λ; updated in place
 
 
-@inner_kernel
+@kernel
 def _iterate(state: State, blocks: int) -> Iterate:
     G, spectrum, level, slacks, multipliers = state
     pairs = cones.Pairs(complex_lanes(G), real_lanes(spectrum), blocks)
     return Iterate(pairs, level[0], slacks, multipliers)
 
 
-@inner_kernel
+@kernel
 def _advance(at: Iterate, level: Array, step: Step, length: float) -> Array:
     """Returns the new X."""
     cones.advance(at.pairs, step.X, step.Z, length)
@@ -86,8 +86,10 @@ def move_toward(state: State, other: State, blocks: int) -> Array:
     return _advance(at, state[2], step, _WARM_START)
 
 
-@inner_kernel
-def _judged(programme: Programme, at: Iterate, local: Gradients) -> tuple[float, bool, float, float]:
+@kernel
+def _judged(
+    programme: Programme, at: Iterate, local: Gradients
+) -> tuple[float, bool, float, float]:
     """The relative KKT error, and whether to stop; the mean complementarity and infeasibility."""
     barrier = gap = cones.duality_gap(at.pairs)
     degree, infeasibility, broken, top = at.pairs.blocks * at.pairs.G.shape[1], 0.0, 0.0, 1e-100
@@ -111,7 +113,7 @@ def _judged(programme: Programme, at: Iterate, local: Gradients) -> tuple[float,
     return error, final, barrier / degree, infeasibility / degree
 
 
-@inner_kernel
+@kernel
 def _longest(at: Iterate, step: Step, fraction: float) -> float:
     """That fraction of the way to the boundary, and at most a full step."""
     length = min(

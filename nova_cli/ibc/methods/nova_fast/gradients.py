@@ -18,11 +18,11 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.kernels.dense import multiply
-from nova_cli.kernels.jit import inner_kernel, kernel, lean_kernel
+from nova_cli.kernels.jit import kernel, lean_kernel
 from nova_cli.kernels.lanes import WIDTH, Lanes, anywhere, complex_lanes, lane, real_lanes
 from nova_cli.kernels.lapack import add_times_vector, add_vector_times
-from nova_cli.kernels.stacks import complex_stack, stacked, stacked_rows, unstacked
 from nova_cli.kernels.packing import unpacked_entry
+from nova_cli.kernels.stacks import complex_stack, stacked, stacked_rows, unstacked
 from nova_cli.methods.fast.climb import (
     begin_climb,
     factors_to_try,
@@ -54,7 +54,7 @@ def _outer_entry(A: Array, g: int, a: int, b: int) -> Lanes:
     return total
 
 
-@inner_kernel
+@kernel
 def _interference_by_sums(links: Links, V: Array, G: Array) -> Array:
     """The lower triangle of N − σ² I."""
     (groups, tx, _), rx, bs = V.shape, G.shape[1], links.bs
@@ -63,7 +63,10 @@ def _interference_by_sums(links: Links, V: Array, G: Array) -> Array:
         for a in range(tx):
             for b in range(a + 1):
                 entry = _outer_entry(V, g, a, b)
-                below, above = entry.real + entry.imag, (entry.real - entry.imag) * (0.0 if a == b else 1.0)
+                below, above = (
+                    entry.real + entry.imag,
+                    (entry.real - entry.imag) * (0.0 if a == b else 1.0),
+                )
                 for j in range(WIDTH * g, min(WIDTH * (g + 1), len(bs))):
                     sums[(bs[j] * tx + a) * tx + b] += lane(below, j - WIDTH * g)
                     sums[(bs[j] * tx + b) * tx + a] += lane(above, j - WIDTH * g)
@@ -78,7 +81,7 @@ def _interference_by_sums(links: Links, V: Array, G: Array) -> Array:
     return N
 
 
-@inner_kernel
+@kernel
 def _add_charges_by_sums(gradient: Array, links: Links, V: Array, D: Array) -> None:
     (groups, tx, rank), rx, bs = V.shape, D.shape[1], links.bs
     floats, sums = np.empty((groups, rx, rx, WIDTH)), np.zeros(len(links.maps))
@@ -103,7 +106,7 @@ def _add_charges_by_sums(gradient: Array, links: Links, V: Array, D: Array) -> N
                     gradient[g, a, r] += price * V[g, b, r]
 
 
-@inner_kernel
+@kernel
 def _amplitudes(links: Links, V: Array) -> Array:
     """What each beam, in the stations' order, leaves at each antenna: [beam, rx, user]."""
     users, tx, rank = V.shape
@@ -120,7 +123,7 @@ def _amplitudes(links: Links, V: Array) -> Array:
     return amplitudes.reshape(users * rank, -1, users)
 
 
-@inner_kernel
+@kernel
 def _transposed(A: Array) -> Array:
     out = np.empty((A.shape[1], len(A)), np.complex128)
     for i in range(len(A)):
@@ -129,7 +132,7 @@ def _transposed(A: Array) -> Array:
     return out
 
 
-@inner_kernel
+@kernel
 def _interference_by_beams(links: Links, amplitudes: Array) -> Array:
     beams, rx, users = amplitudes.shape
     N = np.zeros((rx, rx, users), np.complex128)
@@ -144,7 +147,7 @@ def _interference_by_beams(links: Links, amplitudes: Array) -> Array:
     return complex_lanes(stacked(_transposed(N.reshape(-1, users)).reshape(users, rx, rx)))
 
 
-@inner_kernel
+@kernel
 def _add_charges_by_beams(gradient: Array, links: Links, amplitudes: Array, stack: Array) -> None:
     (users, tx, rank), rx = gradient.shape, stack.shape[1]
     D = _transposed(unstacked(stack, users).reshape(users, -1))
@@ -179,7 +182,7 @@ def _eliminate(A: Array, g: int, k: int) -> None:
                 A[g, i, j] -= factor * A[g, k, j]
 
 
-@inner_kernel
+@kernel
 def _at_receivers(N: Array, noise: Array, G: Array) -> tuple[Array, Array]:
     """The rates and Y⁻¹, given the lower triangle of N − σ² I. That becomes N⁻¹."""
     (groups, rx, _), floors = G.shape, stacked_rows(noise, len(noise))
@@ -202,7 +205,7 @@ def _at_receivers(N: Array, noise: Array, G: Array) -> tuple[Array, Array]:
     return rates[: len(noise)], Y
 
 
-@inner_kernel
+@kernel
 def _own_terms(
     links: Links, G: Array, N_inverse: Array, Y_inverse: Array, slopes: Array
 ) -> tuple[Array, Array, Array]:
