@@ -1,7 +1,7 @@
 """How one kernel calls another: through a twin that is compiled only as far as its caller needs.
 
-numba would give the callee a wrapper for Python, optimise it and turn it into machine code, and then
-do the last two again inside every caller above it. The twin stops at LLVM's intermediate code, so
+numba would give the callee a wrapper for Python, optimise it and turn it into machine code, and do
+the last two again inside every caller above it. The twin stops at LLVM's intermediate code, so
 that work is done once, for the kernel that Python calls. This halves the time to compile.
 """
 

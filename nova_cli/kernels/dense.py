@@ -200,7 +200,7 @@ def _rotate_columns(A: Array, p: int, q: int, cosine: float, sine: complex) -> N
 
 @lean_kernel
 def orthogonalise(A: Array, companion: Array, norms: Array) -> None:
-    """One-sided Jacobi SVD: overwrite A with A V for a unitary V, so that its columns are orthogonal.
+    """One-sided Jacobi SVD: overwrite A with A V, whose columns are orthogonal. V is unitary.
 
     `norms` gets their norms, the unsorted singular values. The `companion` is multiplied by V too.
     """

@@ -1,4 +1,4 @@
-"""The BLAS and LAPACK routines that numba lacks, for real C-contiguous arrays, from SciPy's library.
+"""SciPy's BLAS and LAPACK for kernels, on real C-contiguous arrays and their leading blocks.
 
 Fortran sees such an array transposed, so its upper triangle is our lower one.
 """
@@ -18,7 +18,7 @@ _UPPER, _PLAIN, _TRANSPOSED = b"UNT"
 
 
 def _routine(library: str, name: str) -> Any:
-    """A call with a tuple of arguments. It goes through a symbol, as an address cannot be cached."""
+    """A call with a tuple of arguments. It goes by a symbol, as an address cannot be cached."""
     symbol = f"nova_{name}"
     binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 

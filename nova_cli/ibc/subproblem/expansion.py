@@ -4,6 +4,9 @@ Each Q_u is a block. The gradient of r̃_u in Q_j is H_ujᴴ Y_u⁻¹ H_uj − �
 all of a cell's blocks share it but for that one term. The Hessian is −J Jᵀ, where Jᵀ maps the
 cells' sums S_k to Y_u^(−1/2) (Σ_k H_uk S_k H_ukᴴ) Y_u^(−1/2). A robust design adds the errors'
 power to each Y_u, and so to both.
+
+Everything is whitened by Y_u(Q₀) and computed from Q − Q₀, so that r̃_u keeps its digits where it
+is tiny beside log det Y_u.
 """
 
 import math
@@ -14,26 +17,37 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.kernels.congruences import congruence_entry
 from nova_cli.kernels.dense import (
+    abs2,
     add_congruence,
     add_gram,
     add_scaled,
     assign,
-    assign_adjoint,
     assign_identity,
     cholesky,
     solve_lower,
 )
 from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.lanes import WIDTH, complex_lanes, lane, real_lanes
-from nova_cli.kernels.stacks import complex_stack, stacked_rows
+from nova_cli.kernels.real import add_multiple, dot
+from nova_cli.kernels.stacks import complex_stack, real_stack, stacked_rows
+
+
+class Tangents(NamedTuple):
+    """The rate bounds of one subproblem; see `Surrogate`. L₀ L₀ᴴ = Y(Q₀)."""
+
+    anchor: Array  # Q₀
+    bs: Array  # [user]
+    rates: Array  # at Q₀, [user]
+    prices: Array  # packed, [user, bs, tx²]
+    refunds: Array  # packed, [user, tx²]
+    channels: Array  # L₀⁻¹ H, stacked: [group, bs · rx, tx, 8]
+    errors: Array  # E, [user · bs · tx]; empty unless the design is robust
+    noise: Array  # L₀⁻¹ L₀⁻ᴴ, stacked; likewise
 
 
 class Rows(NamedTuple):
     """What all of a problem's subproblems share. The rows are rate bounds, and then the caps."""
 
-    channels: Array  # H, stacked: [group, bs, rx, tx, 8]
-    errors: Array  # E, [user · bs · tx]; empty unless the design is robust
-    bs: Array  # [user]
     user: Array  # [rate bound]
     floors: Array  # [rate bound]
     caps: Array  # packed, [bs, tx², cap]
@@ -41,51 +55,89 @@ class Rows(NamedTuple):
     power_costs: Array  # likewise
 
 
-class Tangents(NamedTuple):
-    """The linearised log det N_u of one subproblem; see `Surrogate`."""
-
-    anchor: Array
-    log_dets: Array  # [user]
-    prices: Array  # packed, [user, bs, tx²]
-    refunds: Array  # packed, [user, tx²]
-
-
 class Received(NamedTuple):
     """What the users receive, seen through L Lᴴ = Y. All but the first are stacks."""
 
-    log_dets: Array  # [user]
+    bounds: Array  # r̃, [user]
     channels: Array  # L⁻¹ H, [group · bs, rx, tx]
     noise: Array  # L⁻¹ L⁻ᴴ, [group, rx, rx]; zero unless the design is robust
     errors: Array  # [group, bs · tx]
 
 
 @kernel
-def _received(rows: Rows, sums: Array) -> Received:
-    H, users = complex_lanes(rows.channels), len(rows.bs)
-    (groups, stations, rx, tx), errors = H.shape, stacked_rows(rows.errors, users)
-    log_dets, whitened = np.zeros(WIDTH * groups), complex_stack(groups * stations, rx, tx)
-    noise, work = complex_stack(groups, rx, rx), complex_stack(3, rx, rx)
-    L, inverse, adjoint = work[0], work[1], work[2]
-    for g in range(groups):
-        assign_identity(L)
+def _moves_and_charges(tangents: Tangents, Q: Array) -> tuple[Array, Array]:
+    """The change of each station's sum [bs, tx, tx], and Σ_j ⟨Π_uj, Q_j − Q₀_j⟩ [user].
+
+    A user's own move is left out of its station's, not refunded: that could dwarf the rest.
+    """
+    (users, stations, size), tx, bs = tangents.prices.shape, Q.shape[1], tangents.bs
+    moves, charges = np.zeros((stations, tx, tx), np.complex128), np.zeros(users)
+    own, sums, others = np.empty((users, size)), np.zeros((stations, size)), np.empty(size)
+    for u in range(users):
+        for a in range(tx):
+            for b in range(tx):
+                move = Q[u, a, b] - tangents.anchor[u, a, b]
+                moves[bs[u], a, b] += move
+                own[u, a * tx + b] = move.real + move.imag
+        add_multiple(sums[bs[u]], 1.0, own[u])
+    for u in range(users):
+        others.fill(0.0)
+        for j in range(users):
+            if j != u and bs[j] == bs[u]:
+                add_multiple(others, 1.0, own[j])
         for k in range(stations):
-            add_congruence(L, H[g, k], sums[k])
-        for i in range(errors.shape[1]):
-            for m in range(rx):
-                L[m, m] += errors[g, i] * sums[i // tx, i % tx, i % tx].real
-        definite = cholesky(L)
+            charges[u] += dot(tangents.prices[u, k], others if k == bs[u] else sums[k])
+        for i in range(size if len(tangents.errors) else 0):
+            charges[u] += (tangents.prices[u, bs[u], i] - tangents.refunds[u, i]) * own[u, i]
+    return moves, charges
+
+
+@kernel
+def _factorise_change(L: Array, log_dets: Array) -> None:
+    """Overwrite M with the Cholesky factor of I + M. Add each lane's log det, or else NaN."""
+    pivots = real_stack(1, len(L))[0]  # less 1
+    for m in range(len(L)):
+        pivots[m] = L[m, m].real
+        L[m, m] += 1.0
+    definite = cholesky(L)
+    for m in range(len(L)):
+        for n in range(m):
+            pivots[m] -= abs2(L[m, n])
         for i in range(WIDTH):
-            for m in range(rx):
-                log_dets[WIDTH * g + i] += 2.0 * math.log(lane(L[m, m].real, i) * definite)
+            log_dets[i] += math.log1p(lane(pivots[m], i)) if definite else np.nan
+
+
+@kernel
+def _received(tangents: Tangents, Q: Array) -> Received:
+    (users, stations, _), H = tangents.prices.shape, complex_lanes(tangents.channels)
+    groups, rx, tx = len(H), H.shape[1] // stations, H.shape[2]
+    (moves, bounds), log_dets = _moves_and_charges(tangents, Q), np.zeros((groups, WIDTH))
+    errors, first_noise = stacked_rows(tangents.errors, users), complex_lanes(tangents.noise)
+    whitened, noise = complex_stack(groups * stations, rx, tx), complex_stack(groups, rx, rx)
+    factors, inverse = complex_stack(groups, rx, rx), complex_stack(1, rx, rx)[0]
+    for g in range(groups):
+        L = factors[g]
         for k in range(stations):
-            assign(whitened[g * stations + k], H[g, k])
+            assign(whitened[g * stations + k], H[g, k * rx : (k + 1) * rx])
+            add_congruence(L, whitened[g * stations + k], moves[k])
+        for i in range(errors.shape[1]):
+            add_scaled(L, errors[g, i] * moves[i // tx, i % tx, i % tx].real, first_noise[g])
+        _factorise_change(L, log_dets[g])
+        for k in range(stations):
             solve_lower(L, whitened[g * stations + k])
         if errors.shape[1]:
             assign_identity(inverse)
             solve_lower(L, inverse)
-            assign_adjoint(adjoint, inverse)
-            add_gram(noise[g], 1.0, adjoint)
-    return Received(log_dets[:users], whitened, noise, errors)
+            add_congruence(noise[g], inverse, first_noise[g])
+    for u in range(users):
+        bounds[u] = tangents.rates[u] + (log_dets[u // WIDTH, u % WIDTH] - bounds[u])
+    return Received(bounds, whitened, noise, errors)
+
+
+@kernel
+def rate_bounds(tangent_parts: tuple[Array, ...], Q: Array) -> Array:
+    """r̃(Q), [user]. Named tuples come as plain ones, which numba takes faster from Python."""
+    return _received(Tangents(*tangent_parts), Q).bounds
 
 
 @kernel
@@ -129,31 +181,17 @@ def _curvature(received: Received, weights: Array) -> Array:
 
 
 @kernel
-def _values(rows: Rows, tangents: Tangents, Q: Array, log_dets: Array) -> Array:
-    (users, tx, _), (stations, size, caps) = Q.shape, rows.caps.shape
-    bounds, moves, values = (
-        log_dets.copy(),
-        np.zeros((stations, size)),
-        np.empty(len(rows.user) + caps),
-    )
-    slack = values[len(rows.user) :]
-    slack.fill(1.0)
+def _values(rows: Rows, bs: Array, Q: Array, bounds: Array) -> Array:
+    (users, tx, _), bounded, caps = Q.shape, len(rows.user), rows.caps.shape[2]
+    values = np.full(bounded + caps, 1.0)
+    for i in range(bounded):
+        values[i] = bounds[rows.user[i]] - rows.floors[i]
     for u in range(users):
         for a in range(tx):
             for b in range(tx):
-                entry, move = a * tx + b, Q[u, a, b] - tangents.anchor[u, a, b]
-                moves[rows.bs[u], entry] += move.real + move.imag
-                bounds[u] += tangents.refunds[u, entry] * (move.real + move.imag)
+                entry = Q[u, a, b].real + Q[u, a, b].imag
                 for c in range(caps):
-                    slack[c] -= rows.caps[rows.bs[u], entry, c] * (
-                        Q[u, a, b].real + Q[u, a, b].imag
-                    )
-    for i in range(len(rows.user)):
-        u, charge = rows.user[i], 0.0
-        for k in range(stations):
-            for entry in range(size):
-                charge += tangents.prices[u, k, entry] * moves[k, entry]
-        values[i] = bounds[u] - charge - tangents.log_dets[u] - rows.floors[i]
+                    values[bounded + c] -= rows.caps[bs[u], a * tx + b, c] * entry
     return values
 
 
@@ -161,13 +199,10 @@ def _values(rows: Rows, tangents: Tangents, Q: Array, log_dets: Array) -> Array:
 def expand(
     row_parts: tuple[Array, ...], tangent_parts: tuple[Array, ...], Q: Array, multipliers: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """The fields of the `Expansion` at Q, without proximal terms. Named tuples come as plain ones."""
+    """The fields of the `Expansion` at Q, without proximal terms."""
     rows, tangents = Rows(*row_parts), Tangents(*tangent_parts)
     (users, tx, _), (stations, size, caps), bounded = Q.shape, rows.caps.shape, len(rows.user)
-    sums = np.zeros((stations, tx, tx), np.complex128)
-    for u in range(users):
-        add_scaled(sums[rows.bs[u]], 1.0, Q[u])
-    received = _received(rows, sums)
+    received, bs = _received(tangents, Q), tangents.bs
     slopes = _slopes(received, tangents.prices)
 
     shared, by_cell = np.empty((stations, size, bounded + caps)), np.zeros((stations, size))
@@ -179,14 +214,14 @@ def expand(
                 shared[k, entry, bounded + c] = -rows.caps[k, entry, c]
             for u in range(users):
                 by_cell[k, entry] += rows.rate_weights[u] * slopes[k, entry, u]
-    gradient, weights = np.empty((users, size)), np.zeros((len(rows.channels), WIDTH))
+    gradient, weights = np.empty((users, size)), np.zeros((len(tangents.channels), WIDTH))
     for u in range(users):
         weights[u // WIDTH, u % WIDTH] = weight = rows.rate_weights[u]
         for entry in range(size):
-            gradient[u, entry] = by_cell[rows.bs[u], entry] + weight * tangents.refunds[u, entry]
+            gradient[u, entry] = by_cell[bs[u], entry] + weight * tangents.refunds[u, entry]
         for a in range(tx):
             gradient[u, a * tx + a] -= rows.power_costs[u]
     for i in range(bounded):
         weights[rows.user[i] // WIDTH, rows.user[i] % WIDTH] += multipliers[i]
-    values = _values(rows, tangents, Q, received.log_dets)
+    values = _values(rows, bs, Q, received.bounds)
     return values, shared, gradient, _curvature(received, weights)

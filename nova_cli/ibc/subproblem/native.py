@@ -93,17 +93,12 @@ class _Model:
     def __init__(self, surrogate: Surrogate) -> None:
         self.problem: IbcProblem = surrogate.problem
         problem, form = self.problem, self.problem.epigraph
-        users, stations, rx, tx = problem.H.shape
         kinds = np.array([form.profile, form.logarithmic, surrogate.floors])
         kind, user = kinds.nonzero()
         by_kind = np.zeros((3, len(user) + problem.limits.count))
         by_kind[kind, np.arange(len(user))] = kinds[kind, user]
         self.profile, self.log_weights, floors = by_kind
-        channels = stacked(problem.channels.reshape(users, stations * rx, tx))
         self.rows = Rows(
-            channels=channels.reshape(len(channels), stations, rx, tx, -1),
-            errors=problem.error_gains.ravel(),
-            bs=problem.serving_bs,
             user=user.copy(),
             floors=floors[: len(user)],
             caps=problem.limits.packed_caps,
@@ -114,11 +109,11 @@ class _Model:
 
     def posed(self, surrogate: Surrogate) -> tuple[Programme, Expander, Array, Array]:
         """The arguments of `maximise`."""
-        rows, anchor, refunds = self.rows, surrogate.anchor, pack(surrogate.refunds)
+        rows, tangents, anchor = self.rows, surrogate.tangents, surrogate.anchor
         programme = Programme(
-            cell=rows.bs,
+            cell=tangents.bs,
             owner=rows.user,
-            own=refunds[rows.user],
+            own=tangents.refunds[rows.user],
             profile=self.profile,
             log_weights=self.log_weights,
             scale=surrogate.scale,
@@ -127,14 +122,13 @@ class _Model:
             anchor_level=surrogate.level,
             tau_level=surrogate.tau_level,
         )
-        tangents = Tangents(anchor, surrogate.log_det_interference, pack(surrogate.prices), refunds)
         expander: Expander = partial(expand, tuple(rows), tuple(tangents))
         if surrogate.tau_received:
             expander = _with_received_term(expander, surrogate)
         spread = 0.2 * (surrogate.rates + surrogate.rates.sum() / len(anchor)) + 1e-30
         costs = rows.power_costs / surrogate.scale
         start = _interior_start(
-            anchor, surrogate.prices, surrogate.refunds, self.all_caps, costs, rows.bs, spread
+            anchor, surrogate.prices, surrogate.refunds, self.all_caps, costs, tangents.bs, spread
         )
         spreads = np.full(len(self.profile), _CAP_SPREAD)
         spreads[: len(rows.user)] = spread[rows.user]

@@ -18,7 +18,6 @@ In a robust problem, N_u and Y_u also hold ⟨E_uk, S_k⟩ I for each station's 
 diagonal `error_gains` E. That adds tr(N_u⁻¹) E_uj to Π_uj, and is all of Π_uu.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,12 @@ import numpy as np
 from nova_cli.arrays import Array, gram, traces
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.rates import grams, noise_factors, rates_given, whiten
+from nova_cli.ibc.subproblem.expansion import Tangents, rate_bounds
+from nova_cli.kernels.packing import pack
+from nova_cli.kernels.stacks import stacked
 from nova_cli.model.problem import NATS_PER_BIT
+
+_NO_NOISE = np.empty((0, 0, 0, 8))
 
 
 class Proximal(NamedTuple):
@@ -42,7 +46,6 @@ class Whitened(NamedTuple):
 
     factors: Array  # L, [user, rx, rx]
     channels: Array  # L⁻¹ H
-    log_dets: Array
 
     @classmethod
     def at(cls, problem: IbcProblem, Q: Array, with_own: bool) -> "Whitened":
@@ -51,7 +54,7 @@ class Whitened(NamedTuple):
         factors = noise_factors(problem.over_noise(H, Q), Q, problem.serving_bs, with_own)
         if problem.robust:
             factors *= np.sqrt(problem.floors_at(Q))[:, None, None]
-        return cls(factors, *whiten(H, factors))
+        return cls(factors, whiten(H, factors)[0])
 
     def noise(self) -> Array:
         """L⁻¹ L⁻ᴴ, which is what becomes of unit noise."""
@@ -74,12 +77,22 @@ class Surrogate:
         self.problem, self.anchor = problem, anchor
         H, bs = problem.channels, problem.serving_bs
         interference = Whitened.at(problem, anchor, False)
-        self.log_det_interference = interference.log_dets
         # A user's own stream pays only for its errors: Π_uj = prices[u, bs_j] − [j = u] refunds[u].
         self.prices = interference.slopes(problem.error_gains)
         self.refunds = grams(interference.channels[np.arange(len(bs)), bs][:, None])[:, 0]
         self.rates = rates_given(H, anchor, bs, interference.factors)
+        self.received = received = Whitened.at(problem, anchor, True)
         self.floors = problem.targets * NATS_PER_BIT
+        self.tangents = Tangents(
+            anchor,
+            bs,
+            self.rates,
+            pack(self.prices),
+            pack(self.refunds),
+            stacked(received.channels.reshape(len(H), -1, H.shape[3])),
+            problem.error_gains.ravel(),
+            stacked(received.noise()) if problem.error_gains.size else _NO_NOISE,
+        )
 
         form = problem.epigraph
         in_profile = form.profile > 0
@@ -92,14 +105,6 @@ class Surrogate:
         self.tau_covariance = proximal.covariance * self.scale
         self.tau_received = proximal.received * self.scale
 
-    @cached_property
-    def received(self) -> Whitened:
-        """The channels through Y(Q₀)."""
-        return Whitened.at(self.problem, self.anchor, True)
-
     def lower_bounds(self, Q: Array) -> Array:
         """r̃(Q), [user]."""
-        move, log_dets = Q - self.anchor, Whitened.at(self.problem, Q, True).log_dets
-        users, prices = np.arange(len(Q)), self.prices[:, self.problem.serving_bs]
-        prices[users, users] -= self.refunds  # before the sum, in which it could dwarf the rest
-        return log_dets - self.log_det_interference - np.einsum("ujab,jba->u", prices, move).real
+        return rate_bounds(tuple(self.tangents), np.ascontiguousarray(Q))

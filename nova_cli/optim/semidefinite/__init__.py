@@ -42,7 +42,7 @@ def maximise(
 ) -> Optimum:
     """Mehrotra's predictor-corrector method from the positive definite `start` [block, n, n].
 
-    `expand(X, λ)` gives the fields of an `Expansion`. `spread` [row] is the size by which each row's
+    `expand(X, λ)` gives the fields of an `Expansion`. `spread` [row] is how far each row's
     value may be expected to move. `near` is the optimum of a similar programme, to warm-start from.
     """
     parts, X = tuple(programme), start

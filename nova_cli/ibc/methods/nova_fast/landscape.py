@@ -22,8 +22,8 @@ def _links(problem: IbcProblem) -> Links:
     maps, transposed = np.empty((0, 0)), np.empty((0, 0, 0), complex)
     if stations * rx * tx**2 < users * problem.rank * (tx + 4 * rx):  # each way's work per antenna
         in_lanes = np.minimum(np.arange(users + -users % WIDTH), users - 1)
-        maps = congruence_matrices(H[in_lanes]).reshape(stations * tx**2, -1, WIDTH, rx**2)
-        maps = np.ascontiguousarray(maps.swapaxes(2, 3)).reshape(len(maps), -1)
+        by_user = congruence_matrices(H[in_lanes]).reshape(stations * tx**2, -1, WIDTH, rx**2)
+        maps = np.ascontiguousarray(by_user.swapaxes(2, 3)).reshape(len(by_user), -1)
     else:
         transposed = np.ascontiguousarray(H.transpose(1, 3, 2, 0)).reshape(stations, tx, -1)
     direct, order = H[np.arange(users), bs], np.argsort(bs, kind="stable")
