@@ -7,7 +7,6 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from nova_cli.cli import main
-from nova_cli.kernels.jit import compiling_alone
 from nova_cli.trial.warm_up import warm_up
 from tests.support import METHODS
 
@@ -27,8 +26,7 @@ def compiled():
     """Compile once, however many test processes there are."""
     for kind, methods in METHODS.items():
         for name in methods:
-            with compiling_alone(lambda: None):
-                warm_up(kind, name)
+            warm_up(kind, name)
     with threadpool_limits(1):
         yield
 

@@ -2,7 +2,9 @@
 
 import functools
 import sys
-from collections.abc import Iterable
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator, Sized
 from contextlib import closing
 from itertools import chain, zip_longest
 
@@ -14,8 +16,9 @@ from nova_cli.experiment.progress import redraw_seconds
 from nova_cli.experiment.tasks import WarmUp
 from nova_cli.scenario.study import Study
 
-_NOTICE = "Compiling the solvers for this machine. This takes up to a minute, and happens once."
-_WITHOUT_ESTIMATE = "Compiling: {n} of {total} solvers ready [{elapsed}]"  # they differ too much
+_NOTICE = "Compiling the solvers for this machine. This takes a minute or two, and happens once."
+_BAR = "Compiling: {n} of {total} solvers ready [{elapsed}]"  # too unequal for an estimate
+_RETRY_SECONDS = 0.1
 
 
 @functools.cache
@@ -36,31 +39,35 @@ def warm_ups(studies: Iterable[Study]) -> list[WarmUp]:
     return [job for turn in zip_longest(*families.values()) for job in turn if job]
 
 
+def _taken(pending: deque[WarmUp]) -> WarmUp | None:
+    try:
+        return pending.popleft()
+    except IndexError:
+        return None
+
+
+def _show_progress(working: Iterator[None], ready: Sized, total: int) -> None:
+    with tqdm(total=total, bar_format=_BAR, mininterval=redraw_seconds(), miniters=0) as bar:
+        for _ in working:
+            bar.update(len(ready) - bar.n)
+        bar.update(len(ready) - bar.n)
+
+
 def compile_ahead(studies: Iterable[Study], pool: Pool, at_once: int, progress: bool) -> None:
     """Have that many workers load or compile the studies' kernels. Loading alone is silent."""
-    jobs, ready, bar = warm_ups(studies), set[WarmUp](), None
+    pending, ready = deque(warm_ups(studies)), list[WarmUp]()
+    total = len(pending)
 
-    def work(worker: Worker, job: WarmUp) -> None:
-        if worker.warm_up(job):
-            ready.add(job._replace(waits=True))
+    def work(worker: Worker, _: int) -> None:
+        while job := _taken(pending):
+            if worker.warm_up(job):
+                ready.append(job)
+            else:  # rather than wait for another worker's kernel, try the other jobs first
+                pending.append(job)
+                time.sleep(_RETRY_SECONDS)
 
-    # A job that needs a kernel which another worker is compiling is put off to a second round.
-    first = (job._replace(waits=False) for job in jobs)
-    try:
-        for turn in (first, (job for job in jobs if job not in ready)):
-            with closing(pool.working(work, turn, at_once)) as working:
-                for _ in working:
-                    if progress and bar is None and pool.compiled.is_set():
-                        announce()
-                        bar = tqdm(
-                            total=len(jobs),
-                            bar_format=_WITHOUT_ESTIMATE,
-                            mininterval=redraw_seconds(),
-                            miniters=0,
-                        )
-                    if bar is not None:
-                        bar.update(len(ready) - bar.n)
-    finally:
-        if bar is not None:
-            bar.close()
+    with closing(pool.working(work, iter(range(at_once)), at_once)) as working:
+        if any(progress and pool.compiled.is_set() for _ in working):
+            announce()
+            _show_progress(working, ready, total)
     pool.compiled.clear()

@@ -17,7 +17,7 @@ from nova_cli.experiment.worker import RESULT, serve
 from nova_cli.kernels.jit import compiling_alone
 from nova_cli.trial.scoring import Scored
 
-Finished = list[tuple[Task, list[Scored]]]  # tasks that ended at about the same time
+Finished = list[tuple[Task, list[Scored]]]  # the tasks that have ended since the last look, if any
 Results = Generator[Finished, None, None]
 
 
@@ -46,8 +46,7 @@ def run_locally(tasks: Iterator[Task], pool: Pool, running: Running) -> Results:
 
     with closing(pool.working(work, batcher.batches(tasks), pool.size)) as working:
         for _ in working:
-            if finished:
-                yield [finished.popleft() for _ in range(len(finished))]
+            yield [finished.popleft() for _ in range(len(finished))]
 
 
 def run_debugging(tasks: Iterator[Task], on_compiling: Callable[[], None]) -> Results:

@@ -16,7 +16,8 @@ from nova_cli.experiment import worker
 def can_fork() -> bool:
     """Only on Linux, and with no other thread, whose locks the copy would find held for ever."""
     threads = Path("/proc/self/task")
-    return sys.platform == "linux" and threads.is_dir() and len(list(threads.iterdir())) == 1
+    alone = sys.platform == "linux" and threads.is_dir() and len(list(threads.iterdir())) == 1
+    return alone and all((sys.stdin, sys.stdout, sys.stderr))  # or a pipe could take one's place
 
 
 def _become_worker(requests: int, replies: int, foreign: Iterable[int]) -> NoReturn:
@@ -54,6 +55,9 @@ class Fork:
     def wait(self) -> int:
         """Its exit status. It is killed first, as it may not yet lead a group for `end_tree`."""
         if self.returncode is None:
-            os.kill(self.pid, signal.SIGKILL)
-            self.returncode = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+            try:
+                os.kill(self.pid, signal.SIGKILL)
+                self.returncode = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+            except (ProcessLookupError, ChildProcessError):  # SIGCHLD is being ignored
+                self.returncode = 0
         return self.returncode

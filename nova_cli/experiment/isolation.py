@@ -116,7 +116,7 @@ class Worker:
                     yield kind, value
 
     def warm_up(self, job: WarmUp) -> bool:
-        """False if the job gave up waiting. A crash is for the method's trials to report."""
+        """False if another process is compiling what it needs. A crash is for trials to report."""
         process = self._running()
         for _, done in self._replies(process, job):
             return bool(done)

@@ -13,6 +13,7 @@ from nova_cli.experiment.isolation import Worker
 Job = TypeVar("Job")
 
 _WAKE_SECONDS = 0.1
+_MOST_FORKS = 64  # each costs milliseconds and two pipes, even if the run is too small to use it
 
 
 class Pool:
@@ -21,14 +22,14 @@ class Pool:
     def __init__(self, size: int, fork: bool = False) -> None:
         """Ask to `fork` only before any user's code has run, and before any lock is held."""
         forks: list[Fork] = []
-        while fork and len(forks) < size and can_fork():
+        while fork and len(forks) < min(size, _MOST_FORKS) and can_fork():
             forks.append(Fork(forks))
         self.size = size
         self.compiled = threading.Event()  # set whenever a worker begins or ends compiling a kernel
         self._workers = [Worker(self.compiled.set, process) for process in forks]
         self._workers += [Worker(self.compiled.set) for _ in range(size - len(forks))]
         self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
-        for worker in self._workers:
+        for worker in reversed(self._workers):
             self._idle.put(worker)
 
     def working(

@@ -21,7 +21,6 @@ class WarmUp(NamedTuple):
     kind: str
     method: str = ""
     stationarity: bool = False
-    waits: bool = True  # for a kernel that another process is compiling, instead of giving up
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import IO, Any, NoReturn
 
@@ -46,6 +47,7 @@ def serve(
 ) -> None:
     """Run a task's trials. `on_failure` gets an exception before it becomes a failed trial."""
     shared: dict[str, Any] = {}
+    instance = task.instance.changed(replace)  # without what other tasks have cached in it
     extras = Extras(task.scenario.save_solutions, task.scenario.stationarity)
     for choice in task.choices:
         clock = Clock(partial(reply, CLOCK)) if task.scenario.time_limit else Clock()
@@ -63,7 +65,7 @@ def serve(
             continue
         try:
             warm_up(task.scenario.problem, choice.method.name, stationarity=False)
-            scored = run_scored(choice.method, choice.options, task.instance, context, extras, keep)
+            scored = run_scored(choice.method, choice.options, instance, context, extras, keep)
         except (Exception, SystemExit) as error:
             if drafts:
                 scored = drafts[0]
@@ -75,8 +77,8 @@ def serve(
 
 
 def _warmed_up(job: WarmUp) -> bool:
-    """False if it gave up waiting. Any other failure is for the method's trials to report."""
-    with suppress(Exception), waiting(job.waits):
+    """False if another process is compiling what it needs. Failures are for trials to report."""
+    with suppress(Exception), waiting(False):
         try:
             warm_up(job.kind, job.method, stationarity=job.stationarity)
         except BlockingIOError:
@@ -103,6 +105,10 @@ def main(reading: int, writing: int) -> NoReturn:
         try:
             while True:
                 inbox.put(pickle.load(requests))
+        except (EOFError, pickle.UnpicklingError):
+            pass
+        except Exception:
+            traceback.print_exc()
         finally:
             end_own_tree()
 

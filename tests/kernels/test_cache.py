@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -57,3 +58,53 @@ def test_a_lean_kernel_compiles_where_numba_lacks_its_private_option(monkeypatch
     monkeypatch.setattr(jit, "_cache_root", lambda: None)
     monkeypatch.setattr(jit.numba, "njit", lambda **options: given.update(options) or (lambda f: f))
     assert jit.lean_kernel(abs)(-1) == 1 and given and "_nrt" not in given
+
+
+# Typing `slow` goes on until the file `go` appears.
+STALLING = """
+import pathlib, time
+from numba.extending import overload
+from nova_cli.kernels.jit import kernel
+
+def stall(): ...
+
+@overload(stall)
+def _():
+    pathlib.Path("begun").touch()
+    while not pathlib.Path("go").exists():
+        time.sleep(0.02)
+    return lambda: 1
+
+@kernel
+def slow():
+    return stall()
+
+@kernel
+def other():
+    return 2
+"""
+MEANWHILE = """
+import pathlib, pytest, threading
+from nova_cli.kernels.cache import waiting
+from outer import other, slow
+
+with waiting(False):
+    assert other() == 2
+    pytest.raises(BlockingIOError, slow)
+threading.Timer(0.2, pathlib.Path("go").touch).start()
+assert slow() == 1 and sum(slow.stats.cache_hits.values()) == 1
+"""
+
+
+def test_processes_compile_different_kernels_at_once_and_none_twice(tmp_path):
+    (tmp_path / "outer.py").write_text(STALLING)
+    place = {"cwd": tmp_path, "env": os.environ | {"NOVA_CACHE_DIR": str(tmp_path / "cache")}}
+    first = subprocess.Popen([sys.executable, "-c", "import outer; outer.slow()"], **place)
+    try:
+        while not (tmp_path / "begun").exists():
+            assert first.poll() is None
+            time.sleep(0.02)
+        subprocess.run([sys.executable, "-c", MEANWHILE], check=True, timeout=120, **place)
+        assert first.wait(120) == 0
+    finally:
+        first.kill()
