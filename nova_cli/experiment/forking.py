@@ -6,7 +6,7 @@ import sys
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NoReturn
+from typing import IO, NoReturn
 
 import numpy as np
 
@@ -37,6 +37,9 @@ def _become_worker(requests: int, replies: int, foreign: Iterable[int]) -> NoRet
 
 class Fork:
     """A forked worker, with the members of a `Popen` that `Worker` uses."""
+
+    stdin: IO[bytes]
+    stdout: IO[bytes]
 
     def __init__(self, siblings: Iterable["Fork"]) -> None:
         """It closes its copies of the siblings' pipes, so that each notices the parent's end."""
