@@ -6,7 +6,7 @@ import sys
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NoReturn
+from typing import IO, NoReturn
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from nova_cli.experiment import worker
 def can_fork() -> bool:
     """Only on Linux, and with no other thread, whose locks the copy would find held for ever."""
     threads = Path("/proc/self/task")
-    return sys.platform == "linux" and threads.is_dir() and len(list(threads.iterdir())) == 1
+    alone = sys.platform == "linux" and threads.is_dir() and len(list(threads.iterdir())) == 1
+    return alone and all((sys.stdin, sys.stdout, sys.stderr))  # or a pipe could take one's place
 
 
 def _become_worker(requests: int, replies: int, foreign: Iterable[int]) -> NoReturn:
@@ -37,6 +38,9 @@ def _become_worker(requests: int, replies: int, foreign: Iterable[int]) -> NoRet
 class Fork:
     """A forked worker, with the members of a `Popen` that `Worker` uses."""
 
+    stdin: IO[bytes]
+    stdout: IO[bytes]
+
     def __init__(self, siblings: Iterable["Fork"]) -> None:
         """It closes its copies of the siblings' pipes, so that each notices the parent's end."""
         (requests, to_worker), (from_worker, replies) = os.pipe(), os.pipe()
@@ -54,6 +58,9 @@ class Fork:
     def wait(self) -> int:
         """Its exit status. It is killed first, as it may not yet lead a group for `end_tree`."""
         if self.returncode is None:
-            os.kill(self.pid, signal.SIGKILL)
-            self.returncode = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+            try:
+                os.kill(self.pid, signal.SIGKILL)
+                self.returncode = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+            except (ProcessLookupError, ChildProcessError):  # SIGCHLD is being ignored
+                self.returncode = 0
         return self.returncode

@@ -11,7 +11,6 @@ from nova_cli.kernels.dense import (
     add_scaled,
     assign,
     cholesky,
-    log_det,
     solve_lower,
 )
 from nova_cli.kernels.jit import kernel
@@ -46,14 +45,13 @@ def noise_factors(H: Array, Q: Array, bs: Array, with_own: bool) -> Array:
 
 
 @kernel
-def whiten(H: Array, factors: Array) -> tuple[Array, Array]:
-    """The channels L_u⁻¹ H_uk, and log det(L_u L_uᴴ) [user]."""
-    whitened, log_dets = H.copy(), np.empty(len(H))
+def whiten(H: Array, factors: Array) -> Array:
+    """The channels L_u⁻¹ H_uk."""
+    whitened = H.copy()
     for u in range(H.shape[0]):
-        log_dets[u] = log_det(factors[u])
         for k in range(H.shape[1]):
             solve_lower(factors[u], whitened[u, k])
-    return whitened, log_dets
+    return whitened
 
 
 @kernel

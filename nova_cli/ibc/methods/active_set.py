@@ -47,7 +47,7 @@ class CholeskyFactored(Factored[IbcProblem]):
         problem, bs, Q = self.problem, self.problem.serving_bs, gram(V)
         H = problem.over_noise(problem.channels, Q)
         factors = [noise_factors(H, Q, bs, own) for own in (True, False)]
-        received, prices = (grams(whiten(H, L)[0]) for L in factors)
+        received, prices = (grams(whiten(H, L)) for L in factors)
         slopes = _jacobian(received, prices, V, bs)
         if problem.error_gains.size:  # ∂rate/∂(noise floor) = tr Y⁻¹ − tr N⁻¹
             total, noise = (traces(gram(np.linalg.inv(np.tril(L)))) for L in factors)

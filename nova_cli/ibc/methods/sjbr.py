@@ -129,8 +129,8 @@ class _PricingApproximation(ProblemApproximation[IbcProblem]):
         problem, fair = self.problem, self.fair
         H, bs, users = problem.channels, problem.serving_bs, np.arange(len(point))
         interference = noise_factors(H, point, bs, False)
-        whitened, _ = whiten(H, interference)
-        rate_losses = grams(whitened) - grams(whiten(H, noise_factors(H, point, bs, True))[0])
+        whitened = whiten(H, interference)
+        rate_losses = grams(whitened) - grams(whiten(H, noise_factors(H, point, bs, True)))
         slopes = problem.weights
         if fair:
             slopes = slopes / np.maximum(rates_given(H, point, bs, interference), 1e-30)

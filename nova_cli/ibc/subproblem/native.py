@@ -10,13 +10,12 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.ibc.subproblem.expansion import Rows, Tangents, expand
+from nova_cli.ibc.subproblem.expansion import Rows, expand
 from nova_cli.ibc.subproblem.surrogate import Surrogate
 from nova_cli.kernels.congruences import congruence_matrices
 from nova_cli.kernels.dense import add_gram, add_scaled, cholesky, identity, solve_lower
 from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.packing import pack
-from nova_cli.kernels.stacks import stacked
 from nova_cli.model.limits import station_sums
 from nova_cli.optim.loop import SubproblemError
 from nova_cli.optim.semidefinite import Expansion, Optimum, Programme, maximise

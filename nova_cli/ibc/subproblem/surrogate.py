@@ -54,7 +54,7 @@ class Whitened(NamedTuple):
         factors = noise_factors(problem.over_noise(H, Q), Q, problem.serving_bs, with_own)
         if problem.robust:
             factors *= np.sqrt(problem.floors_at(Q))[:, None, None]
-        return cls(factors, whiten(H, factors)[0])
+        return cls(factors, whiten(H, factors))
 
     def noise(self) -> Array:
         """L⁻¹ L⁻ᴴ, which is what becomes of unit noise."""
