@@ -12,6 +12,7 @@ from nova_cli.arrays import Array
 from nova_cli.kernels.jit import kernel, lean_kernel
 from nova_cli.kernels.simd import least, load, minimum, multiply_add, store, total, within, zeros
 
+_LOST_PIVOT = 1e-15  # below this share of its diagonal entry, a pivot is mere rounding
 _SMALL_GRAM = 96  # rows; with more, BLAS makes better use of the caches
 
 
@@ -52,7 +53,7 @@ def combine_rows(out: Array, x: Array, A: Array) -> None:
 
 @lean_kernel
 def dot_rows(out: Array, A: Array, x: Array) -> None:
-    """out[:] = A x."""
+    """out[:] = A x; out may be longer."""
     n = len(A)
     for i in range(0, n, 4):
         i1, i2, i3 = within(i + 1, n), within(i + 2, n), within(i + 3, n)
@@ -98,6 +99,29 @@ def upper_gram(out: Array, A: Array) -> None:
 
 
 @lean_kernel
+def upper_block(out: Array, row: int, column: int, A: Array, B: Array) -> None:
+    """Set the block of `out` at (row, column) to A Bᵀ. What is below the diagonal is spoiled."""
+    for i in range(0, len(A), 4):
+        i1, i2, i3 = within(i + 1, len(A)), within(i + 2, len(A)), within(i + 3, len(A))
+        for j in range(max(row + i - column, 0), len(B), 2):
+            j1 = within(j + 1, len(B))
+            s00 = s01 = s10 = s11 = s20 = s21 = s30 = s31 = zeros(4)
+            for k in range(0, A.shape[1], 4):
+                a0, a1 = load(A, (i, k), 4), load(A, (i1, k), 4)
+                a2, a3 = load(A, (i2, k), 4), load(A, (i3, k), 4)
+                b0, b1 = load(B, (j, k), 4), load(B, (j1, k), 4)
+                s00, s01 = multiply_add(a0, b0, s00), multiply_add(a0, b1, s01)
+                s10, s11 = multiply_add(a1, b0, s10), multiply_add(a1, b1, s11)
+                s20, s21 = multiply_add(a2, b0, s20), multiply_add(a2, b1, s21)
+                s30, s31 = multiply_add(a3, b0, s30), multiply_add(a3, b1, s31)
+            left, right = column + j, column + j1
+            out[row + i, left], out[row + i, right] = total(s00), total(s01)
+            out[row + i1, left], out[row + i1, right] = total(s10), total(s11)
+            out[row + i2, left], out[row + i2, right] = total(s20), total(s21)
+            out[row + i3, left], out[row + i3, right] = total(s30), total(s31)
+
+
+@lean_kernel
 def _subtract_rows_above(A: Array, i: int) -> None:
     """A[i : i + 4, i:] −= A[:i, i : i + 4]ᵀ A[:i, i:]."""
     n = len(A)
@@ -117,6 +141,11 @@ def _subtract_rows_above(A: Array, i: int) -> None:
 
 
 @lean_kernel
+def _inverse_root(pivot: float, original: float) -> float:
+    return 1.0 / math.sqrt(pivot) if pivot > _LOST_PIVOT * original else 0.0
+
+
+@lean_kernel
 def factorise(A: Array) -> None:
     """Overwrite the upper triangle of a positive semidefinite A with R of A = Rᵀ R.
 
@@ -124,21 +153,33 @@ def factorise(A: Array) -> None:
     interior-point methods. The diagonal holds 1 / R_ii, and the lower triangle is spoiled.
     """
     n = len(A)
-    for first in range(0, n, 4):
-        i1, i2, i3 = within(first + 1, n), within(first + 2, n), within(first + 3, n)
-        originals = A[first, first], A[i1, i1], A[i2, i2], A[i3, i3]
-        _subtract_rows_above(A, first)
-        for i in range(first, i3 + 1):
-            pivot = A[i, i]
-            for k in range(first, i):
-                pivot -= A[k, i] * A[k, i]
-            inverse = 1.0 / math.sqrt(pivot) if pivot > 1e-15 * originals[i - first] else 0.0
-            for j in range(first, n, 8):
-                row = load(A, (i, j), 8)
-                for k in range(first, i):
-                    row = multiply_add(-A[k, i], load(A, (k, j), 8), row)
-                store(A, (i, j), inverse * row)
-            A[i, i] = inverse
+    for i in range(0, n, 4):
+        i1, i2, i3 = within(i + 1, n), within(i + 2, n), within(i + 3, n)
+        originals = A[i, i], A[i1, i1], A[i2, i2], A[i3, i3]
+        _subtract_rows_above(A, i)
+
+        # The block on the diagonal. It is stored backward, so a repeated row gives way.
+        d0 = _inverse_root(A[i, i], originals[0])
+        r01, r02, r03 = d0 * A[i, i1], d0 * A[i, i2], d0 * A[i, i3]
+        d1 = _inverse_root(A[i1, i1] - r01 * r01, originals[1])
+        r12, r13 = d1 * (A[i1, i2] - r01 * r02), d1 * (A[i1, i3] - r01 * r03)
+        d2 = _inverse_root(A[i2, i2] - r02 * r02 - r12 * r12, originals[2])
+        r23 = d2 * (A[i2, i3] - r02 * r03 - r12 * r13)
+        A[i3, i3] = _inverse_root(A[i3, i3] - r03 * r03 - r13 * r13 - r23 * r23, originals[3])
+        A[i2, i3], A[i2, i2] = r23, d2
+        A[i1, i3], A[i1, i2], A[i1, i1] = r13, r12, d1
+        A[i, i3], A[i, i2], A[i, i1], A[i, i] = r03, r02, r01, d0
+
+        # The rest of its four rows.
+        for j in range(i + 4, n, 4):
+            x0 = d0 * load(A, (i, j), 4)
+            x1 = d1 * (load(A, (i1, j), 4) - r01 * x0)
+            x2 = d2 * (load(A, (i2, j), 4) - r02 * x0 - r12 * x1)
+            x3 = A[i3, i3] * (load(A, (i3, j), 4) - r03 * x0 - r13 * x1 - r23 * x2)
+            store(A, (i, j), x0)
+            store(A, (i1, j), x1)
+            store(A, (i2, j), x2)
+            store(A, (i3, j), x3)
 
 
 @lean_kernel

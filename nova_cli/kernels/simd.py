@@ -2,7 +2,7 @@
 
 Without fastmath, LLVM vectorises no sum and keeps no block of results in registers. Loops over
 `Lanes` do both, in an order of operations that the source fixes. The code is plain LLVM IR, which
-each processor splits into the registers that it has. These functions exist inside kernels only.
+each processor splits into the registers that it has. Only kernels can hold `Lanes`.
 """
 
 import operator
@@ -21,7 +21,7 @@ _ALIGNMENT = 8  # that of one double: vectors may start anywhere
 
 
 class Lanes(types.Type):
-    """numba's type for `width` doubles, a power of two. `-`, `*` and `/` act on each lane."""
+    """numba's type for `width` doubles, a power of two. Arithmetic acts on each lane."""
 
     def __init__(self, width: int) -> None:
         self.width, self.vector = width, ir.VectorType(ir.DoubleType(), width)
@@ -178,9 +178,15 @@ def _define(operation: Any, instruction: Callable[[Any, Any, Any], Any]) -> None
         return instruction(builder, *(_broadcast(builder, value, width) for value in values))
 
 
+_define(operator.add, ir.IRBuilder.fadd)
 _define(operator.sub, ir.IRBuilder.fsub)
 _define(operator.mul, ir.IRBuilder.fmul)
 _define(operator.truediv, ir.IRBuilder.fdiv)
+
+
+def padded(count: int) -> int:
+    """That many doubles, rounded up to whole vectors of four."""
+    return -(-count // 4) * 4
 
 
 @lean_kernel

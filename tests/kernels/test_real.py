@@ -1,5 +1,7 @@
 """The vectorised kernels against NumPy, at every remainder of their blocks."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 import pytest
 from numba import TypingError
@@ -62,6 +64,16 @@ def test_products(rows):
         assert_result(out, A @ right)
         real.upper_gram(out := unset(rows, rows), A)
         assert_result(out, A @ A.T, np.triu)
+
+
+@pytest.mark.parametrize("rows", range(1, 10))
+def test_blocks_make_up_the_upper_triangle_of_a_product(rows):
+    for columns in SIZES:
+        A, B = drawn(2, 3 * rows, columns)
+        out = unset(3 * rows, 3 * rows)
+        for i, j in combinations_with_replacement(range(0, len(A), rows), 2):
+            real.upper_block(out, i, j, fenced(A[i : i + rows]), fenced(B[j : j + rows]))
+        assert_result(out, A @ B.T, np.triu)
 
 
 def upper_only(A):

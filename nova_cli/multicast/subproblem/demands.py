@@ -7,9 +7,30 @@ interference, so that all have the same two rows and are eliminated alike.
 
 import numpy as np
 
+from nova_cli.arrays import Array
+from nova_cli.kernels.simd import padded
 from nova_cli.multicast.problem import MulticastProblem
 from nova_cli.multicast.subproblem.levels import Levels
 from nova_cli.multicast.subproblem.rows import Demands
+
+
+def _split_channels(problem: MulticastProblem, user: Array) -> Array:
+    H = problem.channels[user].transpose(1, 3, 2, 0)
+    split = np.zeros((len(H), 2 * H.shape[1], H.shape[2], padded(len(user))))
+    split[:, ::2, :, : len(user)], split[:, 1::2, :, : len(user)] = H.real, H.imag
+    return split
+
+
+def _rows_of_columns(problem: MulticastProblem, user: Array) -> Array:
+    """The table of `jacobian`. Padding counts toward the first row, to which it adds nothing."""
+    signal, groups = np.arange(len(user)), np.arange(len(problem.stream_bs))[:, None]
+    interference, caps = len(user) + signal, 2 * len(user) + np.arange(problem.limits.count)
+    powers = np.where(problem.stream[user] == groups, signal, interference)
+    parts = [powers, interference, caps] if problem.error_gains.size else [powers, caps]
+    tables = [np.zeros((len(groups), padded(part.shape[-1])), np.uintp) for part in parts]
+    for table, part in zip(tables, parts, strict=True):
+        table[:, : part.shape[-1]] = part
+    return np.hstack(tables)
 
 
 def demands_of(problem: MulticastProblem, levels: Levels) -> Demands:
@@ -20,10 +41,9 @@ def demands_of(problem: MulticastProblem, levels: Levels) -> Demands:
     user = np.concatenate([promised, targeted])
     ties = np.zeros((levels.count, len(user)))
     ties[level, np.arange(len(level))] = 1
-    F = problem.real_channels.take(user, axis=3)
     forms = np.concatenate([user, users + np.arange(problem.limits.count)])
     return Demands(
-        F.reshape(*F.shape[:2], -1),
+        _split_channels(problem, user),
         problem.real_caps,
         problem.packed_quadratics.take(forms, axis=1),
         problem.stream_bs,
@@ -32,4 +52,5 @@ def demands_of(problem: MulticastProblem, levels: Levels) -> Demands:
         np.concatenate([promises[level, promised], problem.targets[targeted]]).astype(float),
         ties,
         problem.real_errors.take(user, axis=1),
+        _rows_of_columns(problem, user),
     )

@@ -1,6 +1,7 @@
 """The subproblem, eq. (29), by Mehrotra's primal-dual interior-point method.
 
-`gain` holds its objective, `rows` its constraints g ≤ 0, and `newton` the linear system of a step.
+`gain` holds its objective, `rows` its constraints g ≤ 0, `jacobian` their gradients, and `newton`
+the linear system of a step.
 """
 
 import numpy as np
@@ -110,19 +111,16 @@ def _mehrotra(
 
 
 @lean_kernel
-def _start(at: Point, s: System, p: Subproblem, g: Array, margin: float) -> None:
-    """Move to the anchor, with slacks `margin` inside, and fill in `g` and J's constant entries.
+def _start(at: Point, p: Subproblem, g: Array, margin: float) -> None:
+    """Move to the anchor, with slacks `margin` inside, and fill in `g`.
 
     The floors start with no residual. Being linear they then always hold, as the gain needs.
     """
     first, count = len(p.anchor), len(g)
     for i in range(first):
         at.y[i] = p.anchor[i]
-        for u in range(len(at.b)):
-            s.J[i, u] = -p.slopes[i, u]
     for level in range(len(p.floors)):
         at.y[first + level] = max(p.floors[level] + _ABOVE_FLOOR, 0.0)
-        s.J[first + level, count - len(p.floors) + level] = -1.0
     evaluate(g, p, at.y, at.b)
     for i in range(count):
         at.slacks[i] = max(-g[i], 0.0) + (margin if i < count - len(p.floors) else 0.0)
@@ -130,16 +128,16 @@ def _start(at: Point, s: System, p: Subproblem, g: Array, margin: float) -> None
 
 
 @lean_kernel
-def _apply(out: Array, iterate: Array, at: Point, user: Array, first: int) -> None:
-    """Write the vector (t, β, v) of a solution whose x starts at `first`."""
-    levels = len(at.y) - first
+def _apply(out: Array, at: Point, p: Subproblem, user: Array) -> None:
+    """Overwrite the anchor's vector (t, β, v) with that of a solution."""
+    first, levels = len(p.anchor), len(p.ties)
     for level in range(levels):
         out[level] *= 1.0 + at.y[first + level]
     for u in range(len(user)):
         out[levels + user[u]] = np.inf
     for u in range(len(user)):  # the lower of a user's bounds serves both its demands
         i = levels + user[u]
-        out[i] = min(out[i], iterate[i] * (1.0 + at.b[u]))
+        out[i] = min(out[i], (1.0 + at.b[u]) / p.inverse_bounds[u])
     for i in range(first):
         out[len(out) - first + i] = at.y[i]
 
@@ -153,14 +151,14 @@ def _solve(
     ceiling: float,
     multipliers: Array,
     margin: float,
-) -> tuple[Array, int, float, float]:
-    """The next vector (t, β, v), the Newton steps, the relative KKT error, and the gain's size.
+) -> tuple[int, float, float]:
+    """Move the vector (t, β, v) to the solution. Returns the steps, the KKT error and the gain.
 
     `multipliers` holds a guess and is overwritten. The `margin` can be little when the guess comes
     from a similar subproblem. Named tuples come in parts, which numba takes faster from Python.
     """
     demands, terms = Demands(*demand_parts), Terms(*term_parts)
-    first, count = demands.F.shape[0] * demands.F.shape[1], len(multipliers)
+    first, count = len(demands.group_bs) * demands.H.shape[1], len(multipliers)
     levels, anchor = iterate[: len(demands.ties)], iterate[len(iterate) - first :]
     floors = np.empty(len(terms.linear))
     for level in range(len(floors)):
@@ -169,13 +167,13 @@ def _solve(
     gain, size, pairs = gain_at(terms, levels, anchor), first + len(levels), len(demands.user)
     at = Point(np.zeros(size), np.zeros(pairs), np.empty(count), multipliers)
     step = Point(np.zeros(size), np.empty(pairs), np.empty(count), np.empty(count))
-    s, g, out = empty_system(gain, pairs, count), np.empty(count), iterate.copy()
-    _start(at, s, p, g, margin)
+    s, g = empty_system(gain, p, count), np.empty(count)
+    _start(at, p, g, margin)
     expand(gain, at.y, step.y, 0.0)
     steps, error = _mehrotra(at, step, s, p, gain, g)
-    _apply(out, iterate, at, demands.user, first)
-    add_multiple(at.y[:first], -1.0, anchor)
-    return out, steps, error, dot(gain.gradient, at.y)
+    gained = dot(gain.gradient, at.y) - dot(anchor, gain.gradient)
+    _apply(iterate, at, p, demands.user)
+    return steps, error, gained
 
 
 class NativeSolver:
@@ -194,7 +192,8 @@ class NativeSolver:
         """The subproblem's maximiser around an iterate, and the Newton steps."""
         total = 0
         for margin in (self.margin, 1.0, 100.0):
-            best, steps, error, gain = _solve(vector, *self.data, self.multipliers, margin)
+            best = vector.copy()
+            steps, error, gain = _solve(best, *self.data, self.multipliers, margin)
             total += steps
             if error < _USABLE_ERROR:
                 self.margin = min(0.3 * max(gain, 1e-4) ** 0.5, 1.0)  # about the next move's size

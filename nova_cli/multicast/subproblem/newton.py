@@ -17,30 +17,29 @@ In them x is the change of the demand's own level; a target has none, and needs 
 2. Eliminate b̃, whose pivot is p = h + θ_s a² + θ_i. In place of diag(θ_s, θ_i), the two rows'
    gradients in y are then weighted by
 
-       diag(θ_s, θ_i) − e eᵀ/p = L Lᵀ,    e = (θ_s a, −θ_i),
-       L₁₁ = √(θ_s (h + θ_i)/p),    L₂₁ = L₁₁ a θ_i/(h + θ_i),    L₂₂ = √(h θ_i/(h + θ_i)).
+       W = diag(θ_s, θ_i) − e eᵀ/p,    e = (θ_s a, −θ_i),
+       W₁₁ = θ_s (h + θ_i)/p,    W₁₂ = θ_s a θ_i/p,    W₂₂ = θ_i (h + θ_s a²)/p.
 
-   L has no subtraction, so it stays accurate as the weights spread over many orders of magnitude.
+   These have no subtraction, so they stay accurate as the θ spread over many orders of magnitude.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.kernels.jit import kernel, lean_kernel
-from nova_cli.kernels.real import (
-    add_multiple,
-    combine_rows,
-    dot,
-    dot_rows,
-    factorise,
-    substitute,
-    upper_gram,
-)
+from nova_cli.kernels.real import add_multiple, dot, factorise, substitute
 from nova_cli.multicast.subproblem.gain import Gain
-from nova_cli.multicast.subproblem.rows import Subproblem, add_curvature, differentiate
+from nova_cli.multicast.subproblem.jacobian import (
+    Jacobian,
+    combine_gradients,
+    differentiate,
+    empty_jacobian,
+    linear_parts,
+    weighted_gram,
+)
+from nova_cli.multicast.subproblem.rows import Subproblem, add_curvature
 
 
 class Point(NamedTuple):
@@ -58,17 +57,14 @@ class Elimination(NamedTuple):
     slope: Array  # a
     shear: Array  # σ
     pivot: Array  # p
-    L11: Array
-    L21: Array
-    L22: Array
     bend: Array  # what the signal row adds to the curvature in x
 
 
 class System(NamedTuple):
     """The reduced system, in arrays that every step reuses."""
 
-    J: Array  # the rows' gradients in y after the shear, [len(y), row]
-    weighted: Array  # J times the factors L, and √θ for the other rows
+    J: Jacobian
+    weights: Array  # W, and θ for the other rows, as `weighted_gram` takes them
     matrix: Array  # the Schur complement, then its Cholesky factor
     theta: Array  # [row]
     baseline: Array  # λ̄, [row]
@@ -79,37 +75,34 @@ class System(NamedTuple):
 
 
 @kernel
-def empty_system(gain: Gain, demands: int, rows: int) -> System:
-    """For that many demands and rows."""
-    size, vectors, numbers = len(gain.gradient), np.empty((3, rows)), np.empty((7, demands))
-    e = Elimination(
-        numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5], numbers[6]
-    )
-    J, weighted, matrix = np.zeros((size, rows)), np.empty((size, rows)), np.empty((size, size))
+def empty_system(gain: Gain, data: Subproblem, rows: int) -> System:
+    """For that many rows."""
+    size, vectors, numbers = len(gain.gradient), np.empty((3, rows)), np.empty((4, len(data.x)))
+    e = Elimination(numbers[0], numbers[1], numbers[2], numbers[3])
+    J, weights, matrix = empty_jacobian(data, rows), np.zeros((2, rows)), np.zeros((size, size))
     theta, baseline, change = vectors[0], vectors[1], vectors[2]
-    return System(J, weighted, matrix, theta, baseline, change, e, gain.gradient, gain.curvature)
+    return System(J, weights, matrix, theta, baseline, change, e, gain.gradient, gain.curvature)
 
 
 @lean_kernel
 def _eliminate(system: System, data: Subproblem, at: Point) -> None:
-    """Fill in `system.elimination` and the rows' slopes in x."""
-    e, demands, x, first = system.elimination, len(at.b), data.x, len(data.anchor)
+    """Fill in `system.elimination`, the weights and the rows' slopes in x."""
+    e, demands, x, W = system.elimination, len(at.b), data.x, system.weights
     for u in range(demands):
         multiplier, theta_s, theta_i = at.multipliers[u], system.theta[u], system.theta[demands + u]
         h, a = data.tau + multiplier * data.C[u], 1.0 + data.B * x[u] + data.C[u] * at.b[u]
-        shear = multiplier * data.B / h
+        shear, pivot = multiplier * data.B / h, h + theta_s * a * a + theta_i
+        e.slope[u], e.shear[u], e.pivot[u] = a, shear, pivot
         e.bend[u] = multiplier * (data.A[u] - data.B * shear)
 
-        pivot, share = h + theta_s * a * a + theta_i, theta_i / (h + theta_i)
-        L11 = math.sqrt(theta_s * (h + theta_i) / pivot)
-        e.slope[u], e.shear[u], e.pivot[u] = a, shear, pivot
-        e.L11[u], e.L21[u], e.L22[u] = L11, L11 * a * share, math.sqrt(h * share)
+        share_s, share_i = theta_s / pivot, theta_i / pivot
+        W[0, u], W[0, demands + u] = share_s * (h + theta_i), share_i * (h + theta_s * a * a)
+        W[1, u] = W[1, demands + u] = share_s * a * theta_i
+    for row in range(2 * demands, len(system.theta)):
+        W[0, row] = system.theta[row]
     for level in range(len(data.ties)):
-        tied, signal, interference = (
-            data.ties[level],
-            system.J[first + level],
-            system.J[first + level, demands:],
-        )
+        tied, signal = data.ties[level], system.J.in_x[level]
+        interference = signal[demands:]
         for u in range(demands):
             unsheared = 1.0 + data.A[u] * x[u] + data.B * at.b[u]
             signal[u] = tied[u] * (unsheared - e.shear[u] * e.slope[u])
@@ -120,25 +113,14 @@ def _eliminate(system: System, data: Subproblem, at: Point) -> None:
 @lean_kernel
 def factorise_system(system: System, data: Subproblem, at: Point) -> None:
     """Form and factorise the Schur complement, given `system.theta`, after `evaluate` at `at`."""
-    e, demands = system.elimination, len(at.b)
     differentiate(system.J, data, at.y)
     _eliminate(system, data, at)
-    for i in range(len(at.y)):
-        interference, weighted_interference = system.J[i, demands:], system.weighted[i, demands:]
-        for u in range(demands):
-            system.weighted[i, u] = e.L11[u] * system.J[i, u] + e.L21[u] * interference[u]
-        for u in range(demands):
-            weighted_interference[u] = e.L22[u] * interference[u]
-    for row in range(2 * demands, len(system.theta)):
-        root = math.sqrt(system.theta[row])
-        for i in range(len(at.y)):
-            system.weighted[i, row] = root * system.J[i, row]
-    upper_gram(system.matrix, system.weighted)
+    weighted_gram(system.matrix, system.J, data, system.weights, system.change)
     for i in range(len(at.y)):
         system.matrix[i, i] += system.curvature[i]
     for level in range(len(data.ties)):
         i = len(data.anchor) + level
-        system.matrix[i, i] += data.tau + dot(data.ties[level], e.bend)
+        system.matrix[i, i] += data.tau + dot(data.ties[level], system.elimination.bend)
     add_curvature(system.matrix, data, at.multipliers)
     factorise(system.matrix)
 
@@ -165,7 +147,7 @@ def solve_system(dy: Array, db: Array, system: System, data: Subproblem, at: Poi
         of_interference[u] -= theta_i[u] * db[u]
 
     # The step in y, against the Lagrangian's gradient at those multipliers.
-    dot_rows(dy, system.J, multipliers)
+    combine_gradients(dy, system.J, multipliers)
     for i in range(len(data.anchor)):
         dy[i] = system.gradient[i] - dy[i] - 2.0 * data.tau * (at.y[i] - data.anchor[i])
     for level in range(len(data.ties)):
@@ -177,7 +159,7 @@ def solve_system(dy: Array, db: Array, system: System, data: Subproblem, at: Poi
 
     # b̃ follows y, and the rows follow both. Last, the shear is undone.
     signal, interference = system.change[:demands], system.change[demands : 2 * demands]
-    combine_rows(system.change, dy, system.J)
+    linear_parts(system.change, system.J, dy)
     for u in range(demands):
         db[u] -= (
             system.theta[u] * e.slope[u] * signal[u] - theta_i[u] * interference[u]
