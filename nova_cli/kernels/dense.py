@@ -158,15 +158,6 @@ def cholesky(A: Array) -> bool:
 
 
 @lean_kernel
-def log_det(L: Array) -> float:
-    """log det(L Lᴴ) of a Cholesky factor."""
-    total = 0.0
-    for i in range(L.shape[0]):
-        total += math.log(L[i, i].real)
-    return 2.0 * total
-
-
-@lean_kernel
 def solve_lower(L: Array, B: Array) -> None:
     """Overwrite B with L⁻¹ B."""
     for i in range(L.shape[0]):

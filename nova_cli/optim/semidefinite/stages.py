@@ -105,8 +105,9 @@ def _judged(
     dual = cones.to_unit(local.frames, cones.scaled_duals(at.pairs))
     add_multiple(dual, 1.0, local.lagrangian)
     scale, stationarity = max(programme.scale, abs(at.level)), dot(dual, dual)
-    error = max(gap, infeasibility, stationarity, _BROKEN_ROW * broken / top**2) / scale
-    if math.isnan(gap + infeasibility + stationarity):
+    infeasibility = max(infeasibility, _BROKEN_ROW * broken / top**2)
+    error = max(gap, infeasibility, stationarity) / scale
+    if math.isnan(gap + stationarity + dot(local.margins, local.margins)):
         error = np.nan
     # Nearer to the boundary, no step could improve it.
     final = not error > _TOLERANCE or barrier < 1e-4 * _TOLERANCE * scale
@@ -140,7 +141,7 @@ def improve(
         return error, True, X
     system, row = newton_system(programme, at, local.unit), programme.log_weights.copy()
     affine = newton_step(programme, at, local, system, cones.zeros_like(at.pairs), row)
-    target = max((1.0 - _longest(at, affine, 1.0)) ** 3 * mu, 0.1 * min(mu, infeasibility))
+    target = max((1.0 - _longest(at, affine, 1.0)) ** 3 * mu, min(mu, 0.1 * infeasibility))
     for i in range(len(row)):
         if row[i] == 0:
             row[i] = target - affine.slacks[i] * affine.multipliers[i]
