@@ -1,4 +1,4 @@
-"""Sending quick tasks to a worker together, as a message costs about as much as such a task."""
+"""Sending quick tasks to a worker together, so that they share the cost of a message."""
 
 import math
 from collections.abc import Iterable, Iterator

@@ -1,7 +1,6 @@
 """Running tasks on this machine's cores."""
 
 import os
-import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -10,10 +9,11 @@ from typing import Any
 
 from nova_cli.experiment.batches import Batcher
 from nova_cli.experiment.isolation import Worker
+from nova_cli.experiment.messages import RESULT
 from nova_cli.experiment.pool import Pool
 from nova_cli.experiment.progress import Running
 from nova_cli.experiment.tasks import Task
-from nova_cli.experiment.worker import RESULT, serve
+from nova_cli.experiment.worker import serve
 from nova_cli.kernels.jit import compiling_alone
 from nova_cli.trial.scoring import Scored
 
@@ -38,11 +38,10 @@ def run_locally(tasks: Iterator[Task], pool: Pool, running: Running) -> Results:
     def work(worker: Worker, batch: list[Task]) -> None:
         results = worker.run(batch)
         for task in batch:
-            began = time.perf_counter()
             running.add(task)
-            finished.append((task, next(results)))
+            finished.append((task, scores := next(results)))
             running.remove(task)
-            batcher.record(task, time.perf_counter() - began)
+            batcher.record(task, sum(scored.spent for scored in scores))
 
     with closing(pool.working(work, batcher.batches(tasks), pool.size)) as working:
         for _ in working:

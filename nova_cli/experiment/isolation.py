@@ -9,12 +9,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from nova_cli.experiment.forking import Fork
+from nova_cli.experiment.messages import CLOCK, COMPILING, DRAFT, RELEASED, Reply, Request, send
 from nova_cli.experiment.processes import ONE_THREAD, end_tree, own_group
 from nova_cli.experiment.tasks import Task, WarmUp
-from nova_cli.experiment.worker import CLOCK, COMPILING, DRAFT, send
 from nova_cli.optim.result import Status
 from nova_cli.trial.scoring import Scored
 from nova_cli.version import __version__
@@ -103,17 +102,17 @@ class Worker:
         if self._process:
             self._end(self._process)
 
-    def _replies(self, process: Process, request: Any) -> Iterator[tuple[str, Any]]:
+    def _replies(self, process: Process, request: Request | WarmUp) -> Iterator[Reply]:
         """They end only if the process dies."""
         assert process.stdin and process.stdout
         with suppress(EOFError, OSError, pickle.UnpicklingError):
             send(process.stdin, request)
             while True:
-                kind, value = pickle.load(process.stdout)
-                if kind == COMPILING:
-                    self._on_compiling()
-                else:
-                    yield kind, value
+                for kind, value in pickle.load(process.stdout):
+                    if kind == COMPILING:
+                        self._on_compiling()
+                    else:
+                        yield kind, value
 
     def warm_up(self, job: WarmUp) -> bool:
         """False if another process is compiling what it needs. A crash is for trials to report."""
@@ -123,11 +122,14 @@ class Worker:
         self._discard(process)
         return True
 
-    def _attempt(self, tasks: Sequence[Task]) -> Iterator[Scored | int]:
+    def _attempt(self, request: Request) -> Iterator[Scored | int]:
         """The trials' results in turn. If the worker dies without one, its exit status is last."""
         process = self._running()
-        replies = self._replies(process, tasks)
-        for limit in (task.scenario.time_limit for task in tasks for _ in task.choices):
+        replies = self._replies(process, request)
+        if request.holds and next(replies, None) != (RELEASED, None):
+            self._discard(process)  # it died with its replies, so no trial can be blamed yet
+            return
+        for limit in (task.scenario.time_limit for task in request.tasks for _ in task.choices):
             deadline, draft = _Deadline(process, limit), None
             for kind, value in replies:
                 if kind == CLOCK:
@@ -154,9 +156,12 @@ class Worker:
         if (version := batch[0].version) != __version__:
             raise RuntimeError(f"this worker has NOVA {__version__}, but the client has {version}")
         pending, results, deaths = list(batch), list[Scored](), 0
+        # A time limit needs word of the clock at once.
+        holds = len(batch) > 1 and not any(task.scenario.time_limit for task in batch)
         while pending:
             rest = replace(pending[0], choices=pending[0].choices[len(results) :])
-            for result in self._attempt([rest, *pending[1:]]):
+            request, holds = Request([rest, *pending[1:]], holds), False
+            for result in self._attempt(request):
                 if isinstance(result, int):
                     if (deaths := deaths + 1) < _ATTEMPTS:
                         break

@@ -1,10 +1,5 @@
 """The worker process: reads requests from one pipe, and answers on another.
 
-A request is a list of tasks, or a `WarmUp`. Each reply is a kind and a value. A trial or a warm-up
-ends with a RESULT, and may first send:
-
-    COMPILING;    CLOCK, with the seconds so far or None for a stop;    DRAFT, a usable result.
-
 The pipes link it to its parent alone. When they close it ends, with all that it has started.
 """
 
@@ -13,13 +8,15 @@ import pickle
 import queue
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import IO, Any, NoReturn
 
+from nova_cli.experiment.messages import CLOCK, COMPILING, DRAFT, RESULT, Outbox, Reply, send
 from nova_cli.experiment.processes import end_own_tree
 from nova_cli.experiment.tasks import Task, WarmUp
 from nova_cli.kernels.cache import waiting
@@ -30,14 +27,6 @@ from nova_cli.optim.result import Status
 from nova_cli.trial.failures import described
 from nova_cli.trial.scoring import Extras, Scored, run_scored
 from nova_cli.trial.warm_up import warm_up
-
-COMPILING, CLOCK, DRAFT, RESULT = "compiling", "clock", "draft", "result"
-
-
-def send(pipe: IO[bytes], message: Any) -> None:
-    """Write one message. Protocol 5 could deliver read-only arrays, and kernels would recompile."""
-    pickle.dump(message, pipe, protocol=4)
-    pipe.flush()
 
 
 def serve(
@@ -50,6 +39,7 @@ def serve(
     instance = task.instance.changed(replace)  # without what other tasks have cached in it
     extras = Extras(task.scenario.save_solutions, task.scenario.stationarity)
     for choice in task.choices:
+        began = time.perf_counter()
         clock = Clock(partial(reply, CLOCK)) if task.scenario.time_limit else Clock()
         starts = choice.starts or task.scenario.starts
         first = task.scenario.family.named_starts.get(choice.start or task.scenario.start)
@@ -73,7 +63,7 @@ def serve(
                 message = described(error, choice.method.user_folder())
                 scored = Scored(Status.FAILED, message, traceback=traceback.format_exc())
                 on_failure(error)
-        reply(RESULT, scored)
+        reply(RESULT, replace(scored, spent=time.perf_counter() - began))
 
 
 def _warmed_up(job: WarmUp) -> bool:
@@ -112,18 +102,20 @@ def main(reading: int, writing: int) -> NoReturn:
         finally:
             end_own_tree()
 
-    def reply(kind: str, value: Any) -> None:
+    def deliver(some: list[Reply]) -> None:
         sys.stdout.flush()
         try:
-            send(replies, (kind, value))
+            send(replies, some)
         except OSError:
             end_own_tree()
 
     threading.Thread(target=listen, daemon=True).start()
-    with watching_compilation(partial(reply, COMPILING, None)):
+    outbox = Outbox(deliver)
+    with watching_compilation(partial(outbox.put, COMPILING, None)):
         while True:
             if isinstance(request := inbox.get(), WarmUp):
-                reply(RESULT, _warmed_up(request))
+                outbox.put(RESULT, _warmed_up(request))
                 continue
-            for task in request:
-                serve(task, reply)
+            with outbox.holding() if request.holds else nullcontext():
+                for task in request.tasks:
+                    serve(task, outbox.put)

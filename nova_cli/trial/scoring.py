@@ -43,6 +43,7 @@ class Scored:
     trace: list[TracePoint] = field(default_factory=list)
     metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own columns
     traceback: str = ""  # of a failure
+    spent: float = np.inf  # a worker's seconds on the trial, scoring included, if they are known
 
 
 def _one_thread() -> AbstractContextManager[Any]:

@@ -1,5 +1,6 @@
 """Forking, batching and compiling ahead save time, and change nothing else."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -23,7 +24,8 @@ def faulty(problem, start, realization, fault):
     with open("calls", "a") as calls:
         print(realization, file=calls)
     if realization == 3:
-        os._exit(9) if fault == "die" else time.sleep(300)
+        time.sleep({"die": 0, "die late": 1, "hang": 300}[fault])
+        os._exit(9)
     return start
 
 def meeting(problem, start):
@@ -96,18 +98,25 @@ def test_batches_and_forks_change_no_number(nova, scenario):
 
 
 @pytest.mark.parametrize(
-    ("fault", "tries", "message"), [("die", 3, "died 3 times"), ("hang", 1, "time limit of 2 s")]
+    ("fault", "limit", "calls", "message"),
+    [
+        ("die", None, "(0123)?01233345", "died 3 times"),  # results that were held back are lost
+        ("die late", None, "01233345", "died 3 times"),
+        ("hang", 2, "012345", "time limit of 2 s"),
+    ],
 )
-def test_a_fault_within_a_batch_costs_one_trial(scenario, fault, tries, message):
-    path = scenario(methods=[{"name": "p.py:faulty", "fault": fault}], realizations=6, time_limit=2)
+def test_a_fault_within_a_batch_costs_one_trial(scenario, fault, limit, calls, message):
+    methods = [{"name": "p.py:faulty", "fault": fault}]
+    path = scenario(methods=methods, realizations=6, time_limit=limit, stationarity=False)
     worker = Worker()
     try:
+        assert worker.warm_up(WarmUp("ibc"))
         results = [scored for (scored,) in worker.run(tasks_of(path))]
     finally:
         worker.close()
     assert [scored.status is Status.FAILED for scored in results] == [r == 3 for r in range(6)]
     assert message in results[3].message
-    assert "".join(Path("calls").read_text().split()) == f"012{'3' * tries}45"
+    assert re.fullmatch(calls, "".join(Path("calls").read_text().split()))
 
 
 def test_only_tasks_known_to_be_quick_are_followed_by_others_in_a_batch(scenario):
