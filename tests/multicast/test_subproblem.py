@@ -52,6 +52,14 @@ def test_native_matches_the_papers_equations_as_printed(second):
     assert np.abs(ours.v.view(complex) - W.value).max() < 2e-3
 
 
+def test_a_large_subproblem_does_not_stall_on_its_last_broken_row():
+    network = {"groups_per_cell": 4, "users_per_group": 30, "tx_antennas": 32}
+    for seed in range(20, 26):
+        problem = instance("multicast", seed, network=network, snr_db=10, seed=2016)
+        vector = tight_iterate(problem, problem.random_start(np.random.default_rng(seed)))
+        assert NativeSolver(problem, Tuning(1e-5)).solve(vector)[1] <= 25
+
+
 OFF_MAX_MIN = [
     ("max_min", True),
     ("min_power", True),

@@ -41,6 +41,7 @@ from nova_cli.optim.loop import SubproblemError
 _MAX_STEPS = 100
 _TOLERANCE = 1e-7  # of the relative KKT error: a tenth of NOVA's default stop rule
 _USABLE_ERROR = 1e-5  # with more, the solve is repeated from further inside
+_STIFFEST = 1e13  # of the θ = λ/s, which grow some hundredfold in a step
 _STEP_FRACTION = 0.995  # of the way to the boundary
 _ABOVE_FLOOR = 0.5  # the least slack with which a floor starts
 
@@ -68,11 +69,21 @@ def _worth(gain: Gain, change: Array, first: int) -> float:
 
 
 @lean_kernel
+def _is_stiff(theta: Array) -> bool:
+    """Whether closing the gap any further could exhaust the precision of the Newton matrix."""
+    largest = 0.0
+    for weight in theta:
+        largest = max(largest, weight)
+    return largest > _STIFFEST
+
+
+@lean_kernel
 def _mehrotra(
     at: Point, step: Point, s: System, p: Subproblem, gain: Gain, g: Array
 ) -> tuple[int, float]:
     """Iterate from a point where the rows are `g`. Returns the steps and the KKT error."""
     count, gap, error = len(g), dot(at.slacks, at.multipliers), np.inf
+    optimality = np.inf
     for steps in range(1, _MAX_STEPS + 1):  # noqa: B007
         # Predict.
         residual = g
@@ -85,6 +96,8 @@ def _mehrotra(
 
         # Correct for the rows' curvature along that step, and centre the more the shorter it is.
         target = (1.0 - reach) ** 4 * gap / count
+        if optimality < _TOLERANCE and _is_stiff(s.theta):
+            target = gap / count  # only a broken row is left to mend, so hold the gap
         quadratic_parts(s.change, p, step.y, step.b)
         add_multiple(residual, reach, s.change)
         for i in range(count):
@@ -104,7 +117,8 @@ def _mehrotra(
         for i in range(count):
             error += at.multipliers[i] * abs(g[i] + at.slacks[i])
             infeasibility = max(infeasibility, g[i])
-        error = max(error, infeasibility) / (1.0 + _worth(gain, at.y, len(p.anchor)))
+        unit = 1.0 + _worth(gain, at.y, len(p.anchor))
+        optimality, error = error / unit, max(error, infeasibility) / unit
         if not error > _TOLERANCE:
             break
     return steps, error
