@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel
-from nova_cli.kernels.real import add_multiple
+from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.kernels.real import combine_rows, dot_rows
 from nova_cli.methods.fast.climb import (
     begin_climb,
     factors_to_try,
@@ -21,6 +21,33 @@ from nova_cli.methods.fast.climb import (
     step,
     weigh_rates,
 )
+
+
+@lean_kernel
+def _receive(z: Array, signal: Array, noise: Array, v: Array, F: Array, own: Array) -> None:
+    """Set the amplitudes z = Fᵀ v and the signal, and add the interference to the noise."""
+    groups, users = own.shape
+    signal.fill(0.0)
+    for g in range(groups):
+        combine_rows(z[g], v[g], F[g])
+        for start in range(0, z.shape[1], users):
+            part = z[g, start:]
+            for u in range(users):
+                power = part[u] * part[u]
+                signal[u] += own[g, u] * power
+                noise[u] += (1.0 - own[g, u]) * power
+
+
+@lean_kernel
+def _gradient(out: Array, z: Array, gains: Array, sinrs: Array, F: Array, own: Array) -> None:
+    """The real gradient, where d_u are the `gains`. This spoils z."""
+    groups, users = own.shape
+    for g in range(groups):
+        for start in range(0, z.shape[1], users):
+            part = z[g, start:]
+            for u in range(users):
+                part[u] *= gains[u] * (own[g, u] - (1.0 - own[g, u]) * sinrs[u])
+        dot_rows(out[g], F[g], z[g])
 
 
 @kernel
@@ -35,20 +62,13 @@ def climb_rates(
     climb, (F, own, weights) = begin_climb(task), arrays
     groups, users = own.shape
     z, powers, rates = np.empty((groups, F.shape[2])), np.empty((2, users)), np.empty(users)
-    amplitudes, signal, noise = z.reshape(groups, -1, users), powers[0], powers[1]
+    signal, noise = powers[0], powers[1]
     while True:
         V = factors_to_try(climb)
-        v = V.reshape(groups, -1).view(np.float64)
-        signal.fill(0.0)
-        noise.fill(0.0)
-        add_multiple(noise, 1.0, noise_at(climb, V, floor))
-        for g in range(groups):
-            np.dot(v[g], F[g], z[g])
-            for r in range(amplitudes.shape[1]):
-                for u in range(users):
-                    power = amplitudes[g, r, u] ** 2
-                    signal[u] += own[g, u] * power
-                    noise[u] += (1.0 - own[g, u]) * power
+        floors = noise_at(climb, V, floor)
+        for u in range(users):
+            noise[u] = floors[u]
+        _receive(z, signal, noise, V.reshape(groups, -1).view(np.float64), F, own)
         for u in range(users):
             rates[u] = math.log1p(signal[u] / (weights[u] * noise[u]))
 
@@ -57,12 +77,7 @@ def climb_rates(
             slopes[u] *= 2.0 / (signal[u] + weights[u] * noise[u])
             sinrs[u] = signal[u] / noise[u]
         gradient = np.empty(V.shape, np.complex128)
-        real = gradient.reshape(groups, -1).view(np.float64)
-        for g in range(groups):
-            for r in range(amplitudes.shape[1]):
-                for u in range(users):
-                    amplitudes[g, r, u] *= slopes[u] * (own[g, u] - (1.0 - own[g, u]) * sinrs[u])
-            np.dot(F[g], z[g], real[g])
+        _gradient(gradient.reshape(groups, -1).view(np.float64), z, slopes, sinrs, F, own)
         for u in range(users):
             slopes[u] *= sinrs[u]
         if not step(climb, V, gradient, slopes):
