@@ -6,14 +6,11 @@ must wait for the last.
 
 import math
 
-import numpy as np
-
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.kernels.jit import lean_kernel
 from nova_cli.kernels.simd import least, load, minimum, multiply_add, store, total, within, zeros
 
 _LOST_PIVOT = 1e-15  # below this share of its diagonal entry, a pivot is mere rounding
-_SMALL_GRAM = 96  # rows; with more, BLAS makes better use of the caches
 
 
 @lean_kernel
@@ -65,37 +62,6 @@ def dot_rows(out: Array, A: Array, x: Array) -> None:
             s2 = multiply_add(load(A, (i2, j), 4), part, s2)
             s3 = multiply_add(load(A, (i3, j), 4), part, s3)
         out[i], out[i1], out[i2], out[i3] = total(s0), total(s1), total(s2), total(s3)
-
-
-@kernel
-def blas_product(out: Array, A: Array, B: Array) -> None:
-    """out[:] = A B by BLAS, which a lean kernel cannot call itself."""
-    np.dot(A, B, out)
-
-
-@lean_kernel
-def upper_gram(out: Array, A: Array) -> None:
-    """Set the upper triangle of `out` to that of A Aᵀ, and spoil the rest."""
-    n = len(A)
-    if n > _SMALL_GRAM:
-        blas_product(out, A, A.T)
-        return
-    for i in range(0, n, 3):
-        i1, i2 = within(i + 1, n), within(i + 2, n)
-        for j in range(i, n, 3):
-            j1, j2 = within(j + 1, n), within(j + 2, n)
-            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = zeros(4)
-            for k in range(0, A.shape[1], 4):
-                a0, a1, a2 = load(A, (i, k), 4), load(A, (i1, k), 4), load(A, (i2, k), 4)
-                b0, b1, b2 = load(A, (j, k), 4), load(A, (j1, k), 4), load(A, (j2, k), 4)
-                s00, s01 = multiply_add(a0, b0, s00), multiply_add(a0, b1, s01)
-                s02, s10 = multiply_add(a0, b2, s02), multiply_add(a1, b0, s10)
-                s11, s12 = multiply_add(a1, b1, s11), multiply_add(a1, b2, s12)
-                s20, s21 = multiply_add(a2, b0, s20), multiply_add(a2, b1, s21)
-                s22 = multiply_add(a2, b2, s22)
-            out[i, j], out[i, j1], out[i, j2] = total(s00), total(s01), total(s02)
-            out[i1, j], out[i1, j1], out[i1, j2] = total(s10), total(s11), total(s12)
-            out[i2, j], out[i2, j1], out[i2, j2] = total(s20), total(s21), total(s22)
 
 
 @lean_kernel

@@ -54,7 +54,7 @@ def test_a_nan_spoils_a_sum_and_limits_no_step(place):
     assert real.step_to_boundary(x, dx) == 0.5
 
 
-@pytest.mark.parametrize("rows", [*SIZES, 96, 97])
+@pytest.mark.parametrize("rows", SIZES)
 def test_products(rows):
     for columns in SIZES:
         A, left, right = drawn(rows, columns), drawn(rows + 1), drawn(columns)
@@ -62,8 +62,6 @@ def test_products(rows):
         assert_result(out, left[:rows] @ A)
         real.dot_rows(out := unset(rows), A, right)
         assert_result(out, A @ right)
-        real.upper_gram(out := unset(rows, rows), A)
-        assert_result(out, A @ A.T, np.triu)
 
 
 @pytest.mark.parametrize("rows", range(1, 10))
