@@ -27,6 +27,8 @@ from nova_cli.methods.family import LINEAR_CONSTRAINTS, Census, Family
 from nova_cli.model.limits import Constraint
 from nova_cli.model.objectives import Quality
 
+_NOVA = Nova()
+
 
 class Ibc(Family[IbcProblem]):
     """Every user has a stream of its own, and may have several antennas."""
@@ -58,12 +60,12 @@ class Ibc(Family[IbcProblem]):
         return {"min_rate": float(qualities.min()), "sum_rate": float(qualities.sum())}
 
     def promised_objective(self, problem: IbcProblem, point: Array) -> float:
-        return Nova().promised_objective(problem, point)
+        return _NOVA.promised_objective(problem, point)
 
 
 IBC = Ibc(
     [
-        Nova(),
+        _NOVA,
         NovaSlack(),
         FirstOrder(),
         SecondOrder(),

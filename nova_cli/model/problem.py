@@ -122,7 +122,7 @@ class Problem(ABC):
     def epigraph(self) -> Epigraph:
         """The objective's concave form, for solvers that have asked for a `Concave` one."""
         assert isinstance(self.objective, Concave)
-        return self.objective.epigraph(self)
+        return Epigraph(*[np.array(part, float) for part in self.objective.epigraph(self)])
 
     @cached_property
     def workspace(self) -> dict[Any, Any]:

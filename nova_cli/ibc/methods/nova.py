@@ -1,6 +1,7 @@
 """`nova`: the paper's Algorithm 1, which solves P through the subproblems of eq. (10)."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -68,6 +69,10 @@ class Nova(CentralisedNova[IbcProblem, NovaOptions]):
     objectives = (Concave,)
     constraints = Constraint.ALL
 
+    @cached_property
+    def _defaults(self) -> NovaOptions:
+        return NovaOptions()
+
     def native_lacks(self, problem: IbcProblem) -> str:
         return "peak_power" if problem.limits.peaks else ""
 
@@ -85,7 +90,7 @@ class Nova(CentralisedNova[IbcProblem, NovaOptions]):
         """The objective of the rate bounds after one subproblem: a test of eq. (6)."""
         if not self.takes(problem.objective):
             raise SubproblemError("the objective has no concave form")
-        approximation = self._approximation(problem, NovaOptions())
+        approximation = self._approximation(problem, self._defaults)
         surrogate = Surrogate(problem, point, approximation.proximal)
         bounds = surrogate.lower_bounds(Q := approximation.maximiser(surrogate))
         return problem.objective.value(problem, Q, np.maximum(bounds, 0) / NATS_PER_BIT)

@@ -28,8 +28,11 @@ from nova_cli.kernels.dense import (
 )
 from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.lanes import WIDTH, complex_lanes, lane, real_lanes
+from nova_cli.kernels.lapack import add_times_vector, add_vector_times
+from nova_cli.kernels.packing import unpack_into
 from nova_cli.kernels.real import add_multiple, dot
 from nova_cli.kernels.stacks import complex_stack, real_stack, stacked_rows
+from nova_cli.optim.semidefinite import Expansion
 
 
 class Tangents(NamedTuple):
@@ -40,25 +43,27 @@ class Tangents(NamedTuple):
     rates: Array  # at Q₀, [user]
     prices: Array  # packed, [user, bs, tx²]
     refunds: Array  # packed, [user, tx²]
-    channels: Array  # L₀⁻¹ H, stacked: [group, bs · rx, tx, 8]
     errors: Array  # E, [user · bs · tx]; empty unless the design is robust
-    noise: Array  # L₀⁻¹ L₀⁻ᴴ, stacked; likewise
+    channels: Array  # L₀⁻¹ H, stacked: [group, bs · rx, tx, 8]
+    noise: Array  # L₀⁻¹ L₀⁻ᴴ, stacked
 
 
 class Rows(NamedTuple):
-    """What all of a problem's subproblems share. The rows are rate bounds, and then the caps."""
+    """The rows are rate bounds, and then the caps."""
 
     user: Array  # [rate bound]
     floors: Array  # [rate bound]
     caps: Array  # packed, [bs, tx², cap]
     rate_weights: Array  # in the objective, [user]
     power_costs: Array  # likewise
+    maps: Array  # √(2 τ_Y) times the maps to the whitened Y, [bs, tx², any]; none without τ_Y
 
 
 class Received(NamedTuple):
-    """What the users receive, seen through L Lᴴ = Y. All but the first are stacks."""
+    """What the users receive, seen through L Lᴴ = Y. The last three are stacks."""
 
     bounds: Array  # r̃, [user]
+    moves: Array  # the stations' sums of Q − Q₀, packed: [bs, tx²]
     channels: Array  # L⁻¹ H, [group · bs, rx, tx]
     noise: Array  # L⁻¹ L⁻ᴴ, [group, rx, rx]; zero unless the design is robust
     errors: Array  # [group, bs · tx]
@@ -66,18 +71,17 @@ class Received(NamedTuple):
 
 @kernel
 def _moves_and_charges(tangents: Tangents, Q: Array) -> tuple[Array, Array]:
-    """The change of each station's sum [bs, tx, tx], and Σ_j ⟨Π_uj, Q_j − Q₀_j⟩ [user].
+    """The change of each station's sum, packed, and Σ_j ⟨Π_uj, Q_j − Q₀_j⟩ [user].
 
     A user's own move is left out of its station's, not refunded: that could dwarf the rest.
     """
     (users, stations, size), tx, bs = tangents.prices.shape, Q.shape[1], tangents.bs
-    moves, charges = np.zeros((stations, tx, tx), np.complex128), np.zeros(users)
+    charges = np.zeros(users)
     own, sums, others = np.empty((users, size)), np.zeros((stations, size)), np.empty(size)
     for u in range(users):
         for a in range(tx):
             for b in range(tx):
                 move = Q[u, a, b] - tangents.anchor[u, a, b]
-                moves[bs[u], a, b] += move
                 own[u, a * tx + b] = move.real + move.imag
         add_multiple(sums[bs[u]], 1.0, own[u])
     for u in range(users):
@@ -89,7 +93,7 @@ def _moves_and_charges(tangents: Tangents, Q: Array) -> tuple[Array, Array]:
             charges[u] += dot(tangents.prices[u, k], others if k == bs[u] else sums[k])
         for i in range(size if len(tangents.errors) else 0):
             charges[u] += (tangents.prices[u, bs[u], i] - tangents.refunds[u, i]) * own[u, i]
-    return moves, charges
+    return sums, charges
 
 
 @kernel
@@ -111,7 +115,10 @@ def _factorise_change(L: Array, log_dets: Array) -> None:
 def _received(tangents: Tangents, Q: Array) -> Received:
     (users, stations, _), H = tangents.prices.shape, complex_lanes(tangents.channels)
     groups, rx, tx = len(H), H.shape[1] // stations, H.shape[2]
-    (moves, bounds), log_dets = _moves_and_charges(tangents, Q), np.zeros((groups, WIDTH))
+    (packed, bounds), log_dets = _moves_and_charges(tangents, Q), np.zeros((groups, WIDTH))
+    moves = np.empty((stations, tx, tx), np.complex128)
+    for k in range(stations):
+        unpack_into(moves[k], packed[k])
     errors, first_noise = stacked_rows(tangents.errors, users), complex_lanes(tangents.noise)
     whitened, noise = complex_stack(groups * stations, rx, tx), complex_stack(groups, rx, rx)
     factors, inverse = complex_stack(groups, rx, rx), complex_stack(1, rx, rx)[0]
@@ -131,7 +138,7 @@ def _received(tangents: Tangents, Q: Array) -> Received:
             add_congruence(noise[g], inverse, first_noise[g])
     for u in range(users):
         bounds[u] = tangents.rates[u] + (log_dets[u // WIDTH, u % WIDTH] - bounds[u])
-    return Received(bounds, whitened, noise, errors)
+    return Received(bounds, packed, whitened, noise, errors)
 
 
 @kernel
@@ -196,11 +203,31 @@ def _values(rows: Rows, bs: Array, Q: Array, bounds: Array) -> Array:
 
 
 @kernel
-def expand(
-    row_parts: tuple[Array, ...], tangent_parts: tuple[Array, ...], Q: Array, multipliers: Array
-) -> tuple[Array, Array, Array, Array]:
-    """The fields of the `Expansion` at Q, without proximal terms."""
-    rows, tangents = Rows(*row_parts), Tangents(*tangent_parts)
+def row_values(rows: Rows, tangents: Tangents, Q: Array) -> Array:
+    """The rows' values alone."""
+    return _values(rows, tangents.bs, Q, _received(tangents, Q).bounds)
+
+
+@kernel
+def _with_received_term(curvature: Array, by_cell: Array, maps: Array, moves: Array) -> Array:
+    """J with the slack form's proximal term, whose gradient is added to `by_cell`."""
+    (stations, size, first), columns = curvature.shape, maps.shape[2]
+    matrix, change = maps.reshape(stations * size, columns), np.zeros(columns)
+    add_vector_times(change, moves.ravel(), matrix)
+    for i in range(columns):
+        change[i] = -change[i]
+    add_times_vector(by_cell.ravel(), matrix, change)
+    J = np.empty((stations, size, first + columns))
+    for k in range(stations):
+        for entry in range(size):
+            for i in range(first + columns):
+                J[k, entry, i] = curvature[k, entry, i] if i < first else maps[k, entry, i - first]
+    return J
+
+
+@kernel
+def expand(rows: Rows, tangents: Tangents, Q: Array, multipliers: Array) -> Expansion:
+    """The expansion at Q."""
     (users, tx, _), (stations, size, caps), bounded = Q.shape, rows.caps.shape, len(rows.user)
     received, bs = _received(tangents, Q), tangents.bs
     slopes = _slopes(received, tangents.prices)
@@ -216,12 +243,16 @@ def expand(
                 by_cell[k, entry] += rows.rate_weights[u] * slopes[k, entry, u]
     gradient, weights = np.empty((users, size)), np.zeros((len(tangents.channels), WIDTH))
     for u in range(users):
-        weights[u // WIDTH, u % WIDTH] = weight = rows.rate_weights[u]
-        for entry in range(size):
-            gradient[u, entry] = by_cell[bs[u], entry] + weight * tangents.refunds[u, entry]
-        for a in range(tx):
-            gradient[u, a * tx + a] -= rows.power_costs[u]
+        weights[u // WIDTH, u % WIDTH] = rows.rate_weights[u]
     for i in range(bounded):
         weights[rows.user[i] // WIDTH, rows.user[i] % WIDTH] += multipliers[i]
-    values = _values(rows, bs, Q, received.bounds)
-    return values, shared, gradient, _curvature(received, weights)
+    curvature = _curvature(received, weights)
+    if rows.maps.size:
+        curvature = _with_received_term(curvature, by_cell, rows.maps, received.moves)
+    for u in range(users):
+        for entry in range(size):
+            own = rows.rate_weights[u] * tangents.refunds[u, entry]
+            gradient[u, entry] = by_cell[bs[u], entry] + own
+        for a in range(tx):
+            gradient[u, a * tx + a] -= rows.power_costs[u]
+    return Expansion(_values(rows, bs, Q, received.bounds), shared, gradient, curvature)

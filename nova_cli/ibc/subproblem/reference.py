@@ -39,7 +39,7 @@ def formulate(surrogate: Surrogate) -> tuple[cp.Problem, list[cp.Expression]]:
         G, concerned = (problem.limits.projectors @ peak.G)[bs], np.flatnonzero(peak.stations[bs])
         constraints.append(sum(cp.lambda_max(adjoint(G[j]) @ Q[j] @ G[j]) for j in concerned) <= 1)
 
-    noise = surrogate.received.noise()
+    noise = surrogate.received.noise
     proximal = surrogate.tau_covariance * sum(
         cp.sum_squares(Q[j] - anchor[j]) for j in range(users)
     )

@@ -18,19 +18,20 @@ In a robust problem, N_u and Y_u also hold ⟨E_uk, S_k⟩ I for each station's 
 diagonal `error_gains` E. That adds tr(N_u⁻¹) E_uj to Π_uj, and is all of Π_uu.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array, gram, traces
+from nova_cli.arrays import Array
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.rates import grams, noise_factors, rates_given, whiten
 from nova_cli.ibc.subproblem.expansion import Tangents, rate_bounds
-from nova_cli.kernels.packing import pack
+from nova_cli.kernels.dense import add_gram, adjoint_of, identity, solve_lower, squared_norm
+from nova_cli.kernels.jit import kernel
+from nova_cli.kernels.packing import pack_into, unpack
 from nova_cli.kernels.stacks import stacked
 from nova_cli.model.problem import NATS_PER_BIT
-
-_NO_NOISE = np.empty((0, 0, 0, 8))
 
 
 class Proximal(NamedTuple):
@@ -41,69 +42,84 @@ class Proximal(NamedTuple):
     received: float = 0.0
 
 
-class Whitened(NamedTuple):
-    """The channels as seen through L Lᴴ = N or Y."""
+class Received(NamedTuple):
+    """What the users receive at Q₀, seen through L Lᴴ = Y."""
 
-    factors: Array  # L, [user, rx, rx]
     channels: Array  # L⁻¹ H
+    noise: Array  # L⁻¹ L⁻ᴴ, which is what becomes of unit noise
 
-    @classmethod
-    def at(cls, problem: IbcProblem, Q: Array, with_own: bool) -> "Whitened":
-        """Through Y(Q), or without the own signal N(Q)."""
-        H = problem.channels
-        factors = noise_factors(problem.over_noise(H, Q), Q, problem.serving_bs, with_own)
-        if problem.robust:
-            factors *= np.sqrt(problem.floors_at(Q))[:, None, None]
-        return cls(factors, whiten(H, factors))
 
-    def noise(self) -> Array:
-        """L⁻¹ L⁻ᴴ, which is what becomes of unit noise."""
-        return gram(np.linalg.inv(self.factors))
+@kernel
+def _inverse(factor: Array) -> Array:
+    inverse = identity(len(factor))
+    solve_lower(factor, inverse)
+    return inverse
 
-    def slopes(self, errors: Array) -> Array:
-        """The log det's gradient in each station's sum, [user, bs, tx, tx]."""
-        slopes = grams(self.channels)
+
+@kernel
+def _linearised(
+    H: Array, Q: Array, bs: Array, errors: Array, floors: Array
+) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
+    """Rates, prices, refunds, the `Received` and its stacks. H is over the noise `floors`."""
+    (users, stations, rx, tx), interference = H.shape, noise_factors(H, Q, bs, False)
+    slopes, total = grams(whiten(H, interference)), noise_factors(H, Q, bs, True)
+    prices, refunds = np.empty((users, stations, tx * tx)), np.empty((users, tx * tx))
+    channels, noise = whiten(H, total), np.zeros((users, rx, rx), np.complex128)
+    for u in range(users):
+        # A user's own stream pays only for its errors: Π_uj = prices[u, bs_j] − [j = u] refunds[u].
+        pack_into(refunds[u], slopes[u, bs[u]])
+        for k in range(stations):
+            pack_into(prices[u, k], slopes[u, k])
+        add_gram(noise[u], 1.0 / floors[u], adjoint_of(_inverse(total[u])))
         if errors.size:
-            diagonal = np.einsum("ukaa->uka", slopes)
-            diagonal += traces(self.noise())[:, None, None] * errors
-        return slopes
+            trace = squared_norm(_inverse(interference[u])) / floors[u]
+            for k in range(stations):
+                for a in range(tx):
+                    prices[u, k, a * tx + a] += trace * errors[u, k, a]
+    rates, stack = rates_given(H, Q, bs, interference), stacked(channels.reshape(users, -1, tx))
+    return rates, prices, refunds, channels, noise, stack, stacked(noise)
+
+
+@kernel
+def _level_and_scale(form: tuple[Array, ...], rates: Array, Q: Array) -> tuple[float, float]:
+    """R₀, or infinity if there is no R, and the size of the objective, for an `Epigraph`."""
+    (profile, linear, logarithmic, power_costs), level, size = form, np.inf, 0.0
+    for u in range(len(rates)):
+        if profile[u] > 0:
+            level = min(level, rates[u] / profile[u])
+        size += linear[u] * rates[u] + logarithmic[u]  # the changes of log r are relative already
+        for a in range(Q.shape[1]):
+            size += power_costs[u] * Q[u, a, a].real
+    return level, max(size + (level if level < np.inf else 0.0), 1e-30)
 
 
 class Surrogate:
     """τ_Q and τ_Y are multiplied by `scale`, so that they mean the same at every SNR."""
 
     def __init__(self, problem: IbcProblem, anchor: Array, proximal: Proximal) -> None:
-        anchor = np.ascontiguousarray(anchor)
-        self.problem, self.anchor = problem, anchor
-        H, bs = problem.channels, problem.serving_bs
-        interference = Whitened.at(problem, anchor, False)
-        # A user's own stream pays only for its errors: Π_uj = prices[u, bs_j] − [j = u] refunds[u].
-        self.prices = interference.slopes(problem.error_gains)
-        self.refunds = grams(interference.channels[np.arange(len(bs)), bs][:, None])[:, 0]
-        self.rates = rates_given(H, anchor, bs, interference.factors)
-        self.received = received = Whitened.at(problem, anchor, True)
-        self.floors = problem.targets * NATS_PER_BIT
-        self.tangents = Tangents(
-            anchor,
-            bs,
-            self.rates,
-            pack(self.prices),
-            pack(self.refunds),
-            stacked(received.channels.reshape(len(H), -1, H.shape[3])),
-            problem.error_gains.ravel(),
-            stacked(received.noise()) if problem.error_gains.size else _NO_NOISE,
+        self.problem, self.anchor = problem, (anchor := np.ascontiguousarray(anchor))
+        H, bs, errors = problem.channels, problem.serving_bs, problem.error_gains
+        noise_floors = problem.floors_at(anchor) if errors.size else np.ones(len(H))
+        self.rates, prices, refunds, channels, noise, *stacks = _linearised(
+            problem.over_noise(H, anchor), anchor, bs, errors, noise_floors
         )
-
-        form = problem.epigraph
-        in_profile = form.profile > 0
-        shares = self.rates[in_profile] / form.profile[in_profile]
-        self.level = float(shares.min()) if shares.size else 0.0  # R₀
-        # The size of the objective. The changes of Σ m log r are relative already.
-        size = self.level + form.linear @ self.rates + form.logarithmic.sum()
-        self.scale = max(float(size + form.power_costs @ traces(anchor)), 1e-30)
-        self.tau_level = proximal.level if shares.size else 0.0
+        self.received = Received(channels, noise)
+        self.tangents = Tangents(anchor, bs, self.rates, prices, refunds, errors.ravel(), *stacks)
+        self.floors = problem.targets * NATS_PER_BIT
+        level, self.scale = _level_and_scale(tuple(problem.epigraph), self.rates, anchor)
+        self.level, self.tau_level = (level, proximal.level) if level < np.inf else (0.0, 0.0)
         self.tau_covariance = proximal.covariance * self.scale
         self.tau_received = proximal.received * self.scale
+
+    @cached_property
+    def prices(self) -> Array:
+        """The gradient of log det N_u in each station's sum, [user, bs, tx, tx]."""
+        return unpack(self.tangents.prices)
+
+    @cached_property
+    def refunds(self) -> Array:
+        """The part of it that a user's own stream does not pay, [user, tx, tx]."""
+        return unpack(self.tangents.refunds)
 
     def lower_bounds(self, Q: Array) -> Array:
         """r̃(Q), [user]."""

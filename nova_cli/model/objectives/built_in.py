@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 
 def _no_terms(problem: "Problem") -> Epigraph:
-    return Epigraph(np.zeros(len(problem.stream)), *np.zeros((3, len(problem.stream_bs))))
+    none = np.zeros(len(problem.stream_bs))
+    return Epigraph(np.zeros(len(problem.stream)), none, none, none)
 
 
 class MaxMin(Concave):

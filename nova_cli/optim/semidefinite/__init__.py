@@ -16,47 +16,25 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.optim.semidefinite.programme import Expansion, Programme
-from nova_cli.optim.semidefinite.stages import State, centred_state, improve, move_toward
+from nova_cli.optim.semidefinite.stages import STEPS, begin, improve
 
 __all__ = ["Expansion", "Optimum", "Programme", "maximise"]
 
-_MAX_STEPS = 80
-
 
 class Optimum(NamedTuple):
-    """The most accurate iterate. `error` is its largest relative KKT residual."""
+    """The most accurate iterate."""
 
     X: Array
     multipliers: Array
-    error: float
     steps: int
-    state: State  # the last, for warm starts
 
 
 def maximise(
-    programme: Programme,
-    expand: Callable[[Array, Array], tuple[Array, ...]],
-    start: Array,
-    spread: Array,
-    near: Optimum | None = None,
+    programme: Programme, expand: Callable[[Array, Array], Expansion], start: Array, spread: Array
 ) -> Optimum:
-    """Mehrotra's predictor-corrector method from the positive definite `start` [block, n, n].
-
-    `expand(X, λ)` gives the fields of an `Expansion`. `spread` [row] is how far each row's
-    value may be expected to move. `near` is the optimum of a similar programme, to warm-start from.
-    """
-    parts, X = tuple(programme), start
-    values = expand(start, np.ones(len(spread)))[0]
-    state = centred_state(parts, np.linalg.cholesky(start), values, spread)
-    if near is not None:
-        X = move_toward(state, near.state, len(start))
-    best = start, state[-1].copy(), np.inf
-    for steps in range(_MAX_STEPS):  # noqa: B007
-        multipliers = state[-1].copy()
-        error, final, following = improve(parts, tuple(expand(X, multipliers)), state, X)
-        if error < best[-1]:
-            best = X, multipliers, error
-        if final:
-            break
-        X = following
-    return Optimum(*best, steps, state)
+    """Run the `stages` from a positive definite `start` [block, n, n]. `expand` takes X and λ."""
+    parts, start = tuple(programme), np.ascontiguousarray(start)
+    state = begin(parts, start, expand(start, np.ones(len(spread))).values, spread)
+    while improve(parts, tuple(expand(state.X, state.multipliers)), tuple(state)):
+        pass
+    return Optimum(state.best_X, state.best_multipliers, int(state.numbers[STEPS]))

@@ -1,15 +1,19 @@
-"""The method's stages: start, judge an iterate, and step.
+"""The method's stages. A caller's loop, compiled or not, is
 
-Python holds an iterate as a `State`. It hands named tuples over as plain ones, which is quicker.
+    state = begin(programme, start, ...)
+    while improve(programme, <the expansion at state.X and state.multipliers>, state): pass
+
+It may hand named tuples over as plain ones, which numba takes faster from Python.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.kernels import cones
+from nova_cli.kernels.dense import assign, cholesky
 from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.lanes import WIDTH, complex_lanes, real_lanes
 from nova_cli.kernels.real import add_multiple, dot, step_to_boundary
@@ -24,36 +28,56 @@ from nova_cli.optim.semidefinite.newton import (
 )
 from nova_cli.optim.semidefinite.programme import Expansion, Programme
 
+_MAX_STEPS = 80
 _TOLERANCE = 1e-8  # of the relative KKT error: a hundredth of NOVA's default stop rule
 _BROKEN_ROW = 1e-3  # the weight of a violated row in that error, whatever its multiplier
 _STEP_FRACTION = 0.99  # of the way to the boundary
 _WARM_START = 0.98  # of the way to a similar programme's optimum
 
-State = tuple[Array, Array, Array, Array, Array]  # G and Λ as floats, [R], s, λ; updated in place
+LEVEL, ERROR, STEPS = range(3)
+
+
+class State(NamedTuple):
+    """An iterate, and the most accurate one so far. The stages update it in place."""
+
+    X: Array
+    multipliers: Array
+    slacks: Array
+    G: Array  # this and the next are the `Pairs`, as floats
+    spectrum: Array
+    best_X: Array
+    best_multipliers: Array
+    numbers: Array  # R; the best one's largest relative KKT residual; the steps so far
+
+
+_MATRICES, _VECTOR = np.empty((0, 0, 0), complex), np.empty(0)
+NO_STATE = State(
+    _MATRICES, _VECTOR, _VECTOR, np.empty((0,) * 4), np.empty((0,) * 3), _MATRICES, _VECTOR, _VECTOR
+)
 
 
 @kernel
-def _iterate(state: State, blocks: int) -> Iterate:
-    G, spectrum, level, slacks, multipliers = state
-    pairs = cones.Pairs(complex_lanes(G), real_lanes(spectrum), blocks)
-    return Iterate(pairs, level[0], slacks, multipliers)
+def _iterate(state: State) -> Iterate:
+    pairs = cones.Pairs(complex_lanes(state.G), real_lanes(state.spectrum), len(state.X))
+    return Iterate(pairs, state.numbers[LEVEL], state.slacks, state.multipliers)
 
 
 @kernel
-def _advance(at: Iterate, level: Array, step: Step, length: float) -> Array:
-    """Returns the new X."""
-    cones.advance(at.pairs, step.X, step.Z, length)
-    level[0] += length * step.level
-    add_multiple(at.slacks, length, step.slacks)
-    add_multiple(at.multipliers, length, step.multipliers)
-    return cones.primal_matrices(at.pairs)
+def _advance(state: State, pairs: cones.Pairs, step: Step, length: float) -> None:
+    cones.advance(pairs, step.X, step.Z, length)
+    state.numbers[LEVEL] += length * step.level
+    add_multiple(state.slacks, length, step.slacks)
+    add_multiple(state.multipliers, length, step.multipliers)
+    X = cones.primal_matrices(pairs)
+    for j in range(len(X)):
+        assign(state.X[j], X[j])
 
 
 @kernel
-def centred_state(parts: tuple[Any, ...], factors: Array, values: Array, spread: Array) -> State:
-    """A perfectly centred point at X = factors · factorsᴴ, where the rows have those values.
+def begin(parts: tuple[Any, ...], start: Array, values: Array, spread: Array) -> State:
+    """A perfectly centred point at a positive definite X, where the rows have those values.
 
-    Each slack is at least its `spread`, feasible or not.
+    `spread` [row] is how far each may be expected to move. No slack is less, feasible or not.
     """
     programme, rows = Programme(*parts), len(values)
     profile, level, slacks, inverse_mu = programme.profile, np.inf, np.empty(rows), 0.0
@@ -67,23 +91,37 @@ def centred_state(parts: tuple[Any, ...], factors: Array, values: Array, spread:
     mu, multipliers = 1.0 / inverse_mu if inverse_mu else programme.scale / rows, np.empty(rows)
     for i in range(rows):
         multipliers[i] = (mu + programme.log_weights[i]) / slacks[i]
-    G = stacked(factors)
-    entries, scale = G.reshape(-1), 1.0 / math.sqrt(math.sqrt(mu))
-    for i in range(len(entries)):
-        entries[i] *= scale
-    spectrum = np.full((len(G), G.shape[1], WIDTH), math.sqrt(mu))
-    return G, spectrum, np.full(1, level), slacks, multipliers
+    floats, numbers = stacked(start), np.zeros(3)
+    G, n = complex_lanes(floats), start.shape[1]
+    for g in range(len(G)):
+        for a in range(n):
+            for b in range(n):
+                G[g, a, b] *= 1.0 / math.sqrt(mu)
+        cholesky(G[g])
+    spectrum = np.full((len(G), n, WIDTH), math.sqrt(mu))
+    numbers[LEVEL], numbers[ERROR] = level, np.inf
+    X, best_X = start.copy(), start.copy()
+    return State(X, multipliers, slacks, floats, spectrum, best_X, multipliers.copy(), numbers)
 
 
 @kernel
-def move_toward(state: State, other: State, blocks: int) -> Array:
-    """Take a centred state most of the way to another, which leaves it well inside. Returns X."""
-    at, old = _iterate(state, blocks), _iterate(other, blocks)
+def move_toward(state: State, other: State) -> None:
+    """Take a new state most of the way to a similar programme's last. It stays well inside."""
+    at, old = _iterate(state), _iterate(other)
     dX, dZ = cones.steps_toward(at.pairs, old.pairs)
     step = Step(dX, dZ, old.level - at.level, old.slacks.copy(), old.multipliers.copy())
     add_multiple(step.slacks, -1.0, at.slacks)
     add_multiple(step.multipliers, -1.0, at.multipliers)
-    return _advance(at, state[2], step, _WARM_START)
+    _advance(state, at.pairs, step, _WARM_START)
+
+
+@kernel
+def _keep_as_best(state: State, error: float) -> None:
+    state.numbers[ERROR] = error
+    for j in range(len(state.X)):
+        assign(state.best_X[j], state.X[j])
+    for i in range(len(state.multipliers)):
+        state.best_multipliers[i] = state.multipliers[i]
 
 
 @kernel
@@ -127,18 +165,21 @@ def _longest(at: Iterate, step: Step, fraction: float) -> float:
 
 @kernel
 def improve(
-    parts: tuple[Any, ...], expansion: tuple[Array, ...], state: State, X: Array
-) -> tuple[float, bool, Array]:
-    """Judge the state, whose X and expansion are given. Returns its error, whether it is final,
-    and otherwise X after Mehrotra's step.
+    parts: tuple[Any, ...], expansion: tuple[Array, ...], arrays: tuple[Array, ...]
+) -> bool:
+    """Judge a state. Unless it is final, take Mehrotra's step and return True.
 
-    The further the affine step can go, the lower the barrier that the corrected one aims at.
+    The further the affine step can go, the lower the barrier that the corrected one aims at. It
+    stays up while the rows are far from holding, or their multipliers would vanish too soon.
     """
-    programme, at = Programme(*parts), _iterate(state, len(X))
-    local = gradients_at(programme, Expansion(*expansion), at, X)
+    programme, state = Programme(*parts), State(*arrays)
+    at = _iterate(state)
+    local = gradients_at(programme, Expansion(*expansion), at, state.X)
     error, final, mu, infeasibility = _judged(programme, at, local)
-    if final:
-        return error, True, X
+    if error < state.numbers[ERROR]:
+        _keep_as_best(state, error)
+    if final or state.numbers[STEPS] == _MAX_STEPS:
+        return False
     system, row = newton_system(programme, at, local.unit), programme.log_weights.copy()
     affine = newton_step(programme, at, local, system, cones.zeros_like(at.pairs), row)
     target = max((1.0 - _longest(at, affine, 1.0)) ** 3 * mu, min(mu, 0.1 * infeasibility))
@@ -147,4 +188,6 @@ def improve(
             row[i] = target - affine.slacks[i] * affine.multipliers[i]
     cone = cones.corrector_target(at.pairs, affine.X, affine.Z, target)
     step = newton_step(programme, at, local, system, cone, row)
-    return error, False, _advance(at, state[2], step, _longest(at, step, _STEP_FRACTION))
+    _advance(state, at.pairs, step, _longest(at, step, _STEP_FRACTION))
+    state.numbers[STEPS] += 1
+    return True
