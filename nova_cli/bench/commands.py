@@ -15,6 +15,7 @@ import numpy as np
 
 from nova_cli.bench import solvers
 from nova_cli.bench.measuring import PAPER_IBC, PAPER_STOP, SEED, Row
+from nova_cli.bench.slsqp import NumpySlsqp
 from nova_cli.store.reading import Sample, read_run
 
 NOVA = "Command: nova, per subproblem"
@@ -24,9 +25,10 @@ NOVA1 = "Command: nova1, per start"
 TINY = "Command: one tiny trial"
 MANY = "Command: many small trials, start-up aside"
 
+_REPEATS = 3  # of the short commands, whose median counts
 _IMPORTS = "import numpy, scipy.linalg, numba, matplotlib.pyplot"
 _SLSQP = """
-from nova_cli.bench.solvers import NumpySlsqp
+from nova_cli.bench.slsqp import NumpySlsqp
 
 def solve(problem, start, tolerance):
     inner, method = problem._problem, NumpySlsqp()
@@ -93,7 +95,7 @@ def _per_unit(channels: int) -> Iterator[Row]:
 
 def _races(channels: int) -> Iterator[Row]:
     slsqp = {"name": "slsqp.py:solve", "tolerance": PAPER_STOP}
-    for name, method in (("nova_fast", "nova_fast"), (solvers.NumpySlsqp.name, slsqp)):
+    for name, method in (("nova_fast", "nova_fast"), (NumpySlsqp.name, slsqp)):
         timed = _paper(method, channels, 30)
         yield Row(FAST, name, timed.seconds, timed.mean("objective"), channels)
     for name in ("nova_fast", "wmmse"):
@@ -103,10 +105,15 @@ def _races(channels: int) -> Iterator[Row]:
 
 def _overheads(trials: int) -> Iterator[Row]:
     network = {"users_per_cell": 4, "tx_antennas": 4}
-    tiny = min(_run("wmmse", 1, network=network).seconds for _ in range(2))
-    yield Row(TINY, "nova run", tiny, np.nan, 2)
-    yield Row(TINY, "imports", min(_seconds("-c", _IMPORTS) for _ in range(2)), np.nan, 2)
-    many = _run("wmmse", trials, network=network)
+    pairs = [
+        (_run("wmmse", 1, network=network).seconds, _seconds("-c", _IMPORTS))
+        for _ in range(_REPEATS)
+    ]
+    tiny, imports = np.median(pairs, axis=0).tolist()
+    yield Row(TINY, "nova run", tiny, np.nan, _REPEATS)
+    yield Row(TINY, "imports", imports, np.nan, _REPEATS)
+    runs = [_run("wmmse", trials, network=network) for _ in range(_REPEATS)]
+    many = sorted(runs, key=lambda run: (run.seconds - tiny) / run.mean("seconds"))[_REPEATS // 2]
     yield Row(MANY, "nova run", many.seconds - tiny, np.nan, trials)
     yield Row(MANY, "seconds", trials * many.mean("seconds"), np.nan, trials)
 

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from nova_cli.bench import commands, quality, scaling, solvers
 from nova_cli.bench.measuring import Row
+from nova_cli.bench.slsqp import NumpySlsqp
 from nova_cli.families import FAMILIES
 from nova_cli.kernels.jit import compiling_alone
 from nova_cli.report.canvas import Drawing, panels
@@ -85,6 +86,8 @@ def target_table(rows: Sequence[Row]) -> TextTable:
             ours, theirs = found[work, name], found[work, baseline]
             faster, better = theirs.seconds / ours.seconds, ours.quality / theirs.quality
             measured, wanted, met = f"{faster:.3g}× the speed", f"{speed:.3g}×", faster >= speed
+            if speed < 1:  # an allowance for overhead
+                measured, wanted = f"{1 / faster:.3g}× the time", f"at most {1 / speed:.3g}×"
             if least is not None:
                 measured += f" and {better:.5g}× the quality"
                 wanted, met = f"{wanted}, {least:g}×", met and better >= least
@@ -150,7 +153,7 @@ def write_results(rows: Sequence[Row], folder: Path) -> None:
     if not (works := [work for work in labels if any(row.work == work for row in rows)]):
         return
     looks = {name: look for family in FAMILIES.values() for name, look in family.looks.items()}
-    looks[solvers.NumpySlsqp.name] = solvers.NumpySlsqp.look
+    looks[NumpySlsqp.name] = NumpySlsqp.look
     entries = [{"name": row.method, "label": row.method} for row in rows if row.work in works]
     styles = styles_of(entries, looks)
     with matplotlib.rc_context(DEFAULT.settings):

@@ -209,7 +209,7 @@ def orthogonalise(A: Array, companion: Array, norms: Array) -> None:
                 turns = size > 1e-30 * first * second + 1e-290
                 if anywhere(turns):
                     # Convergence is quadratic, so a sweep of smaller turns finishes the job.
-                    unsettled |= anywhere(size > 1e-22 * first * second + 1e-290)
+                    unsettled |= anywhere(size > 1e-18 * first * second + 1e-290)
                     half = 0.5 * (second - first)
                     cotangent = half + math.copysign(math.sqrt(half * half + size), half)
                     slope = where(turns, 1.0 / cotangent, 0.0)
