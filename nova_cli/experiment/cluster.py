@@ -4,7 +4,6 @@ import logging
 import queue
 import threading
 import time
-from asyncio import CancelledError
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
@@ -80,6 +79,8 @@ def run_on_cluster(
 
     A task counts as `running` from its submission.
     """
+    from asyncio import CancelledError
+
     from distributed import KilledWorker
 
     address, next_notice = client.scheduler.address, 0.0
