@@ -5,17 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram
 from nova_cli.bench.measuring import PAPER_STOP, SEED, Row, paper_ibc, paper_multicast, race
 from nova_cli.bench.slsqp import NumpySlsqp
 from nova_cli.ibc.methods import nova as ibc_nova
-from nova_cli.ibc.methods.active_set import CholeskyFactored, IbcActiveSet
 from nova_cli.ibc.subproblem.native import NativeSolver
 from nova_cli.ibc.subproblem.reference import formulate
 from nova_cli.ibc.subproblem.surrogate import Proximal, Surrogate
 from nova_cli.methods.context import Context
-from nova_cli.methods.method import Look
-from nova_cli.model.problem import NATS_PER_BIT
 from nova_cli.multicast.methods.nova1 import Nova1, NovaOptions
 from nova_cli.optim.conic import solve_conic
 

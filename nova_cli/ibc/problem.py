@@ -13,6 +13,7 @@ import numpy as np
 from nova_cli.arrays import Array, adjoint, gram, leading_factors
 from nova_cli.errors import InputError
 from nova_cli.ibc.rates import user_rates
+from nova_cli.kernels.definiteness import plainly_semidefinite
 from nova_cli.model.problem import NATS_PER_BIT, Problem
 
 
@@ -77,6 +78,8 @@ class IbcProblem(Problem):
 
     def realisable(self, point: Array) -> Array:
         """Without negative eigenvalues. At high SNR even a tiny one would cancel the noise."""
+        if plainly_semidefinite(point):
+            return point
         values, tx = np.linalg.eigvalsh(point), point.shape[1]
         indefinite = values[:, 0] < -tx * sys.float_info.epsilon * np.abs(values[:, -1])
         if not indefinite.any():

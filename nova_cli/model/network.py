@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from nova_cli.arrays import Array, traces
+from nova_cli.kernels.definiteness import plainly_semidefinite
 from nova_cli.model.limits import Limits
 
 
@@ -58,16 +59,24 @@ class Network:
         all_antennas = self.carriers[np.arange(len(self.carriers)), self.stream_bs].all()
         return self.limits.forbids_directions or not all_antennas
 
+    @cached_property
+    def has_idle_station(self) -> bool:
+        """Whether some station sends nothing."""
+        return not self.serving.any(axis=0).all()
+
     def shrinkage(self, covariances: Array) -> Array:
         """Factors ≤ 1, [stream], that bring unit-budget covariances within every cap and peak."""
         return 1 / np.maximum(self.limits.loads(covariances, self.stream_bs), 1)[self.stream_bs]
 
     def violation(self, covariances: Array) -> float:
         """The largest relative excess over a limit, share of forbidden power, or negative power."""
-        powers, leaked = traces(covariances), 0.0
+        excess = max(self.limits.loads(covariances, self.stream_bs).tolist()) - 1
+        leaked = negative = 0.0
         if self.forbids_directions:
-            leaked = (powers - np.vecdot(self.projectors, covariances).sum(axis=1).real).max()
-        total = max(np.abs(powers).max(), sys.float_info.min)
-        negative = -np.linalg.eigvalsh(covariances).min()
-        excess = self.limits.loads(covariances, self.stream_bs).max() - 1
-        return float(max(0.0, excess, leaked / total, negative / total))
+            allowed = np.vecdot(self.projectors, covariances).sum(axis=1).real
+            leaked = (traces(covariances) - allowed).max()
+        if not plainly_semidefinite(covariances):
+            negative = -np.linalg.eigvalsh(covariances).min()
+        if (wrong := max(leaked, negative)) > 0:
+            wrong /= max(np.abs(traces(covariances)).max(), sys.float_info.min)
+        return float(max(0.0, excess, wrong))

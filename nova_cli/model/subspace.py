@@ -28,6 +28,8 @@ def _directions(limits: Limits) -> list[Array]:
 
 
 def _has_spans(problem: Problem) -> bool:
+    if problem.H.shape[3] <= SMALL_ARRAY:
+        return False
     (users, _, rx, tx), limits = problem.station_channels.shape, problem.stations.limits
     vectors = users * rx + sum(G.shape[2] for G in _directions(limits))
     plain = len(limits.antenna_caps) == limits.budget_count and limits.budgets_per_sender.max() == 1
@@ -36,8 +38,8 @@ def _has_spans(problem: Problem) -> bool:
 
 def has_subspace(problem: Problem) -> bool:
     """Whether the built-in methods solve it in a subspace. The channels' values have no say."""
-    idle = not problem.network.carriers.any(axis=(0, 2)).all()
-    return idle or problem.network.stations is not None or _has_spans(problem)
+    network = problem.network
+    return network.has_idle_station or network.stations is not None or _has_spans(problem)
 
 
 def _spans(problem: Problem) -> Array:

@@ -105,8 +105,11 @@ def _score(instance: Instance, outcome: Outcome, seconds: float) -> tuple[Scored
     return Scored(status, message, columns, qualities, trace=outcome.trace), point
 
 
-def _with_stationarity(problem: Problem, outcome: Outcome, scored: Scored, point: Array) -> Scored:
-    left = stationarity(problem, point)
+def _with_stationarity(
+    instance: Instance, outcome: Outcome, scored: Scored, point: Array
+) -> Scored:
+    reached = scored.columns["objective"] if instance.known is instance.actual else None
+    left = stationarity(instance.known, point, reached)
     status, message = _checked_status(outcome, left)
     columns = scored.columns | {"stationarity": left}
     return replace(scored, status=status, message=message, columns=columns)
@@ -154,4 +157,4 @@ def run_scored(
         if scored.columns["violation"] > FEASIBILITY_TOLERANCE or not extras.stationarity:
             return scored
         on_draft(scored)
-        return _with_stationarity(problem, outcome, scored, point)
+        return _with_stationarity(instance, outcome, scored, point)

@@ -12,12 +12,13 @@ LARGEST_SUBPROBLEM = 5_000_000  # in `subproblem_entries`: a few seconds' work
 _SUBPROBLEM_ERROR = 1e-4  # the largest relative error that its solvers let pass
 
 
-def stationarity(problem: Problem, point: Array) -> float:
+def stationarity(problem: Problem, point: Array, reached: float | None = None) -> float:
     """The relative gain that NOVA's convex subproblem still guarantees at a feasible point.
 
     It lies in [0, 1], and is 0 exactly at the d-stationary points, eq. (6). NaN if it is unknown.
+    `reached` is the point's objective, if that is at hand.
     """
-    reached = problem.evaluate(point)
+    reached = problem.evaluate(point) if reached is None else reached
     if has_subspace(problem):
         subspace = Subspace.of(problem)
         problem, point = subspace.restricted(problem), subspace.coordinates(problem, point)
