@@ -132,3 +132,11 @@ def test_a_receivers_gain_stations_and_spacing_reach_its_links():
     assert linked == pytest.approx(direct)
     with pytest.raises(ValueError, match=r"links\.0\.bs: is not among"):
         caps(links=[{"angles_deg": 30, "bs": 0}], bs=1)
+
+
+@pytest.mark.parametrize(("share", "left"), [(0, 1), (1e-20, 1), (1e-9, 1), (0.25, 0.75)])
+def test_a_starved_link_has_the_rest_of_its_rate_to_gain(share, left):
+    """Alone and at a low SNR, the rate is proportional to the power."""
+    problem = instance(network={"users_per_cell": 1, "tx_antennas": 1}, snr_db=-50)
+    point = np.full((1, 1, 1), share, complex)
+    assert stationarity(problem, point) == pytest.approx(left, abs=1e-4)

@@ -13,12 +13,15 @@ from nova_cli.methods.approximation import ProblemApproximation
 from nova_cli.methods.centralised import BackendOptions, CentralisedNova
 from nova_cli.methods.method import BLUE, Look
 from nova_cli.model.limits import Constraint
-from nova_cli.model.objectives import Concave
+from nova_cli.model.objectives import Concave, MaxMin
 from nova_cli.model.problem import NATS_PER_BIT
 from nova_cli.optim.loop import SubproblemError, run_nova
 from nova_cli.optim.options import Robustness, StepDecay
 from nova_cli.optim.result import Outcome
 from nova_cli.spelling import NonNegative
+
+_NOTHING = 1e-8  # a ratio below the subproblem solver's tolerance
+_SLIVER = 1e-4  # of a budget
 
 Solver = Callable[[Surrogate], tuple[Array, int]]  # the maximiser, and the iterations it took
 
@@ -87,10 +90,23 @@ class Nova(CentralisedNova[IbcProblem, NovaOptions]):
         return run_nova(self._approximation(problem, options), start, options, options.step_decay)
 
     def promised_objective(self, problem: IbcProblem, point: Array) -> float:
-        """The objective of the rate bounds after one subproblem: a test of eq. (6)."""
+        """The objective of the rate bounds after one subproblem: a test of eq. (6).
+
+        Beside a value that dwarfs the point's own, the subproblem's would tell no more.
+        """
         if not self.takes(problem.objective):
             raise SubproblemError("the objective has no concave form")
         approximation = self._approximation(problem, self._defaults)
         surrogate = Surrogate(problem, point, approximation.proximal)
-        bounds = surrogate.lower_bounds(Q := approximation.maximiser(surrogate))
-        return problem.objective.value(problem, Q, np.maximum(bounds, 0) / NATS_PER_BIT)
+
+        def promised(Q: Array) -> float:
+            bounds = np.maximum(surrogate.lower_bounds(Q), 0) / NATS_PER_BIT
+            return problem.objective.value(problem, Q, bounds)
+
+        # Sum-rate methods switch users off. Any power for those shows that all is to be gained.
+        starved = isinstance(problem.objective, MaxMin) and surrogate.level < _NOTHING
+        if starved and not problem.has_targets:
+            probe = problem.within_limits(point + _SLIVER * np.eye(point.shape[1]))
+            if surrogate.level < _NOTHING * (value := promised(probe)):
+                return value
+        return promised(approximation.maximiser(surrogate))
