@@ -116,7 +116,8 @@ def factorise(A: Array) -> None:
     """Overwrite the upper triangle of a positive semidefinite A with R of A = Rᵀ R.
 
     A pivot lost to rounding is made huge, which fixes that unknown at zero: the usual remedy in
-    interior-point methods. The diagonal holds 1 / R_ii, and the lower triangle is spoiled.
+    interior-point methods. The diagonal holds 1 / R_ii, and the lower triangle is spoiled. A may
+    have further columns of zeros.
     """
     n = len(A)
     for i in range(0, n, 4):

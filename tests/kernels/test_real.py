@@ -90,6 +90,16 @@ def test_cholesky_needs_the_upper_triangle_alone(n):
     assert_result(b, solution)
 
 
+@pytest.mark.parametrize("n", SIZES)
+def test_spare_columns_do_not_change_a_solution(n):
+    F, b = drawn(n, n + 2), drawn(n)
+    A = F @ F.T + np.eye(n)
+    solution = np.linalg.solve(A, b)
+    real.factorise(R := fenced(np.hstack([A, np.zeros((n, 5))])))
+    real.substitute(R, b)
+    assert_result(b, solution)
+
+
 @pytest.mark.parametrize("lost", range(1, 10))
 def test_a_lost_pivot_fixes_its_unknown_at_zero(lost):
     F, b, kept = np.triu(np.ones((10, 10))).T, drawn(10), np.arange(10) != lost

@@ -79,7 +79,8 @@ def empty_system(gain: Gain, data: Subproblem, rows: int) -> System:
     """For that many rows."""
     size, vectors, numbers = len(gain.gradient), np.empty((3, rows)), np.empty((4, len(data.x)))
     e = Elimination(numbers[0], numbers[1], numbers[2], numbers[3])
-    J, weights, matrix = empty_jacobian(data, rows), np.zeros((2, rows)), np.zeros((size, size))
+    J, weights = empty_jacobian(data, rows), np.zeros((2, rows))
+    matrix = np.zeros((size, (size + 7) // 4 * 4))  # spare columns, so that all vectors are whole
     theta, baseline, change = vectors[0], vectors[1], vectors[2]
     return System(J, weights, matrix, theta, baseline, change, e, gain.gradient, gain.curvature)
 
