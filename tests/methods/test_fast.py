@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import rosen, rosen_der
 
 from nova_cli.bench import quality
-from nova_cli.bench.solvers import NumpyFactored
+from nova_cli.bench.slsqp import NumpyFactored
 from nova_cli.ibc.methods.active_set import CholeskyFactored
 from nova_cli.ibc.methods.nova_fast.landscape import RateLandscape
 from nova_cli.methods.fast.climb import Reading
