@@ -17,8 +17,8 @@ from numba.core.cpu import CPUTargetOptions
 from numba.core.extending import _Intrinsic
 from platformdirs import user_cache_dir
 
+from nova_cli.kernels import callees
 from nova_cli.kernels.cache import MendingCache
-from nova_cli.kernels.callees import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,7 +32,7 @@ def kernel(function: Function, counts_references: bool = True) -> Function:
     options = {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     if hasattr(CPUTargetOptions, "_nrt"):  # private, so it may go
         options["_nrt"] = counts_references  # always said, or a callee would inherit it
-    compiled = Kernel(function, targetoptions=options)
+    compiled = callees.Kernel(function, targetoptions=options)
     if root := _cache_root():
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(root / _source_hash(function.__module__))
@@ -71,7 +71,7 @@ def _callee_modules(module: ModuleType) -> set[str]:
     """The other modules whose kernels it can call, imported by name or with their module."""
     values = list(vars(module).values())
     values += [v for inner in values if isinstance(inner, ModuleType) for v in vars(inner).values()]
-    compiled = (v for v in values if type(v) in (Kernel, _Intrinsic))
+    compiled = (v for v in values if type(v) in (callees.Kernel, _Intrinsic))
     return {v.__module__ for v in compiled} - {module.__name__}
 
 
@@ -79,7 +79,8 @@ def _callee_modules(module: ModuleType) -> set[str]:
 def _source_hash(module_name: str) -> str:
     """Hash of a module and of its callees' modules, edits to which numba would miss."""
     module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes() + Path(__file__).read_bytes())
+    sources = (module.__file__, __file__, callees.__file__)
+    digest = hashlib.sha256(b"".join(Path(str(source)).read_bytes() for source in sources))
     for callee in sorted(_callee_modules(module)):
         digest.update(_source_hash(callee).encode())
     return digest.hexdigest()[:16]
