@@ -1,5 +1,6 @@
 """The array type, and NumPy helpers for stacks of complex matrices."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -31,4 +32,4 @@ def leading_factors(covariances: Array, rank: int) -> Array:
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
     """Independent CN(0, 1) entries. More rows along the first axis leave earlier ones unchanged."""
-    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] / np.sqrt(2)
+    return rng.standard_normal((*shape, 2)).view(np.complex128)[..., 0] / math.sqrt(2)

@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from math import nan
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,7 +27,7 @@ NOVA1 = "Command: nova1, per start"
 TINY = "Command: one tiny trial"
 MANY = "Command: many small trials, start-up aside"
 
-_REPEATS = 3  # of the short commands, whose median counts
+_ROUNDS = 3
 _IMPORTS = "import numpy, scipy.linalg, numba, matplotlib.pyplot"
 _SLSQP = """
 from nova_cli.bench.slsqp import NumpySlsqp
@@ -80,49 +82,86 @@ def _paper(method: Any, realizations: int, snr_db: float, **keys: Any) -> _Timed
     return _run(method, realizations, network=PAPER_IBC, channel=channel, snr_db=snr_db, **keys)
 
 
-def _per_unit(channels: int) -> Iterator[Row]:
-    """Whole commands against the general solvers' own time, which leaves out all their set-up."""
-    nova = _paper({"name": "nova", "tolerance": PAPER_STOP}, channels, 15)
-    yield Row(NOVA, "nova", nova.seconds / (channels * nova.mean("iterations")), np.nan, channels)
-    yield solvers.subproblem(min(channels, 3))[1]._replace(work=NOVA, quality=np.nan)
+def _in_turns(*contestants: Callable[[], Row]) -> list[Row]:
+    """Each one's median time over several rounds, so that a machine's slow spells hit all alike."""
+    rounds = [[measure() for measure in contestants] for _ in range(_ROUNDS)]
+    return [
+        rows[0]._replace(seconds=float(np.median([row.seconds for row in rows])))
+        for rows in zip(*rounds, strict=True)
+    ]
 
+
+def _subproblems(channels: int) -> list[Row]:
+    """Clarabel is charged its own solve time alone."""
+
+    def ours() -> Row:
+        timed = _paper({"name": "nova", "tolerance": PAPER_STOP}, channels, 15)
+        return Row(
+            NOVA, "nova", timed.seconds / (channels * timed.mean("iterations")), nan, channels
+        )
+
+    def theirs() -> Row:
+        return solvers.subproblem(min(channels, 3))[1]._replace(work=NOVA, quality=nan)
+
+    return _in_turns(ours, theirs)
+
+
+def _starts(channels: int) -> list[Row]:
+    """cvxpy would take over half an hour, so a sample gives its time for each subproblem."""
     starts, network = 10 * channels, {"groups_per_cell": 2, "users_per_group": 30, "tx_antennas": 8}
     keys = {"problem": "multicast", "network": network, "snr_db": 3, "starts": starts}
-    nova1 = _run({"name": "nova1", "tolerance": PAPER_STOP}, channels, **keys)
-    yield Row(NOVA1, "nova1", nova1.seconds / (channels * starts), np.nan, channels)
-    yield solvers.one_start(min(channels, 6))[1]._replace(work=NOVA1, quality=np.nan)
+    subproblems: list[float] = []
+
+    def ours() -> Row:
+        timed = _run({"name": "nova1", "tolerance": PAPER_STOP}, channels, **keys)
+        subproblems.append(timed.mean("iterations") / starts)
+        return Row(NOVA1, "nova1", timed.seconds / (channels * starts), nan, channels * starts)
+
+    def theirs() -> Row:
+        seconds, count = solvers.cvxpy_subproblem(min(channels, 6))
+        return Row(NOVA1, "cvxpy", seconds * subproblems[-1], nan, count)
+
+    return _in_turns(ours, theirs)
 
 
-def _races(channels: int) -> Iterator[Row]:
+def _max_min(name: str, method: Any, channels: int) -> Row:
+    timed = _paper(method, channels, 30)
+    return Row(FAST, name, timed.seconds, timed.mean("objective"), channels)
+
+
+def _sum_rate(name: str, channels: int) -> Row:
+    timed = _paper(name, channels, 30, objective="sum_rate")
+    return Row(SUM_RATE, name, timed.mean("seconds"), timed.mean("objective"), channels)
+
+
+def _races(channels: int) -> list[Row]:
     slsqp = {"name": "slsqp.py:solve", "tolerance": PAPER_STOP}
-    for name, method in (("nova_fast", "nova_fast"), (NumpySlsqp.name, slsqp)):
-        timed = _paper(method, channels, 30)
-        yield Row(FAST, name, timed.seconds, timed.mean("objective"), channels)
-    for name in ("nova_fast", "wmmse"):
-        timed = _paper(name, count := (channels + 1) // 2, 30, objective="sum_rate")
-        yield Row(SUM_RATE, name, timed.mean("seconds"), timed.mean("objective"), count)
+    rows = _in_turns(
+        partial(_max_min, "nova_fast", "nova_fast", channels),
+        partial(_max_min, NumpySlsqp.name, slsqp, channels),
+    )
+    return rows + [_sum_rate(name, (channels + 1) // 2) for name in ("nova_fast", "wmmse")]
 
 
-def _overheads(trials: int) -> Iterator[Row]:
-    network = {"users_per_cell": 4, "tx_antennas": 4}
-    pairs = [
-        (_run("wmmse", 1, network=network).seconds, _seconds("-c", _IMPORTS))
-        for _ in range(_REPEATS)
-    ]
-    tiny, imports = np.median(pairs, axis=0).tolist()
-    yield Row(TINY, "nova run", tiny, np.nan, _REPEATS)
-    yield Row(TINY, "imports", imports, np.nan, _REPEATS)
-    runs = [_run("wmmse", trials, network=network) for _ in range(_REPEATS)]
-    many = sorted(runs, key=lambda run: (run.seconds - tiny) / run.mean("seconds"))[_REPEATS // 2]
-    yield Row(MANY, "nova run", many.seconds - tiny, np.nan, trials)
-    yield Row(MANY, "seconds", trials * many.mean("seconds"), np.nan, trials)
+def _overheads(trials: int) -> list[Row]:
+    small = partial(_run, "wmmse", network={"users_per_cell": 4, "tx_antennas": 4})
+    tiny, imports = _in_turns(
+        lambda: Row(TINY, "nova run", small(1).seconds, nan, 1),
+        lambda: Row(TINY, "imports", _seconds("-c", _IMPORTS), nan, 1),
+    )
+    runs = [(run.seconds - small(1).seconds, run) for run in map(small, [trials] * _ROUNDS)]
+    runs.sort(key=lambda pair: pair[0] / pair[1].mean("seconds"))
+    seconds, run = runs[_ROUNDS // 2]
+    own = Row(MANY, "seconds", trials * run.mean("seconds"), nan, trials)
+    return [tiny, imports, Row(MANY, "nova run", seconds, nan, trials), own]
 
 
 def commands(channels: int) -> list[Row]:
     """With that many channels for `nova_fast`, and the other sizes in proportion."""
     with _one_core():
         return [
-            *_per_unit(max(3 * channels // 10, 1)),
+            *_subproblems(few := max(3 * channels // 10, 1)),
+            *_starts(few),
             *_races(channels),
             *_overheads(20 * channels),
         ]

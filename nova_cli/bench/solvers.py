@@ -67,6 +67,20 @@ def one_start(channels: int) -> list[Row]:
     return _means(ONE_START, samples)
 
 
+def cvxpy_subproblem(channels: int) -> tuple[float, int]:
+    """The mean seconds of NOVA1's subproblems through cvxpy, once compiled, and their number."""
+    options = NovaOptions.model_validate({"backend": "cvxpy", "tolerance": PAPER_STOP})
+    seconds, count = 0.0, 0
+    problem: Any
+    for realization, problem in enumerate(paper_multicast(channels, 30)):
+        starts = list(Context(SEED, realization, 5).random_starts(problem))
+        Nova1().solve(problem, starts[0], options.model_copy(update={"max_iterations": 1}))
+        began = time.perf_counter()
+        count += sum(Nova1().solve(problem, start, options).iterations for start in starts)
+        seconds += time.perf_counter() - began
+    return seconds / count, count
+
+
 def ibc(channels: int) -> list[Row]:
     """Every max-min method with the paper's stop rule."""
     methods: Any = ["nova_fast", NumpySlsqp(), "active_set", "maxmin_wmmse", "nova"]

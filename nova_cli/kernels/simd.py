@@ -1,8 +1,8 @@
 """Short vectors of doubles, which kernels hold in registers.
 
 Without fastmath, LLVM vectorises no sum and keeps no block of results in registers. Loops over
-`Lanes` do both, in an order of operations that the source fixes. The code is plain LLVM IR, which
-each processor splits into the registers that it has. Only kernels can hold `Lanes`.
+vectors do both, in an order of operations that the source fixes. The code is plain LLVM IR, which
+each processor splits into the registers that it has. Only kernels can hold one.
 """
 
 import operator
@@ -20,17 +20,17 @@ _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _ALIGNMENT = 8  # that of one double: vectors may start anywhere
 
 
-class Lanes(types.Type):
+class Vector(types.Type):
     """numba's type for `width` doubles, a power of two. Arithmetic acts on each lane."""
 
     def __init__(self, width: int) -> None:
         self.width, self.vector = width, ir.VectorType(ir.DoubleType(), width)
-        super().__init__(f"Lanes({width})")
+        super().__init__(f"Vector({width})")
 
 
-@register_model(Lanes)
+@register_model(Vector)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+    def __init__(self, manager: Any, lanes: Vector) -> None:
         super().__init__(manager, lanes, lanes.vector)
 
 
@@ -54,7 +54,7 @@ def _broadcast(builder: Any, value: Any, width: int) -> Any:
 class _Window:
     """The entries from an index on, along an array's last axis, of which some may be missing."""
 
-    def __init__(self, context: Any, builder: Any, kinds: Any, values: Any, lanes: Lanes) -> None:
+    def __init__(self, context: Any, builder: Any, kinds: Any, values: Any, lanes: Vector) -> None:
         array = context.make_array(kinds[0])(context, builder, values[0])
         index = cgutils.unpack_tuple(builder, values[1]) if kinds[0].ndim > 1 else [values[1]]
         first = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
@@ -71,8 +71,8 @@ def _has_rows_of_doubles(array: Any) -> bool:
 
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, width: Any) -> Any:
-    """Lanes of 0. A `width` is always a constant."""
-    lanes = Lanes(width.literal_value)
+    """A vector of 0. A `width` is always a constant."""
+    lanes = Vector(width.literal_value)
     return lanes(width), lambda *_: lanes.vector(None)
 
 
@@ -81,7 +81,7 @@ def load(_: Any, array: Any, index: Any, width: Any) -> Any:
     """`width` entries of a contiguous array from `index` ≥ 0 on, with 0 past the row's end."""
     if not (_has_rows_of_doubles(array) and isinstance(width, types.IntegerLiteral)):
         return None
-    lanes = Lanes(width.literal_value)
+    lanes = Vector(width.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         window = _Window(context, builder, signature.args, values, lanes)
@@ -165,14 +165,14 @@ def least(_: Any, lanes: Any) -> Any:
 
 
 def _define(operation: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:
-    """Lanes take the operation with their like, or with a number on the left."""
+    """Vectors take the operation with their like, or with a number on the left."""
 
     @type_callable(operation)
     def result_type(_: Any) -> Any:
-        return lambda a, b: b if isinstance(b, Lanes) and a in (b, types.float64) else None
+        return lambda a, b: b if isinstance(b, Vector) and a in (b, types.float64) else None
 
-    @lower_builtin(operation, Lanes, Lanes)
-    @lower_builtin(operation, types.float64, Lanes)
+    @lower_builtin(operation, Vector, Vector)
+    @lower_builtin(operation, types.float64, Vector)
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         width = signature.return_type.width
         return instruction(builder, *(_broadcast(builder, value, width) for value in values))

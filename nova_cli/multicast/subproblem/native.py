@@ -69,12 +69,11 @@ def _worth(gain: Gain, change: Array, first: int) -> float:
 
 
 @lean_kernel
-def _is_stiff(theta: Array) -> bool:
-    """Whether closing the gap any further could exhaust the precision of the Newton matrix."""
+def _largest(values: Array) -> float:
     largest = 0.0
-    for weight in theta:
-        largest = max(largest, weight)
-    return largest > _STIFFEST
+    for value in values:
+        largest = max(largest, value)
+    return largest
 
 
 @lean_kernel
@@ -96,8 +95,9 @@ def _mehrotra(
 
         # Correct for the rows' curvature along that step, and centre the more the shorter it is.
         target = (1.0 - reach) ** 4 * gap / count
-        if optimality < _TOLERANCE and _is_stiff(s.theta):
-            target = gap / count  # only a broken row is left to mend, so hold the gap
+        if optimality < _TOLERANCE and _largest(s.theta) > _STIFFEST:
+            # Only a broken row is left to mend, and a smaller gap would exhaust the precision.
+            target = gap / count
         quadratic_parts(s.change, p, step.y, step.b)
         add_multiple(residual, reach, s.change)
         for i in range(count):
@@ -112,13 +112,12 @@ def _mehrotra(
         evaluate(g, p, at.y, at.b)
         dual_residual = (1.0 - length) * (_worth(gain, step.y, 0) + gap)
         dual_residual += expand(gain, at.y, step.y, length)
-        gap, infeasibility = dot(at.slacks, at.multipliers), 0.0
-        error = dual_residual + gap
         for i in range(count):
-            error += at.multipliers[i] * abs(g[i] + at.slacks[i])
-            infeasibility = max(infeasibility, g[i])
-        unit = 1.0 + _worth(gain, at.y, len(p.anchor))
-        optimality, error = error / unit, max(error, infeasibility) / unit
+            s.change[i] = abs(g[i] + at.slacks[i])
+        gap, unit = dot(at.slacks, at.multipliers), 1.0 + _worth(gain, at.y, len(p.anchor))
+        optimality = error = (dual_residual + gap + dot(at.multipliers, s.change)) / unit
+        if optimality < _USABLE_ERROR:
+            error = max(error, _largest(g) / unit)
         if not error > _TOLERANCE:
             break
     return steps, error
@@ -138,7 +137,7 @@ def _start(at: Point, p: Subproblem, g: Array, margin: float) -> None:
     evaluate(g, p, at.y, at.b)
     for i in range(count):
         at.slacks[i] = max(-g[i], 0.0) + (margin if i < count - len(p.floors) else 0.0)
-        at.multipliers[i] += 30.0 * margin * margin / (count * at.slacks[i])
+        at.multipliers[i] += 60.0 * margin * margin / (count * at.slacks[i])
 
 
 @lean_kernel
@@ -210,7 +209,7 @@ class NativeSolver:
             steps, error, gain = _solve(best, *self.data, self.multipliers, margin)
             total += steps
             if error < _USABLE_ERROR:
-                self.margin = min(0.3 * max(gain, 1e-4) ** 0.5, 1.0)  # about the next move's size
+                self.margin = min(0.15 * max(gain, 1e-4) ** 0.5, 1.0)  # as the next move shrinks
                 return best, total
             self.multipliers.fill(0.0)
         raise SubproblemError(f"the subproblem's residual stayed at {error:.1e}")

@@ -56,7 +56,7 @@ class Elimination(NamedTuple):
 
     slope: Array  # a
     shear: Array  # σ
-    pivot: Array  # p
+    inverse_pivot: Array  # 1/p
     bend: Array  # what the signal row adds to the curvature in x
 
 
@@ -87,18 +87,29 @@ def empty_system(gain: Gain, data: Subproblem, rows: int) -> System:
 
 @lean_kernel
 def _eliminate(system: System, data: Subproblem, at: Point) -> None:
-    """Fill in `system.elimination`, the weights and the rows' slopes in x."""
-    e, demands, x, W = system.elimination, len(at.b), data.x, system.weights
-    for u in range(demands):
-        multiplier, theta_s, theta_i = at.multipliers[u], system.theta[u], system.theta[demands + u]
-        h, a = data.tau + multiplier * data.C[u], 1.0 + data.B * x[u] + data.C[u] * at.b[u]
-        shear, pivot = multiplier * data.B / h, h + theta_s * a * a + theta_i
-        e.slope[u], e.shear[u], e.pivot[u] = a, shear, pivot
-        e.bend[u] = multiplier * (data.A[u] - data.B * shear)
+    """Fill in `system.elimination`, the weights and the rows' slopes in x.
 
-        share_s, share_i = theta_s / pivot, theta_i / pivot
-        W[0, u], W[0, demands + u] = share_s * (h + theta_i), share_i * (h + theta_s * a * a)
-        W[1, u] = W[1, demands + u] = share_s * a * theta_i
+    Here and below, loops that each write one array are kept apart, so that they vectorise.
+    """
+    e, demands, x, W = system.elimination, len(at.b), data.x, system.weights
+    theta_s, theta_i, own, mixed = system.theta, system.theta[demands:], W[0], W[1]
+    h, of_interference, mirrored = system.change, own[demands:], mixed[demands:]
+    for u in range(demands):
+        h[u] = data.tau + at.multipliers[u] * data.C[u]
+    for u in range(demands):
+        e.slope[u] = 1.0 + data.B * x[u] + data.C[u] * at.b[u]
+    for u in range(demands):
+        e.shear[u] = at.multipliers[u] * data.B / h[u]
+    for u in range(demands):
+        e.bend[u] = at.multipliers[u] * (data.A[u] - data.B * e.shear[u])
+    for u in range(demands):
+        e.inverse_pivot[u] = 1.0 / (h[u] + theta_s[u] * e.slope[u] ** 2 + theta_i[u])
+    for u in range(demands):
+        own[u] = theta_s[u] * e.inverse_pivot[u] * (h[u] + theta_i[u])
+    for u in range(demands):
+        of_interference[u] = theta_i[u] * e.inverse_pivot[u] * (h[u] + theta_s[u] * e.slope[u] ** 2)
+    for u in range(demands):
+        mixed[u] = mirrored[u] = theta_s[u] * e.inverse_pivot[u] * e.slope[u] * theta_i[u]
     for row in range(2 * demands, len(system.theta)):
         W[0, row] = system.theta[row]
     for level in range(len(data.ties)):
@@ -128,10 +139,7 @@ def factorise_system(system: System, data: Subproblem, at: Point) -> None:
 
 @lean_kernel
 def solve_system(dy: Array, db: Array, system: System, data: Subproblem, at: Point) -> None:
-    """Fill in the step for `system.baseline`, and `system.change`.
-
-    Loops that each write one array are kept apart, so that they vectorise.
-    """
+    """Fill in the step for `system.baseline`, and `system.change`."""
     e, demands, theta_i = system.elimination, len(at.b), system.theta[len(at.b) :]
 
     # The step in b̃ if y stayed, and the multipliers after it.
@@ -140,7 +148,8 @@ def solve_system(dy: Array, db: Array, system: System, data: Subproblem, at: Poi
         multipliers[i] = system.baseline[i]
     for u in range(demands):
         db[u] = (
-            -(data.tau * at.b[u] + multipliers[u] * e.slope[u] - of_interference[u]) / e.pivot[u]
+            -(data.tau * at.b[u] + multipliers[u] * e.slope[u] - of_interference[u])
+            * e.inverse_pivot[u]
         )
     for u in range(demands):
         multipliers[u] += system.theta[u] * e.slope[u] * db[u]
@@ -153,7 +162,7 @@ def solve_system(dy: Array, db: Array, system: System, data: Subproblem, at: Poi
         dy[i] = system.gradient[i] - dy[i] - 2.0 * data.tau * (at.y[i] - data.anchor[i])
     for level in range(len(data.ties)):
         i, sheared = len(data.anchor) + level, 0.0
-        for u in range(demands):
+        for u in range(demands if data.B else 0):
             sheared += data.ties[level, u] * e.shear[u] * at.b[u]
         dy[i] = system.gradient[i] - dy[i] - data.tau * (at.y[i] - sheared)
     substitute(system.matrix, dy)
@@ -164,11 +173,11 @@ def solve_system(dy: Array, db: Array, system: System, data: Subproblem, at: Poi
     for u in range(demands):
         db[u] -= (
             system.theta[u] * e.slope[u] * signal[u] - theta_i[u] * interference[u]
-        ) / e.pivot[u]
+        ) * e.inverse_pivot[u]
     for u in range(demands):
         signal[u] += e.slope[u] * db[u]
     add_multiple(interference, -1.0, db)
-    for level in range(len(data.ties)):
+    for level in range(len(data.ties) if data.B else 0):
         dx = dy[len(data.anchor) + level]
         for u in range(demands):
             db[u] -= data.ties[level, u] * e.shear[u] * dx
