@@ -42,20 +42,24 @@ _MAX_STEPS = 100
 _TOLERANCE = 1e-7  # of the relative KKT error: a tenth of NOVA's default stop rule
 _USABLE_ERROR = 1e-5  # with more, the solve is repeated from further inside
 _STIFFEST = 1e13  # of the θ = λ/s, which grow some hundredfold in a step
-_STEP_FRACTION = 0.995  # of the way to the boundary
+_STEP_FRACTIONS = 0.995, 0.9999  # of the way to the boundary, while the gap is large and small
+_REPEATED = 0.75  # the share of a small move that the next is expected to repeat
 _ABOVE_FLOOR = 0.5  # the least slack with which a floor starts
 
 
 @lean_kernel
-def _newton_step(step: Point, s: System, p: Subproblem, at: Point, residual: Array) -> float:
-    """Fill in the step. Returns the length at which a slack or a multiplier reaches zero."""
+def _newton_step(
+    step: Point, s: System, p: Subproblem, at: Point, residual: Array
+) -> tuple[float, float]:
+    """Fill in the step. Returns the lengths at which a slack, and a multiplier, reach zero."""
     solve_system(step.y, step.b, s, p, at)
     for i in range(len(residual)):
         step.slacks[i] = -residual[i] - s.change[i]
     for i in range(len(residual)):
         step.multipliers[i] = s.baseline[i] + s.theta[i] * s.change[i] - at.multipliers[i]
-    return min(
-        step_to_boundary(at.slacks, step.slacks), step_to_boundary(at.multipliers, step.multipliers)
+    return (
+        step_to_boundary(at.slacks, step.slacks),
+        step_to_boundary(at.multipliers, step.multipliers),
     )
 
 
@@ -77,6 +81,14 @@ def _largest(values: Array) -> float:
 
 
 @lean_kernel
+def _gap_after(at: Point, step: Point, primal: float, dual: float) -> float:
+    """sᵀλ after a step of those lengths."""
+    unmoved = dot(at.slacks, at.multipliers) + dual * dot(at.slacks, step.multipliers)
+    moved = dot(step.slacks, at.multipliers) + dual * dot(step.slacks, step.multipliers)
+    return max(unmoved + primal * moved, 0.0)
+
+
+@lean_kernel
 def _mehrotra(
     at: Point, step: Point, s: System, p: Subproblem, gain: Gain, g: Array
 ) -> tuple[int, float]:
@@ -91,10 +103,11 @@ def _mehrotra(
             s.theta[i] = at.multipliers[i] / at.slacks[i]
             s.baseline[i] = s.theta[i] * residual[i]
         factorise_system(s, p, at)
-        reach = min(_newton_step(step, s, p, at, residual), 1.0)
+        primal, dual = _newton_step(step, s, p, at, residual)
+        reach = min(primal, 1.0)
 
-        # Correct for the rows' curvature along that step, and centre the more the shorter it is.
-        target = (1.0 - reach) ** 4 * gap / count
+        # Correct for the rows' curvature along that step, and centre the more the less it gains.
+        target = (_gap_after(at, step, reach, min(dual, 1.0)) / gap) ** 3 * gap / count
         if optimality < _TOLERANCE and _largest(s.theta) > _STIFFEST:
             # Only a broken row is left to mend, and a smaller gap would exhaust the precision.
             target = gap / count
@@ -103,15 +116,19 @@ def _mehrotra(
         for i in range(count):
             centring = (target - step.slacks[i] * step.multipliers[i]) / at.slacks[i]
             s.baseline[i] = s.theta[i] * residual[i] + centring
-        length = min(1.0, _STEP_FRACTION * _newton_step(step, s, p, at, residual))
-        for part in range(len(at)):
-            add_multiple(at[part], length, step[part])
+        primal, dual = _newton_step(step, s, p, at, residual)
+        fraction = min(max(1.0 - gap, _STEP_FRACTIONS[0]), _STEP_FRACTIONS[1])
+        primal, dual = min(fraction * primal, 1.0), min(fraction * dual, 1.0)
+        add_multiple(at.y, primal, step.y)
+        add_multiple(at.b, primal, step.b)
+        add_multiple(at.slacks, primal, step.slacks)
+        add_multiple(at.multipliers, dual, step.multipliers)
 
         # Judge. The dual residual is of the size of what is left of the step, and of what the
         # gain's quadratic model missed.
         evaluate(g, p, at.y, at.b)
-        dual_residual = (1.0 - length) * (_worth(gain, step.y, 0) + gap)
-        dual_residual += expand(gain, at.y, step.y, length)
+        dual_residual = (1.0 - min(primal, dual)) * (_worth(gain, step.y, 0) + gap)
+        dual_residual += expand(gain, at.y, step.y, primal)
         for i in range(count):
             s.change[i] = abs(g[i] + at.slacks[i])
         gap, unit = dot(at.slacks, at.multipliers), 1.0 + _worth(gain, at.y, len(p.anchor))
@@ -124,14 +141,15 @@ def _mehrotra(
 
 
 @lean_kernel
-def _start(at: Point, p: Subproblem, g: Array, margin: float) -> None:
-    """Move to the anchor, with slacks `margin` inside, and fill in `g`.
+def _start(at: Point, p: Subproblem, g: Array, move: Array, margin: float) -> None:
+    """Go to the anchor plus a `move` of (y, b), with slacks `margin` inside, and fill in `g`.
 
     The floors start with no residual. Being linear they then always hold, as the gain needs.
     """
     first, count = len(p.anchor), len(g)
-    for i in range(first):
-        at.y[i] = p.anchor[i]
+    for i in range(len(at.y)):
+        at.y[i] = move[i] + (p.anchor[i] if i < first else 0.0)
+    add_multiple(at.b, 1.0, move[len(at.y) :])
     for level in range(len(p.floors)):
         at.y[first + level] = max(p.floors[level] + _ABOVE_FLOOR, 0.0)
     evaluate(g, p, at.y, at.b)
@@ -155,6 +173,16 @@ def _apply(out: Array, at: Point, p: Subproblem, user: Array) -> None:
         out[len(out) - first + i] = at.y[i]
 
 
+@lean_kernel
+def _expect(move: Array, at: Point, anchor: Array, gained: float) -> None:
+    """Guess the next subproblem's move from this one's. Large ones do not repeat."""
+    share = _REPEATED / (1.0 + 3.0 * max(gained, 0.0))
+    for i in range(len(at.y)):
+        move[i] = share * (at.y[i] - (anchor[i] if i < len(anchor) else 0.0))
+    for u in range(len(at.b)):
+        move[len(at.y) + u] = share * at.b[u]
+
+
 @kernel
 def _solve(
     iterate: Array,
@@ -163,12 +191,13 @@ def _solve(
     tau: float,
     ceiling: float,
     multipliers: Array,
+    move: Array,
     margin: float,
 ) -> tuple[int, float, float]:
     """Move the vector (t, β, v) to the solution. Returns the steps, the KKT error and the gain.
 
-    `multipliers` holds a guess and is overwritten. The `margin` can be little when the guess comes
-    from a similar subproblem. Named tuples come in parts, which numba takes faster from Python.
+    `multipliers` and `move` hold guesses and are overwritten. The `margin` can be little when those
+    come from a similar subproblem. Named tuples come in parts, which numba takes faster.
     """
     demands, terms = Demands(*demand_parts), Terms(*term_parts)
     first, count = len(demands.group_bs) * demands.H.shape[1], len(multipliers)
@@ -181,16 +210,17 @@ def _solve(
     at = Point(np.zeros(size), np.zeros(pairs), np.empty(count), multipliers)
     step = Point(np.zeros(size), np.empty(pairs), np.empty(count), np.empty(count))
     s, g = empty_system(gain, p, count), np.empty(count)
-    _start(at, p, g, margin)
+    _start(at, p, g, move, margin)
     expand(gain, at.y, step.y, 0.0)
     steps, error = _mehrotra(at, step, s, p, gain, g)
     gained = dot(gain.gradient, at.y) - dot(anchor, gain.gradient)
+    _expect(move, at, anchor, gained)
     _apply(iterate, at, p, demands.user)
     return steps, error, gained
 
 
 class NativeSolver:
-    """Solves a run's subproblems, each from the multipliers of the last."""
+    """Solves a run's subproblems, each from the multipliers and the move of the last."""
 
     def __init__(self, problem: MulticastProblem, tuning: Tuning) -> None:
         if Demands not in problem.workspace:
@@ -198,7 +228,10 @@ class NativeSolver:
         demands, terms = problem.workspace[Demands]
         self.data = tuple(demands), tuple(terms), *tuning
         rows = 2 * len(demands.user) + problem.limits.count + len(terms.linear)
-        self.multipliers = np.zeros(rows)
+        unknowns = (
+            len(demands.group_bs) * demands.H.shape[1] + len(demands.ties) + len(demands.user)
+        )
+        self.guesses = np.zeros(rows), np.zeros(unknowns)
         self.margin = 1.0
 
     def solve(self, vector: Array) -> tuple[Array, int]:
@@ -206,10 +239,11 @@ class NativeSolver:
         total = 0
         for margin in (self.margin, 1.0, 100.0):
             best = vector.copy()
-            steps, error, gain = _solve(best, *self.data, self.multipliers, margin)
+            steps, error, gain = _solve(best, *self.data, *self.guesses, margin)
             total += steps
             if error < _USABLE_ERROR:
                 self.margin = min(0.15 * max(gain, 1e-4) ** 0.5, 1.0)  # as the next move shrinks
                 return best, total
-            self.multipliers.fill(0.0)
+            for guess in self.guesses:
+                guess.fill(0.0)
         raise SubproblemError(f"the subproblem's residual stayed at {error:.1e}")
