@@ -32,13 +32,16 @@ def _concerned(G: Array) -> Array:
 
 
 @kernel
-def _antenna_loads(caps: Array, covariances: Array, bs: Array) -> Array:
-    """`Limits.loads` of the antenna caps alone, compiled since every start and score needs them."""
+def antenna_loads(caps: Array, by_stream: Array, bs: Array) -> Array:
+    """`Limits.loads` of the antenna caps alone, for the streams' powers [stream, tx].
+
+    It is compiled, since every start and score needs it.
+    """
     _, stations, tx = caps.shape
     powers, loads, involved = np.zeros((stations, tx)), np.zeros(stations), np.zeros(stations)
     for j in range(len(bs)):
         for a in range(tx):
-            powers[bs[j], a] += covariances[j, a, a].real
+            powers[bs[j], a] += by_stream[j, a]
     for c in range(len(caps)):
         load = 0.0
         for k in range(stations):
@@ -141,7 +144,7 @@ class Limits:
         `covariances` is [stream, tx, tx], and `bs` [stream] says who sends each.
         """
         caps = np.ascontiguousarray(self.antenna_caps, float)
-        loads = _antenna_loads(caps, np.ascontiguousarray(covariances, complex), bs)
+        loads = antenna_loads(caps, covariances.diagonal(0, 1, 2).real.astype(float, order="C"), bs)
         if self.directions:
             sums = station_sums(covariances, bs, len(self.projectors))
             directed = np.array([np.vdot(G, sums @ G).real for G in self.directions])

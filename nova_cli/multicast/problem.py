@@ -6,6 +6,7 @@ Users have one antenna. The `rx` axis of H holds a factor of each link's covaria
 length 1 for instantaneous channels and the received power is always ‖H w‖².
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from nova_cli.arrays import Array, adjoint
 from nova_cli.kernels.dense import abs2
 from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.packing import pack
+from nova_cli.model.limits import antenna_loads
 from nova_cli.model.problem import Problem
 
 
@@ -43,6 +45,19 @@ def signal_and_noise(powers: Array, group: Array) -> tuple[Array, Array]:
             if g != group[u]:
                 noise[u] += powers[u, g]
     return signal, noise
+
+
+@kernel
+def _within_antenna_caps(W: Array, caps: Array, group_bs: Array) -> Array:
+    powers, out = np.empty(W.shape), W.copy()
+    for g in range(len(W)):
+        for a in range(W.shape[1]):
+            powers[g, a] = abs2(W[g, a])
+    loads = antenna_loads(caps, powers, group_bs)
+    for g in range(len(W)):
+        for a in range(W.shape[1]):
+            out[g, a] *= math.sqrt(1 / np.maximum(loads[group_bs[g]], 1.0))
+    return out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +132,16 @@ class MulticastProblem(Problem):
 
     def scaled(self, point: Array, gains: Array) -> Array:
         return point * np.sqrt(gains)[:, None]
+
+    def within_limits(self, point: Array) -> Array:
+        """Hundreds of starts each need this twice, so plain limits go without covariances."""
+        limits = self.limits
+        if limits.directions or limits.peaks:
+            return super().within_limits(point)
+        W = np.ascontiguousarray(self.projected(point), complex)
+        return _within_antenna_caps(
+            W, np.ascontiguousarray(limits.antenna_caps, float), self.stream_bs
+        )
 
     def mapped(self, point: Array, matrices: Array) -> Array:
         return (matrices @ point[:, :, None])[:, :, 0]
