@@ -30,6 +30,7 @@ def kernel(function: Function, counts_references: bool = True) -> Function:
     differently from cached code. Division by zero gives inf or NaN, as in NumPy.
     """
     options = {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    options["forceinline"] = not counts_references
     if hasattr(CPUTargetOptions, "_nrt"):  # private, so it may go
         options["_nrt"] = counts_references  # always said, or a callee would inherit it
     compiled = callees.Kernel(function, targetoptions=options)
@@ -48,6 +49,7 @@ def lean_kernel(function: Function) -> Function:
     """A `kernel` that allocates no array and returns none, and so needs no reference counting.
 
     numba's atomic counts would take a fifth of a multicast Newton step, which is many short calls.
+    For the same reason it is inlined in its callers.
     """
     return kernel(function, counts_references=False)
 
