@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import matplotlib
+from matplotlib.ticker import LogLocator
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from nova_cli.bench import commands, quality, scaling, solvers
@@ -167,6 +168,7 @@ def write_results(rows: Sequence[Row], folder: Path) -> None:
                 )
             axes.set_ylabel(labels[work])
             axes.margins(0.15)
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
         samples = " and ".join(
             str(next(row.samples for row in rows if row.work == work)) for work in works
