@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from nova_cli.api.exports import export, export_arrays
     from nova_cli.api.problems import Solution, ibc_problem, multicast_problem, solve
     from nova_cli.api.runs import Results, load_run, run_scenario
-    from nova_cli.trial.public import Problem
+    from nova_cli.precoding.public import Problem
 
 __all__ = [
     "Ascent",

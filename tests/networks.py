@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nova_cli.model.joint import pooled
+from nova_cli.precoding.model.joint import pooled
 from tests.support import instance
 
 STATIONS, TX = 3, 2

@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from nova_cli.families import FAMILIES
-from nova_cli.methods.context import Context
-from nova_cli.model.instance import Instance
-from nova_cli.model.objectives import OBJECTIVES
-from nova_cli.scenario.inputs import Inputs
-from nova_cli.scenario.instances import Instances
+from nova_cli.files.inputs import Inputs
+from nova_cli.interface.context import Context
+from nova_cli.precoding.instances.instances import Instances
+from nova_cli.precoding.model.instance import Instance
+from nova_cli.precoding.model.objectives import OBJECTIVES
 from nova_cli.scenario.schema import Scenario
-from nova_cli.spelling import validated
 from nova_cli.trial.scoring import run_scored
+from nova_cli.validation import validated
 
 METHODS = {kind: family.methods for kind, family in FAMILIES.items()}
 PAPER_IBC = {"cells": 4, "users_per_cell": 3, "tx_antennas": 4, "rx_antennas": 4}

@@ -10,7 +10,8 @@ from scipy.io import savemat
 
 import nova_cli
 from nova_cli.cli import main
-from nova_cli.scenario import channel, constraints, presentation, schema
+from nova_cli.precoding.keys import channel, constraints
+from nova_cli.scenario import presentation, schema
 from tests.support import METHODS
 
 ROOT = Path(__file__).parents[1]

@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 import nova_cli
 from nova_cli.families import FAMILIES
-from nova_cli.model.objectives import OBJECTIVES
+from nova_cli.precoding.model.objectives import OBJECTIVES
 from nova_cli.report.naming import axis_name
 from nova_cli.report.view import View
 from nova_cli.store.reading import read_run

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from nova_cli.methods.method import Look, Method
-from nova_cli.model.objectives import Concave, Epigraph, Objective, RateUtility
+from nova_cli.interface.method import Look
 from nova_cli.optim.result import Outcome, Status
-from nova_cli.spelling import Positive, Section
+from nova_cli.precoding.method import PrecodingMethod
+from nova_cli.precoding.model.objectives import Concave, Epigraph, Objective, RateUtility
+from nova_cli.validation import Positive, Section
 
 
 class HarmonicMean(RateUtility):
@@ -44,7 +45,7 @@ class IsotropicOptions(Section):
     """Of the budget."""
 
 
-class Isotropic(Method):
+class Isotropic(PrecodingMethod):
     name = "isotropic"
     summary = "Equal power in every direction"
     look = Look("Isotropic", "#123456", "8", ":")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nova_cli.errors import InputError
-from nova_cli.spelling import KeyedError, canonical
+from nova_cli.validation import KeyedError, canonical
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from nova_cli.errors import InputError
 from nova_cli.optim.conic import solve_conic
 from nova_cli.optim.loop import Approximation, run_nova
 from nova_cli.optim.options import StepDecay, StopRule
-from nova_cli.spelling import validated
+from nova_cli.validation import validated
 
 
 @dataclass(frozen=True)

@@ -12,23 +12,23 @@ from numpy.typing import ArrayLike
 from nova_cli.api.arguments import as_input_errors, as_lists
 from nova_cli.arrays import Array
 from nova_cli.channels.association import clusters
-from nova_cli.channels.axes import StoredChannels
+from nova_cli.channels.stored import StoredChannels
 from nova_cli.families import FAMILIES
+from nova_cli.files.inputs import Inputs
 from nova_cli.ibc import IBC
-from nova_cli.methods.context import RANDOM_START, Context
-from nova_cli.model.instance import Instance
+from nova_cli.interface.context import RANDOM_START, Context
 from nova_cli.multicast import MULTICAST
-from nova_cli.scenario.channel import NetworkSection
+from nova_cli.precoding.instances.builder import Design, Origin, ProblemBuilder, Service
+from nova_cli.precoding.instances.sizes import check_whole_answers, cluster_size
+from nova_cli.precoding.keys.channel import NetworkSection
+from nova_cli.precoding.model.instance import Instance
+from nova_cli.precoding.public import Problem
 from nova_cli.scenario.choices import resolve_method
-from nova_cli.scenario.design import Design, Origin, ProblemBuilder, Service
-from nova_cli.scenario.inputs import Inputs
 from nova_cli.scenario.schema import MethodEntry, Seed, Starts
-from nova_cli.scenario.sizes import check_whole_answers, cluster_size
 from nova_cli.scenario.sweep_marks import Place
 from nova_cli.scenario.values import one_each
-from nova_cli.spelling import KeyedError, Section, validated
-from nova_cli.trial.public import Problem
 from nova_cli.trial.scoring import run_scored
+from nova_cli.validation import KeyedError, Section, validated
 
 _ORIGIN = Origin("H", "power", "give `power` and `noise` in linear units that suit them")
 

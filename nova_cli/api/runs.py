@@ -11,13 +11,13 @@ from typing import Any
 from nova_cli.api.arguments import as_settings
 from nova_cli.experiment.runner import Settings, manifest_of, run_study
 from nova_cli.report.checks import check_figures
-from nova_cli.report.figures import draw_run
+from nova_cli.report.figures.drawing import draw_run
 from nova_cli.scenario.study import load_study
-from nova_cli.spelling import as_number
 from nova_cli.store import format as fmt
 from nova_cli.store.columns import number_columns, number_reader
 from nova_cli.store.reading import Run, read_run
 from nova_cli.store.summary import summary_rows
+from nova_cli.validation import as_number
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def run_scenario(
 ) -> Results:
     """Do what `nova run` does, with `overrides` by dotted key as for --set."""
     study = load_study(str(scenario), quick, as_settings(overrides))
-    for line in study.receipts() if progress else ():
+    for line in study.input_summaries() if progress else ():
         print(line, file=sys.stderr)
     for warning in study.warnings:
         warnings.warn(warning, stacklevel=2)

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nova_cli.families import FAMILIES
-from nova_cli.methods.context import Context
-from nova_cli.methods.method import Method
-from nova_cli.model.instance import Instance
-from nova_cli.model.problem import Problem
-from nova_cli.scenario.inputs import Inputs
-from nova_cli.scenario.instances import Instances
+from nova_cli.files.inputs import Inputs
+from nova_cli.interface.context import Context
+from nova_cli.precoding.instances.instances import Instances
+from nova_cli.precoding.method import PrecodingMethod
+from nova_cli.precoding.model.instance import Instance
+from nova_cli.precoding.model.problem import Problem
 from nova_cli.scenario.schema import Scenario
-from nova_cli.spelling import validated
 from nova_cli.trial.scoring import run_scored
+from nova_cli.validation import validated
 
 SEED = 2016  # no setting was tuned on these channels
 PAPER_STOP = 1e-3
@@ -59,7 +59,7 @@ def paper_multicast(count: int, users: int) -> list[Problem]:
 def race(
     work: str,
     problems: Sequence[Problem],
-    methods: Sequence[str | Method[Any, Any]],
+    methods: Sequence[str | PrecodingMethod[Any, Any]],
     starts: int = 1,
     **options: Any,
 ) -> list[Row]:

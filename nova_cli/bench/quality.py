@@ -9,17 +9,17 @@ from nova_cli.arrays import Array, complex_normal
 from nova_cli.bench.measuring import SEED, Row
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
-from nova_cli.methods.context import Context
-from nova_cli.methods.family import Family
-from nova_cli.methods.iterative import FEASIBILITY_TOLERANCE
-from nova_cli.methods.method import Method
-from nova_cli.model.instance import Instance
-from nova_cli.model.objectives import OBJECTIVES
-from nova_cli.model.problem import Problem
-from nova_cli.scenario.design import Design, ProblemBuilder
-from nova_cli.scenario.inputs import Inputs
-from nova_cli.spelling import validated
+from nova_cli.files.inputs import Inputs
+from nova_cli.interface.context import Context
+from nova_cli.precoding.family import Family
+from nova_cli.precoding.instances.builder import Design, ProblemBuilder
+from nova_cli.precoding.method import PrecodingMethod
+from nova_cli.precoding.model.instance import Instance
+from nova_cli.precoding.model.objectives import OBJECTIVES
+from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.solvers.iterative import FEASIBILITY_TOLERANCE
 from nova_cli.trial.scoring import Extras, run_scored
+from nova_cli.validation import validated
 
 QUALITY = "nova_fast over the best other method"
 _OURS = "nova_fast"
@@ -88,7 +88,9 @@ def random_problem(seed: int, index: int) -> Problem:
     return built(objective=objective.name, weights=weights.tolist() if rng.random() < 0.5 else None)
 
 
-def merit_of(method: Method[Any, Any], problem: Problem, index: int) -> tuple[float, float]:
+def merit_of(
+    method: PrecodingMethod[Any, Any], problem: Problem, index: int
+) -> tuple[float, float]:
     """At default settings, with powers optimised: the objective or its inverse, and the seconds.
 
     The first is 0 without a feasible answer.
@@ -109,7 +111,7 @@ def merit_of(method: Method[Any, Any], problem: Problem, index: int) -> tuple[fl
     return columns["objective"] ** problem.objective.sense, columns["seconds"]
 
 
-def rivals(problem: Problem) -> list[Method[Any, Any]]:
+def rivals(problem: Problem) -> list[PrecodingMethod[Any, Any]]:
     """The other centralised methods that design for it."""
     return [
         method

@@ -11,7 +11,7 @@ from nova_cli.ibc.methods import nova as ibc_nova
 from nova_cli.ibc.subproblem.native import NativeSolver
 from nova_cli.ibc.subproblem.reference import formulate
 from nova_cli.ibc.subproblem.surrogate import Proximal, Surrogate
-from nova_cli.methods.context import Context
+from nova_cli.interface.context import Context
 from nova_cli.multicast.methods.nova1 import Nova1, NovaOptions
 from nova_cli.optim.conic import solve_conic
 

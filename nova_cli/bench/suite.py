@@ -12,13 +12,13 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from nova_cli.bench import commands, quality, scaling, solvers
 from nova_cli.bench.measuring import Row
 from nova_cli.bench.slsqp import NumpySlsqp
+from nova_cli.compilation.jit import compiling_alone
 from nova_cli.families import FAMILIES
-from nova_cli.kernels.jit import compiling_alone
-from nova_cli.report.canvas import Drawing, panels
-from nova_cli.report.finishing import finish
-from nova_cli.report.looks import styles_of
-from nova_cli.report.styles import DEFAULT
-from nova_cli.report.tables import TextTable
+from nova_cli.report.figures.canvas import Drawing, panels
+from nova_cli.report.figures.finishing import finish
+from nova_cli.report.style.looks import styles_of
+from nova_cli.report.style.styles import DEFAULT
+from nova_cli.report.tables.summary import TextTable
 from nova_cli.scenario.presentation import Figure
 from nova_cli.store.files import write_csv
 from nova_cli.store.manifest import machine

@@ -1,1 +1,1 @@
-"""Channels: path loss models, and users' files."""
+"""Radio channels: layouts, path loss, fading, estimates, and arrays read as channels."""

@@ -1,107 +1,98 @@
-"""What every file reader yields: arrays by dotted name, described before they are read."""
+"""From an array with named axes to channels [user, bs, rx, tx], one realisation at a time."""
 
+import copy
+import hashlib
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Array, adjoint, leading_factors
 from nova_cli.errors import InputError
+from nova_cli.files.fitting import fitted
 
-MAX_ENTRIES = 2**27
-MAX_DEPTH = 8
-
-
-class Doubt(NamedTuple):
-    """A file allows two readings: which was taken, and the `channel` keys that settle it."""
-
-    readings: str
-    cure: str
-    about_count: bool = False  # the readings differ in their number of gains
-
-    def __str__(self) -> str:
-        return f"{self.readings}; {self.cure}"
+_ORDER = ("realization", "cell", "user", "bs", "rx", "tx")
+AXES = (*_ORDER, "complex", "skip")
 
 
-@dataclass(frozen=True)
-class Stored:
-    """An array in a file."""
+class StoredChannels:
+    """The realisations in an array of gains, which has no `complex` or `skip` axis.
 
-    shape: tuple[int, ...]
-    load: Callable[[], Array]
-    matlab: bool = False  # MATLAB and Octave drop trailing axes of length 1
-    cell_axes: tuple[int, ...] = ()  # the axes that run over a cell or struct array
-    has_gaps: bool = False  # some of its cells are []
-    doubts: tuple[Doubt, ...] = ()
-    unless_named: tuple[Doubt, ...] = ()  # doubts that naming it as `variable` settles
-    listed: bool = True  # False for a second name of an array
+    Several `realization` axes are merged, the last varying fastest. Two `tx` axes make each link a
+    covariance, which is returned as a factor.
+    """
+
+    def __init__(self, array: Array, axes: Sequence[str], conjugate: bool) -> None:
+        array, names = fitted(array, axes), list(axes)
+        self.holds_covariances = names.count("tx") == 2
+        if self.holds_covariances:
+            names[names.index("tx")] = "rx"
+        absent = [name for name in _ORDER if name not in names]
+        names += absent
+        order = sorted(range(len(names)), key=lambda position: _ORDER.index(names[position]))
+        self._array = array[(..., *[None] * len(absent))].transpose(order)
+        self._conjugate = conjugate
+        self.realizations = math.prod(self._array.shape[:-5])
+        cells, users, self.stations, self.rx, self.tx = self._array.shape[-5:]
+        self._kept = np.arange(cells * users)
+        if "cell" in axes and cells != self.stations:
+            raise InputError(f"the `cell` axis has length {cells}, but `bs` has {self.stations}")
+        if self.holds_covariances and self.rx != self.tx:
+            raise InputError(f"covariances must be square, not {self.rx}×{self.tx}")
 
     @property
-    def size(self) -> int:
-        """The number of entries."""
-        return math.prod(self.shape)
+    def users(self) -> int:
+        """How many there are."""
+        return len(self._kept)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Realisations, users, stations, receive and transmit antennas."""
+        return self.realizations, self.users, self.stations, self.rx, self.tx
 
-Catalogue = Iterator[tuple[str, Stored]]
-EMPTY = Stored((0, 0), partial(np.empty, (0, 0)))
+    def keeping(self, users: Array) -> Self:
+        """The channels of just these users."""
+        fewer = copy.copy(self)
+        fewer._kept = self._kept[users]
+        return fewer
 
+    def blocked_links(self) -> Array:
+        """Whether each link [user, bs] is all zero in some realisation."""
+        reached = np.asarray(self._array.any(axis=(-2, -1)))
+        always = np.asarray(reached.reshape(self.realizations, -1, self.stations).all(axis=0))
+        return ~always[self._kept]
 
-def describe_shape(shape: Iterable[int]) -> str:
-    """Such as 2×8."""
-    return "×".join(map(str, shape)) or "a scalar"
+    def unreached_users(self) -> Array:
+        """Whether all of a user's links are zero in some realisation, [user]."""
+        reached = np.asarray(self._array.any(axis=(-3, -2, -1))).reshape(self.realizations, -1)
+        return ~np.asarray(reached.all(axis=0))[self._kept]
 
+    def _entries(self, index: int) -> Array:
+        stored = self._array[np.unravel_index(index, self._array.shape[:-5])]
+        return np.array(stored, dtype=complex, order="C").reshape(-1, *stored.shape[2:])[self._kept]
 
-def check_size(name: str, shape: tuple[int, ...]) -> None:
-    """Refuse an array that is too large to read."""
-    if math.prod(shape) > MAX_ENTRIES:
-        raise InputError(
-            f"{name} is {describe_shape(shape)}; an array needs 1 to {MAX_ENTRIES:,} entries"
-        )
+    def digest(self) -> str:
+        """A short hash of realisation 0, which rounding on another machine hardly ever changes."""
+        H = self._entries(0).astype(np.complex64)
+        H = (H.conj() if self._conjugate else H) + 0  # makes −0 and 0 alike
+        return hashlib.sha256(repr(H.shape).encode() + H.tobytes()).hexdigest()[:16]
 
-
-def cell_array(name: str, shape: tuple[int, ...], parts: Iterable[Catalogue]) -> Catalogue:
-    """A cell or struct array, from its elements in C order. Its own axes come first."""
-    elements = [dict(part) for part in parts]
-    filled = [element for element in elements if element.get("") is not EMPTY]
-    if not filled:
-        yield name, EMPTY
-        return
-    leading = (len(elements),) if max(shape) == len(elements) else shape
-    for field in filled[0]:
-        if all(field in element for element in filled):
-            yield name + field, _joined(leading, [each.get(field, EMPTY) for each in elements])
-
-
-def _joined(leading: tuple[int, ...], members: list[Stored]) -> Stored:
-    """The members as one array. Those that are smaller, or empty, are padded with zeros."""
-    present = {position: member for position, member in enumerate(members) if member.size}
-    if not present:
-        return EMPTY
-    depth = max(len(member.shape) for member in present.values())
-    shapes = {at: m.shape + (1,) * (depth - len(m.shape)) for at, m in present.items()}
-    distinct = set(shapes.values())
-    inner = tuple(map(max, zip(*distinct, strict=True)))
-
-    def load() -> Array:
-        out = np.zeros((len(members), *inner), complex)
-        for position, shape in shapes.items():
-            out[position, ...][tuple(map(slice, shape))] = present[position].load().reshape(shape)
-        return out.reshape(*leading, *inner)
-
-    doubts = {doubt: None for member in present.values() for doubt in member.doubts}
-    if turned := sorted(s for s in distinct if s != s[::-1] and s[::-1] in distinct):
-        both = f"{describe_shape(turned[0])} and {describe_shape(turned[0][::-1])}"
-        readings = f"cells of {both} are padded to {describe_shape(inner)}, not transposed"
-        doubts[Doubt(readings, "save them all the same way round")] = None
-    nested = sorted({len(leading) + axis for m in present.values() for axis in m.cell_axes})
-    return Stored(
-        (*leading, *inner),
-        load,
-        matlab=True,
-        cell_axes=(*range(len(leading)), *nested),
-        has_gaps=any(member.has_gaps or not member.size for member in members),
-        doubts=tuple(doubts),
-    )
+    def realization(self, index: int) -> Array:
+        """H [user, bs, rx, tx], with y = H x."""
+        H = self._entries(index)
+        if not np.isfinite(H).all():
+            user = np.argwhere(~np.isfinite(H))[0, 0]
+            raise InputError(f"realisation {index}, user {user} (counted from 0) holds NaN or Inf")
+        if not self.holds_covariances:
+            return H.conj() if self._conjugate else H
+        # A covariance is E[hhᴴ] for y = hᴴx when `conjugate`; otherwise it is that of H's row.
+        C = H if self._conjugate else H.conj()
+        size = np.abs(C).max(axis=(2, 3))
+        skew, lowest = np.abs(C - adjoint(C)).max(axis=(2, 3)), np.linalg.eigvalsh(C)[..., 0]
+        if (wrong := np.maximum(skew, -lowest) > 1e-5 * size).any():
+            raise InputError(
+                f"realisation {index}, user {np.argwhere(wrong)[0, 0]} (counted from 0): "
+                "the covariance is not Hermitian positive semidefinite"
+            )
+        return np.ascontiguousarray(adjoint(leading_factors(C, self.tx)))

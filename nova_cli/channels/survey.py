@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nova_cli.channels.files import is_table, open_arrays
-from nova_cli.channels.headings import axes_meant, natural_order, paired
-from nova_cli.channels.stored import MAX_ENTRIES, Doubt, Stored
-from nova_cli.channels.table import read_table
+from nova_cli.files.catalogue import MAX_ENTRIES, Ambiguity, Stored
+from nova_cli.files.reading import is_table, open_arrays
+from nova_cli.files.tables.headings import axes_meant, natural_order, paired
+from nova_cli.files.tables.table import read_table
 
 # The usual layouts by their number of axes; the longest two are Sionna's.
 _USUAL_AXES = (
@@ -38,7 +38,7 @@ class Survey(NamedTuple):
     arrays: list[Summary]
     keys: dict[str, Any]
     shape: tuple[int, ...]
-    doubts: tuple[Doubt, ...]
+    ambiguities: tuple[Ambiguity, ...]
 
 
 def _summary(name: str, stored: Stored) -> Summary:
@@ -102,4 +102,4 @@ def survey(path: Path) -> Survey:
         shape = (len(variable), *shape)
     keys = {"model": "file", "path": path.as_posix(), "variable": variable, "axes": axes}
     keys = {key: value for key, value in keys.items() if value}
-    return Survey(arrays, keys, () if labelled else shape, best.stored.doubts)
+    return Survey(arrays, keys, () if labelled else shape, best.stored.ambiguities)

@@ -13,10 +13,10 @@ def methods(name: str | None) -> None:
     """List the methods, what each can honour, and their options (of NAME alone, if given)."""
     from nova_cli.errors import InputError
     from nova_cli.families import FAMILIES
-    from nova_cli.report.catalogue import capability_table, option_table
+    from nova_cli.report.tables.catalogue import capability_table, option_table
     from nova_cli.scenario.choices import offered_methods
-    from nova_cli.spelling import canonical, suggestion
     from nova_cli.trial.plugins import installed_plugins
+    from nova_cli.validation import canonical, suggestion
 
     known = sorted({method for kind in FAMILIES for method in offered_methods(kind)})
     if name and canonical(name) not in known:

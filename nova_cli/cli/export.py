@@ -18,8 +18,8 @@ def export(source: str, out: Path, quick: bool, changes: tuple[str, ...]) -> Non
     """Write a scenario's channels, or a run's numbers and precoders, for other tools."""
     from tabulate import tabulate
 
-    from nova_cli.channels.stored import describe_shape
     from nova_cli.exchange.sources import export_source
+    from nova_cli.files.catalogue import describe_shape
     from nova_cli.scenario.study import parse_setting
 
     def warn(message: str) -> None:

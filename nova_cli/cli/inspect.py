@@ -12,8 +12,8 @@ def inspect(file: Path) -> None:
     import yaml
     from tabulate import tabulate
 
-    from nova_cli.channels.stored import describe_shape
     from nova_cli.channels.survey import survey
+    from nova_cli.files.catalogue import describe_shape
 
     found = survey(file)
     rows = [
@@ -26,8 +26,8 @@ def inspect(file: Path) -> None:
         for array in found.arrays
     ]
     click.echo(tabulate(rows, ["variable", "shape", "type", "mean gain"], disable_numparse=True))
-    for doubt in found.doubts:
-        click.echo(f"Warning: {doubt}", err=True)
+    for ambiguity in found.ambiguities:
+        click.echo(f"Warning: {ambiguity}", err=True)
     sizes = ", ".join(map("{} {}".format, found.shape, found.keys["axes"]))
     block = yaml.safe_dump({"channel": found.keys}, sort_keys=False, default_flow_style=None)
     click.echo(f"\n{block}  # Check `axes`, which is a guess{': ' * bool(sizes)}{sizes}.")

@@ -9,7 +9,7 @@ import click
 from nova_cli.errors import InputError
 
 if TYPE_CHECKING:
-    from nova_cli.report.figures import Drawn
+    from nova_cli.report.figures.drawing import Drawn
     from nova_cli.report.view import View
     from nova_cli.store.reading import Run
 
@@ -52,7 +52,7 @@ def _presentation_options(command: Callable[..., None]) -> Any:
 
 def _views(groups: "list[list[Run]]", style: str, overrides: tuple[str, ...]) -> "list[View]":
     from nova_cli.report.restyling import view_of
-    from nova_cli.report.styles import load_style
+    from nova_cli.report.style.styles import load_style
     from nova_cli.scenario.study import parse_setting
 
     settings = list(map(parse_setting, overrides))
@@ -78,8 +78,8 @@ def plot(
     overlay: Path | None,
 ) -> None:
     """Draw every run under each PATH from its CSVs."""
-    from nova_cli.report.figures import draw_view
-    from nova_cli.report.formats import parse_formats
+    from nova_cli.report.figures.drawing import draw_view
+    from nova_cli.report.figures.formats import parse_formats
     from nova_cli.store.format import FIGURES
     from nova_cli.store.reading import find_runs
 
@@ -97,7 +97,7 @@ def plot(
 @_presentation_options
 def report(path: Path, style: str, formats: str, overrides: tuple[str, ...]) -> None:
     """Write one self-contained report.html on the runs under PATH, and their tables as LaTeX."""
-    from nova_cli.report.formats import parse_formats
+    from nova_cli.report.figures.formats import parse_formats
     from nova_cli.report.page import write_report
     from nova_cli.store.reading import find_runs
 

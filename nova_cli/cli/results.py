@@ -16,7 +16,7 @@ _PROBLEMS_SHOWN = 5
 
 def draw(run: "Run") -> None:
     """Draw a run's figures and say where they are."""
-    from nova_cli.report.figures import draw_run
+    from nova_cli.report.figures.drawing import draw_run
 
     announce([run], draw_run(run))
 
@@ -24,7 +24,12 @@ def draw(run: "Run") -> None:
 def summarise(run: "Run") -> None:
     """Print a run's table, and the first of its failed or infeasible trials."""
     from nova_cli.report.naming import point_name
-    from nova_cli.report.tables import SHARED_TITLE, compact_summary, shared_table, summary_table
+    from nova_cli.report.tables.summary import (
+        SHARED_TITLE,
+        compact_summary,
+        shared_table,
+        summary_table,
+    )
 
     click.echo(f"\n{run.manifest.name}: means ± 95% confidence intervals")
     if len(run.manifest.points) > 1:
@@ -54,7 +59,7 @@ def summarise(run: "Run") -> None:
 @click.option("--force", is_flag=True, help="Start that folder over.")
 def merge(shards: tuple[Path, ...], out: Path, force: bool) -> None:
     """Join the folders of `nova run --shard` into one run."""
-    from nova_cli.store.merging import merge_shards
+    from nova_cli.store.resuming.merging import merge_shards
 
     run = merge_shards(shards, out, force)
     summarise(run)
@@ -72,7 +77,8 @@ def merge(shards: tuple[Path, ...], out: Path, force: bool) -> None:
 )
 def check(path: Path, against: Path | None) -> None:
     """Score the paper's claims on the runs under PATH."""
-    from nova_cli.report import claims, regression
+    from nova_cli.report.claims import regression
+    from nova_cli.report.claims import scorecard as claims
     from nova_cli.store.reading import find_runs
 
     runs = find_runs(path)

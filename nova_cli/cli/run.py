@@ -74,7 +74,7 @@ def run(
         raise InputError("--debug runs in this process; leave out --jobs and --scheduler")
     with importing(claimed := claim_process()):
         from nova_cli.experiment.executors import usable_cores
-        from nova_cli.experiment.pool import Pool
+        from nova_cli.experiment.workers.pool import Pool
     has_workers = not (dry_run or how["debug"] or how["scheduler"])
     pool = Pool(how["jobs"] or usable_cores(), fork=claimed and has_workers)
     click.get_current_context().call_on_close(pool.close)
@@ -82,7 +82,7 @@ def run(
         from nova_cli.experiment.runner import Settings, manifest_of, run_study
         from nova_cli.report.checks import check_figures
         from nova_cli.scenario.study import load_study, parse_setting
-        from nova_cli.store.opening import preview
+        from nova_cli.store.resuming.opening import preview
 
     studies = [load_study(name, quick, map(parse_setting, overrides)) for name in scenarios]
     if len({study.name for study in studies}) < len(studies):
@@ -98,7 +98,7 @@ def run(
         folder = (
             out if out and len(studies) == 1 else (out or Path("results")) / (study.name + part)
         )
-        for line in study.receipts():
+        for line in study.input_summaries():
             click.echo(line)
         for warning in study.warnings:
             _warn(warning)

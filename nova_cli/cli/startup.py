@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from nova_cli.experiment.processes import ONE_THREAD
+from nova_cli.experiment.workers.processes import ONE_THREAD
 
 
 def claim_process() -> bool:

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.io import savemat
 
 from nova_cli.arrays import Array
-from nova_cli.channels.stored import describe_shape
 from nova_cli.errors import InputError
 from nova_cli.exchange.contents import Stack
+from nova_cli.files.catalogue import describe_shape
 
 _INT8, _INT32, _UINT32, _DOUBLE, _MATRIX = 1, 5, 6, 9, 14  # the format's data types
 _COMPLEX_DOUBLE = 0x0800 | 6  # its flag and class

@@ -11,7 +11,7 @@ from nova_cli.exchange.links import NOBODY, add_link_array
 from nova_cli.exchange.scenarios import CHANNEL_AXES
 from nova_cli.exchange.solutions import Solutions
 from nova_cli.optim.result import Status
-from nova_cli.scenario.channel import may_reassociate
+from nova_cli.precoding.keys.channel import may_reassociate
 from nova_cli.store import format as fmt
 from nova_cli.store.manifest import Manifest
 from nova_cli.store.reading import Run, Sample

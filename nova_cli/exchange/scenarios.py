@@ -7,8 +7,8 @@ import numpy as np
 from nova_cli.arrays import Array, adjoint
 from nova_cli.exchange.contents import Contents, Source, largest
 from nova_cli.exchange.links import NOBODY, add_link_array
-from nova_cli.scenario.instances import Instances
-from nova_cli.scenario.sources import Channels
+from nova_cli.precoding.instances.instances import Instances
+from nova_cli.precoding.instances.sources import Channels
 from nova_cli.scenario.study import Study
 from nova_cli.store.format import sweep_text
 

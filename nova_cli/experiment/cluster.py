@@ -11,9 +11,9 @@ from typing import Any
 
 from nova_cli.errors import InputError
 from nova_cli.experiment.executors import Results
-from nova_cli.experiment.isolation import Worker
 from nova_cli.experiment.progress import Running
 from nova_cli.experiment.tasks import Task
+from nova_cli.experiment.workers.isolation import Worker
 from nova_cli.trial.scoring import Scored
 
 _CONNECT_SECONDS, _NOTICE_SECONDS = 10, 300

@@ -10,10 +10,10 @@ from itertools import chain, zip_longest
 
 from tqdm import tqdm
 
-from nova_cli.experiment.isolation import Worker
-from nova_cli.experiment.pool import Pool
 from nova_cli.experiment.progress import redraw_seconds
 from nova_cli.experiment.tasks import WarmUp
+from nova_cli.experiment.workers.isolation import Worker
+from nova_cli.experiment.workers.pool import Pool
 from nova_cli.scenario.study import Study
 
 _NOTICE = "Compiling the solvers for this machine. This takes a minute or two, and happens once."

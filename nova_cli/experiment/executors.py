@@ -7,14 +7,14 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from typing import Any
 
+from nova_cli.compilation.jit import compiling_alone
 from nova_cli.experiment.batches import Batcher
-from nova_cli.experiment.isolation import Worker
-from nova_cli.experiment.messages import RESULT
-from nova_cli.experiment.pool import Pool
 from nova_cli.experiment.progress import Running
 from nova_cli.experiment.tasks import Task
-from nova_cli.experiment.worker import serve
-from nova_cli.kernels.jit import compiling_alone
+from nova_cli.experiment.workers.isolation import Worker
+from nova_cli.experiment.workers.messages import RESULT
+from nova_cli.experiment.workers.pool import Pool
+from nova_cli.experiment.workers.worker import serve
 from nova_cli.trial.scoring import Scored
 
 Finished = list[tuple[Task, list[Scored]]]  # the tasks that have ended since the last look, if any

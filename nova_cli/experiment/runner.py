@@ -18,18 +18,18 @@ from nova_cli.experiment.executors import (
     run_locally,
     usable_cores,
 )
-from nova_cli.experiment.network_table import network_rows
-from nova_cli.experiment.pool import Pool
 from nova_cli.experiment.progress import LOG, TERMINAL, Running, redraw_seconds, ticking
 from nova_cli.experiment.tasks import Task, pending_tasks
+from nova_cli.experiment.workers.pool import Pool
 from nova_cli.optim.result import Status
+from nova_cli.precoding.instances.network_table import network_rows
 from nova_cli.scenario.study import Point, Study
 from nova_cli.store import format as fmt
 from nova_cli.store.files import write_csv
 from nova_cli.store.folder import RunFolder
 from nova_cli.store.manifest import Key, Manifest, SweepPoint, machine, versions
-from nova_cli.store.opening import open_run_folder
 from nova_cli.store.reading import Run
+from nova_cli.store.resuming.opening import open_run_folder
 from nova_cli.store.tables import Record
 from nova_cli.trial.scoring import Scored
 

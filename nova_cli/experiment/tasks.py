@@ -6,12 +6,12 @@ from itertools import groupby
 from typing import NamedTuple
 
 from nova_cli.errors import InputError
-from nova_cli.model.instance import Instance
+from nova_cli.precoding.model.instance import Instance
 from nova_cli.scenario.choices import Choice
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.study import Study
-from nova_cli.spelling import KeyedError
 from nova_cli.store.manifest import Key
+from nova_cli.validation import KeyedError
 from nova_cli.version import __version__
 
 

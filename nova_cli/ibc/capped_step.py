@@ -20,9 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint, gram, traces
-from nova_cli.model.limits import Limits
 from nova_cli.optim.deferred import scipy_optimize
 from nova_cli.optim.line_search import Backtracking
+from nova_cli.precoding.model.limits import Limits
 
 _MAX_STEPS = 200  # a cold start takes some tens, and a warm one up to three
 _GAP = 1e-3  # the share of the step's possible gain that may be missed

@@ -23,9 +23,9 @@ from nova_cli.ibc.methods.optimum import Optimum
 from nova_cli.ibc.methods.sjbr import Sjbr
 from nova_cli.ibc.methods.wmmse import Wmmse
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.methods.family import LINEAR_CONSTRAINTS, Census, Family
-from nova_cli.model.limits import Constraint
-from nova_cli.model.objectives import Quality
+from nova_cli.precoding.family import LINEAR_CONSTRAINTS, Family, UserCounts
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.objectives import Quality
 
 _NOVA = Nova()
 
@@ -49,8 +49,10 @@ class Ibc(Family[IbcProblem]):
         {Mrt.name: partial(equal_start, matched), Rzf.name: partial(equal_start, regularised)}
     )
 
-    def deal_users(self, cells: int, census: Census) -> tuple[Array, Array]:
-        serving_bs = np.repeat(np.arange(cells), census.users("users_per_cell", cells, "cell", 2))
+    def deal_users(self, cells: int, user_counts: UserCounts) -> tuple[Array, Array]:
+        serving_bs = np.repeat(
+            np.arange(cells), user_counts.users("users_per_cell", cells, "cell", 2)
+        )
         return np.arange(len(serving_bs)), serving_bs
 
     def targets(self, given: Array) -> Array:

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array, gram
+from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.kernels.dense import (
     add_gram,
@@ -29,10 +30,9 @@ from nova_cli.kernels.dense import (
     solve_upper,
     squared_norm,
 )
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.sized import matmul
-from nova_cli.methods.approximation import ProblemApproximation
-from nova_cli.model.problem import NATS_PER_BIT
+from nova_cli.precoding.model.problem import NATS_PER_BIT
+from nova_cli.precoding.solvers.approximation import ProblemApproximation
 
 
 class Receivers(NamedTuple):

@@ -14,7 +14,7 @@ from nova_cli.arrays import Array, adjoint, gram, leading_factors
 from nova_cli.errors import InputError
 from nova_cli.ibc.rates import user_rates
 from nova_cli.kernels.definiteness import plainly_semidefinite
-from nova_cli.model.problem import NATS_PER_BIT, Problem
+from nova_cli.precoding.model.problem import NATS_PER_BIT, Problem
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.dense import (
     add_congruence,
     add_gram,
@@ -13,7 +14,6 @@ from nova_cli.kernels.dense import (
     cholesky,
     solve_lower,
 )
-from nova_cli.kernels.jit import kernel
 
 
 @kernel

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.dense import abs2, adjoint_of
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.sized import matmul, spectrum
 
 

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.congruences import congruence_entry, transform_functionals
 from nova_cli.kernels.dense import (
     add_congruence,
@@ -29,7 +30,6 @@ from nova_cli.kernels.dense import (
     orthogonalise,
     solve_lower,
 )
-from nova_cli.kernels.jit import kernel, lean_kernel
 from nova_cli.kernels.lanes import WIDTH, lane, real_lanes
 from nova_cli.kernels.lapack import product_into
 from nova_cli.kernels.packing import unpacked_entry

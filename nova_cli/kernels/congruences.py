@@ -3,7 +3,7 @@
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.lanes import Lanes
 
 

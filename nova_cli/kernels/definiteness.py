@@ -5,8 +5,8 @@ import sys
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.dense import assign, cholesky
-from nova_cli.kernels.jit import kernel
 
 _EPSILON = sys.float_info.epsilon
 _SMALL = 16  # rows; with more, LAPACK's eigenvalues are about as quick

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.lanes import anywhere, everywhere, where
 
 _MAX_JACOBI_SWEEPS = 40

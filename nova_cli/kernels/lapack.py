@@ -12,7 +12,7 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.compilation.jit import kernel, lean_kernel
 
 _UPPER, _PLAIN, _TRANSPOSED = b"UNT"
 

@@ -6,7 +6,7 @@ Re X is symmetric and Im X antisymmetric, so nothing is lost, and tr(XY) = pack(
 import math
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import lean_kernel
+from nova_cli.compilation.jit import lean_kernel
 from nova_cli.kernels.lanes import Lanes
 
 

@@ -7,7 +7,7 @@ must wait for the last.
 import math
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import lean_kernel
+from nova_cli.compilation.jit import lean_kernel
 from nova_cli.kernels.simd import least, load, minimum, multiply_add, store, total, within, zeros
 
 _LOST_PIVOT = 1e-15  # below this share of its diagonal entry, a pivot is mere rounding

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from nova_cli.kernels.jit import lean_kernel
+from nova_cli.compilation.jit import lean_kernel
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _ALIGNMENT = 8  # that of one double: vectors may start anywhere

@@ -3,8 +3,8 @@
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.dense import eigh, product
-from nova_cli.kernels.jit import kernel
 
 # Up to these sizes, the library call costs more than it saves.
 _SMALL_PRODUCT = 256  # multiplications

@@ -7,7 +7,7 @@ as floats, which a kernel views with `complex_lanes` or `real_lanes`.
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.lanes import WIDTH, complex_lanes, lane, real_lanes
 
 

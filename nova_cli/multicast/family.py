@@ -5,9 +5,6 @@ from types import MappingProxyType
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.methods.family import LINEAR_CONSTRAINTS, Census, Family
-from nova_cli.model.limits import Constraint
-from nova_cli.model.objectives import Quality
 from nova_cli.multicast.methods.active_set import MulticastActiveSet
 from nova_cli.multicast.methods.nova1 import Nova1
 from nova_cli.multicast.methods.nova2 import Nova2
@@ -17,6 +14,9 @@ from nova_cli.multicast.methods.nova_second_order import SecondOrder
 from nova_cli.multicast.methods.sdp_bound import SdpBound
 from nova_cli.multicast.methods.sdr_g import SdrG
 from nova_cli.multicast.problem import MulticastProblem
+from nova_cli.precoding.family import LINEAR_CONSTRAINTS, Family, UserCounts
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.objectives import Quality
 
 
 class Multicast(Family[MulticastProblem]):
@@ -40,9 +40,9 @@ class Multicast(Family[MulticastProblem]):
     )
     decibel_columns = MappingProxyType({"min_sinr_db": "min_sinr"})
 
-    def deal_users(self, cells: int, census: Census) -> tuple[Array, Array]:
-        groups = census.per_cell("groups_per_cell", 1)
-        members = census.users("users_per_group", groups.sum(), "group", 4)
+    def deal_users(self, cells: int, user_counts: UserCounts) -> tuple[Array, Array]:
+        groups = user_counts.per_cell("groups_per_cell", 1)
+        members = user_counts.users("users_per_group", groups.sum(), "group", 4)
         stream = np.repeat(np.arange(len(members)), members)
         return stream, np.repeat(np.arange(cells), groups)[stream]
 

@@ -13,11 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint
+from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.dense import abs2
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.packing import pack
-from nova_cli.model.limits import antenna_loads
-from nova_cli.model.problem import Problem
+from nova_cli.precoding.model.limits import antenna_loads
+from nova_cli.precoding.model.problem import Problem
 
 
 @kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.real import add_multiple, dot
 
 _VALUE, _SLOPE, _LENGTH, _PAIRS, _SLOW_STEPS, _SCALE = range(6)

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated
 
-from nova_cli.spelling import Count, NonNegative, Section, between
+from nova_cli.validation import Count, NonNegative, Section, between
 
 StepDecay = Annotated[NonNegative, between(0, 0.999)]
 

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from nova_cli.errors import InputError
-from nova_cli.report.figures import requested_figures
-from nova_cli.report.kinds import misplaced_keys, prepared
-from nova_cli.report.paper_table import check_table
+from nova_cli.report.figures.drawing import requested_figures
+from nova_cli.report.figures.kinds import misplaced_keys, prepared
+from nova_cli.report.tables.paper_table import check_table
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import METHOD_KEYS, Figure
-from nova_cli.spelling import KeyedError, canonical
 from nova_cli.store.manifest import Manifest
 from nova_cli.store.reading import Run
+from nova_cli.validation import KeyedError, canonical
 
 # Scenarios whose figures stay within these have always run, whether or not those could be drawn.
 _LATER_KINDS = {"outage", "feasibility", "difference"}

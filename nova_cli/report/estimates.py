@@ -14,10 +14,10 @@ from nova_cli.arrays import Array
 from nova_cli.report.naming import axis_name, bounds_of, has_plugin, name_and_unit
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Statistic, built_in_metrics, user_metric
-from nova_cli.spelling import suggestion
 from nova_cli.store.columns import OUTAGE, TOTAL_POWER_DBM
 from nova_cli.store.format import USERS
 from nova_cli.store.summary import Estimate
+from nova_cli.validation import suggestion
 
 Place = tuple[int, str]  # a sweep point and a label
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Collection
 from itertools import permutations
 from typing import Any
 
-from nova_cli.methods.method import Method
-from nova_cli.model.objectives import OBJECTIVES
+from nova_cli.precoding.method import PrecodingMethod
+from nova_cli.precoding.model.objectives import OBJECTIVES
 from nova_cli.scenario.choices import offered_methods
 from nova_cli.scenario.presentation import user_metric
-from nova_cli.spelling import canonical
 from nova_cli.store.columns import OUTAGE, TOTAL_POWER_DBM
 from nova_cli.store.reading import Run
+from nova_cli.validation import canonical
 
 _KEY_NAMES = {
     "snr_db": "SNR (dB)",
@@ -47,7 +47,7 @@ _COSTS = {  # the columns in which lower is better
 }
 
 
-def entries_of(run: Run, wanted: Callable[[Method[Any, Any]], bool]) -> list[str]:
+def entries_of(run: Run, wanted: Callable[[PrecodingMethod[Any, Any]], bool]) -> list[str]:
     """The labels of the run's built-in methods of some kind."""
     known, entries = offered_methods(run.manifest.family.name), run.manifest.scenario["methods"]
     return [m["label"] for m in entries if m["name"] in known and wanted(known[m["name"]])]

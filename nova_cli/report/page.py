@@ -8,17 +8,23 @@ from pathlib import Path
 import yaml
 
 from nova_cli.errors import InputError
-from nova_cli.report.claims import scorecard, tally
-from nova_cli.report.figures import Drawn, draw_view
-from nova_cli.report.latex import foreign_letters
+from nova_cli.report.claims.scorecard import scorecard, tally
+from nova_cli.report.figures.drawing import Drawn, draw_view
 from nova_cli.report.naming import point_name
-from nova_cli.report.paper_table import paper_table
-from nova_cli.report.tables import SHARED_TITLE, TextTable, gain_table, shared_table, summary_table
+from nova_cli.report.style.latex import foreign_letters
+from nova_cli.report.tables.paper_table import paper_table
+from nova_cli.report.tables.summary import (
+    SHARED_TITLE,
+    TextTable,
+    gain_table,
+    shared_table,
+    summary_table,
+)
 from nova_cli.report.view import View
-from nova_cli.spelling import KeyedError
 from nova_cli.store.files import replacing
 from nova_cli.store.format import FIGURES, LATEX, REPORT, REPORT_MARK
 from nova_cli.store.reading import Run
+from nova_cli.validation import KeyedError
 
 _PROBLEMS_SHOWN = 200
 _PIXELS_PER_INCH = 110

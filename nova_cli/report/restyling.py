@@ -7,16 +7,16 @@ from typing import Any
 
 from nova_cli.errors import InputError
 from nova_cli.report.checks import figure_faults
-from nova_cli.report.figures import figure_specs
-from nova_cli.report.kinds import KINDS
-from nova_cli.report.paper_table import check_table
-from nova_cli.report.styles import Style
+from nova_cli.report.figures.drawing import figure_specs
+from nova_cli.report.figures.kinds import KINDS
+from nova_cli.report.style.styles import Style
+from nova_cli.report.tables.paper_table import check_table
 from nova_cli.report.view import View, changed, overlay
 from nova_cli.scenario.overrides import assigned
 from nova_cli.scenario.presentation import Figure
-from nova_cli.spelling import KeyedError, canonical, suggestion
 from nova_cli.store.format import MANIFEST
 from nova_cli.store.reading import Run
+from nova_cli.validation import KeyedError, canonical, suggestion
 
 Setting = tuple[str, Any]
 _LOOK = re.compile(r"methods\.(.+)\.(legend|style(\.\w+)?)")

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from nova_cli.errors import InputError
-from nova_cli.report.lettering import verbatim
-from nova_cli.report.looks import DASHES, styles_of
-from nova_cli.report.styles import DEFAULT, Style
-from nova_cli.spelling import as_number, canonical, suggestion
+from nova_cli.report.style.lettering import verbatim
+from nova_cli.report.style.looks import DASHES, styles_of
+from nova_cli.report.style.styles import DEFAULT, Style
 from nova_cli.store.format import sweep_text
 from nova_cli.store.manifest import Manifest, SweepPoint
 from nova_cli.store.reading import Run, Sample
-from nova_cli.store.sheet import Row
+from nova_cli.store.table_reader import Row
+from nova_cli.validation import as_number, canonical, suggestion
 
 
 class NothingToDraw(Exception):

@@ -1,1 +1,1 @@
-"""Scenarios: YAML as people type it, its schema, and the problem instances that it defines."""
+"""Scenario files: YAML as people type it, the keys of every family, sweeps and methods."""

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from nova_cli.errors import InputError
-from nova_cli.spelling import canonical, suggestion
+from nova_cli.validation import canonical, suggestion
 
 
 def bundled_folder() -> Path:

@@ -8,19 +8,19 @@ from typing import Any
 
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
-from nova_cli.methods.context import OWN_START
-from nova_cli.methods.method import MAX_WORKING_ENTRIES, Method
-from nova_cli.model.problem import Problem
-from nova_cli.model.subspace import smallest_form
-from nova_cli.scenario.from_file import FromFile
-from nova_cli.scenario.inputs import Inputs, blaming
+from nova_cli.files.inputs import Inputs, blaming
+from nova_cli.interface.context import OWN_START
+from nova_cli.precoding.from_file import FromFile
+from nova_cli.precoding.instances.sizes import check_whole_answers
+from nova_cli.precoding.method import MAX_WORKING_ENTRIES, PrecodingMethod
+from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.model.subspace import smallest_form
 from nova_cli.scenario.presentation import METHOD_KEYS, MethodLook
 from nova_cli.scenario.schema import MethodEntry, StartName, check_start
-from nova_cli.scenario.sizes import check_whole_answers
 from nova_cli.scenario.sweep_marks import Place
-from nova_cli.spelling import KeyedError, Section, canonical, suggestion, validated
 from nova_cli.trial.plugins import Plugin, installed_plugins, loading
-from nova_cli.trial.user_code import UserCode
+from nova_cli.usercode.modules import UserCode
+from nova_cli.validation import KeyedError, Section, canonical, suggestion, validated
 
 
 class MethodStart(Section):
@@ -34,7 +34,7 @@ class MethodStart(Section):
 class Choice:
     """A method as one scenario uses it."""
 
-    method: Method[Any, Any]
+    method: PrecodingMethod[Any, Any]
     label: str
     starts: int | None  # None for the scenario's
     options: Any
@@ -59,7 +59,7 @@ class Choice:
         return self if method is self.method else replace(self, method=method)
 
 
-def offered_methods(kind: str) -> dict[str, Method[Any, Any]]:
+def offered_methods(kind: str) -> dict[str, PrecodingMethod[Any, Any]]:
     """The methods that a scenario can name without any plug-in."""
     return FAMILIES[kind].methods | {FromFile.name: FromFile()}
 
@@ -75,7 +75,7 @@ def _read_code(file: str, inputs: Inputs) -> UserCode:
     return code
 
 
-def _method(name: str, kind: str, place: Place, inputs: Inputs) -> Method[Any, Any]:
+def _method(name: str, kind: str, place: Place, inputs: Inputs) -> PrecodingMethod[Any, Any]:
     built_in, (file, _, function) = offered_methods(kind), name.rpartition(":")
     if canonical(name) in built_in:
         return built_in[canonical(name)]
@@ -90,7 +90,7 @@ def _method(name: str, kind: str, place: Place, inputs: Inputs) -> Method[Any, A
     raise InputError(f"unknown {kind} method '{name}'; {hint}")
 
 
-def _look_keys(entry: MethodEntry, method: Method[Any, Any]) -> list[str]:
+def _look_keys(entry: MethodEntry, method: PrecodingMethod[Any, Any]) -> list[str]:
     """The entry's keys that are for figures.
 
     A plug-in keeps any that it names as a parameter, and with **options any that is no look.
@@ -108,7 +108,7 @@ def _look_keys(entry: MethodEntry, method: Method[Any, Any]) -> list[str]:
     ]
 
 
-def _take_start(given: dict[str, Any], method: Method[Any, Any], kind: str) -> str | None:
+def _take_start(given: dict[str, Any], method: PrecodingMethod[Any, Any], kind: str) -> str | None:
     """Remove `start` from an entry's keys, unless a plug-in can be called with it."""
     keys = [key for key in given if canonical(key) == "start"]
     if isinstance(method, Plugin):
@@ -146,13 +146,13 @@ def resolve_method(
     return Choice(method, label, entry.starts, options, look, start)
 
 
-def _check_size(method: Method[Any, Any], problem: Problem, key: str) -> None:
+def _check_size(method: PrecodingMethod[Any, Any], problem: Problem, key: str) -> None:
     """Refuse a method whose arrays would not fit, and name those whose would."""
     if method.working_entries(problem) <= MAX_WORKING_ENTRIES:
         return
     smaller = smallest_form(problem)
 
-    def entries(some: Method[Any, Any]) -> int:
+    def entries(some: PrecodingMethod[Any, Any]) -> int:
         return some.working_entries(problem if some.needs_antennas else smaller)
 
     if entries(method) > MAX_WORKING_ENTRIES:

@@ -11,8 +11,8 @@ from typing import Any
 import yaml
 
 from nova_cli.errors import InputError
-from nova_cli.spelling import as_number, canonical
 from nova_cli.text import read_lines
+from nova_cli.validation import as_number, canonical
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 20

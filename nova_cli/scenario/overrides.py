@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from nova_cli.scenario.values import as_list
-from nova_cli.spelling import KeyedError, canonical, suggestion
+from nova_cli.validation import KeyedError, canonical, suggestion
 
 
 def flattened(mapping: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -12,10 +12,10 @@ from pydantic import (
 )
 
 from nova_cli.families import FAMILIES
-from nova_cli.methods.family import Family
+from nova_cli.precoding.family import Family
 from nova_cli.scenario.overrides import flattened
 from nova_cli.scenario.values import as_list
-from nova_cli.spelling import Index, KeyedError, Number, Positive, Section, between, canonical
+from nova_cli.validation import Index, KeyedError, Number, Positive, Section, between, canonical
 
 METHOD_KEYS = {"legend": str, "style": dict}  # of a method's entry, each with its type
 

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from nova_cli.families import FAMILIES
-from nova_cli.methods.context import RANDOM_START
-from nova_cli.scenario.channel import Channel, NetworkSection, may_reassociate
-from nova_cli.scenario.constraints import Decibels
-from nova_cli.scenario.design import Design
+from nova_cli.interface.context import RANDOM_START
+from nova_cli.precoding.instances.builder import Design
+from nova_cli.precoding.keys.channel import Channel, NetworkSection, may_reassociate
+from nova_cli.precoding.keys.constraints import Decibels
 from nova_cli.scenario.presentation import Figure, Table
 from nova_cli.scenario.values import OneOrMany
-from nova_cli.spelling import Count, Documented, Index, KeyedError, Positive, between, one_of
+from nova_cli.validation import Count, Documented, Index, KeyedError, Positive, between, one_of
 
 MAX_REALIZATIONS = 1_000_000
 MAX_STARTS = 100_000

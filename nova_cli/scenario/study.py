@@ -6,20 +6,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from nova_cli.errors import InputError
-from nova_cli.model.problem import Problem
+from nova_cli.files.inputs import Inputs
 from nova_cli.optim.options import Robustness
+from nova_cli.precoding.instances.input_summary import summary_lines
+from nova_cli.precoding.instances.instances import Instances
+from nova_cli.precoding.instances.sizes import check_whole_answers
+from nova_cli.precoding.model.problem import Problem
 from nova_cli.scenario.bundled import find_scenario
 from nova_cli.scenario.choices import Choice, resolve_methods
 from nova_cli.scenario.document import Document
-from nova_cli.scenario.inputs import Inputs
-from nova_cli.scenario.instances import Instances
 from nova_cli.scenario.overrides import assigned, flattened, overridden
-from nova_cli.scenario.receipt import receipt_lines
 from nova_cli.scenario.schema import Scenario
-from nova_cli.scenario.sizes import check_whole_answers
 from nova_cli.scenario.sweep import dotted, resolve_sweep
 from nova_cli.scenario.sweep_marks import Place
-from nova_cli.spelling import KeyedError, canonical, validated
+from nova_cli.validation import KeyedError, canonical, validated
 
 MAX_TRIALS = 10_000_000
 
@@ -50,9 +50,9 @@ class Study:
     warnings: list[str]
     methods_replaced: bool = False  # by --set, so that some figures may have lost their subject
 
-    def receipts(self) -> list[str]:
+    def input_summaries(self) -> list[str]:
         """What was read from channel files: a line for each distinct reading."""
-        return receipt_lines(point.instances.receipt for point in self.points)
+        return summary_lines(point.instances.input_summary for point in self.points)
 
     @property
     def trials(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from nova_cli.scenario.overrides import flattened
 from nova_cli.scenario.values import as_list
-from nova_cli.spelling import KeyedError
+from nova_cli.validation import KeyedError
 
 MAX_POINTS = 10_000
 _NOT_SWEPT = ("problem", "methods", "realizations", "sweep", "quick", "figures", "save_solutions")

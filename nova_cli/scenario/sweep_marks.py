@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.channels.files import open_arrays
 from nova_cli.errors import InputError
-from nova_cli.scenario.instances import Instances
+from nova_cli.files.reading import open_arrays
+from nova_cli.precoding.instances.instances import Instances
 from nova_cli.scenario.overrides import flattened
-from nova_cli.spelling import as_number, canonical
+from nova_cli.validation import as_number, canonical
 
 _PREFIX = "sweep_"
 _CODE = "_code"  # only numeric arrays are read back, so other values also get a checksum

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from nova_cli.arrays import Array
-from nova_cli.spelling import KeyedError, as_number, plain
+from nova_cli.validation import KeyedError, as_number, plain
 
 MAX_LIST = 10_000
 Item = TypeVar("Item")

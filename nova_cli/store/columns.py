@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from nova_cli.store import format as fmt
 from nova_cli.store.manifest import Manifest
-from nova_cli.store.sheet import Row
+from nova_cli.store.table_reader import Row
 
 TOTAL_POWER_DBM = "total_power_dbm"  # `power_dbm` is the budget, and may be a sweep column
 OUTAGE = "outage"

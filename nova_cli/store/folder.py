@@ -12,7 +12,7 @@ from nova_cli.store.columns import derived, table_columns
 from nova_cli.store.files import replacing
 from nova_cli.store.manifest import Key, Manifest
 from nova_cli.store.reading import Run, run_of
-from nova_cli.store.shelf import copy_file
+from nova_cli.store.resuming.trial_cache import copy_file
 from nova_cli.store.summary import write_summary
 from nova_cli.store.tables import Record, tables_of
 

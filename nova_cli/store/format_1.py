@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from nova_cli.spelling import canonical
+from nova_cli.validation import canonical
 
 if TYPE_CHECKING:
     from nova_cli.store.manifest import Manifest

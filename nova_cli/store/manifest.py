@@ -13,12 +13,12 @@ from pydantic import BaseModel, ValidationError
 
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
-from nova_cli.methods.family import Family
-from nova_cli.spelling import as_number, canonical
+from nova_cli.precoding.family import Family
 from nova_cli.store.files import replacing
 from nova_cli.store.format import FORMAT_VERSION, MANIFEST, sweep_column, trial_stem
 from nova_cli.store.format_1 import describe_format_1
 from nova_cli.text import read_lines
+from nova_cli.validation import as_number, canonical
 from nova_cli.version import __version__
 
 Key = tuple[int, int, int]  # the positions of a trial's sweep point, realisation and method

@@ -12,11 +12,11 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
-from nova_cli.spelling import canonical
 from nova_cli.store import format as fmt
 from nova_cli.store.columns import number_columns, number_reader
 from nova_cli.store.manifest import Key, Manifest, SweepPoint, read_manifest
-from nova_cli.store.sheet import Row, Sheet
+from nova_cli.store.table_reader import Row, TableReader
+from nova_cli.validation import canonical
 
 _STATUSES = (*fmt.USABLE_STATUSES, "infeasible", "failed")
 
@@ -97,11 +97,13 @@ class Run:
     def table(self, name: str) -> Iterator[tuple[tuple[int, int, str], Row]]:
         """The rows of any table, each with its point, realisation and label."""
         if (self.path / name).exists() and (self.path / name).stat().st_size:
-            for (point, realization, method), row in Sheet(self.path / name).trials(self.manifest):
+            for (point, realization, method), row in TableReader(self.path / name).trials(
+                self.manifest
+            ):
                 yield (point, realization, self.manifest.labels[method]), row
 
 
-def _inferred_manifest(sheet: Sheet) -> Manifest:
+def _inferred_manifest(sheet: TableReader) -> Manifest:
     """What trials.csv alone says of a run."""
     keys = [column for column in sheet.columns[: sheet.columns.index("realization")] if column]
     counts: dict[tuple[str, ...], int] = defaultdict(int)
@@ -120,7 +122,7 @@ def _inferred_manifest(sheet: Sheet) -> Manifest:
     return Manifest(name=sheet.path.resolve().parent.name, scenario=scenario, points=points)
 
 
-def run_of(sheet: Sheet, manifest: Manifest) -> Run:
+def run_of(sheet: TableReader, manifest: Manifest) -> Run:
     """The run whose trials.csv this is."""
     columns, labels = number_columns(manifest), manifest.labels
     read_numbers = number_reader(manifest)
@@ -153,7 +155,7 @@ def read_run(path: Path) -> Run:
     """The run in a folder."""
     if not (path / fmt.TRIALS).is_file():
         raise InputError(f"{path} holds no {fmt.TRIALS}")
-    sheet = Sheet(path / fmt.TRIALS)
+    sheet = TableReader(path / fmt.TRIALS)
     manifest = read_manifest(path) if (path / fmt.MANIFEST).exists() else _inferred_manifest(sheet)
     return run_of(sheet, manifest)
 

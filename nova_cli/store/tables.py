@@ -15,7 +15,7 @@ from nova_cli.store.columns import table_columns
 from nova_cli.store.files import csv_lines, replacing
 from nova_cli.store.format import cell_text
 from nova_cli.store.manifest import Key, Manifest
-from nova_cli.store.sheet import Journal, Row
+from nova_cli.store.table_reader import Journal, Row
 
 Cells = Mapping[str, str | float | None]  # one row's own cells, by column
 Record = Mapping[str, Sequence[Cells]]  # one trial's rows, by table

@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from nova_cli.arrays import Array
-from nova_cli.methods.iterative import FEASIBILITY_TOLERANCE
-from nova_cli.methods.method import Method
-from nova_cli.model.instance import Instance
 from nova_cli.optim.result import Outcome, Status
+from nova_cli.precoding.method import PrecodingMethod
+from nova_cli.precoding.model.instance import Instance
+from nova_cli.precoding.solvers.iterative import FEASIBILITY_TOLERANCE
 from nova_cli.trial.returns import BOUND
 
 # A feasible answer may miss a target by the tolerance, and is then scaled into the limits.
@@ -22,7 +22,7 @@ def outage(instance: Instance, qualities: Array) -> dict[str, float]:
     return {"outage": float((qualities < _MET * targets)[targets > 0].mean())}
 
 
-def qualified(method: Method[Any, Any], outcome: Outcome) -> Outcome:
+def qualified(method: PrecodingMethod[Any, Any], outcome: Outcome) -> Outcome:
     """With a message that says which channels its bound or its optimality holds for."""
     if outcome.status is Status.FAILED:
         return outcome

@@ -14,18 +14,18 @@ from pydantic import BaseModel, ConfigDict
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
-from nova_cli.methods.clock import Clock
-from nova_cli.methods.context import Context
-from nova_cli.methods.iterative import best_of
-from nova_cli.methods.method import Method
-from nova_cli.model import problem as internal
-from nova_cli.model.limits import Constraint
-from nova_cli.model.objectives import Objective
+from nova_cli.interface.clock import Clock
+from nova_cli.interface.context import Context
 from nova_cli.optim.result import Outcome
-from nova_cli.trial.failures import described
-from nova_cli.trial.public import Problem
+from nova_cli.precoding.method import PrecodingMethod
+from nova_cli.precoding.model import problem as internal
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.objectives import Objective
+from nova_cli.precoding.public import Problem
+from nova_cli.precoding.solvers.iterative import best_of
 from nova_cli.trial.returns import BOUND, outcome_of
-from nova_cli.trial.user_code import Source, UserCode
+from nova_cli.usercode.failures import described
+from nova_cli.usercode.modules import Source, UserCode
 
 ENTRY_POINT_GROUP = "nova_cli.methods"
 
@@ -61,7 +61,7 @@ def loading(name: str, folder: Path | None) -> Iterator[None]:
         raise InputError(f"cannot load {name}: {described(error, folder)}") from None
 
 
-class Plugin(Method[internal.Problem, PluginOptions]):
+class Plugin(PrecodingMethod[internal.Problem, PluginOptions]):
     """A user's function. It may try any problem, and is scored like every other method."""
 
     summary = "plug-in"

@@ -11,8 +11,8 @@ from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
 from nova_cli.optim.result import Outcome, Status, TracePoint
-from nova_cli.spelling import canonical, suggestion
-from nova_cli.trial.public import Problem
+from nova_cli.precoding.public import Problem
+from nova_cli.validation import canonical, suggestion
 
 BOUND = "bound"
 _KEYS = ("answer", "precoders", BOUND, "trace", "metrics", "status", "message", "iterations")

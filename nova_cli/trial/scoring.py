@@ -10,14 +10,14 @@ from threadpoolctl import ThreadpoolController
 
 from nova_cli.arrays import Array, traces
 from nova_cli.families import FAMILIES
-from nova_cli.methods.context import Context
-from nova_cli.methods.iterative import FEASIBILITY_TOLERANCE
-from nova_cli.methods.method import Method
-from nova_cli.model.instance import Instance
-from nova_cli.model.problem import Problem
-from nova_cli.model.subspace import Subspace
+from nova_cli.interface.context import Context
 from nova_cli.optim.options import Robustness
 from nova_cli.optim.result import Outcome, Status, TracePoint
+from nova_cli.precoding.method import PrecodingMethod
+from nova_cli.precoding.model.instance import Instance
+from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.model.subspace import Subspace
+from nova_cli.precoding.solvers.iterative import FEASIBILITY_TOLERANCE
 from nova_cli.trial.knowledge import outage, qualified
 from nova_cli.trial.stationarity import stationarity
 
@@ -116,7 +116,7 @@ def _with_stationarity(
 
 
 def run_scored(
-    method: Method[Any, Any],
+    method: PrecodingMethod[Any, Any],
     options: Any,
     instance: Instance,
     context: Context,

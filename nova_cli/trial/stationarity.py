@@ -4,9 +4,9 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.families import FAMILIES
-from nova_cli.model.problem import Problem
-from nova_cli.model.subspace import Subspace, has_subspace
 from nova_cli.optim.loop import SubproblemError
+from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.model.subspace import Subspace, has_subspace
 
 LARGEST_SUBPROBLEM = 5_000_000  # in `subproblem_entries`: a few seconds' work
 _SUBPROBLEM_ERROR = 1e-4  # the largest relative error that its solvers let pass

@@ -6,19 +6,19 @@ import numpy as np
 
 from nova_cli.arrays import complex_normal
 from nova_cli.families import FAMILIES
-from nova_cli.methods.context import Context
-from nova_cli.methods.method import Method
-from nova_cli.model.instance import Instance
-from nova_cli.model.limits import Limits
-from nova_cli.model.network import Network
-from nova_cli.model.objectives import OBJECTIVES, Objective
-from nova_cli.model.problem import Problem
+from nova_cli.interface.context import Context
 from nova_cli.optim.result import Outcome, Status
-from nova_cli.spelling import Section
+from nova_cli.precoding.method import PrecodingMethod
+from nova_cli.precoding.model.instance import Instance
+from nova_cli.precoding.model.limits import Limits
+from nova_cli.precoding.model.network import Network
+from nova_cli.precoding.model.objectives import OBJECTIVES, Objective
+from nova_cli.precoding.model.problem import Problem
 from nova_cli.trial.scoring import Extras, run_scored
+from nova_cli.validation import Section
 
 
-class _Idle(Method[Problem, Section]):
+class _Idle(PrecodingMethod[Problem, Section]):
     """Stands for any plug-in, of which only the scoring is ours to compile."""
 
     options = Section

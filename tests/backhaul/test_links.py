@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from nova_cli.backhaul.links import Message, connect
 from nova_cli.channels.layout import hexagonal_sites
+from nova_cli.precoding.backhaul.links import Message, connect
 
 
 def messages(count):

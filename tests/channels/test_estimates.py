@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import nova_cli
-from nova_cli.methods.context import Context
-from nova_cli.model.instance import Instance
-from nova_cli.spelling import KeyedError
+from nova_cli.interface.context import Context
+from nova_cli.precoding.model.instance import Instance
 from nova_cli.trial.scoring import run_scored
+from nova_cli.validation import KeyedError
 from tests.support import MACRO, METHODS, MISO, instance, instances, rows, solved
 
 MANY = {"cells": 2, "users_per_cell": 2000, "rx_antennas": 2}

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import savemat
 
 from nova_cli.arrays import adjoint, complex_normal, gram
-from nova_cli.spelling import KeyedError
+from nova_cli.validation import KeyedError
 from tests.channels.writers import cells, matlab_dataset
 from tests.support import instances
 

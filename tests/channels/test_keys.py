@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 from nova_cli import run_scenario
 from nova_cli.arrays import complex_normal
-from nova_cli.spelling import KeyedError
+from nova_cli.validation import KeyedError
 from tests.channels.writers import channels, loaded, stacked
 from tests.support import instances
 
@@ -53,7 +53,7 @@ def test_blocked_users_leave_and_the_others_keep_their_stations():
     found, _ = loaded("h.npy", AXES, drop_blocked=True)
     assert_array_equal(stacked(found).squeeze(), blocked[:, 1:])
     assert found.sizes.serving_bs.tolist() == [0, 1, 1]
-    assert "3 users (1 blocked user left out)" in found.receipt.contents
+    assert "3 users (1 blocked user left out)" in found.input_summary.contents
     groups = {"groups_per_cell": 2}
     found, _ = loaded("h.npy", AXES, "multicast", groups, drop_blocked=True)
     assert found.sizes.stream.tolist() == [0, 1, 2]

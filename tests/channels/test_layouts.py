@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import ks_2samp, kstest
 
 from nova_cli.channels.layout import RINGS, hexagonal_copies, hexagonal_sites, shortest_offsets
-from nova_cli.spelling import KeyedError
+from nova_cli.validation import KeyedError
 from tests.support import MACRO, METHODS, instance, instances, rows, solved
 
 SQUARE = MACRO | {"layout": "square", "side_m": 800}

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from nova_cli.arrays import complex_normal
-from nova_cli.spelling import KeyedError
+from nova_cli.validation import KeyedError
 from tests.channels import writers
 from tests.channels.writers import as_matlab, loaded, stacked
 

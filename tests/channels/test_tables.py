@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nova_cli.channels.numerals import as_complex, as_numbers
-from nova_cli.channels.table import read_table
 from nova_cli.errors import InputError
-from nova_cli.spelling import KeyedError
+from nova_cli.files.tables.numerals import as_complex, as_numbers
+from nova_cli.files.tables.table import read_table
+from nova_cli.validation import KeyedError
 from tests.channels.writers import channels, loaded, stacked
 
 H = [[1.5 + 2j, -0.25j], [3, 0.4 - 1j]]

@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 from scipy.io import savemat
 
-from nova_cli.scenario.inputs import Inputs
-from nova_cli.scenario.instances import Instances
+from nova_cli.files.inputs import Inputs
+from nova_cli.precoding.instances.instances import Instances
 from nova_cli.scenario.schema import Scenario
-from nova_cli.spelling import validated
+from nova_cli.validation import validated
 
 
 def loaded(path, axes, problem="ibc", network=None, **keys):

@@ -13,8 +13,8 @@ import yaml
 import nova_cli
 from nova_cli.experiment import runner
 from nova_cli.experiment.tasks import Task
-from nova_cli.methods.context import Context
-from nova_cli.store.shelf import Shelf
+from nova_cli.interface.context import Context
+from nova_cli.store.resuming.trial_cache import TrialCache
 from nova_cli.trial.scoring import run_scored
 from tests.support import METHODS, rows, tables
 
@@ -256,7 +256,7 @@ def test_a_kill_at_any_step_of_a_rearrangement_loses_nothing(desk, monkeypatch):
 
 def test_a_damaged_shelf_costs_only_its_damaged_trials(desk):
     desk.run(methods=[NOVA])
-    index = Shelf(Path("r")).index
+    index = TrialCache(Path("r")).index
     index.write_bytes(index.read_bytes()[:-20])
     assert desk.run() == ["mine"]
     desk.assert_fresh()

@@ -9,9 +9,9 @@ import pytest
 
 from nova_cli.experiment.batches import Batcher
 from nova_cli.experiment.compiling import compile_ahead, warm_ups
-from nova_cli.experiment.isolation import Worker
-from nova_cli.experiment.pool import Pool
 from nova_cli.experiment.tasks import WarmUp, pending_tasks
+from nova_cli.experiment.workers.isolation import Worker
+from nova_cli.experiment.workers.pool import Pool
 from nova_cli.optim.result import Status
 from nova_cli.scenario.study import load_study
 from tests.support import rows, tables
@@ -74,7 +74,7 @@ def test_a_small_run_imports_no_library_that_it_does_not_need(scenario):
 def test_a_deferred_import_stops_the_clock():
     script = """
 import sys
-from nova_cli.methods.clock import Clock
+from nova_cli.interface.clock import Clock
 from nova_cli.optim.deferred import scipy_optimize
 with Clock(lambda at: print(at is not None, "scipy.optimize" in sys.modules)).running():
     scipy_optimize()

@@ -7,8 +7,8 @@ import pytest
 
 from nova_cli.ibc.methods.nova_fast_distributed import FastDistributed, Simulation
 from nova_cli.ibc.methods.nova_fast_distributed.station import Station
-from nova_cli.methods.fast.landscape import Round
-from nova_cli.model.problem import Problem
+from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.solvers.fast.landscape import Round
 from tests import truth
 from tests.methods.test_distributed import reachable
 from tests.support import MISO, SMALL_IBC, instance, solved, start_of

@@ -10,8 +10,8 @@ from nova_cli.ibc.methods import maxmin_wmmse
 from nova_cli.ibc.methods.active_set import CholeskyFactored
 from nova_cli.ibc.methods.nova import NovaOptions, RateApproximation
 from nova_cli.ibc.subproblem.native import NativeSolver
-from nova_cli.methods.smooth_programme import smooth_programme
 from nova_cli.optim.loop import run_nova
+from nova_cli.precoding.solvers.smooth_programme import smooth_programme
 from tests import truth
 from tests.support import MACRO, MISO, SMALL_IBC, aiming_at, instance, solved, start_of
 

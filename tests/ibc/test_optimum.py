@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nova_cli.methods.relaxation import certificates
-from nova_cli.model.limits import Limits
+from nova_cli.precoding.model.limits import Limits
+from nova_cli.precoding.solvers.relaxation import certificates
 from tests import truth
 from tests.support import MISO, aiming_at, instance, solved
 

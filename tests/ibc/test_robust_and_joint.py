@@ -9,7 +9,7 @@ import pytest
 from nova_cli.ibc.subproblem.native import NativeSolver
 from nova_cli.ibc.subproblem.reference import solve_reference
 from nova_cli.ibc.subproblem.surrogate import Proximal, Surrogate
-from nova_cli.model.joint import pooled
+from nova_cli.precoding.model.joint import pooled
 from tests.support import MACRO, MISO, SMALL_IBC, instance, solved, start_of
 
 BUDGETS = {"power_dbm": [10, 16, 4], "noise_dbm": 0}

@@ -6,7 +6,7 @@ import pytest
 
 from nova_cli.arrays import adjoint, complex_normal, gram, leading_factors
 from nova_cli.ibc.capped_step import CappedStep
-from nova_cli.model.subspace import smallest_form
+from nova_cli.precoding.model.subspace import smallest_form
 from tests import truth
 from tests.networks import cooperating, error_noise, station_powers, with_errors
 from tests.support import SMALL_IBC, instance, solved, start_of

@@ -8,9 +8,9 @@ import time
 import numpy as np
 import pytest
 
-from nova_cli.kernels import callees, jit
+from nova_cli.compilation import callees, jit
 
-KERNEL = "from nova_cli.kernels.jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
+KERNEL = "from nova_cli.compilation.jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
 REPORT = "from outer import top; print(top(), sum(top.stats.cache_hits.values()))"
 
 
@@ -75,7 +75,7 @@ def test_python_and_kernels_can_both_call_a_kernel(monkeypatch, last_checked):
 STALLING = """
 import pathlib, time
 from numba.extending import overload
-from nova_cli.kernels.jit import kernel
+from nova_cli.compilation.jit import kernel
 
 def stall(): ...
 
@@ -96,7 +96,7 @@ def other():
 """
 MEANWHILE = """
 import pathlib, pytest, threading
-from nova_cli.kernels.cache import waiting
+from nova_cli.compilation.cache import waiting
 from outer import other, slow
 
 with waiting(False):

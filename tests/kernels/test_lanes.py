@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from nova_cli.arrays import adjoint, complex_normal, gram
+from nova_cli.compilation.jit import kernel
 from nova_cli.kernels import dense, lapack
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.lanes import complex_lanes, where
 from nova_cli.kernels.stacks import complex_stack, real_stack, stacked, unstacked
 

@@ -7,7 +7,8 @@ import pytest
 from numba import TypingError
 from numpy.testing import assert_allclose
 
-from nova_cli.kernels import jit, real, simd
+from nova_cli.compilation import jit
+from nova_cli.kernels import real, simd
 
 SIZES = [*range(20), 31, 32, 33, 50]
 FENCE = 16

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nova_cli.backhaul.coordinator import Remote
 from nova_cli.ibc.distributed.adaptive import AdaptiveCoordinator
 from nova_cli.ibc.distributed.literal import LiteralCoordinator
 from nova_cli.ibc.distributed.options import IbcOptions
 from nova_cli.ibc.distributed.simulation import IbcSimulation
-from nova_cli.model.problem import Problem
 from nova_cli.multicast.distributed.simulation import MulticastOptions, MulticastSimulation
+from nova_cli.precoding.backhaul.coordinator import Remote
+from nova_cli.precoding.model.problem import Problem
 from tests.support import (
     MACRO,
     PAPER_IBC,

@@ -8,9 +8,9 @@ from nova_cli.bench import quality
 from nova_cli.bench.slsqp import NumpyFactored
 from nova_cli.ibc.methods.active_set import CholeskyFactored
 from nova_cli.ibc.methods.nova_fast.landscape import RateLandscape
-from nova_cli.methods.fast.climb import Reading
 from nova_cli.multicast.methods.nova_fast.landscape import SinrLandscape
 from nova_cli.optim import lbfgs
+from nova_cli.precoding.solvers.fast.climb import Reading
 from tests import truth
 from tests.support import MACRO, METHODS, MISO, SMALL_IBC, THREE_CELLS, instance, solved, start_of
 

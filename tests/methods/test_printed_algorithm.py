@@ -9,7 +9,7 @@ from nova_cli.ibc.distributed.literal import LiteralCoordinator
 from nova_cli.ibc.distributed.simulation import IbcSimulation
 from nova_cli.kernels.packing import pack, unpack
 from nova_cli.multicast.distributed.simulation import LiteralSimulation
-from nova_cli.spelling import KeyedError, validated
+from nova_cli.validation import KeyedError, validated
 from tests.support import METHODS, SMALL_IBC, instance, solved, start_of
 
 FIRST, SECOND = ORDERS = ["nova_first_order", "nova_second_order"]

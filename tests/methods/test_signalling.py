@@ -8,9 +8,9 @@ import pytest
 
 from nova_cli.ibc.distributed.adaptive import AdaptiveCoordinator
 from nova_cli.ibc.distributed.simulation import IbcSimulation
-from nova_cli.methods.context import Context
-from nova_cli.methods.iterative import reaching_targets
+from nova_cli.interface.context import Context
 from nova_cli.multicast.distributed.simulation import MulticastSimulation
+from nova_cli.precoding.solvers.iterative import reaching_targets
 from nova_cli.store.manifest import read_manifest
 from tests.support import (
     METHODS,

@@ -11,9 +11,9 @@ import nova_cli
 from nova_cli.errors import InputError
 from nova_cli.experiment.runner import Settings, manifest_of
 from nova_cli.ibc import IBC
-from nova_cli.methods.context import Context
+from nova_cli.interface.context import Context
 from nova_cli.scenario.study import load_study
-from nova_cli.store.recipes import recipe, setting_differences
+from nova_cli.store.resuming.cache_keys import recipe, setting_differences
 from tests.support import METHODS, SMALL_IBC, instance, rows
 
 H = np.random.default_rng(0).standard_normal((4, 2, 2, 3, 2)).view(complex)[..., 0]

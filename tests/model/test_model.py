@@ -7,10 +7,10 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from nova_cli.arrays import complex_normal, gram
-from nova_cli.methods.context import Context
-from nova_cli.model.instance import Instance
-from nova_cli.model.limits import Limits
-from nova_cli.model.objectives import OBJECTIVES, RateUtility
+from nova_cli.interface.context import Context
+from nova_cli.precoding.model.instance import Instance
+from nova_cli.precoding.model.limits import Limits
+from nova_cli.precoding.model.objectives import OBJECTIVES, RateUtility
 from nova_cli.trial.scoring import run_scored
 from tests import truth
 from tests.support import METHODS, SMALL_IBC, instance, solved, start_of
@@ -21,15 +21,15 @@ def test_a_stream_has_the_antennas_of_its_own_station():
         network={"cells": 2, "users_per_cell": [1, 2], "tx_antennas": [1, 2]}
     ).network
     first, second = [[True, False], [False, False]], [[False, False], [True, True]]
-    assert network.carriers.tolist() == [first, second, second]
+    assert network.antenna_mask.tolist() == [first, second, second]
 
 
 @pytest.mark.parametrize("kind", ["ibc", "multicast"])
 def test_power_on_an_antenna_that_may_not_carry_the_stream_is_a_violation(kind):
     problem = instance(kind)
-    carriers = problem.network.carriers.copy()
-    carriers[0, 0, 1] = False
-    narrower = replace(problem, network=replace(problem.network, carriers=carriers))
+    antenna_mask = problem.network.antenna_mask.copy()
+    antenna_mask[0, 0, 1] = False
+    narrower = replace(problem, network=replace(problem.network, antenna_mask=antenna_mask))
     start = start_of(problem)
     assert problem.violation(start) < 1e-12 and narrower.violation(start) > 0.01
     for point in (narrower.within_limits(start), start_of(narrower)):

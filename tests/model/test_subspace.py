@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import nova_cli
-from nova_cli.model.subspace import Subspace, has_subspace
+from nova_cli.precoding.model.subspace import Subspace, has_subspace
 from nova_cli.trial.stationarity import stationarity
 from tests import truth
 from tests.support import instance, rows, solved, start_of

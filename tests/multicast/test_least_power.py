@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from nova_cli.methods.relaxation.least_power import least_powers
+from nova_cli.precoding.solvers.relaxation.least_power import least_powers
 from tests import truth
 from tests.support import ONE_CELL, THREE_CELLS, aiming_at, instance, solved
 

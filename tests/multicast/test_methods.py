@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import approx_fprime, linprog
 
-from nova_cli.methods.context import Context
-from nova_cli.methods.relaxation import method as relaxation
-from nova_cli.methods.smooth_programme import smooth_programme
+from nova_cli.interface.context import Context
 from nova_cli.multicast.methods.active_set import Beamformers
 from nova_cli.multicast.methods.sdr_g import power_control
+from nova_cli.precoding.solvers.relaxation import method as relaxation
+from nova_cli.precoding.solvers.smooth_programme import smooth_programme
 from tests import truth
 from tests.support import METHODS, ONE_CELL, THREE_CELLS, aiming_at, instance, solved, start_of
 

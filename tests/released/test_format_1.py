@@ -10,7 +10,7 @@ import pytest
 
 import nova_cli
 from nova_cli.store.manifest import read_manifest
-from nova_cli.store.recipes import recipe
+from nova_cli.store.resuming.cache_keys import recipe
 from tests import truth
 from tests.support import instances, rows
 

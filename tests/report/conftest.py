@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from nova_cli.report import figures
+from nova_cli.report.figures import drawing as figures
 
 PLUGINS = """
 def full(problem, start):

@@ -11,9 +11,9 @@ from scipy import stats
 
 import nova_cli
 from nova_cli.report.estimates import Plotted
-from nova_cli.report.kinds import draw_figure
+from nova_cli.report.figures.kinds import draw_figure
 from nova_cli.report.rounding import percent, with_interval
-from nova_cli.report.tables import gain_table
+from nova_cli.report.tables.summary import gain_table
 from nova_cli.report.view import View
 from nova_cli.scenario.presentation import Figure
 from nova_cli.store.reading import read_run

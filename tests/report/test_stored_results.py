@@ -11,10 +11,11 @@ import pytest
 from scipy import stats
 
 from nova_cli.experiment.runner import Settings, manifest_of
-from nova_cli.report import claims, regression
+from nova_cli.report.claims import regression
+from nova_cli.report.claims import scorecard as claims
 from nova_cli.scenario.study import load_study
-from nova_cli.store.plan import plan_run
 from nova_cli.store.reading import find_runs
+from nova_cli.store.resuming.plan import plan_run
 from tests.support import rows
 
 ROOT = Path(__file__).parents[2]

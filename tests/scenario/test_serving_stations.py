@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nova_cli
-from nova_cli.report.kinds import draw_figure
+from nova_cli.report.figures.kinds import draw_figure
 from nova_cli.report.view import View
 from nova_cli.scenario.presentation import Figure
 from nova_cli.store.reading import read_run

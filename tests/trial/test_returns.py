@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import nova_cli
-from nova_cli.methods.clock import Clock
+from nova_cli.interface.clock import Clock
 from nova_cli.store.columns import table_columns
 from nova_cli.store.reading import read_run
 from nova_cli.trial import returns

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import nova_cli
 from nova_cli.families import FAMILIES
-from nova_cli.methods import clock
-from nova_cli.methods.context import Context
+from nova_cli.interface import clock
+from nova_cli.interface.context import Context
 from nova_cli.trial.stationarity import stationarity
 from tests import truth
 from tests.support import METHODS, SMALL_IBC, instance, solved, start_of
@@ -80,7 +80,7 @@ def test_seconds_count_the_plugin_and_none_of_our_work(plugin, monkeypatch):
     for name in ("validated", "violation", "merit", "random_start", "to_physical"):
         kind = FAMILIES["ibc"].problem
         monkeypatch.setattr(kind, name, slowed(getattr(kind, name)))
-    method = plugin("import nova_cli.methods.clock as c; c.time.now += 1; return start")
+    method = plugin("import nova_cli.interface.clock as c; c.time.now += 1; return start")
     assert nova_cli.solve(problem, method, starts=3).seconds == 3 and Time.now > 1000
 
 

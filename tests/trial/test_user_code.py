@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from nova_cli.trial.user_code import UserCode
+from nova_cli.usercode.modules import UserCode
 
 WAYS = {
     "import helper\ndef value(): return helper.VALUE": "helper.py",

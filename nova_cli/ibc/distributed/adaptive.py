@@ -13,8 +13,6 @@ prove that the stations' covariances gain half of what the subproblem can.
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint, traces
-from nova_cli.backhaul.coordinator import Remote
-from nova_cli.backhaul.station import LocalView
 from nova_cli.ibc.distributed.blocks import SlackBlock
 from nova_cli.ibc.distributed.coordinator import Coordinator
 from nova_cli.ibc.distributed.options import IbcOptions
@@ -22,6 +20,8 @@ from nova_cli.ibc.distributed.rows import Rows
 from nova_cli.ibc.distributed.station import Station
 from nova_cli.kernels.packing import pack, unpack
 from nova_cli.optim.dual import Minimiser
+from nova_cli.precoding.backhaul.coordinator import Remote
+from nova_cli.precoding.backhaul.station import LocalView
 
 _TAU_SLACK, _TAU_COVARIANCE = 0.01, 0.03  # relative to the curvature that each term adds to
 _ROUNDING = 1e-13  # of φ, in nats

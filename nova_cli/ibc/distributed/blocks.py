@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.backhaul.station import LocalMaximiser
 from nova_cli.ibc.distributed.closed_forms import best_covariances, best_slacks
 from nova_cli.kernels.congruences import transform_functionals
 from nova_cli.kernels.packing import pack
+from nova_cli.precoding.backhaul.station import LocalMaximiser
 
 
 def _in_eigenbases(vectors: Array, functionals: Array) -> Array:

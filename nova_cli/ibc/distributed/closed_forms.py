@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.dense import add_spectral, assign, eigh
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.packing import pack_into, unpack_into
 
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.backhaul.coordinator import DualCoordinator, Remote
-from nova_cli.backhaul.links import from_upper_triangle
-from nova_cli.backhaul.station import LocalView
 from nova_cli.ibc.distributed.options import IbcOptions
 from nova_cli.ibc.distributed.rows import Rows
 from nova_cli.ibc.distributed.station import Station
 from nova_cli.kernels.packing import unpack
+from nova_cli.precoding.backhaul.coordinator import DualCoordinator, Remote
+from nova_cli.precoding.backhaul.links import from_upper_triangle
+from nova_cli.precoding.backhaul.station import LocalView
 
 _LEAST_ESTIMATE = 1e-3  # of the simplex, added to each λ so that no proximal weight vanishes
 

@@ -11,8 +11,6 @@ G 𝓗⁻¹ Gᴴ, of Appendix C, is ∇²φ only where none of the limits on R, 
 import numpy as np
 
 from nova_cli.arrays import Array, gram, leading_factors
-from nova_cli.backhaul.coordinator import Remote
-from nova_cli.backhaul.station import LocalView
 from nova_cli.ibc.distributed.blocks import SlackBlock
 from nova_cli.ibc.distributed.closed_forms import best_level
 from nova_cli.ibc.distributed.coordinator import Coordinator
@@ -21,6 +19,8 @@ from nova_cli.ibc.distributed.rows import Rows
 from nova_cli.ibc.distributed.station import Station
 from nova_cli.kernels.packing import pack, unpack
 from nova_cli.optim.diminishing import ProjectedDual, Update
+from nova_cli.precoding.backhaul.coordinator import Remote
+from nova_cli.precoding.backhaul.station import LocalView
 
 
 class LiteralStation(Station):

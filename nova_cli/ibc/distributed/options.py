@@ -1,8 +1,8 @@
 """Options of the IBC's `nova_first_order` and `nova_second_order`."""
 
-from nova_cli.methods.distributed import DistributedOptions
 from nova_cli.optim.options import StepDecay
-from nova_cli.spelling import Positive
+from nova_cli.precoding.solvers.distributed import DistributedOptions
+from nova_cli.validation import Positive
 
 
 class IbcOptions(DistributedOptions):

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.model.objectives import Epigraph, MaxMin, MinPower, Objective
-from nova_cli.model.problem import NATS_PER_BIT
 from nova_cli.optim.options import StopRule
+from nova_cli.precoding.model.objectives import Epigraph, MaxMin, MinPower, Objective
+from nova_cli.precoding.model.problem import NATS_PER_BIT
 
 _MARGIN_WEIGHT = 0.3  # the rates' relative margin per unit of relative saving
 

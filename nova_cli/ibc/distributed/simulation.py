@@ -6,20 +6,20 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.backhaul.coordinator import Remote
-from nova_cli.backhaul.station import LocalView
 from nova_cli.ibc.distributed import literal
 from nova_cli.ibc.distributed.adaptive import AdaptiveCoordinator
 from nova_cli.ibc.distributed.options import IbcOptions
 from nova_cli.ibc.distributed.rows import ROWS
 from nova_cli.ibc.distributed.station import Station
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.methods.distributed import DistributedMethod, Simulation
-from nova_cli.model.limits import Constraint
 from nova_cli.optim.diminishing import Update
 from nova_cli.optim.dual import Minimiser
 from nova_cli.optim.loop import run_nova
 from nova_cli.optim.result import Outcome
+from nova_cli.precoding.backhaul.coordinator import Remote
+from nova_cli.precoding.backhaul.station import LocalView
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.solvers.distributed import DistributedMethod, Simulation
 
 Algorithm = TypeVar("Algorithm", AdaptiveCoordinator, literal.LiteralCoordinator)
 

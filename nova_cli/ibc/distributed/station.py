@@ -8,11 +8,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint, traces
-from nova_cli.backhaul.links import Message, upper_triangle
-from nova_cli.backhaul.station import LocalView
 from nova_cli.ibc.distributed.blocks import CovarianceBlock, SlackBlock
 from nova_cli.kernels.congruences import congruence_matrices
 from nova_cli.kernels.packing import pack, unpack
+from nova_cli.precoding.backhaul.links import Message, upper_triangle
+from nova_cli.precoding.backhaul.station import LocalView
 
 
 class Station(ABC):

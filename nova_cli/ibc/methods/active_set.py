@@ -3,13 +3,13 @@
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint, gram, leading_factors, traces
+from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.rates import grams, noise_factors, user_rates, whiten
 from nova_cli.kernels.dense import add_scaled, product
-from nova_cli.kernels.jit import kernel
-from nova_cli.methods.active_set import ActiveSet
-from nova_cli.methods.smooth_programme import Factored
-from nova_cli.model.problem import NATS_PER_BIT
+from nova_cli.precoding.model.problem import NATS_PER_BIT
+from nova_cli.precoding.solvers.active_set import ActiveSet
+from nova_cli.precoding.solvers.smooth_programme import Factored
 
 
 @kernel

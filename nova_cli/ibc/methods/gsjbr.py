@@ -1,8 +1,8 @@
 """`gsjbr`: the pricing best response of `sjbr` for the geometric mean of the rates."""
 
 from nova_cli.ibc.methods.sjbr import Sjbr
-from nova_cli.methods.method import GREEN, Look
-from nova_cli.model.objectives import GeometricMean, MaxMin
+from nova_cli.interface.method import GREEN, Look
+from nova_cli.precoding.model.objectives import GeometricMean, MaxMin
 
 
 class Gsjbr(Sjbr):

@@ -9,13 +9,14 @@ from nova_cli.errors import InputError
 from nova_cli.ibc.linear import beams
 from nova_cli.ibc.linear.powers import MAX_BEAMS, covariances, equal_powers, optimal_powers
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.methods.context import Context
-from nova_cli.methods.method import GREEN, PURPLE, SKY, VERMILION, Look, Method
-from nova_cli.methods.smooth_programme import PROGRAMMES
-from nova_cli.model.limits import Constraint
+from nova_cli.interface.context import Context
+from nova_cli.interface.method import GREEN, PURPLE, SKY, VERMILION, Look
 from nova_cli.optim.options import Robustness
 from nova_cli.optim.result import Outcome, Status
-from nova_cli.spelling import Count, KeyedError, Section
+from nova_cli.precoding.method import PrecodingMethod
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.solvers.smooth_programme import PROGRAMMES
+from nova_cli.validation import Count, KeyedError, Section
 
 
 class BeamOptions(Section):
@@ -48,7 +49,7 @@ class RzfOptions(Robustness, NullingOptions):
 Options = TypeVar("Options", bound=BeamOptions)
 
 
-class LinearMethod(Method[IbcProblem, Options], Generic[Options]):
+class LinearMethod(PrecodingMethod[IbcProblem, Options], Generic[Options]):
     """Takes the directions from its `precoder`, and then chooses the powers."""
 
     objectives = tuple(PROGRAMMES)
@@ -96,7 +97,7 @@ class NullingMethod(LinearMethod[NullingOptions]):
     def _shortage(self, problem: IbcProblem, options: NullingOptions) -> str:
         """What the first station with too few antennas lacks; empty if there is none."""
         usable = traces(problem.limits.projectors).round().astype(int)
-        antennas = problem.network.carriers.any(axis=0).sum(axis=1)
+        antennas = problem.network.antenna_mask.any(axis=0).sum(axis=1)
         for k, station in enumerate(options.stations(problem)):
             if station.own.any() and (needed := self.needs(station)) > usable[k]:
                 nulls = int(antennas[k] - usable[k])

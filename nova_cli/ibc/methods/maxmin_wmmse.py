@@ -15,9 +15,11 @@ from functools import partial
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.methods.wmmse import MmseMethod, MmseOptions
 from nova_cli.ibc.mmse import MmseApproximation
 from nova_cli.ibc.problem import IbcProblem
+from nova_cli.interface.method import VERMILION, Look
 from nova_cli.kernels.dense import (
     add_gram,
     add_scaled,
@@ -28,11 +30,9 @@ from nova_cli.kernels.dense import (
     solve_upper,
     squared_norm,
 )
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.real import dot, factorise, step_to_boundary, substitute
-from nova_cli.methods.method import VERMILION, Look
-from nova_cli.model.objectives import MaxMin
 from nova_cli.optim.line_search import Backtracking
+from nova_cli.precoding.model.objectives import MaxMin
 
 _MAX_NEWTON_STEPS = 150
 _SHARE_LEFT = 1e-3  # of a transmit step's possible gain, as the duality gap certifies it

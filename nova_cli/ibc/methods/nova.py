@@ -9,16 +9,16 @@ from nova_cli.arrays import Array
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.subproblem.native import NativeSolver
 from nova_cli.ibc.subproblem.surrogate import Proximal, Surrogate
-from nova_cli.methods.approximation import ProblemApproximation
-from nova_cli.methods.centralised import BackendOptions, CentralisedNova
-from nova_cli.methods.method import BLUE, Look
-from nova_cli.model.limits import Constraint
-from nova_cli.model.objectives import Concave, MaxMin
-from nova_cli.model.problem import NATS_PER_BIT
+from nova_cli.interface.method import BLUE, Look
 from nova_cli.optim.loop import SubproblemError, run_nova
 from nova_cli.optim.options import Robustness, StepDecay
 from nova_cli.optim.result import Outcome
-from nova_cli.spelling import NonNegative
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.objectives import Concave, MaxMin
+from nova_cli.precoding.model.problem import NATS_PER_BIT
+from nova_cli.precoding.solvers.approximation import ProblemApproximation
+from nova_cli.precoding.solvers.centralised import BackendOptions, CentralisedNova
+from nova_cli.validation import NonNegative
 
 _NOTHING = 1e-8  # a ratio below the subproblem solver's tolerance
 _SLIVER = 1e-4  # of a budget

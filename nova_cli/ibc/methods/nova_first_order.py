@@ -2,9 +2,9 @@
 
 from nova_cli.ibc.distributed.literal import gradient_update
 from nova_cli.ibc.distributed.simulation import DistributedNova
-from nova_cli.methods.distributed import FIRST_ORDER_LOOK
 from nova_cli.optim.diminishing import Update
 from nova_cli.optim.dual import Minimiser, scaled_gradient
+from nova_cli.precoding.solvers.distributed import FIRST_ORDER_LOOK
 
 
 class FirstOrder(DistributedNova):

@@ -5,9 +5,9 @@ The slack Y_u is taken as an equality, which leaves `nova`'s subproblem with one
 
 from nova_cli.ibc.methods.nova import Nova, NovaOptions
 from nova_cli.ibc.subproblem.surrogate import Proximal
-from nova_cli.methods.method import CHARCOAL, Look
-from nova_cli.model.limits import Constraint
-from nova_cli.spelling import NonNegative
+from nova_cli.interface.method import CHARCOAL, Look
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.validation import NonNegative
 
 
 class SlackOptions(NovaOptions):

@@ -8,15 +8,15 @@ import numpy as np
 
 from nova_cli.arrays import Array, adjoint, gram, leading_factors
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.methods.context import Context
-from nova_cli.methods.method import BLACK, Look
-from nova_cli.methods.relaxation.duality import dual_uplink
-from nova_cli.methods.relaxation.max_min import Guess
-from nova_cli.methods.relaxation.method import RATES, RelaxedMethod
-from nova_cli.model.limits import Constraint
-from nova_cli.model.problem import Problem
+from nova_cli.interface.context import Context
+from nova_cli.interface.method import BLACK, Look
 from nova_cli.optim.result import Outcome
-from nova_cli.spelling import Section
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.solvers.relaxation.duality import dual_uplink
+from nova_cli.precoding.solvers.relaxation.max_min import Guess
+from nova_cli.precoding.solvers.relaxation.method import RATES, RelaxedMethod
+from nova_cli.validation import Section
 
 
 def _rank_one(problem: IbcProblem, X: Array) -> Array:

@@ -10,8 +10,10 @@ import math
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.rates import grams, noise_factors, rates_given, whiten
+from nova_cli.interface.method import SKY, Look
 from nova_cli.kernels.dense import (
     add_spectral,
     adjoint_of,
@@ -21,14 +23,12 @@ from nova_cli.kernels.dense import (
     solve_upper,
     squared_norm,
 )
-from nova_cli.kernels.jit import kernel
-from nova_cli.methods.approximation import ProblemApproximation
-from nova_cli.methods.iterative import LocalMethod
-from nova_cli.methods.method import SKY, Look
-from nova_cli.model.objectives import MaxMin, Objective, SumRate
 from nova_cli.optim.loop import run_nova
 from nova_cli.optim.options import StepDecay, StopRule
 from nova_cli.optim.result import Outcome
+from nova_cli.precoding.model.objectives import MaxMin, Objective, SumRate
+from nova_cli.precoding.solvers.approximation import ProblemApproximation
+from nova_cli.precoding.solvers.iterative import LocalMethod
 
 
 class SjbrOptions(StopRule):

@@ -16,21 +16,21 @@ from typing import TypeVar
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint, gram, leading_factors, traces
+from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.capped_step import CappedStep
 from nova_cli.ibc.mmse import MmseApproximation, filtered
 from nova_cli.ibc.problem import IbcProblem
+from nova_cli.interface.method import ORANGE, Look
 from nova_cli.kernels.ball import minimise_in_ball
 from nova_cli.kernels.dense import adjoint_of
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.sized import matmul
-from nova_cli.methods.iterative import LocalMethod
-from nova_cli.methods.method import ORANGE, Look
-from nova_cli.model.limits import Constraint, Limits
-from nova_cli.model.objectives import MaxMin, SumRate
 from nova_cli.optim.loop import run_nova
 from nova_cli.optim.options import Robustness, StopRule
 from nova_cli.optim.result import Outcome
-from nova_cli.spelling import Count
+from nova_cli.precoding.model.limits import Constraint, Limits
+from nova_cli.precoding.model.objectives import MaxMin, SumRate
+from nova_cli.precoding.solvers.iterative import LocalMethod
+from nova_cli.validation import Count
 
 
 class MmseOptions(StopRule):

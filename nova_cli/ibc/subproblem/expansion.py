@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.congruences import congruence_entry
 from nova_cli.kernels.dense import (
     abs2,
@@ -26,7 +27,6 @@ from nova_cli.kernels.dense import (
     cholesky,
     solve_lower,
 )
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.lanes import WIDTH, complex_lanes, lane, real_lanes
 from nova_cli.kernels.lapack import add_times_vector, add_vector_times
 from nova_cli.kernels.packing import unpack_into

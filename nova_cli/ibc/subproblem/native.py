@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.subproblem.expansion import Rows, Tangents, expand, row_values
 from nova_cli.ibc.subproblem.surrogate import Surrogate
 from nova_cli.kernels.congruences import congruence_matrices
 from nova_cli.kernels.dense import add_gram, add_scaled, cholesky, identity, solve_lower
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.packing import unpack_into
 from nova_cli.kernels.real import add_multiple
 from nova_cli.optim.loop import SubproblemError

@@ -24,14 +24,14 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.rates import grams, noise_factors, rates_given, whiten
 from nova_cli.ibc.subproblem.expansion import Tangents, rate_bounds
 from nova_cli.kernels.dense import add_gram, adjoint_of, identity, solve_lower, squared_norm
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.packing import pack_into, unpack
 from nova_cli.kernels.stacks import stacked
-from nova_cli.model.problem import NATS_PER_BIT
+from nova_cli.precoding.model.problem import NATS_PER_BIT
 
 
 class Proximal(NamedTuple):

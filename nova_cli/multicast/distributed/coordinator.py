@@ -3,10 +3,10 @@
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.backhaul.coordinator import DualCoordinator, Remote
-from nova_cli.backhaul.links import from_upper_triangle
-from nova_cli.methods.distributed import DistributedOptions
 from nova_cli.multicast.distributed.station import Station
+from nova_cli.precoding.backhaul.coordinator import DualCoordinator, Remote
+from nova_cli.precoding.backhaul.links import from_upper_triangle
+from nova_cli.precoding.solvers.distributed import DistributedOptions
 
 # Rougher subproblems need fewer rounds, but often lead to another stationary point.
 _SHARE_OF_GAIN = 0.9

@@ -13,11 +13,11 @@ with 0 ≤ β ≤ β_max and the limits on w. The paper names its updates, but d
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.backhaul.links import Message
-from nova_cli.backhaul.station import LocalView
 from nova_cli.multicast.distributed.coordinator import Coordinator
 from nova_cli.multicast.distributed.station import Station
 from nova_cli.optim.diminishing import ProjectedDual
+from nova_cli.precoding.backhaul.links import Message
+from nova_cli.precoding.backhaul.station import LocalView
 
 
 class LiteralStation(Station):

@@ -6,11 +6,6 @@ from typing import TypeVar
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.backhaul.coordinator import Remote
-from nova_cli.backhaul.station import LocalView
-from nova_cli.methods.distributed import DistributedMethod, DistributedOptions, Simulation
-from nova_cli.model.limits import Constraint
-from nova_cli.model.objectives import MaxMin
 from nova_cli.multicast.distributed.coordinator import Coordinator
 from nova_cli.multicast.distributed.literal import LiteralCoordinator, LiteralStation
 from nova_cli.multicast.distributed.station import Station
@@ -22,7 +17,12 @@ from nova_cli.optim.dual import Minimiser
 from nova_cli.optim.loop import run_nova
 from nova_cli.optim.options import StepDecay
 from nova_cli.optim.result import Outcome, Status
-from nova_cli.spelling import Positive
+from nova_cli.precoding.backhaul.coordinator import Remote
+from nova_cli.precoding.backhaul.station import LocalView
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.objectives import MaxMin
+from nova_cli.precoding.solvers.distributed import DistributedMethod, DistributedOptions, Simulation
+from nova_cli.validation import Positive
 
 
 class MulticastOptions(DistributedOptions):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint
-from nova_cli.backhaul.links import Message, upper_triangle
-from nova_cli.backhaul.station import LocalMaximiser, LocalView
 from nova_cli.kernels.ball import budget_multiplier
+from nova_cli.precoding.backhaul.links import Message, upper_triangle
+from nova_cli.precoding.backhaul.station import LocalMaximiser, LocalView
 
 
 class Station(LocalMaximiser):

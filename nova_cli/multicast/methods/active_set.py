@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel
-from nova_cli.methods.active_set import ActiveSet
-from nova_cli.methods.smooth_programme import Factored
-from nova_cli.model.problem import NATS_PER_BIT
+from nova_cli.compilation.jit import kernel
 from nova_cli.multicast.problem import MulticastProblem, received_powers, signal_and_noise
+from nova_cli.precoding.model.problem import NATS_PER_BIT
+from nova_cli.precoding.solvers.active_set import ActiveSet
+from nova_cli.precoding.solvers.smooth_programme import Factored
 
 
 @kernel

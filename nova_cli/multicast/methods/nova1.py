@@ -3,9 +3,7 @@
 from collections.abc import Callable
 
 from nova_cli.arrays import Array
-from nova_cli.methods.centralised import BackendOptions, CentralisedNova
-from nova_cli.methods.method import BLUE, Look
-from nova_cli.model.objectives import MaxMin
+from nova_cli.interface.method import BLUE, Look
 from nova_cli.multicast.problem import MulticastProblem
 from nova_cli.multicast.subproblem.approximation import SlackApproximation
 from nova_cli.multicast.subproblem.levels import LEVELS
@@ -14,7 +12,9 @@ from nova_cli.multicast.subproblem.surrogate import Iterate, Tuning, tight_itera
 from nova_cli.optim.loop import SubproblemError, run_nova
 from nova_cli.optim.options import Robustness, StepDecay
 from nova_cli.optim.result import Outcome
-from nova_cli.spelling import Positive
+from nova_cli.precoding.model.objectives import MaxMin
+from nova_cli.precoding.solvers.centralised import BackendOptions, CentralisedNova
+from nova_cli.validation import Positive
 
 Solver = Callable[[Array], tuple[Array, int]]  # the maximiser, and the iterations it took
 

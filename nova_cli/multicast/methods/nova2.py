@@ -1,9 +1,9 @@
 """`nova2`: the paper's Algorithm 3 with the surrogate of eqs. (27) and (28)."""
 
-from nova_cli.methods.method import SKY, Look
+from nova_cli.interface.method import SKY, Look
 from nova_cli.multicast.methods.nova1 import Nova1, NovaOptions
 from nova_cli.multicast.subproblem.surrogate import Tuning
-from nova_cli.spelling import Positive
+from nova_cli.validation import Positive
 
 
 class Nova2Options(NovaOptions):

@@ -2,12 +2,12 @@
 
 from functools import partial
 
-from nova_cli.methods.distributed import FIRST_ORDER_LOOK
 from nova_cli.multicast.distributed.literal import heavy_ball_update
 from nova_cli.multicast.distributed.simulation import DistributedNova, MulticastOptions
 from nova_cli.optim.diminishing import Update
 from nova_cli.optim.dual import Minimiser, heavy_ball
 from nova_cli.optim.options import StepDecay
+from nova_cli.precoding.solvers.distributed import FIRST_ORDER_LOOK
 
 
 class FirstOrderOptions(MulticastOptions):

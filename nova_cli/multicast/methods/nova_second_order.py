@@ -1,10 +1,10 @@
 """`nova_second_order`: each subproblem is solved by Newton steps on its dual, eq. (30)."""
 
-from nova_cli.methods.distributed import SECOND_ORDER_LOOK
 from nova_cli.multicast.distributed.literal import newton_update
 from nova_cli.multicast.distributed.simulation import DistributedNova, MulticastOptions
 from nova_cli.optim.diminishing import Update
 from nova_cli.optim.dual import Minimiser, Newton
+from nova_cli.precoding.solvers.distributed import SECOND_ORDER_LOOK
 
 
 class SecondOrder(DistributedNova[MulticastOptions]):

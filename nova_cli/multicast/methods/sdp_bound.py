@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from nova_cli.methods.context import Context
-from nova_cli.methods.method import GREY, Look
-from nova_cli.methods.relaxation.method import RelaxedMethod
+from nova_cli.interface.context import Context
+from nova_cli.interface.method import GREY, Look
 from nova_cli.multicast.problem import MulticastProblem
 from nova_cli.optim.result import Outcome
-from nova_cli.spelling import Section
+from nova_cli.precoding.solvers.relaxation.method import RelaxedMethod
+from nova_cli.validation import Section
 
 
 class BoundOptions(Section):

@@ -7,15 +7,15 @@ from typing import Annotated
 import numpy as np
 
 from nova_cli.arrays import Array, complex_normal, leading_factors
-from nova_cli.kernels.jit import kernel
-from nova_cli.methods.context import Context
-from nova_cli.methods.method import ORANGE, Look
-from nova_cli.methods.relaxation.least_power import SHORTFALL, least_powers
-from nova_cli.methods.relaxation.method import RelaxedMethod
-from nova_cli.model.objectives import MaxMin, MinPower, Objective
+from nova_cli.compilation.jit import kernel
+from nova_cli.interface.context import Context
+from nova_cli.interface.method import ORANGE, Look
 from nova_cli.multicast.problem import MulticastProblem, received_powers
 from nova_cli.optim.result import Outcome, Status
-from nova_cli.spelling import Index, Section, between
+from nova_cli.precoding.model.objectives import MaxMin, MinPower, Objective
+from nova_cli.precoding.solvers.relaxation.least_power import SHORTFALL, least_powers
+from nova_cli.precoding.solvers.relaxation.method import RelaxedMethod
+from nova_cli.validation import Index, Section, between
 
 _MAX_POWER_UPDATES = 5000
 

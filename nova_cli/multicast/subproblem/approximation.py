@@ -1,10 +1,10 @@
 """The NOVA loop's view of the smooth problem in (t, β, w), eq. (22)."""
 
 from nova_cli.arrays import Array
-from nova_cli.methods.approximation import ProblemApproximation
 from nova_cli.multicast.problem import MulticastProblem
 from nova_cli.multicast.subproblem.levels import levels_of
 from nova_cli.multicast.subproblem.surrogate import Iterate
+from nova_cli.precoding.solvers.approximation import ProblemApproximation
 
 
 class SlackApproximation(ProblemApproximation[MulticastProblem]):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.multicast.problem import MulticastProblem
 
 # A sum of rates may shut a group off, but the surrogates need t > 0. So a group's level keeps a

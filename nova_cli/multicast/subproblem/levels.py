@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.model.objectives import GeometricMean, MaxMin, MinPower, Objective, SumRate
 from nova_cli.multicast.problem import MulticastProblem
+from nova_cli.precoding.model.objectives import GeometricMean, MaxMin, MinPower, Objective, SumRate
 
 
 class Levels(ABC):

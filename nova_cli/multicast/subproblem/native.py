@@ -7,7 +7,7 @@ the linear system of a step.
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.real import add_multiple, dot, step_to_boundary
 from nova_cli.multicast.problem import MulticastProblem
 from nova_cli.multicast.subproblem.demands import demands_of

@@ -28,7 +28,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.real import add_multiple, dot, factorise, substitute
 from nova_cli.multicast.subproblem.gain import Gain
 from nova_cli.multicast.subproblem.jacobian import (

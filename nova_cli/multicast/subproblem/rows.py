@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.packing import unpacked_entry
 from nova_cli.kernels.real import combine_rows, dot
 from nova_cli.kernels.simd import load, multiply_add, store, zeros

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.kernels import cones
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.lapack import (
     add_times_vector,
     add_vector_times,

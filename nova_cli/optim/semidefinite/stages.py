@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel
 from nova_cli.kernels import cones
 from nova_cli.kernels.dense import assign, cholesky
-from nova_cli.kernels.jit import kernel
 from nova_cli.kernels.lanes import WIDTH, complex_lanes, real_lanes
 from nova_cli.kernels.real import add_multiple, dot, step_to_boundary
 from nova_cli.kernels.stacks import stacked

@@ -5,13 +5,14 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.ibc.methods.dpc_bound.capacity import weighted_capacity
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.methods.context import Context
-from nova_cli.methods.method import GREY, Look, Method
-from nova_cli.model.limits import Constraint
-from nova_cli.model.objectives import GeometricMean, MaxMin, SumRate
-from nova_cli.model.problem import NATS_PER_BIT
+from nova_cli.interface.context import Context
+from nova_cli.interface.method import GREY, Look
 from nova_cli.optim.result import Outcome, Status
-from nova_cli.spelling import Section
+from nova_cli.precoding.method import PrecodingMethod
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.objectives import GeometricMean, MaxMin, SumRate
+from nova_cli.precoding.model.problem import NATS_PER_BIT
+from nova_cli.validation import Section
 
 _CONVERGED_GAP = 1e-4  # with more, it reports a stall
 
@@ -29,7 +30,7 @@ class DpcOptions(Section):
     """`dpc_bound` has no options."""
 
 
-class DpcBound(Method[IbcProblem, DpcOptions]):
+class DpcBound(PrecodingMethod[IbcProblem, DpcOptions]):
     """It bounds `sum_rate` always, and the objective if that is a weighted sum of the rates."""
 
     name = "dpc_bound"

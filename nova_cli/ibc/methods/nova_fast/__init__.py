@@ -8,10 +8,10 @@ from nova_cli.ibc.linear.powers import equal_start
 from nova_cli.ibc.methods.nova import Nova
 from nova_cli.ibc.methods.nova_fast.landscape import RateLandscape
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.methods.fast.landscape import Round
-from nova_cli.methods.fast.method import FastMethod, FastOptions
-from nova_cli.methods.fast.search import Schedule, Search
-from nova_cli.model.objectives import MaxMin, MinPower, Objective, RateUtility
+from nova_cli.precoding.model.objectives import MaxMin, MinPower, Objective, RateUtility
+from nova_cli.precoding.solvers.fast.landscape import Round
+from nova_cli.precoding.solvers.fast.method import FastMethod, FastOptions
+from nova_cli.precoding.solvers.fast.search import Schedule, Search
 
 _FAIR = Schedule(
     opening=(Round(2, 45, False, -1), Round(5, 45, False, -0.55), Round(8, 40, False, -0.25)),

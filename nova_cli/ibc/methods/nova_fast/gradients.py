@@ -17,13 +17,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.dense import multiply
-from nova_cli.kernels.jit import kernel, lean_kernel
 from nova_cli.kernels.lanes import WIDTH, Lanes, anywhere, complex_lanes, lane, real_lanes
 from nova_cli.kernels.lapack import add_times_vector, add_vector_times
 from nova_cli.kernels.packing import unpacked_entry
 from nova_cli.kernels.stacks import complex_stack, stacked, stacked_rows, unstacked
-from nova_cli.methods.fast.climb import (
+from nova_cli.precoding.solvers.fast.climb import (
     begin_climb,
     factors_to_try,
     noise_at,

@@ -10,10 +10,10 @@ from nova_cli.ibc.problem import IbcProblem
 from nova_cli.kernels.congruences import congruence_matrices
 from nova_cli.kernels.lanes import WIDTH
 from nova_cli.kernels.stacks import stacked
-from nova_cli.methods.fast.goals import goal_of
-from nova_cli.methods.fast.landscape import Landscape
-from nova_cli.methods.fast.merit import Goal
-from nova_cli.model.problem import NATS_PER_BIT
+from nova_cli.precoding.model.problem import NATS_PER_BIT
+from nova_cli.precoding.solvers.fast.goals import goal_of
+from nova_cli.precoding.solvers.fast.landscape import Landscape
+from nova_cli.precoding.solvers.fast.merit import Goal
 
 
 def _links(problem: IbcProblem) -> Links:

@@ -8,19 +8,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.backhaul.coordinator import Remote
-from nova_cli.backhaul.station import LocalView
 from nova_cli.ibc.methods.nova_fast.landscape import rate_goal
 from nova_cli.ibc.methods.nova_fast_distributed.coordinator import Coordinator
 from nova_cli.ibc.methods.nova_fast_distributed.station import Station
 from nova_cli.ibc.problem import IbcProblem
-from nova_cli.methods.distributed import BackhaulOptions, DistributedMethod
-from nova_cli.methods.fast.landscape import Round
-from nova_cli.methods.method import BLACK, Look
-from nova_cli.model.limits import Constraint
-from nova_cli.model.objectives import GeometricMean, MaxMin, Objective, RateUtility, SumRate
-from nova_cli.model.problem import NATS_PER_BIT
+from nova_cli.interface.method import BLACK, Look
 from nova_cli.optim.result import Outcome, Status, TracePoint
+from nova_cli.precoding.backhaul.coordinator import Remote
+from nova_cli.precoding.backhaul.station import LocalView
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.objectives import (
+    GeometricMean,
+    MaxMin,
+    Objective,
+    RateUtility,
+    SumRate,
+)
+from nova_cli.precoding.model.problem import NATS_PER_BIT
+from nova_cli.precoding.solvers.distributed import BackhaulOptions, DistributedMethod
+from nova_cli.precoding.solvers.fast.landscape import Round
 
 # The last round repeats until the stop rule is met.
 _ROUNDS: dict[type[Objective], tuple[Round, ...]] = {

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from nova_cli.arrays import Array
-from nova_cli.backhaul.coordinator import Remote
 from nova_cli.ibc.methods.nova_fast_distributed.station import MEMORY, Station
 from nova_cli.kernels.packing import pack, unpack
-from nova_cli.methods.fast.landscape import DAMPING, Round
-from nova_cli.methods.fast.merit import Goal, Smoothing, rate_terms
 from nova_cli.optim.line_search import Backtracking
+from nova_cli.precoding.backhaul.coordinator import Remote
+from nova_cli.precoding.solvers.fast.landscape import DAMPING, Round
+from nova_cli.precoding.solvers.fast.merit import Goal, Smoothing, rate_terms
 
 _LINE_SEARCH = Backtracking(shrink=0.3, trials=12)
 _PERIOD = 15  # steps between updates of the multipliers

@@ -8,10 +8,10 @@ from collections import deque
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint, gram, leading_factors
-from nova_cli.backhaul.links import Message
-from nova_cli.backhaul.station import LocalView
 from nova_cli.kernels.packing import pack, unpack
-from nova_cli.methods.fast.landscape import INSIDE, preconditioners
+from nova_cli.precoding.backhaul.links import Message
+from nova_cli.precoding.backhaul.station import LocalView
+from nova_cli.precoding.solvers.fast.landscape import INSIDE, preconditioners
 
 MEMORY = 12
 

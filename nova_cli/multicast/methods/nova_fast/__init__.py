@@ -1,12 +1,12 @@
 """`nova_fast` for multicast. See `methods.fast`."""
 
-from nova_cli.methods.fast.landscape import Round
-from nova_cli.methods.fast.method import FastMethod, FastOptions
-from nova_cli.methods.fast.search import Schedule, Search
 from nova_cli.multicast.methods.nova1 import Nova1
 from nova_cli.multicast.methods.nova_fast.landscape import SinrLandscape
 from nova_cli.multicast.problem import MulticastProblem
-from nova_cli.spelling import Count
+from nova_cli.precoding.solvers.fast.landscape import Round
+from nova_cli.precoding.solvers.fast.method import FastMethod, FastOptions
+from nova_cli.precoding.solvers.fast.search import Schedule, Search
+from nova_cli.validation import Count
 
 _SCHEDULE = Schedule(
     opening=(Round(1, 30, False, -1, 0.5), Round(2, 30, False, -0.5, 0.5)),

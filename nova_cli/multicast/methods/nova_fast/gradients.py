@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.kernels.jit import kernel, lean_kernel
+from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.real import combine_rows, dot_rows
-from nova_cli.methods.fast.climb import (
+from nova_cli.precoding.solvers.fast.climb import (
     begin_climb,
     factors_to_try,
     noise_at,

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint
-from nova_cli.methods.fast.goals import goal_of
-from nova_cli.methods.fast.landscape import Landscape
 from nova_cli.multicast.methods.nova_fast.gradients import climb_rates
 from nova_cli.multicast.problem import MulticastProblem
+from nova_cli.precoding.solvers.fast.goals import goal_of
+from nova_cli.precoding.solvers.fast.landscape import Landscape
 
 
 class SinrLandscape(Landscape[MulticastProblem]):

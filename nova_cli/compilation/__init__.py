@@ -1,0 +1,1 @@
+"""How kernels are compiled with numba, and cached on the disk."""

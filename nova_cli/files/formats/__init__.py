@@ -1,0 +1,1 @@
+"""The readers of MATLAB, HDF5 and Octave files."""

@@ -1,0 +1,40 @@
+"""Files that NOVA 0.1 could misread. Its run folders do not record what was read."""
+
+import re
+from itertools import islice
+from pathlib import Path
+
+from nova_cli.errors import InputError
+from nova_cli.files.reading import TEXT_SUFFIXES
+from nova_cli.files.tables.rows import read_rows
+from nova_cli.text import read_lines
+
+_LINES_SAMPLED = 200
+_PLAIN_HEADING = re.compile(r"(re|im|real|imag)[ _]?\d*|(h|ant|tx|bs)[ _]?\d+", re.IGNORECASE)
+_BRACKETED_PAIR = re.compile(r"\([^()]*,[^()]*\)")
+
+
+def _plain_table(path: Path) -> bool:
+    lines = list(islice(read_lines(path), _LINES_SAMPLED))
+    try:
+        headings = read_rows(lines, None).headings
+    except InputError:
+        return False
+    names = [cell for heading in headings for cell in heading.cells]
+    return (
+        len(headings) <= 1
+        and all(map(_PLAIN_HEADING.fullmatch, names))
+        and not any(map(_BRACKETED_PAIR.search, lines))
+    )
+
+
+def could_be_misread(path: Path) -> bool:
+    """True for Octave's HDF5 files, and for tables with more than numbers and a plain header."""
+    if path.suffix.lower() in (".h5", ".hdf5"):
+        import h5py
+
+        from nova_cli.files.formats.hdf5 import is_octaves
+
+        with h5py.File(path) as file:
+            return is_octaves(file)
+    return path.suffix.lower() in TEXT_SUFFIXES and not _plain_table(path)

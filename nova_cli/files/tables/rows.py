@@ -1,0 +1,117 @@
+"""A text table's rows: its separator, what stands above the numbers, and the cells below."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice, zip_longest
+from typing import NamedTuple
+
+from nova_cli.errors import InputError
+from nova_cli.files.catalogue import Ambiguity
+from nova_cli.files.tables.headings import names_index
+from nova_cli.files.tables.numerals import as_complex, as_numbers, without_pairs
+from nova_cli.text import split_cells
+
+_SAMPLE_LINES = 200
+_COMMENT = re.compile(r"%|#(?!$|[A-Z/0]+[!?]|N/A|#+$)")  # not a spreadsheet's #DIV/0! or #####
+_NAME = re.compile(r"(?!nan|inf)[a-z]+\d*", re.IGNORECASE)
+
+
+class Heading(NamedTuple):
+    """A row above the numbers: a title, names, units or a comment."""
+
+    cells: list[str]
+    is_comment: bool
+
+
+class Rows(NamedTuple):
+    """A table as text."""
+
+    headings: list[Heading]
+    lines: Sequence[int]  # [row]
+    columns: list[tuple[str, ...]]  # [column][row]
+    ambiguities: list[Ambiguity]
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator that makes most rows numeric. Commas lose ties: they may be decimal."""
+    sample = [line.strip() for line in lines[:_SAMPLE_LINES] if re.search(r"\d", line)]
+
+    def has_two_numbers(cells: list[str]) -> bool:
+        return len(list(islice((cell for cell in cells if as_complex(cell) is not None), 2))) == 2
+
+    def score(separator: str) -> int:
+        rows = islice(split_cells(lines, separator), _SAMPLE_LINES)
+        return sum(has_two_numbers(cells) for _, cells in rows)
+
+    present = [s for s in ";\t|, " if any(s in line for line in sample)] or [","]
+    return max(present, key=lambda s: (score(s), s != " ")) if len(present) > 1 else present[0]
+
+
+def _is_whole(number: complex) -> bool:
+    return number.imag == 0 and number.real.is_integer()
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether a row is mostly numbers, or holds one that no heading would."""
+    filled = [cell for cell in cells if cell]
+    if as_numbers(filled) is not None:
+        return True
+    if all(map(_NAME.fullmatch, filled)):  # among other names, I1 is not the number j1
+        return False
+    found = [number for number in map(as_complex, filled) if number is not None]
+    return 2 * len(found) > len(filled) or not all(map(_is_whole, found))
+
+
+def _counting_header(rows: list[tuple[int, list[str]]]) -> tuple[bool, list[Ambiguity]]:
+    """Whether a first row 0, 1, 2, ... or 1, 2, 3, ... numbers the columns, as pandas' does."""
+    (line, first), (_, second) = rows[:2]
+    corner = first[0] if as_complex(first[0]) is None else None  # above the row labels
+    filled = [cell for cell in first[corner is not None :] if cell]
+    start = int(filled[:1] == ["1"])
+    if not filled or filled != [str(start + count) for count in range(len(filled))]:
+        return False, []
+    if corner is not None and corner != second[0] and (not corner or names_index(corner)):
+        return True, []
+    stands_out = not all(_is_whole(as_complex(cell) or 0j) for cell in second)
+    if start and not (stands_out and len(filled) > 1):
+        return False, []
+    is_header = not start and len(filled) > 1 and (corner == "" or (stands_out and not corner))
+    readings = [f"gains ({len(rows)} rows)", f"a header ({len(rows) - 1} rows of gains)"]
+    taken, other = readings[::-1] if is_header else readings
+    return is_header, [
+        Ambiguity(
+            f"the first row of numbers ({', '.join(filled[:4])}{', …' * (len(filled) > 4)} on "
+            f"line {line}) is taken for {taken}, but could be {other}",
+            "say which with `header: true` or `header: false`",
+            about_count=True,
+        )
+    ]
+
+
+def read_rows(lines: list[str], header: bool | None) -> Rows:
+    """The rows from the first that is mostly numbers. `header` is None to find out."""
+    lines, ambiguities = without_pairs(lines)
+    separator = _separator(lines)
+    headings: list[Heading] = []
+    rows: list[tuple[int, list[str]]] = []
+    for line, cells in split_cells(lines, separator):
+        is_comment = bool(_COMMENT.match(cells[0])) or (cells[0] == "#" and separator == " ")
+        if not is_comment and (rows or _is_data(cells)):
+            rows.append((line, cells))
+        elif not rows:
+            headings.append(Heading(cells, is_comment))
+    is_header = False
+    if header is None and len(rows) > 1:
+        is_header, counting = _counting_header(rows)
+        ambiguities += counting
+    elif header and rows:  # a title, or a comment in prose, is not that header
+        width = sum(map(bool, rows[0][1]))
+        named = any(max(1, width - 1) <= sum(map(bool, cells)) <= width for cells, _ in headings)
+        is_header = not named or (len(rows) > 1 and any(_counting_header(rows)))
+    if is_header:
+        headings.append(Heading(rows.pop(0)[1], False))
+    if not rows:
+        raise InputError("it holds no table of numbers")
+    numbers, cells_by_row = zip(*rows, strict=True)
+    columns = list(zip_longest(*cells_by_row, fillvalue=""))
+    return Rows([] if header is False else headings, numbers, columns, ambiguities)

@@ -1,0 +1,1 @@
+"""All that the runner knows of a problem family. Start at `family.py`."""

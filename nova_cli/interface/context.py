@@ -1,0 +1,49 @@
+"""What a method may draw on besides its problem: random streams, starts, and shared work."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.interface.clock import Clock
+from nova_cli.precoding.model.problem import Problem
+
+RANDOM_START = "random"  # the value of `start` that every family takes
+OWN_START = "start.is_option"  # marks a stored method whose `start` is a plug-in's own option
+
+# Only append: a stream's position seeds it.
+_STREAMS = ("topology", "fading", "starts", "randomisation", "estimation", "line_of_sight")
+
+
+def random_stream(seed: int, realization: int, name: str) -> np.random.Generator:
+    """One of a realisation's independent streams: the same for every method and sweep point."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(realization, _STREAMS.index(name)))
+    return np.random.default_rng(sequence)
+
+
+@dataclass(frozen=True)
+class Context:
+    """The circumstances of one trial."""
+
+    seed: int
+    realization: int
+    starts: int = 1
+    shared: dict[str, Any] = field(default_factory=dict)  # work that another method can reuse
+    clock: Clock = field(default_factory=Clock)
+    first_start: Callable[[Any], Array] | None = None  # from the problem, in place of a random one
+
+    def generator(self) -> np.random.Generator:
+        """The stream for a method's own random choices."""
+        return random_stream(self.seed, self.realization, "randomisation")
+
+    def random_starts(self, problem: Problem) -> Iterator[Array]:
+        """The starts. None changes when more are asked for, or when the first is replaced."""
+        rng = random_stream(self.seed, self.realization, "starts")
+        for position in range(self.starts):
+            with self.clock.paused():
+                start = problem.further_start(rng) if position else problem.random_start(rng)
+                if self.first_start and not position:
+                    start = self.first_start(problem)
+            yield start

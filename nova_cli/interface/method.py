@@ -1,0 +1,72 @@
+"""A method as the runner sees it: one class that says what it needs, how it looks, and runs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+from pydantic import BaseModel
+
+from nova_cli.interface.context import Context
+from nova_cli.optim.result import Outcome
+
+SomeProblem = TypeVar("SomeProblem")
+Options = TypeVar("Options", bound=BaseModel)
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and three greys.
+BLUE, SKY, GREEN = "#0072B2", "#56B4E9", "#009E73"
+ORANGE, VERMILION, PURPLE = "#E69F00", "#D55E00", "#CC79A7"
+BLACK, CHARCOAL, GREY = "#000000", "#333333", "#777777"
+
+
+class Look(NamedTuple):
+    """A method in figures. Within a family no two share a marker, so that greyscale works."""
+
+    title: str
+    colour: str
+    marker: str
+    dashes: Any  # a matplotlib line style
+
+
+class Method(ABC, Generic[SomeProblem, Options]):
+    """A way to solve a family's problems. It has no state, and travels to workers by pickle."""
+
+    name: str
+    summary: str
+    options: type[Options]
+    look: Look | None = None  # without one, it gets its label and a spare style
+    variant_looks: Mapping[str, Look] = MappingProxyType({})  # by the bundled scenarios' labels
+    aim: Any = None  # the objective that a baseline pursues, whatever the scenario's
+    shares_work = False  # through `Context.shared`, so that these methods run together
+    revision = 1  # raise it with any change that moves the numbers: stored trials then run again
+    uses_starts = False
+    gives_bound = False  # instead of a point
+    certifies_optimum = False  # of the problem that it is given
+    distributed = False
+
+    @abstractmethod
+    def run(self, problem: SomeProblem, context: Context, options: Options) -> Outcome:
+        """Solve a problem that `check` has accepted. This call is what `seconds` times."""
+
+    def code_version(self, problem: SomeProblem) -> str:
+        """A text that changes whenever the same options could give other numbers for `problem`."""
+        return f"{self.name} {self.revision}"
+
+    def for_realization(self, realization: int) -> Self:
+        """The method with only the data that one realisation needs, to be sent to a worker."""
+        return self
+
+    def user_folder(self) -> Path | None:
+        """Where the method's code is, if a user wrote it. A failure then names the line there."""
+        return None
+
+    def check(self, problem: SomeProblem, options: Options) -> None:
+        """Raise a KeyedError at an option that cannot be honoured for such a problem."""
+
+    def prepare(self, problem: SomeProblem, options: Options) -> None:
+        """Import what `run` will need, before the clock starts."""
+
+    def brief_options(self) -> Options:
+        """Options for a short run that still calls every kernel."""
+        return self.options()

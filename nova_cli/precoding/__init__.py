@@ -1,0 +1,1 @@
+"""What the two linear precoding families, `ibc` and `multicast`, have in common."""

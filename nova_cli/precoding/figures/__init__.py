@@ -1,0 +1,1 @@
+"""The kinds of figure that only a radio network has."""

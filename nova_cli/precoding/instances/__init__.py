@@ -1,0 +1,1 @@
+"""From a scenario's keys to each realisation's channels and problem."""

@@ -1,0 +1,147 @@
+"""The problem instances of a scenario at one sweep point."""
+
+from functools import partial
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.channels.association import best_station, clusters
+from nova_cli.files.inputs import Inputs
+from nova_cli.files.misread import could_be_misread
+from nova_cli.precoding.instances.blocked import refuse_blocked, unblocked, with_users
+from nova_cli.precoding.instances.builder import Origin, ProblemBuilder, Service
+from nova_cli.precoding.instances.channel_file import read_channel_file, read_estimates
+from nova_cli.precoding.instances.input_summary import InputSummary
+from nova_cli.precoding.instances.placement import Layout, place
+from nova_cli.precoding.instances.sizes import check_size, resolve_sizes
+from nova_cli.precoding.instances.sources import Channels, FileSource, ModelSource, Source
+from nova_cli.precoding.keys.channel import STRONGEST
+from nova_cli.precoding.model.instance import Instance
+from nova_cli.scenario.schema import Scenario
+from nova_cli.scenario.values import one_each
+from nova_cli.validation import KeyedError
+
+_DEFAULT_REALIZATIONS = 10
+_DEFAULT_SNR_DB = 10.0
+_UNITS = "use power_dbm and noise_dbm with absolute gains, and snr_db with normalised ones"
+
+
+class Instances:
+    """Builds the problem of each realisation, after checking that all of them can be built."""
+
+    def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
+        self.scenario, self._inputs = scenario, inputs
+        file = read_channel_file(scenario, inputs)
+        self.stored = file.channels if file else None
+        sizes = dealt = resolve_sizes(scenario, self.stored)
+        estimates = read_estimates(scenario, self.stored, inputs) if self.stored else None
+        if self.stored and scenario.channel.drop_blocked:
+            kept = unblocked(self.stored, dealt, scenario.network.follows_strength)
+            self.stored, sizes = self.stored.keeping(kept), with_users(dealt, kept)
+            estimates = estimates and estimates.keeping(kept)
+        long_term = scenario.channel.csi == "long_term"  # whose links have up to tx rows
+        check_size(sizes, int((sizes.tx_antennas if long_term else sizes.rx_antennas).max()))
+        self.sizes = sizes
+        users, cells = len(sizes.stream), len(sizes.tx_antennas)
+        self.count = scenario.realizations or (
+            self.stored.realizations if self.stored else _DEFAULT_REALIZATIONS
+        )
+        if self.stored and self.count > self.stored.realizations:
+            raise KeyedError(
+                "realizations", f"is {self.count}, but the file holds {self.stored.realizations}"
+            )
+
+        snr_db = _DEFAULT_SNR_DB if scenario.snr_db is None else scenario.snr_db
+        power_db = one_each(scenario.power_dbm or [snr_db], cells, "power_dbm", "cell")
+        noise_db = one_each(scenario.noise_dbm or [0.0], users, "noise_dbm", "user")
+        self.power = 10 ** ((power_db - noise_db.min()) / 10)
+        noise_amplitudes = 10 ** ((noise_db - noise_db.min()) / 20)
+        self.source: Source = (
+            FileSource(scenario, sizes, noise_amplitudes, self.stored, estimates)
+            if self.stored
+            else ModelSource(scenario, sizes, noise_amplitudes)
+        )
+
+        self.builder = ProblemBuilder(
+            scenario, sizes.stream, sizes.serving_bs, sizes.tx_antennas, self.power, inputs
+        )
+        origin = Origin("channel.path", "power_dbm" if scenario.power_dbm else "snr_db", _UNITS)
+        snrs_db = [self._checked_snrs_db(r, origin) for r in range(self.count if file else 1)]
+        self.input_summary: InputSummary | None = None
+        if file:
+            dropped = len(dealt.stream) - users if scenario.channel.drop_blocked else None
+            self.input_summary = InputSummary.of(
+                file, sizes, self.count, dropped, np.array(snrs_db)
+            )
+
+    def _checked_snrs_db(self, realization: int, origin: Origin) -> Array:
+        """Each user's SNR at its station's full power, as a mean over pairs of antennas."""
+        channels = self.source.channels(realization)
+        service, users = self.service(channels), np.arange(len(channels.H))
+        bs = service.main_stations(channels.H)
+        if self.stored:
+            refuse_blocked(channels.H[users, bs], realization)
+        self.builder.check_gains(channels.H, bs, origin, realization)
+        if self.scenario.channel.estimate:
+            known, blamed = channels.known, origin._replace(channels="channel.estimate")
+            self.builder.check_gains(known, service.main_stations(known), blamed, realization)
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(self.source.link_powers(channels.H)[users, bs] * self.power[bs])
+
+    @property
+    def channel_digest(self) -> str | None:
+        """A short hash of realisation 0 as read from a file; None for a built-in model."""
+        return self.stored.digest() if self.stored else None
+
+    @property
+    def channel_scalars(self) -> int:
+        """The real numbers that the other stations would send to give station 0 their channels.
+
+        A link takes 2 · rx · tx of them, or r (2 tx − r) if it is a covariance of rank r.
+        """
+        tx, rx = self.sizes.tx_antennas[1:], self.sizes.rx_antennas
+        if self.scenario.channel.csi != "long_term":
+            return int(2 * rx.sum() * tx.sum())
+        rank = np.linalg.matrix_rank(self.source.channels(0).H[:, 1:])
+        return int((rank * (2 * tx - rank)).sum())
+
+    @property
+    def read_as_before(self) -> bool:
+        """Whether NOVA 0.1, if it read the channels' and limits' files at all, read the same."""
+        inputs = self._inputs
+        return not any(
+            inputs.once(("misread", name), partial(could_be_misread, inputs.find(name)))
+            for name in list(inputs.hashes)
+            if not inputs.matching(name)
+        )
+
+    def layout(self, realization: int) -> Layout:
+        """The positions of one realisation."""
+        return place(self.scenario, self.sizes, realization)
+
+    def service(self, channels: Channels) -> Service:
+        """Who serves whom. A link's strength is its budget times a gain that the designer knows."""
+        sizes, layout, own = self.sizes, channels.layout, self.sizes.serving_bs
+        gains = 10 ** (-layout.loss_db / 10) if layout else self.source.link_powers(channels.known)
+        strength = gains * self.power
+        if self.scenario.network.association == STRONGEST:
+            own = best_station(strength, sizes.stream)
+        elif layout and layout.side:
+            own = best_station(-np.abs(layout.offsets), sizes.stream)
+        return Service(*clusters(strength, sizes.serving_stations, own))
+
+    def _serves_as_dealt(self, channels: Channels) -> bool:
+        """Whether each user has the one station that it was dealt to, whatever the channels."""
+        by_strength = self.scenario.network.association == STRONGEST
+        by_distance = channels.layout and channels.layout.side
+        return not (by_strength or by_distance or self.sizes.serving_stations > 1)
+
+    def instance(self, realization: int) -> Instance:
+        """One realisation."""
+        channels = self.source.channels(realization)
+        service = None if self._serves_as_dealt(channels) else self.service(channels)
+        actual = self.builder.problem(channels.H, service)
+        if channels.estimate is None:
+            return Instance.exact(actual)
+        known = self.builder.problem(channels.estimate, service, channels.error_variance)
+        return Instance(known, actual)

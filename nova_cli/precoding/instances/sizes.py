@@ -1,0 +1,156 @@
+"""Who is where, and with how many antennas: the `network` section resolved."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.channels.stored import StoredChannels
+from nova_cli.precoding.keys.channel import (
+    ALL_STATIONS,
+    MAX_ANTENNAS,
+    MAX_CELLS,
+    MAX_INSTANCE_ENTRIES,
+    MAX_USERS,
+    NetworkSection,
+)
+from nova_cli.precoding.model.joint import JOINT_KEY
+from nova_cli.scenario.schema import Scenario
+from nova_cli.scenario.values import one_each
+from nova_cli.validation import KeyedError
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Users are numbered cell by cell, and group by group within a cell."""
+
+    stream: Array  # [user]
+    serving_bs: Array  # the cell that each user is dealt to, [user]
+    tx_antennas: Array  # [bs]
+    rx_antennas: Array  # [user]
+    serving_stations: int = 1  # of each user
+
+
+def _dealt(users: int, slots: int) -> Array:
+    return np.bincount(np.arange(users) * slots // users, minlength=slots)
+
+
+class _UserCounts:
+    """The counts that a family asks for, to deal out its users."""
+
+    def __init__(self, network: NetworkSection, cells: int, stored: StoredChannels | None) -> None:
+        self.given, self.cells, self.stored = dict(network), cells, stored
+        self.follows_strength = network.follows_strength
+
+    def per_cell(self, key: str, default: int) -> Array:
+        return one_each(self.given[key] or [default], self.cells, f"network.{key}", "cell")
+
+    def users(self, key: str, slots: int, each: str, default: int) -> Array:
+        given, key, stored = self.given[key], f"network.{key}", self.stored
+        if total := self.given["users"]:
+            key, given = "network.users", _dealt(total, slots).tolist()
+        if stored and not given:
+            # Cells do not matter if the links decide who is where. Groups always do.
+            if stored.users % slots and not (self.follows_strength and each == "cell"):
+                raise KeyedError(
+                    key,
+                    f"is needed: the file's {stored.users} users do not divide evenly among "
+                    f"{slots} {each}s",
+                )
+            return _dealt(stored.users, slots)
+        counts = one_each(given or [default], slots, key, each)
+        if stored and counts.sum() != stored.users:
+            raise KeyedError(key, f"gives {counts.sum()} users, but the file holds {stored.users}")
+        if counts.sum() > MAX_USERS:
+            raise KeyedError(key, f"gives {counts.sum():,} users; the limit is {MAX_USERS:,}")
+        return counts
+
+
+def _antennas(
+    given: list[int] | None, count: int, key: str, each: str, in_file: int | None, default: int
+) -> Array:
+    antennas = one_each(given or [in_file or default], count, f"network.{key}", each)
+    if in_file and antennas.max() != in_file:
+        raise KeyedError(
+            f"network.{key}", f"is {antennas.max()}, but the file has {in_file}; check channel.axes"
+        )
+    return antennas
+
+
+def resolve_sizes(scenario: Scenario, stored: StoredChannels | None) -> Sizes:
+    """The sizes that the scenario and its channel file, if any, agree on."""
+    network = scenario.network
+    if stored and (
+        stored.users > MAX_USERS
+        or stored.stations > MAX_CELLS
+        or max(stored.rx, stored.tx) > MAX_ANTENNAS
+    ):
+        found = (
+            f"{stored.users} users, {stored.stations} stations and {stored.tx}×{stored.rx} antennas"
+        )
+        cure = "check the order, or take fewer with `select`"
+        raise KeyedError("channel.axes", f"gives {found}, beyond the limits; {cure}")
+    cells = network.cells or (stored.stations if stored else 1)
+    if stored and cells != stored.stations:
+        raise KeyedError(
+            "network.cells", f"is {cells}, but the file's `bs` axis has length {stored.stations}"
+        )
+    stream, serving_bs = scenario.family.deal_users(cells, _UserCounts(network, cells, stored))
+    tx = _antennas(
+        network.tx_antennas, cells, "tx_antennas", "cell", stored.tx if stored else None, 4
+    )
+    rx_in_file = (1 if stored.holds_covariances else stored.rx) if stored else None
+    rx = _antennas(network.rx_antennas, len(stream), "rx_antennas", "user", rx_in_file, 1)
+    if not scenario.family.multi_antenna_users and rx.max() > 1:
+        raise KeyedError(
+            "channel.axes" if stored else "network.rx_antennas",
+            f"{scenario.problem} users have one antenna",
+        )
+    return Sizes(stream, serving_bs, tx, rx, cluster_size(network, cells))
+
+
+def cluster_size(network: NetworkSection, cells: int) -> int:
+    """How many stations serve each user."""
+    count = (
+        cells if network.serving_stations == ALL_STATIONS else int(network.serving_stations or 1)
+    )
+    if count > cells:
+        problem = f"is {count}, but there are {cells} stations; use `all`, or at most {cells}"
+        raise KeyedError(JOINT_KEY, problem)
+    return count
+
+
+def check_size(sizes: Sizes, rows_per_link: int) -> None:
+    """Refuse a network whose channels or covariances would not fit, whatever the method."""
+    (cells, tx), users = (len(sizes.tx_antennas), int(sizes.tx_antennas.max())), len(sizes.stream)
+    entries = max(users * cells * rows_per_link * tx, (int(sizes.stream.max()) + 1) * tx**2)
+    if entries > MAX_INSTANCE_ENTRIES:
+        found = f"{cells} cells, {users} users and {tx}×{sizes.rx_antennas.max()} antennas"
+        raise KeyedError(
+            "network",
+            f"{found} need arrays of {entries:.1e} entries; "
+            f"the limit is {MAX_INSTANCE_ENTRIES:.1e}",
+        )
+    if (count := sizes.serving_stations) > 1:
+        senders, width = users if count < cells else 1, count * tx
+        # The senders' channels and budgets, the streams' covariances, and the pooled antennas.
+        per_antenna = max(senders * users * rows_per_link, senders * cells, users * width)
+        if (entries := max(per_antenna * width, (cells * tx) ** 2)) > MAX_INSTANCE_ENTRIES:
+            raise KeyedError(
+                JOINT_KEY,
+                f"{users} users, each served by {count} of {cells} stations with {tx} antennas, "
+                f"need arrays of {entries:.1e} entries, and the limit is "
+                f"{MAX_INSTANCE_ENTRIES:.1e}; use fewer of any",
+            )
+
+
+def check_whole_answers(shape: tuple[int, ...], key: str) -> None:
+    """Refuse answers of that shape, over all the stations' antennas, if they would not fit."""
+    if (entries := math.prod(shape)) > MAX_INSTANCE_ENTRIES:
+        raise KeyedError(
+            key,
+            f"needs Q over all {shape[1]} antennas, which has {entries:.1e} entries, and the limit "
+            f"is {MAX_INSTANCE_ENTRIES:.1e}; use a smaller network, or a scenario with built-in "
+            "methods and without save_solutions",
+        )

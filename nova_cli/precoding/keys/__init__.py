@@ -1,0 +1,1 @@
+"""The scenario keys of the precoding families."""

@@ -1,0 +1,163 @@
+"""The convex set of allowed transmit covariances for unit budgets: the paper's 𝒬, eq. (4)."""
+
+from dataclasses import dataclass
+from enum import Flag, auto
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nova_cli.arrays import Array, adjoint, gram, traces
+from nova_cli.compilation.jit import kernel
+from nova_cli.kernels.packing import pack
+
+
+class Constraint(Flag):
+    """The kinds of constraint besides the budgets, as solvers tell them apart."""
+
+    NONE = 0
+    NULLS = auto()  # forbidden directions
+    STATION_CAPS = auto()  # linear limits that each concern one station
+    SHARED_CAPS = auto()  # linear limits over several stations
+    PEAKS = auto()  # limits on largest eigenvalues
+    TARGETS = auto()  # least qualities
+    JOINT = auto()  # streams that several stations send together, each within its budget
+    LINEAR = NULLS | STATION_CAPS | SHARED_CAPS
+    CELLULAR = LINEAR | PEAKS | TARGETS
+    ALL = CELLULAR | JOINT
+
+
+def _concerned(G: Array) -> Array:
+    return np.abs(G).max(axis=(1, 2)) > 0
+
+
+@kernel
+def antenna_loads(caps: Array, by_stream: Array, bs: Array) -> Array:
+    """`Limits.loads` of the antenna caps alone, for the streams' powers [stream, tx].
+
+    It is compiled, since every start and score needs it.
+    """
+    _, stations, tx = caps.shape
+    powers, loads, involved = np.zeros((stations, tx)), np.zeros(stations), np.zeros(stations)
+    for j in range(len(bs)):
+        for a in range(tx):
+            powers[bs[j], a] += by_stream[j, a]
+    for c in range(len(caps)):
+        load = 0.0
+        for k in range(stations):
+            involved[k] = 0.0
+            for a in range(tx):
+                load += caps[c, k, a] * powers[k, a]
+                if caps[c, k, a]:
+                    involved[k] = 1.0
+        for k in range(stations):
+            loads[k] = np.maximum(loads[k], involved[k] * load)  # which keeps a NaN
+    return loads
+
+
+class Peak(NamedTuple):
+    """Σ_j λ_max(G_kᴴ Q_j G_k) ≤ 1 over the streams j, where k is j's station."""
+
+    G: Array  # [bs, tx, any]; zero for the stations that it does not concern
+
+    @property
+    def stations(self) -> Array:
+        """Those that it concerns, [bs] of bool."""
+        return _concerned(self.G)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Limits on S_k, the sum of base station k's covariances divided by its budget.
+
+    Each cap keeps a load at or below 1. The loads of the first caps weigh the antennas' powers, and
+    those of the others add up powers along directions, so that none needs a tx × tx matrix:
+
+        Σ_k Σ_a antenna_caps[c, k, a] S_k[a, a],        Σ_k tr(G_kᴴ S_k G_k) with G = directions[c].
+
+    Nulls, and antennas that a station lacks, confine S_k to the range of projectors[k].
+    """
+
+    antenna_caps: Array  # [cap, bs, tx], starting with the budgets
+    budget_count: int
+    projectors: Array  # [bs, tx, tx]
+    directions: tuple[Array, ...] = ()  # each [bs, tx, any]
+    peaks: tuple[Peak, ...] = ()
+
+    @classmethod
+    def budgets(cls, antennas: Array) -> "Limits":
+        """Only a power budget for each station; `antennas` is [bs]."""
+        stations, tx = len(antennas), int(max(antennas))
+        present = np.arange(tx) < np.asarray(antennas)[:, None]
+        shares = np.repeat(np.eye(stations)[:, :, None], tx, axis=2)
+        return cls(shares, stations, present[:, :, None] * np.eye(tx, dtype=complex))
+
+    @property
+    def count(self) -> int:
+        """The number of caps."""
+        return len(self.antenna_caps) + len(self.directions)
+
+    @cached_property
+    def fewest_directions(self) -> int:
+        """The least rank of a projector."""
+        return round(min(traces(self.projectors).tolist()))
+
+    @property
+    def forbids_directions(self) -> bool:
+        """Whether any projector is not the identity."""
+        return self.fewest_directions < self.projectors.shape[1]
+
+    @cached_property
+    def caps(self) -> Array:
+        """The matrices C [cap, bs, tx, tx] of the loads Σ_k tr(C_k S_k)."""
+        diagonal = self.antenna_caps[..., None] * np.eye(self.projectors.shape[1], dtype=complex)
+        return np.concatenate([diagonal, *(gram(G)[None] for G in self.directions)])
+
+    @cached_property
+    def solver_caps(self) -> Array:
+        """Caps for solvers that ignore the projectors and use projected channels instead.
+
+        Power outside the allowed range then reaches nobody and counts against the budget alone,
+        so projecting their answer keeps it feasible and changes no rate.
+        """
+        others = self.projectors @ self.caps[self.budget_count :] @ self.projectors
+        return np.concatenate([self.caps[: self.budget_count], others])
+
+    @cached_property
+    def packed_caps(self) -> Array:
+        """`solver_caps` as [bs, tx², cap]."""
+        return np.ascontiguousarray(pack(self.solver_caps).transpose(1, 2, 0))
+
+    @cached_property
+    def _directed_at(self) -> Array:
+        """The stations that each of the `directions` concerns, [cap, bs] of bool."""
+        return np.array([_concerned(G) for G in self.directions])
+
+    @cached_property
+    def budgets_per_sender(self) -> Array:
+        """[bs]: 1, unless a sender stands for several stations."""
+        return self.antenna_caps[: self.budget_count].any(axis=2).sum(axis=0)
+
+    def loads(self, covariances: Array, bs: Array) -> Array:
+        """Per station, the largest left side among the caps and peaks that it takes part in.
+
+        `covariances` is [stream, tx, tx], and `bs` [stream] says who sends each.
+        """
+        caps = np.ascontiguousarray(self.antenna_caps, float)
+        loads = antenna_loads(caps, covariances.diagonal(0, 1, 2).real.astype(float, order="C"), bs)
+        if self.directions:
+            sums = station_sums(covariances, bs, len(self.projectors))
+            directed = np.array([np.vdot(G, sums @ G).real for G in self.directions])
+            loads = np.maximum(loads, (self._directed_at * directed[:, None]).max(axis=0))
+        for peak in self.peaks:
+            concerned = peak.stations[bs]
+            G = peak.G[bs[concerned]]
+            load = np.linalg.eigvalsh(adjoint(G) @ covariances[concerned] @ G)[:, -1].sum()
+            loads = np.maximum(loads, load * peak.stations)
+        return loads
+
+
+def station_sums(per_stream: Array, bs: Array, stations: int) -> Array:
+    """Sum an array [stream, ...] over each station's streams."""
+    membership = bs == np.arange(stations)[:, None]
+    return (membership @ per_stream.reshape(len(bs), -1)).reshape(stations, *per_stream.shape[1:])

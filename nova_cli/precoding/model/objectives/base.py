@@ -1,0 +1,86 @@
+"""What an objective is, and the two further things that it can offer to solvers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar
+
+from nova_cli.arrays import Array
+
+if TYPE_CHECKING:
+    from nova_cli.precoding.model.problem import Problem
+
+Entry = TypeVar("Entry")
+
+
+class Quality(NamedTuple):
+    """What a family measures for each user, such as a rate in bit/s/Hz."""
+
+    name: str
+    unit: str
+
+
+class Objective(ABC):
+    """A design goal. With a value alone it can score answers, and plug-ins can pursue it."""
+
+    name: ClassVar[str]
+    sense: ClassVar[int] = 1  # +1 to maximise, −1 to minimise
+    weighs_users: ClassVar[bool] = False  # one weight per user; otherwise one per stream
+    needs_targets: ClassVar[bool] = False
+
+    @abstractmethod
+    def value(self, problem: "Problem", point: Array, qualities: Array) -> float:
+        """The objective of a point that gives the users these qualities, in its `unit`."""
+
+    @abstractmethod
+    def label(self, quality: Quality, weighted: bool) -> str:
+        """What it is called in a figure, starting in lower case and without the unit."""
+
+    def unit(self, quality: Quality) -> str:
+        """Empty for a ratio that the label spells out."""
+        return "bit/s/Hz"
+
+    def entry_in(self, table: "Mapping[type[Objective], Entry]") -> Entry:
+        """Its entry in a solver's table by kind of objective. There is no default."""
+        for kind, entry in table.items():
+            if isinstance(self, kind):
+                return entry
+        raise TypeError(f"this solver has not opted in to the objective {self.name}")
+
+
+class RateUtility(Objective):
+    """A smooth, increasing function U(r) of the streams' rates r in bit/s/Hz."""
+
+    @abstractmethod
+    def utility(self, rates: Array, weights: Array) -> float:
+        """U(r), for rates and weights [stream]."""
+
+    @abstractmethod
+    def gradient(self, rates: Array, weights: Array) -> Array:
+        """∂U/∂r [stream], at positive rates."""
+
+    def value(self, problem: "Problem", point: Array, qualities: Array) -> float:
+        return self.utility(problem.stream_rates(qualities), problem.weights)
+
+
+class Epigraph(NamedTuple):
+    """An objective with the same maximisers as
+
+        maximise  R + Σ_s a_s r_s + Σ_s m_s log r_s − Σ_s c_s tr Q_s   subject to  q_u ≥ α_u R,
+
+    for the streams' rates r in nats, their unit-budget covariances Q, and the users' qualities q (a
+    rate is in nats here too). All coefficients are nonnegative, and R is absent when α = 0. With α
+    alone it is the paper's P_s.
+    """
+
+    profile: Array  # α, [user]
+    linear: Array  # a, [stream]
+    logarithmic: Array  # m, [stream]
+    power_costs: Array  # c, [stream]
+
+
+class Concave(Objective):
+    """An objective with an `Epigraph` form, which stays concave under concave rate bounds."""
+
+    @abstractmethod
+    def epigraph(self, problem: "Problem") -> Epigraph:
+        """The form's coefficients for a problem."""

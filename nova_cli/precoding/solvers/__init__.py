@@ -1,0 +1,1 @@
+"""The parts of methods that both precoding families use."""

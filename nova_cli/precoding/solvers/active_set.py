@@ -1,0 +1,174 @@
+"""The `active_set` baseline: SciPy's SLSQP with exact Jacobians, standing in for fmincon."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import chain
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from nova_cli.arrays import Array
+from nova_cli.interface.method import GREY, PURPLE, Look
+from nova_cli.optim.deferred import scipy_optimize
+from nova_cli.optim.options import StopRule
+from nova_cli.optim.result import Outcome, Status, TracePoint
+from nova_cli.precoding.method import SomeProblem
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.solvers.iterative import LocalMethod
+from nova_cli.precoding.solvers.smooth_programme import (
+    PROGRAMMES,
+    Factored,
+    SmoothProgramme,
+    smooth_programme,
+)
+from nova_cli.validation import KeyedError
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+_ITERATION_LIMIT_CODE = 9
+_PAPER_TOLERANCE = 1e-3
+_OUT_OF_THE_WAY = 1e-10  # SLSQP's own tolerance, where the paper's rule is to stop it
+
+
+class ActiveSetOptions(StopRule):
+    """Options of `active_set`."""
+
+    stop_rule: Literal["solver", "paper"] = "solver"
+    """solver hands the tolerance to SLSQP; paper stops once the true objective changes by less."""
+
+    @model_validator(mode="after")
+    def _absolute(self) -> Self:
+        default = type(self).model_fields["relative_tolerance"].default
+        if self.stop_rule == "paper" and self.relative_tolerance != default:
+            raise KeyedError("relative_tolerance", "the paper's rule is absolute; set `tolerance`")
+        return self
+
+    def claimed_stationarity(self) -> float:
+        return math.inf if self.stop_rule == "paper" else super().claimed_stationarity()
+
+
+class _RuleMet(Exception):
+    """Ends SLSQP from within."""
+
+
+def _accuracy(problem: Problem, wanted: float) -> float:
+    """SLSQP's one tolerance, which is absolute and also bounds the constraint violation."""
+    targets = problem.targets[problem.targets > 0]
+    return min(wanted, 1e-8 * targets.min()) if targets.size else wanted
+
+
+def _meets_targets(problem: Problem, point: Array) -> bool:
+    return problem.attainment(point) >= 1 - 1e-7
+
+
+def _slsqp(
+    programme: SmoothProgramme,
+    x: Array,
+    unit: float,
+    accuracy: float,
+    limit: int,
+    on_gradient: Callable[[Array], None] = lambda _: None,
+    callback: Callable[[Array], None] | None = None,
+) -> "OptimizeResult":
+    def gradient(x: Array) -> Array:
+        on_gradient(x)
+        return programme.cost(x)[1] / unit
+
+    return scipy_optimize().minimize(
+        lambda x: programme.cost(x)[0] / unit,
+        x,
+        jac=gradient,
+        method="SLSQP",
+        bounds=programme.bounds(),
+        constraints={"type": "ineq", "fun": programme.constraints, "jac": programme.jacobian},
+        callback=callback,
+        options={"maxiter": limit, "ftol": accuracy},
+    )
+
+
+def _failure(result: "OptimizeResult") -> tuple[Status, str]:
+    status = Status.ITERATION_LIMIT if result.status == _ITERATION_LIMIT_CODE else Status.STALLED
+    return status, "SLSQP ended short of a target" if result.success else f"SLSQP: {result.message}"
+
+
+class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
+    """SLSQP on a family's `factored` model. If it does not converge, its best iterate counts."""
+
+    name = "active_set"
+    summary = "SLSQP with exact Jacobians, standing in for fmincon"
+    look = Look("AS (SLSQP)", PURPLE, "^", (0, (6, 2)))
+    variant_looks = MappingProxyType(
+        {
+            "active_set_100": Look("AS, 100 iterations", GREY, "v", (0, (2, 2))),
+            "active_set_paper": Look("AS, the paper's stop rule", "#882255", "H", (0, (3, 1))),
+        }
+    )
+    options = ActiveSetOptions
+    objectives = tuple(PROGRAMMES)
+    constraints = Constraint.LINEAR | Constraint.TARGETS | Constraint.JOINT
+    factored: Callable[[SomeProblem], Factored[SomeProblem]]
+
+    def programme(self, problem: SomeProblem) -> SmoothProgramme:
+        """What SLSQP is given."""
+        return smooth_programme(self.factored(problem))
+
+    def _by_the_papers_rule(
+        self, programme: SmoothProgramme, start: Array, options: ActiveSetOptions
+    ) -> Outcome:
+        """The rule watches the true objective at each accepted iterate, brought within the limits.
+
+        Those are where SLSQP asks for gradients. Its callback gets steps before their line search.
+        """
+        problem, merits = programme.problem, []
+        tolerance = _PAPER_TOLERANCE if options.tolerance is None else options.tolerance
+        outcome, best = Outcome(start, Status.CONVERGED), -math.inf
+
+        def watch(x: Array) -> None:
+            nonlocal best
+            merits.append(problem.merit(point := programme.point(x)))
+            feasible, outcome.iterations = _meets_targets(problem, point), len(merits) - 1
+            if feasible and merits[-1] > best:
+                outcome.point, best = point, merits[-1]
+            if feasible and len(merits) > 1 and abs(merits[-1] - merits[-2]) < tolerance:
+                raise _RuleMet
+
+        with suppress(_RuleMet):
+            x = programme.variables(start)
+            unit, _ = programme.scales(x, problem.evaluate(start))
+            result = _slsqp(programme, x, unit, _OUT_OF_THE_WAY, options.max_iterations, watch)
+            watch(result.x)
+            if not result.success:
+                outcome.status, outcome.message = _failure(result)
+        if options.trace:
+            sense = problem.objective.sense
+            outcome.trace = [TracePoint(i, 0, 0, sense * merit) for i, merit in enumerate(merits)]
+        return outcome
+
+    def solve(self, problem: SomeProblem, start: Array, options: ActiveSetOptions) -> Outcome:
+        programme = self.programme(problem)
+        start = programme.adjusted(start)
+        if options.stop_rule == "paper" and problem.goal == math.inf:  # not the search for targets
+            return self._by_the_papers_rule(programme, start, options)
+        iterates = [programme.variables(start)]
+        unit, size = programme.scales(iterates[0], problem.evaluate(start))
+        accuracy = _accuracy(problem, options.threshold(size) / unit)
+        limit = options.max_iterations
+        result = _slsqp(programme, iterates[0], unit, accuracy, limit, callback=iterates.append)
+        outcome = Outcome(start, Status.CONVERGED, iterations=result.nit)
+        if not np.array_equal(result.x, iterates[-1]):  # the callback sees no shortened last step
+            iterates.append(result.x)
+        finite = [x for x in iterates if np.isfinite(x).all()]
+        solved = result.success and _meets_targets(problem, last := programme.point(finite[-1]))
+        if not solved:
+            outcome.status, outcome.message = _failure(result)
+        points = chain([start], [last] if solved else map(programme.point, finite))
+        outcome.point = max(points, key=lambda p: (_meets_targets(problem, p), problem.merit(p)))
+        if options.trace:
+            objectives = (problem.traced(programme.point(x)) for x in finite)
+            outcome.trace = [TracePoint(i, 0, 0, value) for i, value in enumerate(objectives)]
+        return outcome

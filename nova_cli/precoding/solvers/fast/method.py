@@ -1,0 +1,66 @@
+"""`nova_fast` as a method."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from nova_cli.interface.context import Context
+from nova_cli.interface.method import BLACK, Look
+from nova_cli.optim.options import Robustness, StopRule
+from nova_cli.optim.result import Outcome, Status
+from nova_cli.precoding.method import MAX_WORKING_ENTRIES, SomeProblem
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.subspace import smallest_form
+from nova_cli.precoding.solvers.centralised import CentralisedNova
+from nova_cli.precoding.solvers.fast.goals import POOLS
+from nova_cli.precoding.solvers.fast.search import Search
+from nova_cli.precoding.solvers.iterative import IterativeMethod
+from nova_cli.validation import Count, KeyedError
+
+
+class FastOptions(StopRule, Robustness):
+    """Options of `nova_fast`."""
+
+    finishing_steps: Count | None = None
+    """NOVA steps allowed after the search, which then decide the status. By default none."""
+
+
+Options = TypeVar("Options", bound=FastOptions)
+
+
+class FastMethod(IterativeMethod[SomeProblem, Options]):
+    """Hands all the starts to one search, which adds its own and drops the poor ones early."""
+
+    name = "nova_fast"
+    summary = "Recommended, and not from the paper: a smoothed search from several starts"
+    look = Look("NOVA-fast", BLACK, "*", (0, (1, 1)))
+    objectives = tuple(POOLS)
+    constraints = Constraint.LINEAR | Constraint.TARGETS | Constraint.JOINT
+    revision = 2
+    works_on_factors = True
+    search: type[Search[SomeProblem]]
+    finisher: CentralisedNova[SomeProblem, Any]
+
+    def check(self, problem: SomeProblem, options: Options) -> None:
+        steps = options.finishing_steps
+        if steps and self.finisher.working_entries(smallest_form(problem)) > MAX_WORKING_ENTRIES:
+            raise KeyedError("finishing_steps", "NOVA steps do not fit this network; leave it out")
+
+    def _finished(self, problem: SomeProblem, found: Outcome, options: Options) -> Outcome:
+        rule = options.model_dump(exclude={"finishing_steps", "robust"})
+        rule["max_iterations"] = min(options.finishing_steps or 0, options.max_iterations)
+        more = self.finisher.solve(problem, found.point, self.finisher.options(**rule))
+        steps, work = found.iterations, found.inner_iterations
+        later = [
+            at._replace(iteration=steps + at.iteration, inner_iterations=work + at.inner_iterations)
+            for at in more.trace[1:]
+        ]
+        steps, work = steps + more.iterations, work + more.inner_iterations
+        return replace(more, iterations=steps, inner_iterations=work, trace=found.trace + later)
+
+    def run(self, problem: SomeProblem, context: Context, options: Options) -> Outcome:
+        starts = list(context.random_starts(problem))
+        outcome = self.search(problem, options, context.generator()).run(starts)
+        if options.finishing_steps and outcome.status is not Status.INFEASIBLE:
+            outcome = self._finished(problem, outcome, options)
+        outcome.claimed_stationarity = options.claimed_stationarity()
+        return outcome

@@ -1,0 +1,153 @@
+"""Scoring the paper's claims, which are data in claims.yaml.
+
+One rule decides all: a claim is reproduced if the 95% interval of its estimate lies in the claimed
+range, and not reproduced if the interval lies outside it. Otherwise, or with fewer than ten
+channels, there are too few samples to tell.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+import yaml
+from pydantic import BaseModel, ConfigDict
+from scipy import stats
+
+from nova_cli.arrays import Array
+from nova_cli.report.rounding import with_bounds
+from nova_cli.report.tables.summary import TextTable
+from nova_cli.store.reading import Run
+from nova_cli.store.summary import Estimate
+
+REPRODUCED, NOT_REPRODUCED, TOO_FEW = "reproduced", "not reproduced", "too few samples"
+_VERDICTS = (REPRODUCED, NOT_REPRODUCED, TOO_FEW)
+_KINDS = ("main", "incidental")
+_LEAST_SAMPLES = 10
+_MEASURES: dict[str, Callable[[Array, Array], Array]] = {
+    "value": lambda ours, _: ours,
+    "difference": np.subtract,
+    "ratio": np.divide,
+    "loss": lambda ours, theirs: 1 - ours / theirs,
+}
+
+
+class Claim(BaseModel):
+    """A `statistic`, over the channels, of a paired `measure` of one column."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    figure: str
+    claim: str
+    paper: str
+    scenario: str
+    measure: Literal["value", "difference", "ratio", "loss"]
+    column: str = "objective"
+    method: str
+    versus: list[str] = []  # it must hold against each; the worst is shown
+    at: list[str] = []  # the sweep points, over which each channel is averaged; by default all
+    rising: bool = False  # instead take the change from each of those points to the next
+    statistic: Literal["mean", "median", "variance", "share"] = "mean"
+    within: tuple[float, float] = (-np.inf, np.inf)  # what `share` counts
+    range: tuple[float, float]
+    incidental: bool = False  # a figure that the paper quotes in passing, and rests nothing on
+
+
+class Score(NamedTuple):
+    """Our estimate with its 95% interval."""
+
+    estimate: float
+    low: float
+    high: float
+    n: int
+
+    def verdict(self, claimed: tuple[float, float]) -> str:
+        """By the rule above."""
+        if self.n >= _LEAST_SAMPLES and claimed[0] <= self.low and self.high <= claimed[1]:
+            return REPRODUCED
+        if self.n >= _LEAST_SAMPLES and (self.high < claimed[0] or self.low > claimed[1]):
+            return NOT_REPRODUCED
+        return TOO_FEW
+
+
+def load_claims() -> list[Claim]:
+    """The paper's claims."""
+    text = Path(__file__).with_name("claims.yaml").read_text(encoding="utf-8")
+    return [Claim.model_validate(entry) for entry in yaml.safe_load(text)]
+
+
+def _measured(run: Run, claim: Claim, other: str) -> Array:
+    """The measure [point, channel], over the channels on which both methods have every point."""
+    values = [" ".join(point.values) for point in run.manifest.points]
+    points = [values.index(at) if at in values else -1 for at in claim.at or values]
+    table = np.full(
+        (len(points), 2, max(point.realizations for point in run.manifest.points)), np.nan
+    )
+    for rows, point in zip(table, points, strict=True):
+        for row, label in zip(rows, (claim.method, other), strict=True):
+            if (sample := run.samples.get((point, label))) and claim.column in sample.columns:
+                row[sample.realizations[sample.usable]] = sample.columns[claim.column][
+                    sample.usable
+                ]
+    with np.errstate(all="ignore"):
+        measured = _MEASURES[claim.measure](table[:, 0], table[:, 1])
+    return measured[:, np.isfinite(measured).all(axis=0)]
+
+
+def _score(claim: Claim, samples: Array) -> Score:
+    n = len(samples)
+    if n < 2:
+        return Score(
+            float(samples[0]) if n and claim.statistic == "mean" else np.nan, np.nan, np.nan, n
+        )
+    if claim.statistic == "mean":
+        mean, half_width, _ = Estimate.of(samples)
+        return Score(mean, mean - half_width, mean + half_width, n)
+    if claim.statistic == "share":
+        hits = int(((claim.within[0] <= samples) & (samples <= claim.within[1])).sum())
+        low, high = stats.binomtest(hits, n).proportion_ci()
+        return Score(hits / n, low, high, n)
+    if claim.statistic == "median":  # between two order statistics, whatever the distribution
+        ordered, outside = np.sort(samples), max(int(stats.binom.ppf(0.025, n, 0.5)) - 1, 0)
+        return Score(float(np.median(samples)), ordered[outside], ordered[-1 - outside], n)
+    squares = Estimate.of((samples - samples.mean()) ** 2 * n / (n - 1))
+    return Score(squares.mean, squares.mean - squares.ci95, squares.mean + squares.ci95, n)
+
+
+def _scores(run: Run, claim: Claim) -> Iterator[Score]:
+    for other in claim.versus or [claim.method]:
+        measured = _measured(run, claim, other)
+        for samples in (
+            [b - a for a, b in pairwise(measured)] if claim.rising else [measured.mean(axis=0)]
+        ):
+            yield _score(claim, samples)
+
+
+def score_claim(run: Run, claim: Claim) -> Score:
+    """The least favourable of the claim's comparisons."""
+    order = (NOT_REPRODUCED, TOO_FEW, REPRODUCED)
+    return min(_scores(run, claim), key=lambda s: (order.index(s.verdict(claim.range)), s.estimate))
+
+
+def scorecard(run: Run) -> TextTable:
+    """The claims about a bundled scenario, scored on a run of it. Other runs get no rows."""
+    rows = []
+    for claim in load_claims():
+        if claim.scenario == run.manifest.name.removesuffix("-quick"):
+            score = score_claim(run, claim)
+            ours = with_bounds(*score[:3]) if score.n > 1 else "-"
+            verdict, kind = score.verdict(claim.range), _KINDS[claim.incidental]
+            rows.append([claim.figure, claim.claim, claim.paper, ours, verdict, kind, str(score.n)])
+    header = ["Fig.", "claim", "paper", "ours [95% interval]", "verdict", "kind", "n"]
+    return TextTable(header, rows, 6)
+
+
+def tally(cards: Sequence[TextTable]) -> str:
+    """How many of the main claims, and of the incidental figures, got each verdict."""
+    parts = []
+    for kind, title in zip(_KINDS, ("main claims", "incidental figures"), strict=True):
+        if verdicts := [row[4] for card in cards for row in card.rows if row[5] == kind]:
+            counts = [f"{verdicts.count(v)} {v}" for v in _VERDICTS if v in verdicts]
+            parts.append(f"of {len(verdicts)} {title}, {', '.join(counts)}")
+    return "; ".join(parts)

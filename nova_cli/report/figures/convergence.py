@@ -1,0 +1,166 @@
+"""The true objective along one realisation's iterations: Figs. 3 and 7."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from nova_cli.arrays import Array
+from nova_cli.interface.method import GREY
+from nova_cli.report.figures.canvas import Drawing, panels, shown_points
+from nova_cli.report.naming import axis_name, direction, entries_of, point_name
+from nova_cli.report.view import NothingToDraw, View
+from nova_cli.scenario.presentation import Figure
+from nova_cli.store.format import TRACE_COLUMNS, TRACES
+
+_CENTRALISING = "Every channel to one station"
+
+
+def read_traces(view: View, realization: int) -> dict[tuple[int, str], Array]:
+    """The columns of traces.csv, [4, iteration], by sweep point and label."""
+    found = defaultdict(list)
+    for (point, own, label), row in view.table(TRACES):
+        if own == realization and (point, label) in view.samples:
+            found[point, label].append([row.number(c) for c in TRACE_COLUMNS])
+    traces = {key: np.transpose(sorted(rows)) for key, rows in found.items()}
+    for point, label in list(traces):
+        if _of_another_objective(view, point, label, realization, traces[point, label][3]):
+            raise NothingToDraw(
+                f"the stored trace of {label} is of its own aim, not of the scenario's objective; "
+                "run the scenario again"
+            )
+    if not found:
+        raise NothingToDraw(
+            f"realisation {realization} has no trace; set `trace: true` on a method"
+        )
+    return traces
+
+
+def _of_another_objective(
+    view: View, point: int, label: str, realization: int, trace: Array
+) -> bool:
+    """Older folders hold traces of a baseline's own aim, which never meet the objective."""
+    if view.sources[label].run.manifest.has_estimates:  # newer, and traced on other channels
+        return False
+    sample = view.samples[point, label]
+    reached = sample.columns["objective"][sample.realizations == realization]
+    has_aim = label in entries_of(view, lambda method: method.aim is not None)
+    return has_aim and not np.isclose(trace[:, None], reached, rtol=1e-4, atol=1e-9).any()
+
+
+def _distributed_labels(view: View, traces: dict[tuple[int, str], Array]) -> list[str]:
+    traced = {label for _, label in traces}
+    return [label for label in entries_of(view, lambda m: m.distributed) if label in traced]
+
+
+def _described(drawing: Drawing, view: View, realization: int) -> Drawing:
+    what = f"number {realization}; each point is a feasible iterate"
+    return drawing.described(view, [1], what, direction(view, "objective"))
+
+
+def _traced_labels(view: View) -> list[str]:
+    """Those that may have a trace, as a plug-in may return one."""
+    manifest, built_in = view.manifest, entries_of(view, lambda _: True)
+    swept = any(key.endswith(".trace") for key in manifest.scenario["sweep"])
+    return [
+        entry["label"]
+        for entry in manifest.scenario["methods"]
+        if swept or entry.get("trace") or entry["label"] not in built_in
+    ]
+
+
+def check_convergence(view: View, spec: Figure) -> None:
+    """Raise NothingToDraw if that realisation will have no trace."""
+    count = max(point.realizations for point in view.manifest.points)
+    if spec.realization >= count:
+        raise NothingToDraw(
+            f"there is no realisation {spec.realization}; set `realization` from 0 to {count - 1}"
+        )
+    if not view.samples and not _traced_labels(view):
+        raise NothingToDraw("no method has a trace; set `trace: true` on one")
+
+
+def check_signalling(view: View, _: Figure) -> None:
+    """Raise NothingToDraw if no traced method will send a message."""
+    distributed = entries_of(view, lambda method: method.distributed)
+    if not view.samples and not set(distributed) & set(_traced_labels(view)):
+        raise NothingToDraw(
+            "no traced method sends messages; set `trace: true` on a distributed one"
+        )
+
+
+def convergence_figure(view: View, spec: Figure) -> Drawing:
+    """Objective against iterations, each distributed method beside the centralised ones."""
+    realization, styles = spec.realization, view.lines
+    traces = read_traces(view, realization)
+    distributed = _distributed_labels(view, traces)
+    places = [(point, label) for point in shown_points(view) for label in distributed or [""]]
+    x_label = "Iterations (distributed: inner + outer)" if distributed else "Iterations"
+    titles = [point_name(view, point) for point, _ in places]
+    figure, grid = panels(
+        titles, x_label, axis_name(view, "objective"), view.style, 2, sharex=True, sharey="row"
+    )
+    drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", "iterations", "objective"])
+    for (point, label), (outer, inner, _, objective) in traces.items():
+        x = outer + inner * (label in distributed)
+        shown = [
+            axes
+            for axes, (p, own) in zip(grid, places, strict=True)
+            if p == point and (label == own or label not in distributed)
+        ]
+        for axes in shown:
+            axes.plot(x, objective, drawstyle="steps-post", markevery=_spread(x), **styles[label])
+            axes.set_xscale("symlog", linthresh=1, linscale=0.7)
+        cells = view.manifest.points[point].values
+        drawing.rows += [[*cells, label, *pair] for pair in zip(x, objective, strict=True) if shown]
+    grid[0].set_xlim(left=0)
+    return _described(drawing, view, realization)
+
+
+def _spread(x: Array) -> list[int]:
+    """A few iterates to mark, evenly on a logarithmic axis."""
+    marks = np.geomspace(max(x[0], 1), max(x[-1], 1), 9)
+    return sorted({0, *np.minimum(np.searchsorted(x, marks), len(x) - 1).tolist()})
+
+
+def _channel_scalars(view: View, point: int) -> list[int]:
+    """What it takes to send every channel to one station, in each run that has recorded it."""
+    found = {
+        source.run.manifest.points[source.points[point]].channel_scalars
+        for source in view.sources.values()
+        if point in source.points
+    }
+    return sorted(count for count in found if count)
+
+
+def signalling_figure(view: View, spec: Figure) -> Drawing:
+    """Objective against the real numbers that have crossed the backhaul."""
+    realization, styles, points = spec.realization, view.lines, shown_points(view)
+    traces = read_traces(view, realization)
+    if not any(trace[2].any() for trace in traces.values()):
+        raise NothingToDraw("no traced method sent a message")
+    titles = [point_name(view, point) for point in points]
+    figure, grid = panels(
+        titles, "Real numbers sent over the backhaul", axis_name(view, "objective"), view.style
+    )
+    drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", "scalars_sent", "objective"])
+    for (point, label), (_, _, sent, objective) in traces.items():
+        if point not in points:
+            continue
+        axes, cells = grid[points.index(point)], view.manifest.points[point].values
+        if sent.any():
+            axes.semilogx(
+                sent, objective, drawstyle="steps-post", markevery=_spread(sent), **styles[label]
+            )
+            drawing.rows += [[*cells, label, *pair] for pair in zip(sent, objective, strict=True)]
+        else:
+            name = f"{styles[label]['label']}: final value"
+            style: Any = styles[label] | {"marker": "", "label": name}
+            axes.axhline(objective[-1], **style)
+            drawing.rows.append([*cells, label, None, objective[-1]])
+    for point, axes in zip(points, grid, strict=True):
+        for count in _channel_scalars(view, point):
+            label = f"{_CENTRALISING}: {count:,} numbers"
+            axes.axvline(count, color=GREY, linestyle=":", label=label)
+            drawing.rows.append([*view.manifest.points[point].values, _CENTRALISING, count, None])
+    return _described(drawing, view, realization)

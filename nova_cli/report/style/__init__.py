@@ -1,0 +1,1 @@
+"""How figures look: page styles, curves, fonts, and their LaTeX form."""

@@ -1,0 +1,1 @@
+"""Users' own code: how it is loaded, hashed, shipped to workers and named in errors."""
