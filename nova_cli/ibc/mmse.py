@@ -134,7 +134,7 @@ class MmseApproximation(ProblemApproximation[IbcProblem]):
         problem = self.problem
         if not problem.error_gains.size:
             return Receivers(*_receivers(self.H, V, problem.serving_bs))
-        floors = problem.noise_floors((np.abs(V) ** 2).sum(axis=2))
+        floors = problem.noise_power((np.abs(V) ** 2).sum(axis=2))
         scales = floors**-0.5  # which make the noise 1 again
         H = self.H * np.repeat(scales, problem.H.shape[2])[:, None]
         F, B, c, rates = _receivers(H, V, problem.serving_bs)

@@ -43,13 +43,13 @@ class IbcProblem(Problem):
     def covariances(self, point: Array) -> Array:
         return point
 
-    def floors_at(self, point: Array) -> Array:
-        """The `noise_floors` at a point."""
-        return self.noise_floors(np.einsum("uaa->ua", point).real)
+    def noise_power_at(self, point: Array) -> Array:
+        """The `noise_power` at a point."""
+        return self.noise_power(np.einsum("uaa->ua", point).real)
 
     def over_noise(self, H: Array, point: Array) -> Array:
         """Channels scaled so that those floors become 1."""
-        return H / np.sqrt(self.floors_at(point))[:, None, None, None] if self.robust else H
+        return H / np.sqrt(self.noise_power_at(point))[:, None, None, None] if self.robust else H
 
     def qualities(self, point: Array) -> Array:
         H = self.over_noise(self.unit_channels, point)

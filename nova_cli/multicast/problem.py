@@ -116,7 +116,7 @@ class MulticastProblem(Problem):
         """Each user's own power, and its noise plus interference."""
         powers = received_powers(self.unit_channels, np.ascontiguousarray(point), self.stream_bs)
         signal, noise = signal_and_noise(powers, self.stream)
-        return signal, noise + (self.noise_floors(np.abs(point) ** 2) - 1) if self.robust else noise
+        return signal, noise + (self.noise_power(np.abs(point) ** 2) - 1) if self.robust else noise
 
     def qualities(self, point: Array) -> Array:
         return np.divide(*self.signal_and_noise(point))

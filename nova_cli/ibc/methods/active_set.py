@@ -51,7 +51,7 @@ class CholeskyFactored(Factored[IbcProblem]):
         slopes = _jacobian(received, prices, V, bs)
         if problem.error_gains.size:  # ∂rate/∂(noise floor) = tr Y⁻¹ − tr N⁻¹
             total, noise = (traces(gram(np.linalg.inv(np.tril(L)))) for L in factors)
-            per_floor = (total - noise) / (problem.floors_at(Q) * NATS_PER_BIT)
+            per_floor = (total - noise) / (problem.noise_power_at(Q) * NATS_PER_BIT)
             slopes += 2 * np.einsum("u,uja,jar->ujar", per_floor, problem.error_gains[:, bs], V)
         return slopes
 

@@ -99,9 +99,9 @@ class Surrogate:
     def __init__(self, problem: IbcProblem, anchor: Array, proximal: Proximal) -> None:
         self.problem, self.anchor = problem, (anchor := np.ascontiguousarray(anchor))
         H, bs, errors = problem.channels, problem.serving_bs, problem.error_gains
-        noise_floors = problem.floors_at(anchor) if errors.size else np.ones(len(H))
+        noise_power = problem.noise_power_at(anchor) if errors.size else np.ones(len(H))
         self.rates, prices, refunds, channels, noise, *stacks = _linearised(
-            problem.over_noise(H, anchor), anchor, bs, errors, noise_floors
+            problem.over_noise(H, anchor), anchor, bs, errors, noise_power
         )
         self.received = Received(channels, noise)
         self.tangents = Tangents(anchor, bs, self.rates, prices, refunds, errors.ravel(), *stacks)

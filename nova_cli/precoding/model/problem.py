@@ -111,7 +111,7 @@ class Problem(ABC):
             return np.empty((0, 0, 0))
         return np.ascontiguousarray(self.errors * self.power[:, None])
 
-    def noise_floors(self, antenna_powers: Array) -> Array:
+    def noise_power(self, antenna_powers: Array) -> Array:
         """That noise [user], if the streams put these powers [stream, tx] on their antennas."""
         if not self.error_gains.size:
             return np.ones(len(self.H))
