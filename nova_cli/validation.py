@@ -37,6 +37,11 @@ def canonical(name: str) -> str:
     return name.replace("isation", "ization").replace("neighbors", "neighbours")
 
 
+def capitalised(text: str) -> str:
+    """The text with a capital first letter, and the others as they are."""
+    return text[:1].upper() + text[1:]
+
+
 def as_number(value: Any) -> Any:
     """The int or float that a text spells; anything else unchanged."""
     if not isinstance(value, str):

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from nova_cli.cli import main
-from nova_cli.trial.warm_up import warm_up
+from nova_cli.trial.warm_up import warm_up_family
 from tests.support import METHODS
 
 settings.register_profile(
@@ -24,9 +24,8 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
     """Compile once, however many test processes there are."""
-    for kind, methods in METHODS.items():
-        for name in methods:
-            warm_up(kind, name)
+    for kind in METHODS:
+        warm_up_family(kind)
     with threadpool_limits(1):
         yield
 

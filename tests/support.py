@@ -7,10 +7,10 @@ from pathlib import Path
 from nova_cli.families import FAMILIES
 from nova_cli.files.inputs import Inputs
 from nova_cli.interface.context import Context
+from nova_cli.interface.problem import Instance
 from nova_cli.precoding.instances.instances import Instances
-from nova_cli.precoding.model.instance import Instance
+from nova_cli.precoding.keys.scenario import PrecodingScenario
 from nova_cli.precoding.model.objectives import OBJECTIVES
-from nova_cli.scenario.schema import Scenario
 from nova_cli.trial.scoring import run_scored
 from nova_cli.validation import validated
 
@@ -25,7 +25,7 @@ MACRO = {"model": "3gpp_macro"}
 
 def instances(problem="ibc", **keys):
     raw = {"problem": problem, "methods": ["active_set"], **keys}
-    return Instances(validated(Scenario, raw), Inputs(Path()))
+    return Instances(validated(PrecodingScenario, raw), Inputs(Path()))
 
 
 def instance(problem="ibc", realization=0, **keys):
@@ -43,8 +43,16 @@ def start_of(problem):
 def solved(problem, name, starts=1, **options):
     method = METHODS[problem.kind][name]
     return run_scored(
-        method, method.options(**options), Instance.exact(problem), Context(1, 0, starts)
+        FAMILIES[problem.kind],
+        method,
+        method.options(**options),
+        Instance.exact(problem),
+        Context(1, 0, starts),
     )
+
+
+def stationarity(problem, point):
+    return FAMILIES[problem.kind].stationarity(problem, point, None)
 
 
 def rows(path):

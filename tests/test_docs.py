@@ -10,8 +10,8 @@ from scipy.io import savemat
 
 import nova_cli
 from nova_cli.cli import main
-from nova_cli.precoding.keys import channel, constraints
-from nova_cli.scenario import presentation, schema
+from nova_cli.precoding.keys import channel, constraints, scenario
+from nova_cli.scenario import presentation
 from tests.support import METHODS
 
 ROOT = Path(__file__).parents[1]
@@ -60,7 +60,7 @@ def test_links(page):
 
 
 def test_everything_public_is_documented():
-    sections = [schema.Scenario, channel.NetworkSection, channel.Channel]
+    sections = [scenario.PrecodingScenario, channel.NetworkSection, channel.Channel]
     sections += [presentation.Figure, presentation.Table, presentation.Column]
     sections += [presentation.MethodLook, presentation.MethodStyle]
     sections += [constraints.Constraints, constraints.Shaping, constraints.Interference]

@@ -14,18 +14,20 @@ from nova_cli.arrays import Array
 from nova_cli.channels.association import clusters
 from nova_cli.channels.stored import StoredChannels
 from nova_cli.families import FAMILIES
-from nova_cli.files.inputs import Inputs
+from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.ibc import IBC
 from nova_cli.interface.context import RANDOM_START, Context
+from nova_cli.interface.method import Place
+from nova_cli.interface.problem import Instance
 from nova_cli.multicast import MULTICAST
-from nova_cli.precoding.instances.builder import Design, Origin, ProblemBuilder, Service
-from nova_cli.precoding.instances.sizes import check_whole_answers, cluster_size
+from nova_cli.precoding.instances.builder import Origin, ProblemBuilder, Service
+from nova_cli.precoding.instances.memory import check_whole_answers
+from nova_cli.precoding.instances.sizes import cluster_size
 from nova_cli.precoding.keys.channel import NetworkSection
-from nova_cli.precoding.model.instance import Instance
+from nova_cli.precoding.keys.scenario import Design
 from nova_cli.precoding.public import Problem
 from nova_cli.scenario.choices import resolve_method
 from nova_cli.scenario.schema import MethodEntry, Seed, Starts
-from nova_cli.scenario.sweep_marks import Place
 from nova_cli.scenario.values import one_each
 from nova_cli.trial.scoring import run_scored
 from nova_cli.validation import KeyedError, Section, validated
@@ -84,7 +86,8 @@ def _cluster_size(given: int | str, H: Array) -> int:
     network = validated(NetworkSection, as_lists({"serving_stations": given}))
     users, stations, _, tx = H.shape
     if (count := cluster_size(network, stations)) > 1:
-        check_whole_answers((users, stations * tx, stations * tx), "serving_stations")
+        with blaming("serving_stations"):
+            check_whole_answers((users, stations * tx, stations * tx))
     return count
 
 
@@ -194,14 +197,15 @@ def solve(
 
     As in a scenario's entry, `start` may stand among the options.
     """
+    family, inner = FAMILIES[problem.kind], problem._problem
     with as_input_errors():
         random = validated(_Randomness, as_lists({"starts": starts, "seed": seed}))
         entry = validated(MethodEntry, {"name": method, **as_lists(options)}, "method")
         alone = Place(realizations=1, swept={}, settings={})
-        choice = resolve_method(entry, problem._problem, alone, Inputs(Path()), "method")
-    first = FAMILIES[problem.kind].named_starts.get(choice.start or RANDOM_START)
+        choice = resolve_method(entry, family, inner, alone, Inputs(Path()), "method")
+    first = family.named_starts.get(choice.start or RANDOM_START)
     context = Context(random.seed, 0, random.starts, first_start=first)
-    scored = run_scored(choice.method, choice.options, Instance.exact(problem._problem), context)
+    scored = run_scored(family, choice.method, choice.options, Instance.exact(inner), context)
     numbers = {
         name: scored.columns.get(name, np.nan)
         for name in ("objective", "power", "violation", "stationarity", "seconds")
@@ -213,5 +217,5 @@ def solve(
     trace = np.array([point.objective for point in scored.trace])
     fields: dict[str, Any] = {**numbers, **counts, "metrics": scored.metrics}
     return Solution(
-        scored.answer, scored.qualities, scored.status.value, scored.message, trace=trace, **fields
+        scored.answer, scored.vector, scored.status.value, scored.message, trace=trace, **fields
     )

@@ -9,11 +9,11 @@ import numpy as np
 from nova_cli.families import FAMILIES
 from nova_cli.files.inputs import Inputs
 from nova_cli.interface.context import Context
+from nova_cli.interface.problem import Instance
 from nova_cli.precoding.instances.instances import Instances
+from nova_cli.precoding.keys.scenario import PrecodingScenario
 from nova_cli.precoding.method import PrecodingMethod
-from nova_cli.precoding.model.instance import Instance
 from nova_cli.precoding.model.problem import Problem
-from nova_cli.scenario.schema import Scenario
 from nova_cli.trial.scoring import run_scored
 from nova_cli.validation import validated
 
@@ -41,7 +41,7 @@ def instances(
     channel = {"model": "3gpp_macro" if macro else "rayleigh"}
     raw = {"problem": kind, "methods": ["active_set"], "seed": SEED, "snr_db": snr_db}
     built = Instances(
-        validated(Scenario, raw | {"network": network, "channel": channel}), Inputs(Path())
+        validated(PrecodingScenario, raw | {"network": network, "channel": channel}), Inputs(Path())
     )
     return [built.instance(realization).known for realization in range(count)]
 
@@ -64,12 +64,16 @@ def race(
     **options: Any,
 ) -> list[Row]:
     """Run the methods in turn on each channel, so that a drift in the machine's speed hits all."""
-    known = FAMILIES[problems[0].kind].methods
-    entries = [known[m] if isinstance(m, str) else m for m in methods]
+    family = FAMILIES[problems[0].kind]
+    entries = [family.methods[m] if isinstance(m, str) else m for m in methods]
     results = [
         [
             run_scored(
-                m, m.options(**options), Instance.exact(problem), Context(SEED, realization, starts)
+                family,
+                m,
+                m.options(**options),
+                Instance.exact(problem),
+                Context(SEED, realization, starts),
             )
             for m in entries
         ]

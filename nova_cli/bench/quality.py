@@ -11,13 +11,13 @@ from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
 from nova_cli.files.inputs import Inputs
 from nova_cli.interface.context import Context
-from nova_cli.precoding.family import Family
+from nova_cli.interface.family import Family
+from nova_cli.interface.method import Method
+from nova_cli.interface.problem import FEASIBILITY_TOLERANCE, Instance
+from nova_cli.precoding.from_file import declarations_of
 from nova_cli.precoding.instances.builder import Design, ProblemBuilder
-from nova_cli.precoding.method import PrecodingMethod
-from nova_cli.precoding.model.instance import Instance
 from nova_cli.precoding.model.objectives import OBJECTIVES
 from nova_cli.precoding.model.problem import Problem
-from nova_cli.precoding.solvers.iterative import FEASIBILITY_TOLERANCE
 from nova_cli.trial.scoring import Extras, run_scored
 from nova_cli.validation import validated
 
@@ -52,9 +52,9 @@ def _limits(rng: np.random.Generator, tx: int, snr_db: float) -> dict[str, Any]:
 def _members(rng: np.random.Generator, family: Family[Any]) -> tuple[Array, Array]:
     """Each user's stream and station. Many cells have more streams than antennas."""
     cells = rng.integers(1, 4)
-    most = 6 - cells + (cells > 1) if family.multi_antenna_users else 3
+    most = 6 - cells + (cells > 1) if family.problem.multi_antenna_users else 3
     stream_bs = np.repeat(np.arange(cells), rng.integers(1, most + (cells == 1), cells))
-    sizes = rng.integers(1, 2 if family.multi_antenna_users else 9, len(stream_bs))
+    sizes = rng.integers(1, 2 if family.problem.multi_antenna_users else 9, len(stream_bs))
     stream = np.repeat(np.arange(len(sizes)), sizes)
     return stream, stream_bs[stream]
 
@@ -67,7 +67,7 @@ def random_problem(seed: int, index: int) -> Problem:
     )
     objective = list(OBJECTIVES.values())[index // len(FAMILIES) % len(OBJECTIVES)]
     (stream, bs), snr_db, tx = _members(rng, family), rng.uniform(-10, 40), int(rng.integers(2, 7))
-    H = _channels(rng, bs, int(rng.integers(1, 4)) if family.multi_antenna_users else 1, tx)
+    H = _channels(rng, bs, int(rng.integers(1, 4)) if family.problem.multi_antenna_users else 1, tx)
     weights = np.exp(
         rng.uniform(-1, 1, len(stream) if objective.weighs_users else stream.max() + 1)
     )
@@ -82,15 +82,13 @@ def random_problem(seed: int, index: int) -> Problem:
         plain, method = built(), family.methods["active_set"]
         reached = plain.qualities(method.run(plain, Context(seed, index), method.options()).point)
         target = reached.min() * rng.uniform(0.2, 0.9)
-        keys["constraints"][family.target_key] = (
-            10 * np.log10(target) if family.quality_in_db else target
+        keys["constraints"][family.problem.target_key] = (
+            10 * np.log10(target) if family.vector_metric.in_db else target
         )
     return built(objective=objective.name, weights=weights.tolist() if rng.random() < 0.5 else None)
 
 
-def merit_of(
-    method: PrecodingMethod[Any, Any], problem: Problem, index: int
-) -> tuple[float, float]:
+def merit_of(method: Method[Any, Any], problem: Problem, index: int) -> tuple[float, float]:
     """At default settings, with powers optimised: the objective or its inverse, and the seconds.
 
     The first is 0 without a feasible answer.
@@ -104,14 +102,19 @@ def merit_of(
         return 0.0, 0.0
     extras = Extras(answer=False, stationarity=False)
     columns = run_scored(
-        method, options, Instance.exact(problem), Context(SEED, index), extras
+        FAMILIES[problem.kind],
+        method,
+        options,
+        Instance.exact(problem),
+        Context(SEED, index),
+        extras,
     ).columns
     if not columns.get("violation", np.inf) <= FEASIBILITY_TOLERANCE:
         return 0.0, 0.0
     return columns["objective"] ** problem.objective.sense, columns["seconds"]
 
 
-def rivals(problem: Problem) -> list[PrecodingMethod[Any, Any]]:
+def rivals(problem: Problem) -> list[Method[Any, Any]]:
     """The other centralised methods that design for it."""
     return [
         method
@@ -120,7 +123,7 @@ def rivals(problem: Problem) -> list[PrecodingMethod[Any, Any]]:
             method.name == _OURS
             or method.gives_bound
             or method.distributed
-            or method.lacks(problem)
+            or declarations_of(method).lacks(problem)
         )
     ]
 

@@ -73,7 +73,7 @@ def _measure(
     network: dict[str, int],
     **options: Any,
 ) -> Row:
-    warm_up(kind, method)
+    warm_up(FAMILIES[kind], method)
     (row,) = race(work, instances(kind, 1, snr_db, macro, **network), [method], **options)
     return row._replace(megabytes=_peak_megabytes())
 

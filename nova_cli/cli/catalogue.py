@@ -14,15 +14,15 @@ def methods(name: str | None) -> None:
     from nova_cli.errors import InputError
     from nova_cli.families import FAMILIES
     from nova_cli.report.tables.catalogue import capability_table, option_table
-    from nova_cli.scenario.choices import offered_methods
-    from nova_cli.trial.plugins import installed_plugins
+    from nova_cli.trial.plugins import ENTRY_POINT_GROUP
+    from nova_cli.usercode.reference import entry_points
     from nova_cli.validation import canonical, suggestion
 
-    known = sorted({method for kind in FAMILIES for method in offered_methods(kind)})
+    known = sorted({method for family in FAMILIES.values() for method in family.offered_methods})
     if name and canonical(name) not in known:
         raise InputError(f"unknown method '{name}'; {suggestion(name, known)}")
     for kind, family in FAMILIES.items():
-        offered = offered_methods(kind).values()
+        offered = family.offered_methods.values()
         chosen = [m for m in offered if not name or m.name == canonical(name)]
         if chosen:
             click.echo(f"problem: {kind}\n\n{capability_table(family, chosen).plain()}\n")
@@ -33,7 +33,7 @@ def methods(name: str | None) -> None:
             click.echo(f"\n{options.plain()}\n" if name else f"    {listing or 'no options'}")
         click.echo()
     if not name:
-        click.echo(f"Plug-ins installed: {', '.join(installed_plugins()) or 'none'}")
+        click.echo(f"Plug-ins installed: {', '.join(entry_points(ENTRY_POINT_GROUP)) or 'none'}")
         click.echo("`nova methods NAME` explains a method's options.")
 
 

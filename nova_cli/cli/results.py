@@ -25,9 +25,9 @@ def summarise(run: "Run") -> None:
     """Print a run's table, and the first of its failed or infeasible trials."""
     from nova_cli.report.naming import point_name
     from nova_cli.report.tables.summary import (
-        SHARED_TITLE,
         compact_summary,
         shared_table,
+        shared_title,
         summary_table,
     )
 
@@ -37,7 +37,7 @@ def summarise(run: "Run") -> None:
     else:
         click.echo(summary_table(run).plain() + "\n")
     if (shared := shared_table(run)).rows:
-        click.echo(f"{SHARED_TITLE}:\n{shared.plain()}\n")
+        click.echo(f"{shared_title(run)}:\n{shared.plain()}\n")
     failed_first = sorted(run.problems, key=lambda problem: problem[3])
     for point, realization, label, status, message in failed_first[:_PROBLEMS_SHOWN]:
         where = ", ".join(

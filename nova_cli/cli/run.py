@@ -75,6 +75,9 @@ def run(
     with importing(claimed := claim_process()):
         from nova_cli.experiment.executors import usable_cores
         from nova_cli.experiment.workers.pool import Pool
+        from nova_cli.families import FAMILIES
+
+        list(FAMILIES.values())  # imported before the fork, so that no worker repeats it
     has_workers = not (dry_run or how["debug"] or how["scheduler"])
     pool = Pool(how["jobs"] or usable_cores(), fork=claimed and has_workers)
     click.get_current_context().call_on_close(pool.close)

@@ -1,1 +1,1 @@
-"""Exports: a scenario's channels, or a run's numbers and precoders, as one file for other tools."""
+"""Exports: a scenario's data, or a run's numbers and answers, as one file for other tools."""

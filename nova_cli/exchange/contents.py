@@ -2,21 +2,20 @@
 
 import math
 import re
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
+from itertools import count, islice
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.interface.results import Exported
 from nova_cli.scenario.sweep_marks import marks_of
 
 BLOCK_BYTES = 2**22
 _LONGEST_NAME = 63  # MATLAB's limit
-
-Source = Callable[[int, int], Array | None]  # by sweep point and realisation; None if missing
 
 
 def _padded(array: Array, shape: Sequence[int], filler: float) -> Array:
@@ -27,7 +26,7 @@ def _padded(array: Array, shape: Sequence[int], filler: float) -> Array:
     return padded
 
 
-def largest(shapes: Sequence[Sequence[int]]) -> tuple[int, ...]:
+def largest(shapes: Iterable[Sequence[int]]) -> tuple[int, ...]:
     """The least shape that has room for each of these."""
     return tuple(map(max, zip(*shapes, strict=True)))
 
@@ -94,7 +93,7 @@ class Contents:
 
     def __init__(self, sweep: Mapping[str, Sequence[str]], realizations: Sequence[int]) -> None:
         """`sweep` has each key's value at every point, and `realizations` each point's count."""
-        self.points, self.realizations = len(realizations), max(realizations)
+        self.counts, self.realizations = realizations, max(realizations)
         self.entries: dict[str, Entry] = {}
         for key, values in sweep.items():
             for name, marks in marks_of(key, values).items():
@@ -115,45 +114,49 @@ class Contents:
             stacked = np.stack([_padded(array, shape, filler) for array in by_point])
             self.add(name, ("point", *axes), stacked)
 
-    def add_setting(
-        self, name: str, axes: Sequence[str], by_point: Sequence[Array], filler: float = np.nan
-    ) -> None:
-        """An array for each point, written once if they are all the same."""
-        same = all(np.array_equal(array, by_point[0], equal_nan=True) for array in by_point)
-        self.add_result(name, axes, by_point[:1] if same else by_point, filler)
+    def add_exported(self, name: str, exported: Exported, is_result: bool = False) -> None:
+        """A family's variable, unless no trial has it."""
+        points = range(len(self.counts))
+        firsts = [next(self._at_point(exported, point), None) for point in points]
+        if all(first is None for first in firsts):
+            return
+        if exported.large:
+            self._add_stack(name, exported, is_result)
+            return
+        axes, filler = exported.axes, exported.filler
+        by_point = [np.full([1] * len(axes), filler) if a is None else a for a in firsts]
+        for point in points if exported.varies else ():
+            each = (exported.at(point, realization) for realization in range(self.counts[point]))
+            missing = np.full_like(by_point[point], filler)
+            by_point[point] = np.stack([missing if a is None else a for a in each])
+        if not is_result and all(np.array_equal(a, by_point[0], equal_nan=True) for a in by_point):
+            by_point = by_point[:1]
+        self.add_result(name, ("realization",) * exported.varies + axes, by_point, filler)
 
-    def add_slices(
-        self, name: str, axes: Sequence[str], inner: tuple[int, ...], source: Source
-    ) -> None:
-        """An array with these axes, and at most that shape, for each point and realisation."""
-        if self.points == 1:
-            self._add_shared(name, axes, inner, source)
-        else:
-            stack = Stack((self.points, self.realizations), inner, source)
-            self.add(name, ("point", "realization", *axes), stack)
+    def _at_point(self, exported: Exported, point: int) -> Iterator[Array]:
+        each = (exported.at(point, realization) for realization in range(self.counts[point]))
+        return (found for found in each if found is not None)
 
-    def add_channels(
-        self, name: str, axes: Sequence[str], inner: tuple[int, ...], source: Source
-    ) -> None:
-        """Like `add_slices`, but written once if all points agree, as in a sweep of the SNR."""
+    def _add_stack(self, name: str, exported: Exported, is_result: bool) -> None:
+        points, looked_at = range(len(self.counts)), None if is_result else 1  # answers' sizes vary
+        inner = largest(
+            {a.shape for p in points for a in islice(self._at_point(exported, p), looked_at)}
+        )
+
+        def present(realization: int) -> Iterator[Array]:
+            each = (exported.at(point, realization) for point in points)
+            return (found for found in each if found is not None)
 
         def agree(realization: int) -> bool:
-            present = self._present(source, realization)
-            first: Any = next(present, None)
-            return all(np.array_equal(first, other) for other in present)
+            first: Any = next(arrays := present(realization), None)
+            return all(np.array_equal(first, other) for other in arrays)
 
-        shared = self.points > 1 and all(map(agree, range(self.realizations)))
-        (self._add_shared if shared else self.add_slices)(name, axes, inner, source)
-
-    def _present(self, source: Source, realization: int) -> Iterator[Array]:
-        slices = (source(point, realization) for point in range(self.points))
-        return (found for found in slices if found is not None)
-
-    def _add_shared(
-        self, name: str, axes: Sequence[str], inner: tuple[int, ...], source: Source
-    ) -> None:
-        stack = Stack((self.realizations,), inner, lambda r: next(self._present(source, r), None))
-        self.add(name, ("realization", *axes), stack)
+        if len(points) == 1 or (not is_result and all(map(agree, range(self.realizations)))):
+            stack = Stack((self.realizations,), inner, lambda r: next(present(r), None))
+            self.add(name, ("realization", *exported.axes), stack)
+        else:
+            stack = Stack((len(points), self.realizations), inner, exported.at)
+            self.add(name, ("point", "realization", *exported.axes), stack)
 
     def variables(self) -> dict[str, Array | Stack]:
         """All of them by name, and `contents`, which names each one's axes."""

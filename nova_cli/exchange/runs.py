@@ -1,19 +1,16 @@
-"""The export of a run: each method's numbers, and its precoders if they were saved."""
+"""The export of a run: each method's numbers, and its answers if they were saved."""
 
+import zipfile
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
-from nova_cli.exchange.contents import Contents, identifier, largest
-from nova_cli.exchange.links import NOBODY, add_link_array
-from nova_cli.exchange.scenarios import CHANNEL_AXES
-from nova_cli.exchange.solutions import Solutions
+from nova_cli.exchange.contents import Contents, identifier
 from nova_cli.optim.result import Status
-from nova_cli.precoding.keys.channel import may_reassociate
 from nova_cli.store import format as fmt
-from nova_cli.store.manifest import Manifest
 from nova_cli.store.reading import Run, Sample
 
 _STATUSES = [status.value for status in Status]
@@ -38,8 +35,8 @@ def _numbers(run: Run, label: str, realizations: int) -> dict[str, Array]:
     return tables
 
 
-def _per_user(run: Run, realizations: int) -> dict[str, list[Array]]:
-    """By label and point, the users' rates or SINRs [realization, user]."""
+def _vectors(run: Run, realizations: int) -> dict[str, list[Array]]:
+    """By label and point, the values in users.csv, [realization, item]."""
     tables: dict[str, list[Array]] = {}
     for (point, realization, label), row in run.table(fmt.USERS):
         try:
@@ -50,36 +47,32 @@ def _per_user(run: Run, realizations: int) -> dict[str, list[Array]]:
                 tables[label][point] = np.full((realizations, len(values)), np.nan)
             tables[label][point][realization] = values.reshape(tables[label][point].shape[1])
         except ValueError:
-            raise row.error("values needs one number per user; run the scenario again") from None
+            item = run.manifest.family.vector_metric.item
+            raise row.error(f"values needs one number per {item}; run the scenario again") from None
     return tables
 
 
-def _add_setting(
-    contents: Contents, solutions: Solutions, name: str, axis: str, filler: float
-) -> None:
-    found = solutions.by_point(name)
-    if any(array is not None for array in found):
-        by_point = [np.array([filler]) if array is None else array for array in found]
-        contents.add_setting(name, [axis], by_point, filler)
+class _Solutions:
+    """The files of a run with `save_solutions`, read one array at a time."""
 
+    def __init__(self, run: Run) -> None:
+        self._folder, self._files = run.path, defaultdict[tuple[int, int], dict[str, str]](dict)
+        for (point, realization, label), row in run.table(fmt.TRIALS):
+            if file := row.text("solution"):
+                self._files[point, realization][label] = file
 
-def _add_instances(contents: Contents, solutions: Solutions, manifest: Manifest) -> None:
-    if not (shapes := [H.shape for H in solutions.by_point("H") if H is not None]):
-        return
-    for name in ["H", *["H_estimate"] * manifest.has_estimates]:
-        channels = partial(solutions.of_instance, name)
-        contents.add_channels(name, CHANNEL_AXES, largest(shapes), channels)
-    _add_setting(contents, solutions, "power", "bs", np.nan)
-    keys = ("network", "association"), ("network", "serving_stations"), ("channel", "layout")
-    counts = [point.realizations for point in manifest.points]
-    settings = [[manifest.nested_setting(p, *key) for key in keys] for p in range(len(counts))]
-    varies = any(may_reassociate(*values) for values in settings)
-    arrays = {"serving_bs": varies}
-    arrays |= {"serving": varies} if any(values[1] not in (None, 1) for values in settings) else {}
-    arrays |= {"error_variance": True} if manifest.has_estimates else {}
-    for name, by_realization in arrays.items():
-        add_link_array(contents, name, counts, partial(solutions.of_instance, name), by_realization)
-    _add_setting(contents, solutions, "group", "user", NOBODY)
+    def array(self, label: str | None, name: str, point: int, realization: int) -> Array | None:
+        """From that method's solution, or without a label from any method's."""
+        files = self._files[point, realization]
+        if not (file := files.get(label) if label else next(iter(files.values()), None)):
+            return None
+        try:
+            with (self._folder / file).open("rb") as opened, np.load(opened) as arrays:
+                return arrays.get(name)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            raise InputError(
+                f"{self._folder / file} is missing or damaged; run the scenario again to restore it"
+            ) from None
 
 
 def run_contents(run: Run) -> Contents:
@@ -98,15 +91,15 @@ def run_contents(run: Run) -> Contents:
     contents.add("labels", ("method",), np.array(manifest.labels))
     contents.add("prefixes", ("method",), np.array(prefixes))
     contents.add("statuses", ("status",), np.array(_STATUSES))
-    solutions, per_user = Solutions(run), _per_user(run, contents.realizations)
-    _add_instances(contents, solutions, manifest)
+    family, item = manifest.family, manifest.family.vector_metric.item
+    solutions, vectors = _Solutions(run), _vectors(run, contents.realizations)
+    for name, data in family.export_data(manifest, partial(solutions.array, None)).items():
+        contents.add_exported(name, data)
     for label, prefix in zip(manifest.labels, prefixes, strict=True):
-        if shapes := solutions.precoder_shapes(label):
-            inner, precoders = largest(shapes), partial(solutions.precoders, label)
-            axes = (manifest.family.stream_owner, "tx", "stream")[: len(inner)]
-            contents.add_slices(f"{prefix}_precoders", axes, inner, precoders)
-        if label in per_user:
-            contents.add_result(f"{prefix}_per_user", ("realization", "user"), per_user[label])
+        for name, answers in family.export_answers(partial(solutions.array, label)).items():
+            contents.add_exported(f"{prefix}_{name}", answers, is_result=True)
+        if label in vectors:
+            contents.add_result(f"{prefix}_per_{item}", ("realization", item), vectors[label])
         for column, table in _numbers(run, label, contents.realizations).items():
             contents.add_result(f"{prefix}_{column}", ("realization",), list(table))
     return contents

@@ -7,10 +7,9 @@ from typing import Any
 from nova_cli.errors import InputError
 from nova_cli.exchange.contents import Contents
 from nova_cli.exchange.runs import run_contents
-from nova_cli.exchange.scenarios import scenario_contents
 from nova_cli.exchange.writing import check_destination, write_contents
 from nova_cli.scenario.bundled import find_scenario
-from nova_cli.scenario.study import load_study
+from nova_cli.scenario.study import Study, load_study
 from nova_cli.store import format as fmt
 from nova_cli.store.reading import read_run
 
@@ -28,6 +27,18 @@ def _is_run(source: str) -> bool:
             f"{source} is both a run folder and a bundled scenario; write ./{source} or {bundled}"
         )
     return False
+
+
+def _of_scenario(study: Study) -> Contents:
+    instances = [point.instances for point in study.points]
+    sweep = {
+        key: [fmt.sweep_text(point.values[position]) for point in study.points]
+        for position, key in enumerate(study.sweep)
+    }
+    contents = Contents(sweep, [each.count for each in instances])
+    for name, data in study.family.export_inputs(instances).items():
+        contents.add_exported(name, data)
+    return contents
 
 
 def _of_run(folder: Path, warn: Callable[[str], None]) -> Contents:
@@ -55,7 +66,7 @@ def export_source(
             raise InputError(f"{out} is an input of {source}; export to another file")
         for warning in study.warnings:
             warn(warning)
-        contents = scenario_contents(study)
+        contents = _of_scenario(study)
     elif quick or settings:
         raise InputError(f"{source} is a finished run; --set and --quick apply to scenarios")
     else:

@@ -7,7 +7,7 @@ from nova_cli.experiment.tasks import Task
 
 _BATCH_SECONDS = 0.1  # no worker idles for much longer while another ends its batch
 _MOST_TASKS = 64
-_BYTES_PER_SECOND = 1e8  # charged for the channels, so that no batch takes much memory
+_BYTES_PER_SECOND = 1e8  # charged for the problems' data, so that no batch takes much memory
 
 
 def _kind(task: Task) -> tuple[int, int]:
@@ -31,7 +31,7 @@ class Batcher:
         for task in tasks:
             batch.append(task)
             seconds += self._seconds.get(_kind(task), math.inf)
-            seconds += task.instance.known.H.nbytes / _BYTES_PER_SECOND
+            seconds += task.instance.known.nbytes / _BYTES_PER_SECOND
             if seconds >= _BATCH_SECONDS or len(batch) == _MOST_TASKS:
                 yield batch
                 batch, seconds = [], 0.0

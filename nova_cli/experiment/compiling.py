@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sized
 from contextlib import closing
-from itertools import chain, zip_longest
+from itertools import zip_longest
 
 from tqdm import tqdm
 
@@ -30,12 +30,12 @@ def announce() -> None:
 def warm_ups(studies: Iterable[Study]) -> list[WarmUp]:
     """One per method and stationarity measure. Families take turns, as they share few kernels."""
     families: dict[str, dict[WarmUp, None]] = {}
-    for point in chain.from_iterable(study.points for study in studies):
-        kind = point.scenario.problem
-        own = families.setdefault(kind, {})
-        if point.scenario.stationarity:
-            own[WarmUp(kind, stationarity=True)] = None
-        own |= dict.fromkeys(WarmUp(kind, choice.method.name) for choice in point.methods)
+    for study in studies:
+        own = families.setdefault(study.family.name, {})
+        for point in study.points:
+            if point.scenario.stationarity:
+                own[WarmUp(study.family, stationarity=True)] = None
+            own |= dict.fromkeys(WarmUp(study.family, each.method.name) for each in point.methods)
     return [job for turn in zip_longest(*families.values()) for job in turn if job]
 
 

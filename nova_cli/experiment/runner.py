@@ -22,7 +22,6 @@ from nova_cli.experiment.progress import LOG, TERMINAL, Running, redraw_seconds,
 from nova_cli.experiment.tasks import Task, pending_tasks
 from nova_cli.experiment.workers.pool import Pool
 from nova_cli.optim.result import Status
-from nova_cli.precoding.instances.network_table import network_rows
 from nova_cli.scenario.study import Point, Study
 from nova_cli.store import format as fmt
 from nova_cli.store.files import write_csv
@@ -54,10 +53,7 @@ def _described(point: Point) -> SweepPoint:
         values=tuple(map(fmt.sweep_text, point.values)),
         realizations=point.instances.count,
         code=tuple(choice.method.code_version(problem) for choice in point.methods),
-        channels=point.instances.channel_digest,
-        read_as_before=point.instances.read_as_before,
-        starts_as_before=not problem.varies_later_starts,
-        channel_scalars=point.instances.channel_scalars,
+        **point.instances.facts(),
     )
 
 
@@ -81,14 +77,14 @@ def _record(folder: RunFolder, task: Task, key: Key, scored: Scored) -> Record:
     cells: dict[str, Any] = scored.metrics | scored.columns
     cells |= {"status": scored.status.value, "message": scored.message}
     if task.scenario.save_solutions and scored.answer is not None:
-        arrays = task.instance.solution_arrays(scored.answer)
+        arrays = task.family.solution_arrays(task.instance, scored.answer)
         cells["solution"] = folder.save_solution(key, arrays)
     if scored.traceback:
         folder.save_traceback(key, scored.traceback)
-    traced = {fmt.TRACED_CHANNEL: "estimate" if task.instance.has_estimates else "true"}
+    traced = {fmt.TRACED_ON: "estimate" if task.instance.has_estimates else "true"}
     record = {fmt.TRIALS: [cells], fmt.TRACES: [point._asdict() | traced for point in scored.trace]}
-    if scored.qualities is not None:
-        record[fmt.USERS] = [{"values": " ".join(f"{q:.5g}" for q in scored.qualities.tolist())}]
+    if scored.vector is not None:
+        record[fmt.USERS] = [{"values": " ".join(f"{q:.5g}" for q in scored.vector.tolist())}]
     return record
 
 
@@ -142,7 +138,8 @@ def run_study(
         cluster as client,
         open_run_folder(path, manifest, settings.force, notify) as (folder, plan),
     ):
-        write_csv(path / fmt.NETWORK, network_rows(study.points[0].instances))
+        if layout := study.points[0].instances.layout_table():
+            write_csv(path / fmt.NETWORK, layout)
         total = sum(1 for _ in manifest.owned_trials())
         done = total - plan.new.total()
         if done and settings.progress:

@@ -3,10 +3,11 @@
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nova_cli.errors import InputError
-from nova_cli.precoding.model.instance import Instance
+from nova_cli.interface.family import Family
+from nova_cli.interface.problem import Instance
 from nova_cli.scenario.choices import Choice
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.study import Study
@@ -18,7 +19,7 @@ from nova_cli.version import __version__
 class WarmUp(NamedTuple):
     """A request to load or compile a method's kernels, or those of the stationarity measure."""
 
-    kind: str
+    family: Family[Any]
     method: str = ""
     stationarity: bool = False
 
@@ -29,22 +30,23 @@ class Task:
 
     keys: list[Key]
     choices: list[Choice]
-    instance: Instance
+    family: Family[Any]
+    instance: Instance[Any]
     scenario: Scenario
     version: str = __version__
 
     @property
     def realization(self) -> int:
-        """Its channel realisation."""
+        """The number of its realisation."""
         return self.keys[0][1]
 
     def refusal(self, choice: Choice) -> str:
-        """Why a method cannot run with this realisation's cells; empty if it can.
+        """Why a method cannot run on this realisation; empty if it can.
 
         Before the run, only realisation 0 was checked.
         """
         try:
-            if self.scenario.reassociates and not choice.method.needs_antennas:
+            if self.scenario.rechecks_methods:
                 choice.method.check(self.instance.known, choice.options)
         except (InputError, KeyedError) as error:
             return f"in this realisation, {error}"
@@ -61,4 +63,4 @@ def pending_tasks(study: Study, keys: Iterable[Key], done: Container[Key]) -> It
         for batch in [[key] for key in on_instance if key not in sharing] + [sharing]:
             if batch:
                 choices = [point.methods[key[2]].for_realization(realization) for key in batch]
-                yield Task(batch, choices, instance, point.scenario)
+                yield Task(batch, choices, study.family, instance, point.scenario)

@@ -86,7 +86,7 @@ class Inputs:
         def read() -> Array:
             with open_arrays(self.find(name)) as file:
                 found = file.read(variable, axes)
-            for ambiguity in found.ambiguities:  # their cures are keys of `channel`
+            for ambiguity in found.ambiguities:  # their hints name keys of `channel`
                 self.warn(f"{name}: {ambiguity.readings}")
             return found.array
 

@@ -14,7 +14,10 @@ from nova_cli.arrays import Array, adjoint, gram, leading_factors
 from nova_cli.errors import InputError
 from nova_cli.ibc.rates import user_rates
 from nova_cli.kernels.definiteness import plainly_semidefinite
+from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.objectives import Quality
 from nova_cli.precoding.model.problem import NATS_PER_BIT, Problem
+from nova_cli.precoding.model.traits import LINEAR_CONSTRAINTS, UserCounts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +26,20 @@ class IbcProblem(Problem):
 
     kind = "ibc"
     variable = "Q"
+    quality, stream_owner = Quality("rate", "bit/s/Hz"), "user"
+    multi_antenna_users = sends_jointly = True
+    size_keys, target_key = ("users_per_cell", "users"), "min_rate"
+    constraint_kinds = LINEAR_CONSTRAINTS | {
+        "peak_power": Constraint.PEAKS,
+        target_key: Constraint.TARGETS,
+    }
+
+    @staticmethod
+    def deal_users(cells: int, user_counts: UserCounts) -> tuple[Array, Array]:
+        serving_bs = np.repeat(
+            np.arange(cells), user_counts.users("users_per_cell", cells, "cell", 2)
+        )
+        return np.arange(len(serving_bs)), serving_bs
 
     @property
     def rank(self) -> int:
@@ -44,11 +61,11 @@ class IbcProblem(Problem):
         return point
 
     def noise_power_at(self, point: Array) -> Array:
-        """The `noise_power` at a point."""
+        """Each user's noise power [user] at a point, with what the estimates' errors add."""
         return self.noise_power(np.einsum("uaa->ua", point).real)
 
     def over_noise(self, H: Array, point: Array) -> Array:
-        """Channels scaled so that those floors become 1."""
+        """Channels [user, bs, rx, tx], scaled so that each user's noise at that point is 1."""
         return H / np.sqrt(self.noise_power_at(point))[:, None, None, None] if self.robust else H
 
     def qualities(self, point: Array) -> Array:

@@ -1,25 +1,25 @@
 """What a method may draw on besides its problem: random streams, starts, and shared work."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.interface.clock import Clock
-from nova_cli.precoding.model.problem import Problem
+from nova_cli.interface.problem import FEASIBILITY_TOLERANCE, Problem
+from nova_cli.optim.result import Outcome, Status
 
 RANDOM_START = "random"  # the value of `start` that every family takes
 OWN_START = "start.is_option"  # marks a stored method whose `start` is a plug-in's own option
 
-# Only append: a stream's position seeds it.
-_STREAMS = ("topology", "fading", "starts", "randomisation", "estimation", "line_of_sight")
+_STARTS, _RANDOMISATION = 2, 3  # the runner's own streams; a family numbers its data's otherwise
 
 
-def random_stream(seed: int, realization: int, name: str) -> np.random.Generator:
+def random_stream(seed: int, realization: int, stream: int) -> np.random.Generator:
     """One of a realisation's independent streams: the same for every method and sweep point."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(realization, _STREAMS.index(name)))
+    sequence = np.random.SeedSequence(seed, spawn_key=(realization, stream))
     return np.random.default_rng(sequence)
 
 
@@ -36,14 +36,34 @@ class Context:
 
     def generator(self) -> np.random.Generator:
         """The stream for a method's own random choices."""
-        return random_stream(self.seed, self.realization, "randomisation")
+        return random_stream(self.seed, self.realization, _RANDOMISATION)
 
     def random_starts(self, problem: Problem) -> Iterator[Array]:
         """The starts. None changes when more are asked for, or when the first is replaced."""
-        rng = random_stream(self.seed, self.realization, "starts")
+        rng = random_stream(self.seed, self.realization, _STARTS)
         for position in range(self.starts):
             with self.clock.paused():
                 start = problem.further_start(rng) if position else problem.random_start(rng)
                 if self.first_start and not position:
                     start = self.first_start(problem)
             yield start
+
+
+def best_of(
+    outcomes: Iterable[Outcome], problem: Problem, violation: Callable[[Array], float], clock: Clock
+) -> Outcome:
+    """The best feasible outcome, or else the least infeasible, charged with the work of all."""
+    work = Outcome(np.empty(0), Status.FAILED)
+
+    def rank(outcome: Outcome) -> tuple[float, float]:
+        work.add_work(outcome)
+        with clock.paused():
+            point = problem.realisable(outcome.point)
+            return -max(violation(outcome.point), FEASIBILITY_TOLERANCE), problem.merit(point)
+
+    return replace(
+        max(outcomes, key=rank),
+        iterations=work.iterations,
+        inner_iterations=work.inner_iterations,
+        scalars_sent=work.scalars_sent,
+    )

@@ -2,16 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel
 
+from nova_cli.files.inputs import Inputs
 from nova_cli.interface.context import Context
+from nova_cli.interface.problem import Instance, SomeProblem
 from nova_cli.optim.result import Outcome
 
-SomeProblem = TypeVar("SomeProblem")
 Options = TypeVar("Options", bound=BaseModel)
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and three greys.
@@ -27,6 +27,14 @@ class Look(NamedTuple):
     colour: str
     marker: str
     dashes: Any  # a matplotlib line style
+
+
+class Place(NamedTuple):
+    """What a method may need to know of the sweep point that it is to run at."""
+
+    realizations: int
+    swept: Mapping[str, Any]  # the sweep's values there, by dotted key
+    settings: Mapping[str, Any]  # the scenario's other values, likewise
 
 
 class Method(ABC, Generic[SomeProblem, Options]):
@@ -53,13 +61,15 @@ class Method(ABC, Generic[SomeProblem, Options]):
         """A text that changes whenever the same options could give other numbers for `problem`."""
         return f"{self.name} {self.revision}"
 
+    def with_inputs(
+        self, problem: SomeProblem, options: Options, place: Place, inputs: Inputs
+    ) -> Self:
+        """The method with any files that it reads, for a point whose first problem this is."""
+        return self
+
     def for_realization(self, realization: int) -> Self:
         """The method with only the data that one realisation needs, to be sent to a worker."""
         return self
-
-    def user_folder(self) -> Path | None:
-        """Where the method's code is, if a user wrote it. A failure then names the line there."""
-        return None
 
     def check(self, problem: SomeProblem, options: Options) -> None:
         """Raise a KeyedError at an option that cannot be honoured for such a problem."""
@@ -67,6 +77,15 @@ class Method(ABC, Generic[SomeProblem, Options]):
     def prepare(self, problem: SomeProblem, options: Options) -> None:
         """Import what `run` will need, before the clock starts."""
 
+    def pose(self, instance: Instance[SomeProblem], options: Options) -> Instance[SomeProblem]:
+        """The instance in the form that `run` wants. The time that this takes counts."""
+        return instance
+
     def brief_options(self) -> Options:
         """Options for a short run that still calls every kernel."""
         return self.options()
+
+
+def by_name(*methods: Method[Any, Any]) -> dict[str, Method[Any, Any]]:
+    """A family's table of methods."""
+    return {method.name: method for method in methods}

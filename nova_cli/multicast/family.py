@@ -1,10 +1,8 @@
 """Multicast as the runner sees it."""
 
-from types import MappingProxyType
-
-import numpy as np
-
 from nova_cli.arrays import Array
+from nova_cli.interface.method import by_name
+from nova_cli.interface.results import Metric, VectorMetric
 from nova_cli.multicast.methods.active_set import MulticastActiveSet
 from nova_cli.multicast.methods.nova1 import Nova1
 from nova_cli.multicast.methods.nova2 import Nova2
@@ -14,42 +12,30 @@ from nova_cli.multicast.methods.nova_second_order import SecondOrder
 from nova_cli.multicast.methods.sdp_bound import SdpBound
 from nova_cli.multicast.methods.sdr_g import SdrG
 from nova_cli.multicast.problem import MulticastProblem
-from nova_cli.precoding.family import LINEAR_CONSTRAINTS, Family, UserCounts
-from nova_cli.precoding.model.limits import Constraint
-from nova_cli.precoding.model.objectives import Quality
+from nova_cli.precoding.family import PrecodingFamily
+from nova_cli.precoding.labels import decibels, with_common_metrics
+
+_METHODS = (Nova1(), Nova2(), FirstOrder(), SecondOrder(), NovaFast())
+_METRICS = {
+    "min_sinr": Metric("Minimum SINR (linear)"),
+    "sum_rate": Metric("Sum rate (bit/s/Hz)", appended=True),
+    "min_sinr_db": Metric(
+        "Minimum SINR (dB)",
+        appended=True,
+        derive=lambda _, __, number: decibels(number("min_sinr")),
+    ),
+}
 
 
-class Multicast(Family[MulticastProblem]):
+class Multicast(PrecodingFamily[MulticastProblem]):
     """Each group of single-antenna users shares a stream."""
 
-    problem = MulticastProblem
-    size_keys = ("groups_per_cell", "users_per_group")
-    stream_owner = "group"
-    multi_antenna_users = False
-    constraints = LINEAR_CONSTRAINTS | {
-        "peak_power": Constraint.STATION_CAPS,  # w wᴴ has one eigenvalue, which is its trace
-        "min_sinr_db": Constraint.TARGETS,
-    }
-    quality, quality_in_db = Quality("SINR", "linear"), True
-    columns = MappingProxyType(
-        {
-            "min_sinr": "Minimum SINR (linear)",
-            "sum_rate": "Sum rate (bit/s/Hz)",
-            "min_sinr_db": "Minimum SINR (dB)",
-        }
-    )
-    decibel_columns = MappingProxyType({"min_sinr_db": "min_sinr"})
+    name, problem = MulticastProblem.kind, MulticastProblem
+    methods = by_name(*_METHODS, SdrG(), SdpBound(), MulticastActiveSet())
+    metrics = with_common_metrics(_METRICS, problem.target_key)
+    vector_metric = VectorMetric("user", *problem.quality, in_db=True)
 
-    def deal_users(self, cells: int, user_counts: UserCounts) -> tuple[Array, Array]:
-        groups = user_counts.per_cell("groups_per_cell", 1)
-        members = user_counts.users("users_per_group", groups.sum(), "group", 4)
-        stream = np.repeat(np.arange(len(members)), members)
-        return stream, np.repeat(np.arange(cells), groups)[stream]
-
-    def targets(self, given: Array) -> Array:
-        return 10 ** (given / 10)
-
-    def metrics(self, problem: MulticastProblem, qualities: Array) -> dict[str, float]:
+    def own_metrics(self, problem: MulticastProblem, qualities: Array) -> dict[str, float]:
         return {
             "min_sinr": float(qualities.min()),
             "sum_rate": float(problem.stream_rates(qualities).sum()),
@@ -59,19 +45,8 @@ class Multicast(Family[MulticastProblem]):
         profile = problem.epigraph.profile
         return {"min_sinr": bound * profile.max()} if profile.any() else {}
 
-    def promised_objective(self, problem: MulticastProblem, point: Array) -> float:
+    def subproblem_value(self, problem: MulticastProblem, point: Array) -> float:
         return Nova1().promised_objective(problem, point)
 
 
-MULTICAST = Multicast(
-    [
-        Nova1(),
-        Nova2(),
-        FirstOrder(),
-        SecondOrder(),
-        NovaFast(),
-        SdrG(),
-        SdpBound(),
-        MulticastActiveSet(),
-    ]
-)
+MULTICAST = Multicast()

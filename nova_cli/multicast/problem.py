@@ -16,13 +16,15 @@ from nova_cli.arrays import Array, adjoint
 from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.dense import abs2
 from nova_cli.kernels.packing import pack
-from nova_cli.precoding.model.limits import antenna_loads
+from nova_cli.precoding.model.limits import Constraint, antenna_loads
+from nova_cli.precoding.model.objectives import Quality
 from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.model.traits import LINEAR_CONSTRAINTS, UserCounts
 
 
 @kernel
 def received_powers(H: Array, W: Array, group_bs: Array) -> Array:
-    """‖H_u w_g‖², [user, group]."""
+    """The power ‖H_u w_g‖² that each user receives of each group's stream, [user, group]."""
     users, _, rank, tx = H.shape
     powers = np.zeros((users, len(W)))
     for u in range(users):
@@ -66,6 +68,24 @@ class MulticastProblem(Problem):
 
     kind = "multicast"
     variable = "W"
+    quality, stream_owner = Quality("SINR", "linear"), "group"
+    multi_antenna_users = False
+    size_keys, target_key = ("groups_per_cell", "users_per_group"), "min_sinr_db"
+    constraint_kinds = LINEAR_CONSTRAINTS | {
+        "peak_power": Constraint.STATION_CAPS,  # w wᴴ has one eigenvalue, which is its trace
+        target_key: Constraint.TARGETS,
+    }
+
+    @staticmethod
+    def deal_users(cells: int, user_counts: UserCounts) -> tuple[Array, Array]:
+        groups = user_counts.per_cell("groups_per_cell", 1)
+        members = user_counts.users("users_per_group", groups.sum(), "group", 4)
+        stream = np.repeat(np.arange(len(members)), members)
+        return stream, np.repeat(np.arange(cells), groups)[stream]
+
+    @staticmethod
+    def least_qualities(given: Array) -> Array:
+        return 10 ** (given / 10)
 
     @property
     def rank(self) -> int:
@@ -150,6 +170,3 @@ class MulticastProblem(Problem):
     def subproblem_entries(self) -> int:
         unknowns = 2 * len(self.stream_bs) * self.H.shape[3]
         return unknowns * (unknowns + 2 * len(self.stream) + self.limits.count)
-
-    def solution_arrays(self, answer: Array) -> dict[str, Array]:
-        return super().solution_arrays(answer) | {"group": self.stream}

@@ -43,3 +43,9 @@ class Outcome:
     claimed_stationarity: float = math.inf  # the most that `converged` may leave to be gained
     shared_seconds: float = 0.0  # time of work that another method had already done
     metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own numbers
+
+    def add_work(self, other: "Outcome") -> None:
+        """Charge it with another outcome's iterations and messages as well."""
+        self.iterations += other.iterations
+        self.inner_iterations += other.inner_iterations
+        self.scalars_sent += other.scalars_sent

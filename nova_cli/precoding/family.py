@@ -1,98 +1,140 @@
-"""What a family of design problems is. Each is one package that exports one `Family`."""
+"""What the families `ibc` and `multicast` have in common, as the runner sees them."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
 from types import MappingProxyType
-from typing import Any, Generic, Protocol
+from typing import Any
 
-from nova_cli.arrays import Array
-from nova_cli.interface.context import RANDOM_START
-from nova_cli.interface.method import Look
-from nova_cli.precoding.method import PrecodingMethod, SomeProblem
-from nova_cli.precoding.model.limits import Constraint
-from nova_cli.precoding.model.objectives import Quality
+import numpy as np
 
-# The scenario keys that mean the same to the solvers of every family.
-LINEAR_CONSTRAINTS = {
-    "per_antenna": Constraint.STATION_CAPS,
-    "null_directions": Constraint.NULLS,
-    "soft_shaping": Constraint.STATION_CAPS,
-    "interference": Constraint.SHARED_CAPS,
+from nova_cli.arrays import Array, complex_normal, traces
+from nova_cli.errors import InputError
+from nova_cli.interface.family import Family
+from nova_cli.interface.method import Method
+from nova_cli.interface.problem import FEASIBILITY_TOLERANCE, Instance
+from nova_cli.interface.results import Exported, RunSettings, Saved
+from nova_cli.precoding import exports, labels, public
+from nova_cli.precoding.abilities import abilities
+from nova_cli.precoding.from_file import FromFile, declarations_of
+from nova_cli.precoding.instances.input_summary import summary_lines
+from nova_cli.precoding.instances.instances import Instances
+from nova_cli.precoding.instances.memory import check_whole_answers
+from nova_cli.precoding.keys.scenario import PrecodingScenario
+from nova_cli.precoding.model.limits import Limits
+from nova_cli.precoding.model.network import Network
+from nova_cli.precoding.model.objectives import OBJECTIVES
+from nova_cli.precoding.model.problem import SomeProblem
+from nova_cli.precoding.stationarity import stationarity
+from nova_cli.validation import canonical, capitalised
+
+# A feasible answer may miss a target by the tolerance, and is then scaled into the limits.
+_MET = 1 - 10 * FEASIBILITY_TOLERANCE
+_FIGURES = {
+    "network": "nova_cli.precoding.figures.network:LAYOUT",
+    "region": "nova_cli.precoding.figures.region:REGION",
+    "signalling": "nova_cli.precoding.figures.signalling:SIGNALLING",
 }
 
 
-class UserCounts(Protocol):
-    """The `network` section's counts, checked against each other and any channel file."""
+class PrecodingFamily(Family[SomeProblem]):
+    """One stream for each user or group, sent by linear precoding over fixed channels."""
 
-    def per_cell(self, key: str, default: int) -> Array:
-        """A count for each cell."""
+    schema, data_noun, figure_kinds = PrecodingScenario, "channel", _FIGURES
+    key_labels, value_labels = labels.KEY_LABELS, labels.VALUE_LABELS
+    references = MappingProxyType({"ratio_ccdf": "sdr_g", "ratio_pdf": "sdr_g", "gap": "sdp_bound"})
+    file_methods: Any = MappingProxyType({FromFile.name: FromFile()})
+    answer_forms = MappingProxyType(
+        {"answer": public.point_of_answer, "precoders": public.point_of_precoders}
+    )
 
-    def users(self, key: str, slots: int, each: str, default: int) -> Array:
-        """The number of users in each of `slots` cells or groups."""
-
-
-class Family(ABC, Generic[SomeProblem]):
-    """All that the runner, the store and the figures need to know of one design problem."""
-
-    problem: type[SomeProblem]
-    size_keys: tuple[str, ...]  # the keys of `network` that `deal_users` reads
-    stream_owner: str  # who a stream is for, as messages name it
-    multi_antenna_users: bool  # if not, H's `rx` axis is free for factors of link covariances
-    sends_jointly = False  # whether several stations may send one stream
-    constraints: Mapping[str, Constraint]  # the scenario keys that apply, and their kinds
-    quality: Quality
-    quality_in_db: bool  # whether its distribution is drawn in decibels
-    columns: Mapping[str, str]  # its own columns of trials.csv, and their axis labels
-    decibel_columns: Mapping[str, str] = MappingProxyType({})  # of those, each with its linear twin
-    # The values of `start` besides random. Each gives a point within the limits.
-    named_starts: Mapping[str, Callable[[SomeProblem], Array]] = MappingProxyType({})
-
-    def __init__(self, methods: Iterable[PrecodingMethod[SomeProblem, Any]]) -> None:
-        self.methods = {method.name: method for method in methods}
-
-    @property
-    def name(self) -> str:
-        """The value of a scenario's `problem`."""
-        return self.problem.kind
-
-    @property
-    def target_key(self) -> str:
-        """The constraint that sets the users' least qualities."""
-        return next(key for key, kind in self.constraints.items() if kind is Constraint.TARGETS)
-
-    @property
-    def start_names(self) -> list[str]:
-        """The values that `start` may take."""
-        return [RANDOM_START, *self.named_starts]
-
-    @property
-    def looks(self) -> dict[str, Look]:
-        """The looks of its methods and their variants, by label."""
-        looks: dict[str, Look] = {}
-        for method in self.methods.values():
-            looks |= {method.name: method.look} if method.look else {}
-            looks |= method.variant_looks
-        return looks
+    realizations: Any = staticmethod(Instances)
+    plugin_view = staticmethod(public.Problem)
+    has_estimates = staticmethod(labels.has_estimates)
+    solution_arrays = staticmethod(exports.solution_arrays)
+    export_inputs = staticmethod(exports.export_inputs)
+    export_data = staticmethod(exports.export_data)
 
     @abstractmethod
-    def deal_users(self, cells: int, user_counts: UserCounts) -> tuple[Array, Array]:
-        """Each user's stream and station."""
+    def own_metrics(self, problem: SomeProblem, qualities: Array) -> dict[str, float]:
+        """Its columns that follow from the users' rates or SINRs [user]."""
 
     @abstractmethod
-    def targets(self, given: Array) -> Array:
-        """The values of `target_key` as least qualities."""
+    def subproblem_value(self, problem: SomeProblem, point: Array) -> float:
+        """The objective that NOVA's subproblem around a point guarantees, or a SubproblemError."""
 
-    @abstractmethod
-    def metrics(self, problem: SomeProblem, qualities: Array) -> dict[str, float]:
-        """Its `columns` for an answer, but for those in decibels."""
+    def input_summaries(self, points: Sequence[Instances]) -> list[str]:
+        return summary_lines(each.input_summary for each in points)
 
-    def bounded_metrics(self, problem: SomeProblem, bound: float) -> dict[str, float]:
-        """Those of its `columns` that a bound on the objective bounds too."""
-        return {}
+    def check_method(self, method: Method[SomeProblem, Any], problem: SomeProblem) -> None:
+        if missing := declarations_of(method).lacks(problem):
+            able = [
+                name for name, m in self.methods.items() if not declarations_of(m).lacks(problem)
+            ]
+            cure = f"these can: {', '.join(able)}" if able else "no built-in method can"
+            raise InputError(f"{method.name} cannot honour {' or '.join(missing)}; {cure}")
+        if declarations_of(method).needs_antennas:
+            check_whole_answers(problem.point_shape)
 
-    @abstractmethod
-    def promised_objective(self, problem: SomeProblem, point: Array) -> float:
-        """What NOVA's subproblem around `point` guarantees: its own objective iff it is stationary.
+    def abilities(self, methods: Collection[Any]) -> tuple[list[list[str]], str]:
+        return abilities(self.problem, methods)
 
-        Raises a SubproblemError where that is not defined.
-        """
+    def warm_up_problem(self, method: Method[SomeProblem, Any] | None) -> SomeProblem:
+        users, antennas = np.arange(2), np.full(2, 2)
+        objective = next(filter(declarations_of(method or FromFile()).takes, OBJECTIVES.values()))
+        return self.problem(
+            H=complex_normal(np.random.default_rng(0), 2, 2, 1, 2),
+            network=Network.cellular(np.ones(2), users, users, antennas, Limits.budgets(antennas)),
+            objective=objective,
+            weights=np.ones(2),
+            targets=np.full(2, 1e-3 * objective.needs_targets),
+        )
+
+    def score(
+        self, instance: Instance[SomeProblem], point: Array
+    ) -> tuple[dict[str, float], Array]:
+        actual, targets = instance.actual, instance.actual.targets
+        qualities = actual.qualities(point)
+        columns = self.own_metrics(actual, qualities) | {
+            "objective": actual.objective.value(actual, point, qualities),
+            "power": float(actual.power[actual.stream_bs] @ traces(actual.covariances(point))),
+        }
+        if instance.known.errors is not None and targets.any():
+            columns["outage"] = float((qualities < _MET * targets)[targets > 0].mean())
+        return columns, qualities
+
+    def stationarity(self, problem: SomeProblem, point: Array, objective: float | None) -> float:
+        return stationarity(problem, point, objective, self.subproblem_value)
+
+    def objective_label(self, run: RunSettings) -> str:
+        scenario, quality = run.scenario, self.problem.quality
+        if not (objective := OBJECTIVES.get(scenario.get("objective", ""))):
+            return "objective"  # of a run that is read from trials.csv alone
+        weighted = "weights" in scenario["sweep"] or set(scenario.get("weights") or [1]) != {1}
+        name, unit = objective.label(quality, weighted), objective.unit(quality)
+        return capitalised(f"{name} ({unit})" if unit else name)
+
+    def sense(self, run: RunSettings, point: int) -> int:
+        objective = OBJECTIVES.get(canonical(str(run.setting(point, "objective", ""))))
+        return objective.sense if objective else 1
+
+    def default_figures(self, run: RunSettings) -> list[str]:
+        profiles = run.scenario["sweep"].get("weights") or [None]
+        return ["region"] * all(isinstance(each, list) and len(each) == 2 for each in profiles)
+
+    def outdated_in_format_1(self, run: RunSettings, point: int, method: int) -> bool:
+        """It ignored some keys of receivers, traced baselines' aims, and miscounted messages."""
+        for receiver in run.scenario.get("constraints", {}).get("interference") or ():
+            if receiver["links"] and (
+                receiver["gain_db"] or receiver["bs"] or receiver["spacing"] != 0.5
+            ):
+                return True
+        if not (built_in := self.methods.get(run.scenario["methods"][method]["name"])):
+            return False
+        has_own_aim = built_in.aim and built_in.aim.name != run.setting(point, "objective")
+        starts = run.option(point, method, "starts") or run.setting(point, "starts")
+        literal = canonical(str(run.option(point, method, "step_rule"))) == "paper"
+        sent_otherwise = built_in.distributed and (starts != 1 or literal)
+        return bool((has_own_aim and run.option(point, method, "trace")) or sent_otherwise)
+
+    def export_answers(self, saved: Saved) -> dict[str, Exported]:
+        return {"precoders": exports.export_precoders(self.problem, saved)}

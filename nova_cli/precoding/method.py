@@ -1,14 +1,14 @@
 """What a precoding method declares: the objectives and constraints that it takes, and its size."""
 
-from typing import TypeVar
+from dataclasses import replace
 
 from nova_cli.interface.method import Method, Options
+from nova_cli.interface.problem import Instance
+from nova_cli.optim.options import Robustness
 from nova_cli.precoding.model.limits import Constraint
 from nova_cli.precoding.model.objectives import Objective
-from nova_cli.precoding.model.problem import Problem
-from nova_cli.precoding.model.subspace import has_subspace
-
-SomeProblem = TypeVar("SomeProblem", bound=Problem)
+from nova_cli.precoding.model.problem import Problem, SomeProblem
+from nova_cli.precoding.model.subspace import InSubspace, has_subspace
 
 MAX_WORKING_ENTRIES = 2**27  # of any one array
 
@@ -19,7 +19,7 @@ class PrecodingMethod(Method[SomeProblem, Options]):
     objectives: tuple[type[Objective], ...]  # the kinds that it has opted in to
     constraints: Constraint = Constraint.NONE
     aim: type[Objective] | None = None
-    needs_antennas = False  # as users' code does, so that no `Subspace` will do
+    needs_antennas = False  # whether its answers are on the antennas, so that no `Subspace` will do
     works_on_factors = False  # with no array for every pair of a user and a covariance
 
     def revision_for(self, problem: SomeProblem) -> int:
@@ -33,6 +33,11 @@ class PrecodingMethod(Method[SomeProblem, Options]):
     def takes_subspace(self, problem: SomeProblem) -> bool:
         """Whether it is handed the problem in a `Subspace`."""
         return not self.needs_antennas and has_subspace(problem)
+
+    def pose(self, instance: Instance[SomeProblem], options: Options) -> Instance[SomeProblem]:
+        if isinstance(options, Robustness) and options.robust:
+            instance = Instance(replace(instance.known, robust=True), instance.actual)
+        return InSubspace.of(instance) if self.takes_subspace(instance.known) else instance
 
     def working_entries(self, problem: SomeProblem) -> int:
         """The size of its largest array. By default, constraint rows against covariances."""

@@ -7,16 +7,16 @@ from pydantic import BeforeValidator
 
 from nova_cli.arrays import Array, traces
 from nova_cli.errors import InputError
-from nova_cli.families import FAMILIES
 from nova_cli.files.assembly import read_file, read_files
 from nova_cli.files.entries import parts_joined, selected
 from nova_cli.files.fitting import ambiguities_of_axes, fitted
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.files.reading import TableKeys
+from nova_cli.interface.method import Place
 from nova_cli.precoding.keys.channel import Variables, axis_words
 from nova_cli.precoding.model.limits import station_sums
 from nova_cli.precoding.model.problem import Problem
-from nova_cli.scenario.sweep_marks import Place, read_marks, slice_for
+from nova_cli.scenario.sweep_marks import read_marks, slice_for
 from nova_cli.validation import KeyedError, Section
 
 _ORDER = ("point", "realization", "user", "tx", "stream")
@@ -48,7 +48,7 @@ class PrecoderFile(Section):
 
     @property
     def holds_covariances(self) -> bool:
-        """Rather than their factors."""
+        """Whether the array holds the covariances Q, rather than precoders."""
         return self.axes.count("tx") == 2
 
 
@@ -85,9 +85,9 @@ def _read(file: PrecoderFile, inputs: Inputs) -> tuple[Array, dict[str, Array]]:
 
 def _sized(array: Array, file: PrecoderFile, problem: Problem) -> Array:
     """One point's [realization, user, tx, stream], without an export's padding of zeros."""
-    family, (senders, tx) = FAMILIES[problem.kind], problem.point_shape[:2]
-    owner, columns = family.stream_owner, tx if file.holds_covariances else array.shape[3]
-    if not family.multi_antenna_users and (columns > 1 or file.holds_covariances):
+    senders, tx = problem.point_shape[:2]
+    owner, columns = problem.stream_owner, tx if file.holds_covariances else array.shape[3]
+    if not problem.multi_antenna_users and (columns > 1 or file.holds_covariances):
         raise InputError(f"each {owner} has one beamformer, so no `stream` axis and one `tx`")
     kept = array[:, :senders, :tx, :columns]
     padded = "point" in file.axes and (np.abs(array) > 0).sum() == (np.abs(kept) > 0).sum()
@@ -126,7 +126,7 @@ def _check_same_problem(first: Problem, problem: Problem, file: PrecoderFile) ->
         )
 
 
-def _doubt_units(first: Array, file: PrecoderFile, problem: Problem, inputs: Inputs) -> None:
+def _warn_of_units(first: Array, file: PrecoderFile, problem: Problem, inputs: Inputs) -> None:
     powers = traces(first) if file.holds_covariances else (np.abs(first) ** 2).sum(axis=(1, 2))
     spent = station_sums(powers, problem.stream_bs, len(problem.power))
     if abs(spent.max() - 1) < _UNIT_POWER < abs(problem.power[spent.argmax()] - 1):
@@ -149,5 +149,5 @@ def read_precoders(file: PrecoderFile, problem: Problem, place: Place, inputs: I
     with blaming("axes"):
         precoders = _sized(array[position], file, problem)
     _check_count(len(precoders), file, place.realizations, inputs)
-    _doubt_units(precoders[0], file, problem, inputs)
+    _warn_of_units(precoders[0], file, problem, inputs)
     return precoders

@@ -5,7 +5,6 @@ from numpy.typing import ArrayLike
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
-from nova_cli.families import FAMILIES
 from nova_cli.precoding.model import problem as internal
 
 
@@ -14,6 +13,34 @@ def _complex(given: ArrayLike, refusal: str) -> Array:
         return np.array(given, dtype=complex, order="C")
     except (TypeError, ValueError):
         raise InputError(refusal) from None
+
+
+def point_of_answer(problem: internal.Problem, answer: ArrayLike) -> Array:
+    """The point of a user's Q or W in units of the noise power, or else an InputError."""
+    name, shape = problem.variable, problem.point_shape
+    array = _complex(answer, f"{name} must be an array of shape {shape}")
+    if array.shape != shape:
+        cure = '; return precoders as {"precoders": V}' * (array.shape[:2] == shape[:2])
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}{cure}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or Inf")
+    return problem.from_physical(problem.validated(array))
+
+
+def point_of_precoders(problem: internal.Problem, precoders: ArrayLike) -> Array:
+    """The point of precoders [user, tx] or [user, tx, stream]; a group has just one stream."""
+    senders, tx = problem.point_shape[:2]
+    axes = f"{problem.stream_owner}, {'bs · tx' if problem.network.stations else 'tx'}"
+    wanted = f"precoders must have shape ({senders}, {tx}), which is [{axes}]"
+    wanted += f", or ({senders}, {tx}, streams)" * problem.multi_antenna_users
+    array = _complex(precoders, wanted)
+    factors = array[..., None] if array.ndim == 2 else array
+    streams = factors.shape[2:3] if problem.multi_antenna_users else (1,)
+    if factors.shape != (senders, tx, *streams):
+        raise InputError(f"{wanted}, not {array.shape}")
+    if not np.isfinite(factors).all():
+        raise InputError("the precoders hold NaN or Inf")
+    return point_of_answer(problem, problem.from_factors(factors))
 
 
 class Problem:
@@ -37,45 +64,20 @@ class Problem:
         self.weights: Array = problem.weights.copy()
         self.targets: Array = problem.targets.copy()
 
-    def _point(self, answer: ArrayLike) -> Array:
-        name, shape = self._problem.variable, self._problem.point_shape
-        array = _complex(answer, f"{name} must be an array of shape {shape}")
-        if array.shape != shape:
-            cure = '; return precoders as {"precoders": V}' * (array.shape[:2] == shape[:2])
-            raise InputError(f"{name} must have shape {shape}, not {array.shape}{cure}")
-        if not np.isfinite(array).all():
-            raise InputError(f"{name} holds NaN or Inf")
-        return self._problem.from_physical(self._problem.validated(array))
-
-    def _precoded(self, precoders: ArrayLike) -> Array:
-        """The point of precoders [user, tx] or [user, tx, stream]; a group has just one stream."""
-        family, (senders, tx) = FAMILIES[self.kind], self._problem.point_shape[:2]
-        axes = f"{family.stream_owner}, {'bs · tx' if self._problem.network.stations else 'tx'}"
-        wanted = f"precoders must have shape ({senders}, {tx}), which is [{axes}]"
-        wanted += f", or ({senders}, {tx}, streams)" * family.multi_antenna_users
-        array = _complex(precoders, wanted)
-        factors = array[..., None] if array.ndim == 2 else array
-        streams = factors.shape[2:3] if family.multi_antenna_users else (1,)
-        if factors.shape != (senders, tx, *streams):
-            raise InputError(f"{wanted}, not {array.shape}")
-        if not np.isfinite(factors).all():
-            raise InputError("the precoders hold NaN or Inf")
-        return self._point(self._problem.from_factors(factors))
-
     def _sent(self, answer: ArrayLike) -> Array:
-        return self._problem.realisable(self._point(answer))
+        return self._problem.realisable(point_of_answer(self._problem, answer))
 
     def per_user(self, answer: ArrayLike) -> Array:
         """Each user's rate in bit/s/Hz (IBC) or linear SINR (multicast)."""
         return self._problem.qualities(self._sent(answer))
 
     def evaluate(self, answer: ArrayLike) -> float:
-        """The objective."""
+        """The answer's objective, as in trials.csv."""
         return self._problem.evaluate(self._sent(answer))
 
     def violation(self, answer: ArrayLike) -> float:
         """The largest relative violation of a constraint; above 1e-6 counts as infeasible."""
-        return self._problem.violation(self._point(answer))
+        return self._problem.violation(point_of_answer(self._problem, answer))
 
     def within_limits(self, answer: ArrayLike) -> Array:
         """The answer without negative eigenvalues or power in nulls, scaled into the limits."""

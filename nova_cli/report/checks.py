@@ -27,7 +27,7 @@ def _has_always_run(spec: Figure) -> bool:
 
 def figure_faults(view: View, spec: Figure) -> Iterator[str]:
     """Why a figure cannot be drawn as asked."""
-    if misplaced := misplaced_keys(spec):
+    if misplaced := misplaced_keys(view, spec):
         yield misplaced
     try:
         prepared(view, spec)
@@ -59,10 +59,11 @@ def check_figures(
         _refuse_swept_presentation(manifest)
         view = View.of(Run(Path(), manifest, {}, []))  # which checks the methods' looks
         check_table(view)
+        specs = requested_figures(manifest) or ()
     except KeyedError as error:
         raise InputError(f"{manifest.name}: {error}") from None
     tolerated = []
-    for position, spec in enumerate(requested_figures(manifest) or ()):
+    for position, spec in enumerate(specs):
         for fault in figure_faults(view, spec):
             message = f"{manifest.name}: figures.{position} ({spec.file or spec.kind}): {fault}"
             if not (lenient or _has_always_run(spec)):

@@ -1,6 +1,6 @@
 """Means, shares and percentiles of a metric, each with a 95% interval.
 
-The channels are the independent samples. The users of one channel are not.
+The realisations are the independent samples. The entries of one trial's vector metric are not.
 """
 
 from collections import defaultdict
@@ -13,8 +13,7 @@ import scipy  # which imports `special` on first use
 from nova_cli.arrays import Array
 from nova_cli.report.naming import axis_name, bounds_of, has_plugin, name_and_unit
 from nova_cli.report.view import NothingToDraw, View
-from nova_cli.scenario.presentation import Statistic, built_in_metrics, user_metric
-from nova_cli.store.columns import OUTAGE, TOTAL_POWER_DBM
+from nova_cli.scenario.presentation import Statistic, built_in_metrics
 from nova_cli.store.format import USERS
 from nova_cli.store.summary import Estimate
 from nova_cli.validation import suggestion
@@ -23,7 +22,7 @@ Place = tuple[int, str]  # a sweep point and a label
 
 
 class Plotted(NamedTuple):
-    """An estimate from n channels, with a 95% interval that stays within the quantity's range."""
+    """An estimate from n samples, with a 95% interval that stays within the quantity's range."""
 
     mean: float
     ci95: float  # the half-width before that
@@ -52,17 +51,17 @@ class Plotted(NamedTuple):
 
     @classmethod
     def percentile_of(cls, table: Array, percentile: float) -> "Plotted":
-        """Of all entries of [channel, user], between the order statistics that enclose it.
+        """Of all entries of [realization, item], between the order statistics that enclose it.
 
-        Their ranks are binomial quantiles for n channels. Too few channels leave an end NaN.
+        Their ranks are binomial quantiles for n realisations. Too few leave an end NaN.
         """
         if not (n := len(table)):
             return cls.mean_of(np.empty(0))
-        ordered, users = np.sort(table, axis=None), table.size // n
+        ordered, items = np.sort(table, axis=None), table.size // n
         at_most = scipy.special.bdtr(np.arange(n + 1), n, percentile / 100)
         first, last = np.searchsorted(at_most, [0.025, 0.975])
-        low = ordered[(first - 1) * users] if first > 0 else np.nan
-        high = ordered[(last + 1) * users - 1] if last < n else np.nan
+        low = ordered[(first - 1) * items] if first > 0 else np.nan
+        high = ordered[(last + 1) * items - 1] if last < n else np.nan
         return cls(float(np.percentile(ordered, percentile)), (high - low) / 2, n, low, high)
 
     def in_db(self) -> "Plotted":
@@ -78,12 +77,13 @@ class Values(NamedTuple):
     """A metric in the usable trials of one method at one sweep point."""
 
     realizations: Array
-    table: Array  # [channel, user], with one "user" for a column of trials.csv
+    table: Array  # [realization, item], with one item for a column of trials.csv
 
 
-def user_values(view: View) -> dict[Place, Values]:
-    """The users' rates or SINRs."""
+def vector_values(view: View) -> dict[Place, Values]:
+    """The family's vector metric, from users.csv."""
     usable = {key: set(sample.realizations[sample.usable]) for key, sample in view.samples.items()}
+    item = view.manifest.family.vector_metric.item
     found: dict[Place, dict[int, Array]] = defaultdict(dict)
     for (point, realization, label), row in view.table(USERS):
         if realization in usable.get((point, label), ()):
@@ -92,7 +92,7 @@ def user_values(view: View) -> dict[Place, Values]:
             except (ValueError, KeyError):
                 raise row.error("`values` must hold numbers between spaces") from None
             if len(values) != len(next(iter(found[point, label].values()), values)):
-                raise row.error("`values` has the wrong number of users")
+                raise row.error(f"`values` has the wrong number of {item}s")
             found[point, label][realization] = values
     if not found:
         raise NothingToDraw(f"{USERS} holds no usable trial")
@@ -106,8 +106,8 @@ def user_values(view: View) -> dict[Place, Values]:
 def metric_values(view: View, metric: str) -> dict[Place, Values]:
     """For every sample, even if none of its trials has the metric."""
     found = dict.fromkeys(view.samples, Values(np.empty(0), np.empty((0, 1))))
-    if metric == user_metric(view.manifest.family):
-        return found | user_values(view)
+    if metric == view.manifest.family.vector_metric.key:
+        return found | vector_values(view)
     return found | {
         key: Values(sample.realizations[sample.has(metric)], sample.values(metric)[:, None])
         for key, sample in view.samples.items()
@@ -115,8 +115,8 @@ def metric_values(view: View, metric: str) -> dict[Place, Values]:
     }
 
 
-def on_shared_channels(view: View, values: dict[Place, Values]) -> dict[Place, Values]:
-    """Only the channels on which all methods of a run have the metric that ever do there."""
+def on_shared_instances(view: View, values: dict[Place, Values]) -> dict[Place, Values]:
+    """Only the realisations in which all methods of a run have the metric that ever do there."""
     having = defaultdict(list)
     for (point, label), own in values.items():
         if len(own.realizations):
@@ -144,7 +144,7 @@ def estimates_of(view: View, statistic: Statistic, shared: bool = False) -> Esti
     """The statistic of each sample."""
     values, limits = metric_values(view, statistic.metric), _limits(view, statistic.metric)
     estimates = {}
-    for key, (_, table) in (on_shared_channels(view, values) if shared else values).items():
+    for key, (_, table) in (on_shared_instances(view, values) if shared else values).items():
         with np.errstate(all="ignore"):  # a value of 0 is −∞ dB
             estimate = (
                 Plotted.percentile_of(table, statistic.percentile)
@@ -171,37 +171,34 @@ def statistic_name(view: View, statistic: Statistic) -> str:
 def how_formed(view: View, statistic: Statistic) -> str:
     """Words for what is not a plain mean."""
     if statistic.percentile:
-        pooled = statistic.metric == user_metric(view.manifest.family)
-        return f"percentile of {'all users' if pooled else 'the channels'}, interval by ranks"
+        vector = view.manifest.family.vector_metric
+        of = f"all {vector.item}" if statistic.metric == vector.key else f"the {view.data_noun}"
+        return f"percentile of {of}s, interval by ranks"
     if is_in_db(view, statistic.metric):
         return "mean of the dB values"
     return "dB of the linear mean" if statistic.db else ""
 
 
 def require_answers(view: View) -> None:
-    """Raise NothingToDraw unless some method has users' values, as a bound has not."""
+    """Raise NothingToDraw unless some method gives an answer, and not just a bound."""
     if len(bounds_of(view)) == len(view.sources):
-        raise NothingToDraw("a bound has no users' values; add a method that gives an answer")
+        item = view.manifest.family.vector_metric.item
+        raise NothingToDraw(f"a bound has no {item}s' values; add a method that gives an answer")
 
 
 def check_statistic(view: View, statistic: Statistic) -> None:
     """Raise NothingToDraw if the manifest, or any stored trial, shows that it cannot be formed."""
     manifest, metric = view.manifest, statistic.metric
-    known = built_in_metrics(manifest.family)
-    if manifest.scenario.get("noise_dbm") is None:
-        known.remove(TOTAL_POWER_DBM)
-    if not manifest.has_outages:
-        known.remove(OUTAGE)
+    absent = manifest.family.metrics.keys() - manifest.family_metrics.keys()
     stored = [column for sample in view.samples.values() for column in sample.columns]
-    known = list(dict.fromkeys(known + stored))
-    if metric == TOTAL_POWER_DBM and metric not in known:
-        raise NothingToDraw(f"{metric} needs a scenario in dBm; use `metric: power` and `db: true`")
-    if metric == OUTAGE and metric not in known:
-        needs = f"channel.csi_error and constraints.{manifest.family.target_key}"
-        raise NothingToDraw(f"the column {metric} needs {needs}; or use `kind: outage`")
+    known = dict.fromkeys(
+        [m for m in built_in_metrics(manifest.family) if m not in absent] + stored
+    )
+    if metric in absent and metric not in known:
+        raise NothingToDraw(manifest.family.metrics[metric].why_absent(manifest))
     if metric not in known and (view.samples or not has_plugin(view)):
         raise NothingToDraw(f"this problem has no column {metric}; {suggestion(metric, known)}")
-    if metric == user_metric(manifest.family):
+    if metric == manifest.family.vector_metric.key:
         require_answers(view)
     unit = name_and_unit(axis_name(view, metric))[1]
     if statistic.db and unit not in ("", "linear"):

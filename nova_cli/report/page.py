@@ -14,10 +14,10 @@ from nova_cli.report.naming import point_name
 from nova_cli.report.style.latex import foreign_letters
 from nova_cli.report.tables.paper_table import paper_table
 from nova_cli.report.tables.summary import (
-    SHARED_TITLE,
     TextTable,
     gain_table,
     shared_table,
+    shared_title,
     summary_table,
 )
 from nova_cli.report.view import View
@@ -96,7 +96,7 @@ def _section(run: Run, drawn: Drawn, anchor: int) -> str:
             *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
             *map(_figure, figures),
             _folded("Means with 95% intervals", _table(summary), len(summary.rows) <= 12),
-            _folded(SHARED_TITLE, _table(shared), True) if shared.rows else "",
+            _folded(shared_title(run), _table(shared), True) if shared.rows else "",
             _folded(gains_title, _table(gains), len(gains.rows) <= 12) if gains.rows else "",
             _failures(run),
             _folded("Scenario, with every default filled in", _listing(manifest.scenario)),

@@ -8,7 +8,7 @@ from typing import Any
 from nova_cli.errors import InputError
 from nova_cli.report.checks import figure_faults
 from nova_cli.report.figures.drawing import figure_specs
-from nova_cli.report.figures.kinds import KINDS
+from nova_cli.report.figures.kinds import kinds_of
 from nova_cli.report.style.styles import Style
 from nova_cli.report.tables.paper_table import check_table
 from nova_cli.report.view import View, changed, overlay
@@ -22,14 +22,15 @@ Setting = tuple[str, Any]
 _LOOK = re.compile(r"methods\.(.+)\.(legend|style(\.\w+)?)")
 
 
-def _figure_keys(specs: dict[str, Figure], key: str) -> list[str]:
+def _figure_keys(run: Run, specs: dict[str, Figure], key: str) -> list[str]:
     """The key by position, where it names a figure by its file, or all that take it."""
     wanted, _, inner = key.removeprefix("figures.").rpartition(".")
     names = list(map(canonical, specs))
     if wanted in names:
         return [f"figures.{names.index(wanted)}.{inner}"]
     if wanted == "all":
-        takers = [i for i, spec in enumerate(specs.values()) if inner in KINDS[spec.kind].keys]
+        kinds = kinds_of(run.manifest.family)
+        takers = [i for i, spec in enumerate(specs.values()) if inner in kinds[spec.kind].keys]
         return [f"figures.{position}.{inner}" for position in takers or [0]]
     if wanted and not wanted.isdecimal():
         raise KeyedError(key, f"there is no figure {wanted}; {suggestion(wanted, [*names, 'all'])}")
@@ -47,7 +48,7 @@ def _with_setting(run: Run, key: str, value: Any) -> Run:
     if key.startswith("figures."):
         specs = figure_specs(View.of(run))
         scenario = scenario | {"figures": [spec.model_dump() for spec in specs.values()]}
-        keys = _figure_keys(specs, key)
+        keys = _figure_keys(run, specs, key)
     for own in keys:
         scenario = assigned(scenario, own, value)
     return replace(run, manifest=changed(run.manifest, scenario))

@@ -141,7 +141,7 @@ class View(Run):
         )
 
     def by_run(self) -> list["View"]:
-        """A view of each run. Only within one are the channels known to be the same."""
+        """A view of each run. Only within one are the instances known to be the same."""
         return [
             self.only([label for label, source in self.sources.items() if source.run is run])
             for run in self.runs

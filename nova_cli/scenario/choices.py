@@ -1,25 +1,19 @@
 """The `methods` section resolved against a family's methods and the plug-ins."""
 
-import hashlib
 import inspect
 from dataclasses import dataclass, field, replace
-from pathlib import PurePath
 from typing import Any
 
 from nova_cli.errors import InputError
-from nova_cli.families import FAMILIES
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.interface.context import OWN_START
-from nova_cli.precoding.from_file import FromFile
-from nova_cli.precoding.instances.sizes import check_whole_answers
-from nova_cli.precoding.method import MAX_WORKING_ENTRIES, PrecodingMethod
-from nova_cli.precoding.model.problem import Problem
-from nova_cli.precoding.model.subspace import smallest_form
+from nova_cli.interface.family import Family
+from nova_cli.interface.method import Method, Place
+from nova_cli.interface.problem import Problem
 from nova_cli.scenario.presentation import METHOD_KEYS, MethodLook
 from nova_cli.scenario.schema import MethodEntry, StartName, check_start
-from nova_cli.scenario.sweep_marks import Place
-from nova_cli.trial.plugins import Plugin, installed_plugins, loading
-from nova_cli.usercode.modules import UserCode
+from nova_cli.trial.plugins import ENTRY_POINT_GROUP, Plugin
+from nova_cli.usercode.reference import Reference, entry_points
 from nova_cli.validation import KeyedError, Section, canonical, suggestion, validated
 
 
@@ -34,7 +28,7 @@ class MethodStart(Section):
 class Choice:
     """A method as one scenario uses it."""
 
-    method: PrecodingMethod[Any, Any]
+    method: Method[Any, Any]
     label: str
     starts: int | None  # None for the scenario's
     options: Any
@@ -59,44 +53,22 @@ class Choice:
         return self if method is self.method else replace(self, method=method)
 
 
-def offered_methods(kind: str) -> dict[str, PrecodingMethod[Any, Any]]:
-    """The methods that a scenario can name without any plug-in."""
-    return FAMILIES[kind].methods | {FromFile.name: FromFile()}
+def _method(name: str, family: Family[Any], place: Place, inputs: Inputs) -> Method[Any, Any]:
+    if built_in := family.offered_methods.get(canonical(name)):
+        return built_in
+    if function := Reference.find(name, inputs, ENTRY_POINT_GROUP):
+        return Plugin(name, function, family, place.swept)
+    hint = suggestion(name, [*family.offered_methods, *entry_points(ENTRY_POINT_GROUP)])
+    raise InputError(f"unknown {family.name} method '{name}'; {hint}")
 
 
-def _read_code(file: str, inputs: Inputs) -> UserCode:
-    """A plug-in's code. All its modules count as inputs."""
-    path = inputs.find(file).resolve()
-    with loading(file, path.parent):
-        code = UserCode.read(path)
-    for source in code.modules.values():
-        name = PurePath(file).parent / PurePath(source.path).relative_to(path.parent)
-        inputs.hashes[name.as_posix()] = hashlib.sha256(source.text).hexdigest()
-    return code
-
-
-def _method(name: str, kind: str, place: Place, inputs: Inputs) -> PrecodingMethod[Any, Any]:
-    built_in, (file, _, function) = offered_methods(kind), name.rpartition(":")
-    if canonical(name) in built_in:
-        return built_in[canonical(name)]
-    if file.lower().endswith(".py"):
-        code = inputs.once(("code", file), lambda: _read_code(file, inputs))
-        return Plugin(name, function.strip(), code, place.swept)
-    if name.lower().endswith(".py"):
-        raise InputError(f"name the function too, as in {name}:solve")
-    if name in installed_plugins():
-        return Plugin(name, name, swept=place.swept)
-    hint = suggestion(name, [*built_in, *installed_plugins()])
-    raise InputError(f"unknown {kind} method '{name}'; {hint}")
-
-
-def _look_keys(entry: MethodEntry, method: PrecodingMethod[Any, Any]) -> list[str]:
+def _look_keys(entry: MethodEntry, method: Method[Any, Any]) -> list[str]:
     """The entry's keys that are for figures.
 
     A plug-in keeps any that it names as a parameter, and with **options any that is no look.
     """
     given = {k: v for k, v in (entry.model_extra or {}).items() if canonical(k) in METHOD_KEYS}
-    if not (given and isinstance(method, Plugin) and callable(function := method.load())):
+    if not (given and isinstance(method, Plugin) and callable(function := method.function.load())):
         return list(given)
     parameters = inspect.signature(function).parameters
     takes_any = any(own.kind is own.VAR_KEYWORD for own in parameters.values())
@@ -108,7 +80,7 @@ def _look_keys(entry: MethodEntry, method: PrecodingMethod[Any, Any]) -> list[st
     ]
 
 
-def _take_start(given: dict[str, Any], method: PrecodingMethod[Any, Any], kind: str) -> str | None:
+def _take_start(given: dict[str, Any], method: Method[Any, Any], family: Family[Any]) -> str | None:
     """Remove `start` from an entry's keys, unless a plug-in can be called with it."""
     keys = [key for key in given if canonical(key) == "start"]
     if isinstance(method, Plugin):
@@ -117,65 +89,40 @@ def _take_start(given: dict[str, Any], method: PrecodingMethod[Any, Any], kind: 
     if start:
         if not method.uses_starts:
             raise KeyedError("start", f"{method.name} uses no start; remove the key")
-        check_start(start, kind)
+        check_start(start, family)
     return start
 
 
 def resolve_method(
-    entry: MethodEntry, problem: Problem, place: Place, inputs: Inputs, key: str
+    entry: MethodEntry,
+    family: Family[Any],
+    problem: Problem,
+    place: Place,
+    inputs: Inputs,
+    key: str,
 ) -> Choice:
     """An entry's method and options, if they can solve such a problem. Errors are under `key`."""
     with blaming(key):
-        method = _method(entry.name, problem.kind, place, inputs)
+        method = _method(entry.name, family, place, inputs)
         look_keys, given = _look_keys(entry, method), dict(entry.model_extra or {})
-        start = _take_start(given, method, problem.kind)
+        start = _take_start(given, method, family)
     look = validated(MethodLook, {name: given.pop(name) for name in look_keys}, key)
     options = validated(method.options, given, key)
-    if missing := method.lacks(problem):
-        others = FAMILIES[problem.kind].methods
-        able = ", ".join(name for name, other in others.items() if not other.lacks(problem))
-        cure = f"these can: {able}" if able else "no built-in method can"
-        raise KeyedError(key, f"{method.name} cannot honour {' or '.join(missing)}; {cure}")
-    if method.needs_antennas:
-        check_whole_answers(problem.point_shape, key)
     with blaming(key):
+        family.check_method(method, problem)
         method.check(problem, options)
-        if isinstance(method, FromFile):
-            method = method.read(options, problem, place, inputs)
+        method = method.with_inputs(problem, options, place, inputs)
     label = " ".join((entry.label or "").split()) or " ".join(method.name.split())
     return Choice(method, label, entry.starts, options, look, start)
 
 
-def _check_size(method: PrecodingMethod[Any, Any], problem: Problem, key: str) -> None:
-    """Refuse a method whose arrays would not fit, and name those whose would."""
-    if method.working_entries(problem) <= MAX_WORKING_ENTRIES:
-        return
-    smaller = smallest_form(problem)
-
-    def entries(some: PrecodingMethod[Any, Any]) -> int:
-        return some.working_entries(problem if some.needs_antennas else smaller)
-
-    if entries(method) > MAX_WORKING_ENTRIES:
-        others = FAMILIES[problem.kind].methods.values()
-        able = [
-            m.name for m in others if not m.lacks(problem) and entries(m) <= MAX_WORKING_ENTRIES
-        ]
-        cure = f"these fit: {', '.join(able)}" if able else "use a smaller network"
-        raise KeyedError(
-            key,
-            f"on this network {method.name} needs matrices of {entries(method):.1e} entries, and "
-            f"the limit is {MAX_WORKING_ENTRIES:.1e}; {cure}",
-        )
-
-
 def resolve_methods(
-    entries: list[MethodEntry], problem: Problem, place: Place, inputs: Inputs
+    entries: list[MethodEntry], family: Family[Any], problem: Problem, place: Place, inputs: Inputs
 ) -> list[Choice]:
     """A scenario's methods, each with its own label."""
     choices: list[Choice] = []
     for position, entry in enumerate(entries):
-        choice = resolve_method(entry, problem, place, inputs, key := f"methods.{position}")
-        _check_size(choice.method, problem, key)
+        choice = resolve_method(entry, family, problem, place, inputs, key := f"methods.{position}")
         if any(choice.label == earlier.label for earlier in choices):
             raise KeyedError(key, f"'{choice.label}' appears twice; give each its own `label`")
         choices.append(choice)

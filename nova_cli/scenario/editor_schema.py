@@ -5,7 +5,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from nova_cli.families import FAMILIES
-from nova_cli.scenario.choices import MethodStart, offered_methods
+from nova_cli.scenario.choices import MethodStart
 from nova_cli.scenario.presentation import MethodLook
 from nova_cli.scenario.schema import Scenario
 
@@ -33,7 +33,10 @@ def _relaxed(node: Any) -> Any:
 def editor_schema() -> dict[str, Any]:
     """The schema, with every method's name and options offered for completion."""
     schema = Scenario.model_json_schema()
-    methods = [method for kind in FAMILIES for method in offered_methods(kind).values()]
+    for keys in dict.fromkeys(family.schema for family in FAMILIES.values()):
+        own = keys.model_json_schema()
+        schema |= {part: schema[part] | own[part] for part in ("properties", "$defs")}
+    methods = [m for family in FAMILIES.values() for m in family.offered_methods.values()]
     name = {"anyOf": [{"enum": sorted({method.name for method in methods})}, {"type": "string"}]}
     entry = schema["$defs"]["MethodEntry"]["properties"]
     for method in methods:
@@ -48,6 +51,4 @@ def editor_schema() -> dict[str, Any]:
     columns = schema["$defs"]["Table"]["properties"]["columns"]["anyOf"][0]
     columns["items"] = {"anyOf": [columns["items"], {"type": "string"}]}
     schema["properties"]["methods"]["items"] = {"anyOf": [name, {"$ref": "#/$defs/MethodEntry"}]}
-    nulls = schema["$defs"]["Constraints"]["properties"]["null_directions"]["anyOf"][0]
-    nulls["items"] = {"anyOf": [nulls["items"], {"type": "number"}]}
     return {"$schema": GenerateJsonSchema.schema_dialect} | _relaxed(schema)

@@ -6,39 +6,52 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
-    WithJsonSchema,
+    GetPydanticSchema,
     model_serializer,
     model_validator,
 )
 
 from nova_cli.families import FAMILIES
-from nova_cli.precoding.family import Family
+from nova_cli.interface.family import Family
 from nova_cli.scenario.overrides import flattened
 from nova_cli.scenario.values import as_list
-from nova_cli.validation import Index, KeyedError, Number, Positive, Section, between, canonical
+from nova_cli.validation import (
+    Index,
+    KeyedError,
+    Number,
+    Positive,
+    Section,
+    between,
+    canonical,
+    one_of,
+)
 
 METHOD_KEYS = {"legend": str, "style": dict}  # of a method's entry, each with its type
 
 
-def user_metric(family: Family[Any]) -> str:
-    """The name under which all users' rates or SINRs count as a metric."""
-    return f"user_{family.quality.name.lower()}"
+# The kinds of figure that every family has, as `report/figures/kinds.py` defines them.
+_COMMON_KINDS = "metric outage feasibility user_cdf ratio_ccdf ratio_pdf gap difference convergence"
 
 
 def built_in_metrics(*families: Family[Any]) -> list[str]:
     """What a figure or table can show of those families, plug-ins' own metrics aside."""
-    own = [name for family in families for name in (*family.columns, user_metric(family))]
+    own = [name for family in families for name in (*family.metrics, family.vector_metric.key)]
     work = ["seconds", "iterations", "inner_iterations", "scalars_sent"]
-    costs = ["power", "total_power_dbm", "outage", *work, "stationarity"]
-    return ["objective", *dict.fromkeys(own), *costs]
+    return ["objective", *dict.fromkeys(own), *work, "stationarity"]
 
 
-_METRICS = built_in_metrics(*FAMILIES.values())
+def _all_metrics() -> list[str]:
+    return built_in_metrics(*FAMILIES.values())
+
+
+def _all_kinds() -> list[str]:
+    own = (kind for family in FAMILIES.values() for kind in family.figure_kinds)
+    return [*_COMMON_KINDS.split(), *dict.fromkeys(own)]
 
 
 def _metric(name: str) -> str:
     """A plug-in's own metric keeps its spelling."""
-    return canonical(name) if canonical(name) in _METRICS else name
+    return canonical(name) if canonical(name) in _all_metrics() else name
 
 
 def _listed(given: Any) -> Any:
@@ -70,7 +83,7 @@ Digits = Annotated[Index, between(0, 10)]
 Metric = Annotated[
     Text,
     AfterValidator(_metric),
-    WithJsonSchema({"anyOf": [{"enum": _METRICS}, {"type": "string"}]}),
+    GetPydanticSchema(None, lambda *_: {"anyOf": [{"enum": _all_metrics()}, {"type": "string"}]}),
 ]
 
 
@@ -127,20 +140,7 @@ class Statistic(Sparse):
 class Figure(Statistic):
     """One figure of a run. Each kind takes some of the keys, and refuses the others."""
 
-    kind: Literal[
-        "network",
-        "metric",
-        "outage",
-        "feasibility",
-        "user_cdf",
-        "ratio_ccdf",
-        "ratio_pdf",
-        "gap",
-        "difference",
-        "convergence",
-        "signalling",
-        "region",
-    ]
+    kind: Annotated[str, one_of(_all_kinds)]
     """What to draw."""
     file: Annotated[str, Field(pattern=r"^\w[\w.-]{0,80}$")] | None = None
     """The file name, without a suffix."""

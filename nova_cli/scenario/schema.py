@@ -1,4 +1,4 @@
-"""A scenario at one sweep point."""
+"""A scenario at one sweep point: the keys that every family has."""
 
 from typing import Annotated, Any, Self
 
@@ -6,12 +6,18 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from nova_cli.families import FAMILIES
 from nova_cli.interface.context import RANDOM_START
-from nova_cli.precoding.instances.builder import Design
-from nova_cli.precoding.keys.channel import Channel, NetworkSection, may_reassociate
-from nova_cli.precoding.keys.constraints import Decibels
+from nova_cli.interface.family import Family
 from nova_cli.scenario.presentation import Figure, Table
-from nova_cli.scenario.values import OneOrMany
-from nova_cli.validation import Count, Documented, Index, KeyedError, Positive, between, one_of
+from nova_cli.validation import (
+    Count,
+    Documented,
+    Index,
+    KeyedError,
+    Positive,
+    Section,
+    between,
+    one_of,
+)
 
 MAX_REALIZATIONS = 1_000_000
 MAX_STARTS = 100_000
@@ -23,12 +29,11 @@ StartName = Annotated[
 ]
 
 
-def check_start(name: str, kind: str) -> None:
+def check_start(name: str, family: Family[Any]) -> None:
     """Refuse a `start` that belongs to another family."""
-    if name not in (known := FAMILIES[kind].start_names):
-        raise KeyedError(
-            "start", f"the {kind} problem has no start {name}; use {' or '.join(known)}"
-        )
+    if name not in family.start_names:
+        cure = f"use {' or '.join(family.start_names)}"
+        raise KeyedError("start", f"the {family.name} problem has no start {name}; {cure}")
 
 
 class MethodEntry(Documented):
@@ -55,15 +60,11 @@ def _method_entries(given: Any) -> list[Any]:
     return [{"name": entry.strip()} if isinstance(entry, str) else entry for entry in entries]
 
 
-def _one_snr(given: Any) -> Any:
-    if isinstance(given, list) or ":" in str(given):
-        raise ValueError("takes one number; put several under `sweep`, or list power_dbm per cell")
-    return given
+class Scenario(Section):
+    """An experiment: a problem, its data, and the methods to run on them."""
 
-
-class Scenario(Design):
-    """An experiment: a problem, its channels, and the methods to run on them."""
-
+    problem: Annotated[str, one_of(lambda: FAMILIES)]
+    """The design problem."""
     methods: Annotated[
         list[MethodEntry], Field(min_length=1, max_length=100), BeforeValidator(_method_entries)
     ]
@@ -73,15 +74,7 @@ class Scenario(Design):
     seed: Seed = 1
     """The root of every random stream."""
     realizations: Annotated[Count, between(1, MAX_REALIZATIONS)] | None = None
-    """Channel realisations. Default 10, or all in the channel file."""
-    snr_db: Annotated[Decibels, BeforeValidator(_one_snr)] | None = None
-    """Each base station's budget over the noise power. Default 10."""
-    power_dbm: OneOrMany[Decibels] | None = None
-    """The budget, per cell; with noise_dbm, instead of snr_db."""
-    noise_dbm: OneOrMany[Decibels] | None = None
-    """The noise power, per user."""
-    network: NetworkSection = NetworkSection()
-    channel: Channel = Channel()
+    """Realisations of the data. Default 10, or all in a channel file."""
     starts: Starts = 1
     """Random feasible starts, of which each method keeps its best."""
     start: StartName = RANDOM_START
@@ -102,26 +95,11 @@ class Scenario(Design):
     """Overrides that --quick applies."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        absolute = [key for key in ("power_dbm", "noise_dbm") if getattr(self, key) is not None]
-        if absolute and self.snr_db is not None:
-            raise KeyedError(absolute[0], "give either snr_db, or power_dbm and noise_dbm")
-        if len(absolute) == 1:
-            raise KeyedError(absolute[0], "power_dbm and noise_dbm go together")
-        if self.family.multi_antenna_users and self.channel.csi == "long_term":
-            raise KeyedError("channel.csi", "only multicast takes long-term CSI")
-        if self.network.is_joint and not self.family.sends_jointly:
-            problem = f"the {self.problem} problem has no joint transmission; remove the key"
-            raise KeyedError("network.serving_stations", problem)
-        check_start(self.start, self.problem)
-        dealing = {key for family in FAMILIES.values() for key in family.size_keys}
-        for key, value in self.network:
-            if value is not None and key in dealing and key not in self.family.size_keys:
-                raise KeyedError(f"network.{key}", f"does not apply to the {self.problem} problem")
+    def _has_its_start(self) -> Self:
+        check_start(self.start, FAMILIES[self.problem])
         return self
 
     @property
-    def reassociates(self) -> bool:
-        """Whether who serves whom can change between realisations."""
-        network = self.network
-        return may_reassociate(network.association, network.serving_stations, self.channel.layout)
+    def rechecks_methods(self) -> bool:
+        """Whether a method that suits realisation 0 may fail its `check` on a later one."""
+        return False

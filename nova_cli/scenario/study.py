@@ -6,19 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from nova_cli.errors import InputError
+from nova_cli.families import FAMILIES
 from nova_cli.files.inputs import Inputs
-from nova_cli.optim.options import Robustness
-from nova_cli.precoding.instances.input_summary import summary_lines
-from nova_cli.precoding.instances.instances import Instances
-from nova_cli.precoding.instances.sizes import check_whole_answers
-from nova_cli.precoding.model.problem import Problem
+from nova_cli.interface.family import Family
+from nova_cli.interface.method import Place
+from nova_cli.interface.problem import Realizations
 from nova_cli.scenario.bundled import find_scenario
 from nova_cli.scenario.choices import Choice, resolve_methods
 from nova_cli.scenario.document import Document
 from nova_cli.scenario.overrides import assigned, flattened, overridden
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.sweep import dotted, resolve_sweep
-from nova_cli.scenario.sweep_marks import Place
 from nova_cli.validation import KeyedError, canonical, validated
 
 MAX_TRIALS = 10_000_000
@@ -29,13 +27,9 @@ class Point:
     """One sweep point."""
 
     values: tuple[Any, ...]
-    instances: Instances
+    scenario: Scenario  # with those values in place
+    instances: Realizations[Any]
     methods: list[Choice]
-
-    @property
-    def scenario(self) -> Scenario:
-        """The scenario with this point's values in place."""
-        return self.instances.scenario
 
 
 @dataclass(frozen=True)
@@ -43,6 +37,7 @@ class Study:
     """Everything that `nova run` is asked to compute."""
 
     name: str
+    family: Family[Any]
     sweep: dict[str, list[Any]]
     points: list[Point]
     input_hashes: dict[str, str]
@@ -51,8 +46,8 @@ class Study:
     methods_replaced: bool = False  # by --set, so that some figures may have lost their subject
 
     def input_summaries(self) -> list[str]:
-        """What was read from channel files: a line for each distinct reading."""
-        return summary_lines(point.instances.input_summary for point in self.points)
+        """Lines that say what was read from data files."""
+        return self.family.input_summaries([point.instances for point in self.points])
 
     @property
     def trials(self) -> int:
@@ -67,6 +62,11 @@ class Study:
             "methods": [choice.described() for choice in first.methods],
             "sweep": self.sweep,
         }
+
+
+def _family_of(raw: dict[str, Any]) -> Family[Any]:
+    """If `problem` names none, any family's schema will say so, or find the misspelt key."""
+    return FAMILIES.get(canonical(str(raw.get("problem")))) or next(iter(FAMILIES.values()))
 
 
 class _Loader:
@@ -101,42 +101,35 @@ class _Loader:
         sweep, moved, trials = resolve_sweep(raw.get("sweep")), self.moved, 0
         hashes = self.inputs.hashes, self.method_inputs.hashes
         replaced = "methods" in self.from_command and "figures" not in self.from_command
-        study = Study(name, sweep.values, [], *hashes, self.inputs.warnings, replaced)
+        study = Study(
+            name, _family_of(raw), sweep.values, [], *hashes, self.inputs.warnings, replaced
+        )
         for position, values in enumerate(sweep.points):
             places = {key: sweep.place(key, position) for key in sweep.values}
             self.moved = {key: moved.get(place, place) for key, place in places.items()} | moved
             at_point = raw
             for key, value in zip(sweep.values, values, strict=True):
                 at_point = assigned(at_point, key, value)
-            scenario = validated(Scenario, at_point)
-            instances = Instances(scenario, self.inputs)
-            place = Place.of(instances, dict(zip(sweep.values, values, strict=True)))
-            entries, first = scenario.methods if with_methods else [], instances.instance(0).known
-            point = Point(
-                values, instances, resolve_methods(entries, first, place, self.method_inputs)
-            )
-            self._check_answers(point, first)
-            study.points.append(point)
+            swept = dict(zip(sweep.values, values, strict=True))
+            study.points.append(point := self._point(study.family, at_point, swept, with_methods))
             if (trials := trials + point.instances.count * len(point.methods)) > MAX_TRIALS:
                 raise KeyedError(
                     "realizations", f"gives more than the limit of {MAX_TRIALS:,} trials"
                 )
         return study
 
-    def _check_answers(self, point: Point, first: Problem) -> None:
-        """What the methods' entries ask of the scenario's other keys."""
-        channel = point.scenario.channel
-        if point.methods and point.scenario.save_solutions:
-            check_whole_answers(first.point_shape, "save_solutions")
-        for position, choice in enumerate(point.methods):
-            robust = isinstance(choice.options, Robustness) and choice.options.robust
-            if not robust or channel.csi_error is not None:
-                continue
-            key = f"methods.{position}.robust"
-            if channel.estimate:
-                cure = "state their share of the power in channel.csi_error"
-                raise KeyedError(key, f"needs the size of the estimates' errors; {cure}")
-            self.inputs.warn(f"{key} has no effect without channel.csi_error; remove it")
+    def _point(
+        self, family: Family[Any], raw: dict[str, Any], swept: dict[str, Any], with_methods: bool
+    ) -> Point:
+        scenario = validated(family.schema, raw)
+        assert isinstance(scenario, Scenario)
+        instances = family.realizations(scenario, self.inputs)
+        settings = scenario.model_dump(exclude={"sweep", "quick", "methods", "figures"})
+        place = Place(instances.count, swept, dict(flattened(settings)))
+        entries, first = scenario.methods if with_methods else [], instances.instance(0).known
+        choices = resolve_methods(entries, family, first, place, self.method_inputs)
+        instances.check_methods([(choice.method, choice.options) for choice in choices])
+        return Point(tuple(swept.values()), scenario, instances, choices)
 
     def located(self, error: KeyedError) -> InputError:
         """The error with its file and line, or its --set."""

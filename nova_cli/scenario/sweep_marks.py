@@ -8,34 +8,19 @@ import re
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.files.reading import open_arrays
-from nova_cli.precoding.instances.instances import Instances
-from nova_cli.scenario.overrides import flattened
+from nova_cli.interface.method import Place
 from nova_cli.validation import as_number, canonical
 
 _PREFIX = "sweep_"
 _CODE = "_code"  # only numeric arrays are read back, so other values also get a checksum
 _SAME = 1e-6  # relative; lets a value pass through single precision
-
-
-class Place(NamedTuple):
-    """What a method may need to know of the sweep point that it is to run at."""
-
-    realizations: int
-    swept: Mapping[str, Any]  # by dotted key
-    settings: Mapping[str, Any]  # the scenario's other values there, likewise
-
-    @classmethod
-    def of(cls, instances: Instances, swept: Mapping[str, Any]) -> "Place":
-        """The point that has these instances and these values of the sweep's keys."""
-        given = instances.scenario.model_dump(exclude={"sweep", "quick", "methods", "figures"})
-        return cls(instances.count, swept, dict(flattened(given)))
 
 
 def _name(key: str) -> str:

@@ -7,22 +7,18 @@ from nova_cli.store import format as fmt
 from nova_cli.store.manifest import Manifest
 from nova_cli.store.table_reader import Row
 
-TOTAL_POWER_DBM = "total_power_dbm"  # `power_dbm` is the budget, and may be a sweep column
-OUTAGE = "outage"
 _CHECKS_AND_WORK = ("violation", "stationarity", "iterations", "inner_iterations", "scalars_sent")
-_IN_FORMAT_1 = {"ibc": ("min_rate", "sum_rate"), "multicast": ("min_sinr",)}
 
 
 def _first_numbers(manifest: Manifest) -> list[str]:
-    own = _IN_FORMAT_1.get(manifest.family.name, ())
-    return ["objective", "power", *own, *_CHECKS_AND_WORK, "seconds"]
+    own = [name for name, metric in manifest.family_metrics.items() if not metric.appended]
+    return ["objective", *own, *_CHECKS_AND_WORK, "seconds"]
 
 
 def _later_numbers(manifest: Manifest) -> list[str]:
     """They come last, so that every column of format 1 keeps its place."""
-    own = [column for column in manifest.family.columns if column not in _first_numbers(manifest)]
-    in_dbm = manifest.scenario.get("noise_dbm") is not None
-    return [*own, *[TOTAL_POWER_DBM] * in_dbm, *[OUTAGE] * manifest.has_outages, *manifest.metrics]
+    own = [name for name, metric in manifest.family_metrics.items() if metric.appended]
+    return [*own, *manifest.metrics]
 
 
 def number_columns(manifest: Manifest) -> list[str]:
@@ -38,23 +34,15 @@ def table_columns(manifest: Manifest) -> dict[str, list[str]]:
     later = _later_numbers(manifest) if manifest.format_version > 1 else []
     return {
         fmt.USERS: ["values"],
-        fmt.TRACES: [*fmt.TRACE_COLUMNS, *[fmt.TRACED_CHANNEL] * manifest.has_estimates],
+        fmt.TRACES: [*fmt.TRACE_COLUMNS, *[fmt.TRACED_ON] * manifest.has_estimates],
         fmt.TRIALS: ["status", *_first_numbers(manifest), "solution", "message", *later],
     }
 
 
-def _decibels(linear: float) -> float:
-    return 10 * math.log10(linear) if linear > 0 else math.nan
-
-
 def derived(manifest: Manifest, point: int, number: Callable[[str], float]) -> dict[str, float]:
-    """The columns in decibels, given a trial's `number` in any linear column."""
-    twins = manifest.family.decibel_columns
-    columns = {column: _decibels(number(linear)) for column, linear in twins.items()}
-    if (noise := manifest.setting(point, "noise_dbm")) is not None:
-        levels = noise if isinstance(noise, list) else str(noise).split()
-        columns[TOTAL_POWER_DBM] = _decibels(number("power")) + min(map(float, levels))
-    return columns
+    """The columns that follow from others, given a trial's `number` in any of those."""
+    metrics = manifest.family_metrics.items()
+    return {name: own.derive(manifest, point, number) for name, own in metrics if own.derive}
 
 
 def number_reader(manifest: Manifest) -> Callable[[int, Row], list[float]]:

@@ -9,10 +9,9 @@ import numpy as np
 
 from nova_cli.store import format as fmt
 from nova_cli.store.columns import derived, table_columns
-from nova_cli.store.files import replacing
+from nova_cli.store.files import copy_file, replacing
 from nova_cli.store.manifest import Key, Manifest
 from nova_cli.store.reading import Run, run_of
-from nova_cli.store.resuming.trial_cache import copy_file
 from nova_cli.store.summary import write_summary
 from nova_cli.store.tables import Record, tables_of
 
@@ -58,7 +57,7 @@ class RunFolder:
         self.done.update(records)
 
     def adopt(self, key: Key, record: Record, solution: Path) -> None:
-        """Add a trial from the shelf or a shard, with any solution that is wanted."""
+        """Add a trial from the cache or a shard, with any solution that is wanted."""
         cells = dict(record[fmt.TRIALS][0])
         if cells.pop("solution", None) and self.manifest.scenario["save_solutions"]:
             cells["solution"] = name = self.manifest.trial_file(key, fmt.SOLUTIONS, ".npz")

@@ -11,8 +11,7 @@ TRIALS, USERS, TRACES = "trials.csv", "users.csv", "traces.csv"
 REPORT, LATEX, REPORT_MARK = "report.html", "summary.tex", "Written by nova report"
 FIGURES, SOLUTIONS, TRACEBACKS, SHELF = "figures", "solutions", "tracebacks", "shelf"
 
-NETWORK_COLUMNS = ("kind", "index", "cell", "stream", "x", "y", "radius")
-TRACED_CHANNEL = "channel"  # a further column of traces.csv, in runs with estimates
+TRACED_ON = "channel"  # the column of traces.csv that says true or estimate, in runs with estimates
 TRACE_COLUMNS = ("iteration", "inner_iterations", "scalars_sent", "objective")
 USABLE_STATUSES = ("converged", "iteration_limit", "stalled")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")

@@ -9,14 +9,15 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
-from nova_cli.precoding.family import Family
+from nova_cli.interface.family import Family
+from nova_cli.interface.results import Metric
 from nova_cli.store.files import replacing
 from nova_cli.store.format import FORMAT_VERSION, MANIFEST, sweep_column, trial_stem
-from nova_cli.store.format_1 import describe_format_1
+from nova_cli.store.format_1 import format_1_code, upgrade_entry
 from nova_cli.text import read_lines
 from nova_cli.validation import as_number, canonical
 from nova_cli.version import __version__
@@ -30,13 +31,14 @@ _WORDS = {"true": True, "false": False, "none": None}  # as `sweep_text` spells 
 class SweepPoint(BaseModel):
     """A sweep point's cells in the tables, its number of realisations, and what made its rows."""
 
+    model_config = ConfigDict(extra="allow")  # for a family's own facts
+
     values: tuple[str, ...]
     realizations: int
     code: tuple[str, ...] = ()  # each method's `code_version`
-    channels: str | None = None  # a hash of what was read from a channel file
+    channels: str | None = None  # a hash of the data as they were read from a file
     read_as_before: bool = True  # whether format 1, which has no such hash, surely read the same
     starts_as_before: bool = True  # and whether it drew the same starts after the first
-    channel_scalars: int | None = None  # the real numbers that tell station 0 all other channels
 
 
 class Manifest(BaseModel):
@@ -49,7 +51,7 @@ class Manifest(BaseModel):
     shard: tuple[int, int] | None = None
     scenario: dict[str, Any]
     points: list[SweepPoint]
-    inputs: dict[str, str] = {}  # hashes of the files behind channels and constraints
+    inputs: dict[str, str] = {}  # hashes of the files behind the instances
     method_inputs: dict[str, str] = {}  # and of those behind methods
     metrics: list[str] = []  # the columns that plug-ins have added
     versions: dict[str, str] = {}
@@ -77,7 +79,7 @@ class Manifest(BaseModel):
         return sum(point.realizations for point in self.points) * len(self.labels)
 
     def setting(self, point: int, key: str, default: Any = None) -> Any:
-        """A dotted key's value at a sweep point."""
+        """The value of a top-level or swept key at a sweep point."""
         swept = dict(zip(self.scenario["sweep"], self.points[point].values, strict=True))
         if key in swept:
             return _WORDS.get(swept[key], as_number(swept[key]))
@@ -97,13 +99,13 @@ class Manifest(BaseModel):
 
     @cached_property
     def has_estimates(self) -> bool:
-        """Whether methods saw estimates instead of the true channels."""
-        return self.sets("channel", "csi_error") or self.sets("channel", "estimate")
+        """Whether methods saw estimates instead of the true data."""
+        return self.family.has_estimates(self)
 
     @cached_property
-    def has_outages(self) -> bool:
-        """Whether a target can be met on the estimates, and missed on the true channels."""
-        return self.has_estimates and self.sets("constraints", self.family.target_key)
+    def family_metrics(self) -> dict[str, Metric]:
+        """The family's columns that this run has."""
+        return {name: own for name, own in self.family.metrics.items() if not own.why_absent(self)}
 
     def option(self, point: int, method: int, name: str) -> Any:
         """A method's option at a sweep point."""
@@ -139,6 +141,20 @@ class DamagedManifest(InputError):
     """manifest.json cannot be understood."""
 
 
+def _describe_format_1(manifest: Manifest) -> None:
+    """Fill in the later formats' fields. `format_version` still gives the tables' layout."""
+    entries, outdated = manifest.scenario["methods"], manifest.family.outdated_in_format_1
+    for entry in entries:
+        upgrade_entry(entry, manifest.inputs, manifest.method_inputs)
+    for position, point in enumerate(manifest.points):
+        point.code = tuple(
+            format_1_code(
+                entry["name"], manifest.method_inputs, outdated(manifest, position, method)
+            )
+            for method, entry in enumerate(entries)
+        )
+
+
 def read_manifest(folder: Path) -> Manifest:
     """A run folder's manifest."""
     path = folder / MANIFEST
@@ -151,7 +167,7 @@ def read_manifest(folder: Path) -> Manifest:
         manifest = Manifest.model_validate(raw)
         _ = manifest.labels, manifest.sweep_columns, manifest.family
         if manifest.format_version == 1:
-            describe_format_1(manifest)
+            _describe_format_1(manifest)
         expected = (len(manifest.sweep_columns), len(manifest.labels))
         if {(len(point.values), len(point.code)) for point in manifest.points} != {expected}:
             raise KeyError("points")

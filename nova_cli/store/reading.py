@@ -60,6 +60,11 @@ class Run:
     problems: list[tuple[int, int, str, str, str]]  # point, realisation, label, status, message
 
     @property
+    def data_noun(self) -> str:
+        """What was drawn anew in each realisation, such as "channel"."""
+        return self.manifest.family.data_noun
+
+    @property
     def rows(self) -> int:
         """The number of stored trials."""
         return sum(len(sample.statuses) for sample in self.samples.values())
@@ -74,7 +79,7 @@ class Run:
         return min(count / max(len(self.manifest.owned_realizations(point)), 1), 1.0)
 
     def shared_values(self, point: int, column: str) -> dict[str, Array]:
-        """A column by label, over the channels where all methods have it that ever do there."""
+        """A column by label, in the realisations where no method that has it at all lacks it."""
         having = {
             label: (sample, sample.realizations[sample.has(column)])
             for label in self.manifest.labels
@@ -103,32 +108,32 @@ class Run:
                 yield (point, realization, self.manifest.labels[method]), row
 
 
-def _inferred_manifest(sheet: TableReader) -> Manifest:
+def _inferred_manifest(table: TableReader) -> Manifest:
     """What trials.csv alone says of a run."""
-    keys = [column for column in sheet.columns[: sheet.columns.index("realization")] if column]
+    keys = [column for column in table.columns[: table.columns.index("realization")] if column]
     counts: dict[tuple[str, ...], int] = defaultdict(int)
     labels: dict[str, None] = {}
-    for row in sheet.rows():
+    for row in table.rows():
         values = tuple(fmt.sweep_text(row.value(key)) for key in keys)
         counts[values] = max(counts[values], int(np.nan_to_num(row.number("realization"))) + 1)
         labels[row.text("method")] = None
-    family = max(FAMILIES.values(), key=lambda f: len(f.columns.keys() & sheet.columns))
+    family = max(FAMILIES.values(), key=lambda f: len(f.metrics.keys() & table.columns))
     scenario: dict[str, object] = {
         "problem": family.name,
         "methods": [{"name": label, "label": label} for label in labels],
         "sweep": {key.removeprefix("sweep."): [] for key in keys},
     }
     points = [SweepPoint(values=values, realizations=count) for values, count in counts.items()]
-    return Manifest(name=sheet.path.resolve().parent.name, scenario=scenario, points=points)
+    return Manifest(name=table.path.resolve().parent.name, scenario=scenario, points=points)
 
 
-def run_of(sheet: TableReader, manifest: Manifest) -> Run:
+def run_of(table: TableReader, manifest: Manifest) -> Run:
     """The run whose trials.csv this is."""
     columns, labels = number_columns(manifest), manifest.labels
     read_numbers = number_reader(manifest)
     numbers: dict[tuple[int, int], array[float]] = defaultdict(lambda: array("d"))
     problems = []
-    for (point, realization, method), row in sheet.trials(manifest):
+    for (point, realization, method), row in table.trials(manifest):
         if (status := canonical(row.text("status"))) not in _STATUSES:
             found = row.cells.get("status", "missing")
             raise row.error(f"status is {found!r}, not one of {', '.join(_STATUSES)}")
@@ -138,26 +143,26 @@ def run_of(sheet: TableReader, manifest: Manifest) -> Run:
             problems.append((point, realization, labels[method], status, row.text("message")))
     samples = {}
     for point, method in sorted(numbers):
-        table = np.reshape(numbers[point, method], (-1, len(columns) + 2))
-        realizations, statuses, *values = table[table[:, 0].argsort()].T
+        cells = np.reshape(numbers[point, method], (-1, len(columns) + 2))
+        realizations, statuses, *values = cells[cells[:, 0].argsort()].T
         if (repeated := realizations[1:][np.diff(realizations) == 0]).size:
             raise InputError(
-                f"{sheet.path}: realisation {repeated[0]:.0f} of {labels[method]} appears twice"
+                f"{table.path}: realisation {repeated[0]:.0f} of {labels[method]} appears twice"
             )
         named = np.array(_STATUSES, dtype=object)[statuses.astype(int)]
         samples[point, labels[method]] = Sample(
             realizations.astype(int), named, dict(zip(columns, values, strict=True))
         )
-    return Run(sheet.path.parent, manifest, samples, sorted(problems))
+    return Run(table.path.parent, manifest, samples, sorted(problems))
 
 
 def read_run(path: Path) -> Run:
     """The run in a folder."""
     if not (path / fmt.TRIALS).is_file():
         raise InputError(f"{path} holds no {fmt.TRIALS}")
-    sheet = TableReader(path / fmt.TRIALS)
-    manifest = read_manifest(path) if (path / fmt.MANIFEST).exists() else _inferred_manifest(sheet)
-    return run_of(sheet, manifest)
+    table = TableReader(path / fmt.TRIALS)
+    manifest = read_manifest(path) if (path / fmt.MANIFEST).exists() else _inferred_manifest(table)
+    return run_of(table, manifest)
 
 
 def find_runs(path: Path) -> list[Run]:

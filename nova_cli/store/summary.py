@@ -32,7 +32,7 @@ class Estimate(NamedTuple):
 def summary_rows(run: Run) -> list[dict[str, Any]]:
     """One row per sweep point and method. Failed and infeasible trials are only counted.
 
-    Means over different channels do not compare, so the objective also gets one over shared ones.
+    Means over different trials do not compare, so the objective also gets one over shared ones.
     """
     rows, shared = [], cache(partial(run.shared_values, column="objective"))
     for (point, label), sample in run.samples.items():

@@ -10,17 +10,17 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
+from nova_cli.interface.family import Family
+from nova_cli.interface.problem import Problem
 from nova_cli.optim.result import Outcome, Status, TracePoint
-from nova_cli.precoding.public import Problem
 from nova_cli.validation import canonical, suggestion
 
 BOUND = "bound"
-_KEYS = ("answer", "precoders", BOUND, "trace", "metrics", "status", "message", "iterations")
-OWN_COLUMNS = frozenset(
+_KEYS = (BOUND, "trace", "metrics", "status", "message", "iterations")  # besides the answer's
+_COMMON_COLUMNS = frozenset(
     {"realization", "method", "status", "message", "solution", "shared_objective", BOUND}
-    | {"objective", "power", "power_dbm", "total_power_dbm", "min_sinr_db", "outage"}
-    | {"violation", "stationarity", "iterations", "inner_iterations", "scalars_sent", "seconds"}
-    | {column for family in FAMILIES.values() for column in family.columns}
+    | {"objective", "violation", "stationarity"}
+    | {"iterations", "inner_iterations", "scalars_sent", "seconds"}
 )
 
 
@@ -38,7 +38,7 @@ def _bound(value: Any) -> float:
     return bound
 
 
-def _metrics(given: Any, swept: Collection[str]) -> dict[str, float]:
+def _metrics(given: Any, taken: Collection[str]) -> dict[str, float]:
     if not isinstance(given, Mapping):
         raise InputError("metrics must be a dict of names and numbers")
     metrics: dict[str, float] = {}
@@ -46,7 +46,7 @@ def _metrics(given: Any, swept: Collection[str]) -> dict[str, float]:
         name = canonical(str(key))
         if not name.isidentifier() or canonical(name) != name:
             raise InputError(f"the metric {key!r} needs a name of letters, digits and underscores")
-        if name in OWN_COLUMNS or name in swept or name in metrics:
+        if name in taken or name in metrics:
             raise InputError(
                 f"the metric {key!r} clashes with the column {name}; rename it, say to my_{name}"
             )
@@ -56,51 +56,57 @@ def _metrics(given: Any, swept: Collection[str]) -> dict[str, float]:
     return metrics
 
 
-def _trace(problem: Problem, iterates: Any, as_point: Callable[[Any], Array]) -> list[TracePoint]:
+def _trace(problem: Problem, iterates: Any, as_point: Callable[..., Array]) -> list[TracePoint]:
     # A generator would do the method's work here, off its clock.
     if not hasattr(iterates, "__len__") or isinstance(iterates, str | Mapping):
         raise InputError("trace must be a list of iterates, each in the form of the answer")
-    inner, trace = problem._problem, []
+    trace = []
     for iteration, iterate in enumerate(iterates):
         try:
-            point = inner.realisable(as_point(iterate))
+            point = problem.realisable(as_point(problem, iterate))
         except InputError as error:
             raise InputError(f"trace holds iterates, but in trace[{iteration}] {error}") from None
-        trace.append(TracePoint(iteration, 0, 0, inner.evaluate(point)))
+        trace.append(TracePoint(iteration, 0, 0, problem.evaluate(point)))
     return trace
 
 
-def _report(returned: Any) -> dict[str, Any]:
-    """The returned dict, without the keys that are None."""
-    given = returned if isinstance(returned, dict) else {"answer": returned}
+def _report(returned: Any, forms: Collection[str]) -> dict[str, Any]:
+    """The returned dict, without the keys that are None. `forms` are the keys of an answer."""
+    given, known = (
+        returned if isinstance(returned, dict) else {"answer": returned},
+        [*forms, *_KEYS],
+    )
     for key in given:
-        if key not in _KEYS:
-            hint = suggestion(str(key), _KEYS)
+        if key not in known:
+            hint = suggestion(str(key), known)
             raise InputError(f"the returned dict has the unknown key {key!r}; {hint}")
     report = {key: value for key, value in given.items() if value is not None}
-    if "answer" in report and "precoders" in report:
-        raise InputError("return either answer or precoders, not both")
-    if "answer" not in report and "precoders" not in report:
-        if BOUND not in report:
-            raise InputError("return an array, or a dict with answer, precoders or bound")
-        if "trace" in report:
-            raise InputError("a trace needs an answer or precoders; a bound has no iterates")
+    if len(answers := [form for form in forms if form in report]) > 1:
+        raise InputError(f"return either {answers[0]} or {answers[1]}, not both")
+    if not answers and BOUND not in report:
+        raise InputError(f"return an array, or a dict with {', '.join(forms)} or bound")
+    if not answers and "trace" in report:
+        raise InputError(f"a trace needs an {' or '.join(forms)}; a bound has no iterates")
     return report
 
 
-def outcome_of(problem: Problem, returned: Any, swept: Collection[str]) -> Outcome:
+def outcome_of(
+    family: Family[Any], problem: Problem, returned: Any, swept: Collection[str]
+) -> Outcome:
     """One call's result. Its `point` is empty if it gave a bound alone.
 
-    `swept` holds the sweep's keys, which no metric may be named after.
+    No metric may be named after a key in `swept`, or after a column of any family.
     """
-    report = _report(returned)
+    report = _report(returned, family.answer_forms)
     outcome = Outcome(np.empty(0), Status(report.get("status", Status.CONVERGED)))
-    for key, as_point in (("answer", problem._point), ("precoders", problem._precoded)):
+    for key, as_point in family.answer_forms.items():
         if key in report:
-            outcome.point = as_point(report[key])
+            outcome.point = as_point(problem, report[key])
             outcome.trace = _trace(problem, report.get("trace", []), as_point)
     outcome.message = str(report.get("message", ""))
     outcome.iterations = int(report.get("iterations", max(len(outcome.trace) - 1, 0)))
-    outcome.metrics = _metrics(report.get("metrics", {}), swept)
+    if "metrics" in report:
+        columns = (each.metrics for each in (family, *FAMILIES.values()))
+        outcome.metrics = _metrics(report["metrics"], _COMMON_COLUMNS.union(swept, *columns))
     outcome.bound = _bound(report[BOUND]) if BOUND in report else None
     return outcome

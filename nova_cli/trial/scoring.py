@@ -8,18 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from nova_cli.arrays import Array, traces
-from nova_cli.families import FAMILIES
+from nova_cli.arrays import Array
 from nova_cli.interface.context import Context
-from nova_cli.optim.options import Robustness
+from nova_cli.interface.family import Family
+from nova_cli.interface.method import Method
+from nova_cli.interface.problem import FEASIBILITY_TOLERANCE, Instance
 from nova_cli.optim.result import Outcome, Status, TracePoint
-from nova_cli.precoding.method import PrecodingMethod
-from nova_cli.precoding.model.instance import Instance
-from nova_cli.precoding.model.problem import Problem
-from nova_cli.precoding.model.subspace import Subspace
-from nova_cli.precoding.solvers.iterative import FEASIBILITY_TOLERANCE
-from nova_cli.trial.knowledge import outage, qualified
-from nova_cli.trial.stationarity import stationarity
+from nova_cli.trial.returns import BOUND
 
 _BLAS = ThreadpoolController()
 
@@ -38,8 +33,8 @@ class Scored:
     status: Status
     message: str = ""
     columns: dict[str, float] = field(default_factory=dict)  # numbers for trials.csv
-    qualities: Array | None = None  # per user
-    answer: Array | None = None  # Q or W in units of the noise power
+    vector: Array | None = None  # the family's `vector_metric`
+    answer: Array | None = None  # in the units that users see
     trace: list[TracePoint] = field(default_factory=list)
     metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own columns
     traceback: str = ""  # of a failure
@@ -52,73 +47,70 @@ def _one_thread() -> AbstractContextManager[Any]:
     return nullcontext() if single else _BLAS.limit(limits=1)
 
 
-def _checked_status(outcome: Outcome, left: float) -> tuple[Status, str]:
-    """A method that creeps can meet its stop rule far from a stationary point."""
-    if outcome.status is Status.CONVERGED and left > outcome.claimed_stationarity:
-        return Status.STALLED, f"progress stopped where {left:.1%} can still be gained"
-    return outcome.status, outcome.message
+def _qualified(method: Method[Any, Any], outcome: Outcome, data: str) -> Outcome:
+    """With a message that says whether its bound or optimality holds for the true `data`."""
+    if outcome.status is Status.FAILED:
+        return outcome
+    if method.gives_bound:
+        remark = f"holds for the true {data}, not for their estimates"
+    elif method.certifies_optimum:
+        remark = f"solved for the estimated {data}; on the true ones it is no optimum and no bound"
+    elif BOUND in outcome.metrics:
+        remark = f"the bound holds for the estimated {data}, not for the true ones"
+        outcome = replace(outcome, bound=None)  # it must not stand among true values in `objective`
+    else:
+        return outcome
+    return replace(outcome, message="; ".join(filter(None, [outcome.message, remark])))
 
 
-def _why_infeasible(problem: Problem, outcome: Outcome, violation: float) -> str:
-    if outcome.status is Status.INFEASIBLE and outcome.message:
-        return outcome.message
-    missed = violation > problem.network.violation(problem.covariances(outcome.point))
-    broken = "misses a target" if missed else "violates a transmit constraint"
-    return f"the answer {broken} by a relative {violation:.3g}"
-
-
-def _score(instance: Instance, outcome: Outcome, seconds: float) -> tuple[Scored, Array | None]:
+def _score(
+    family: Family[Any], instance: Instance[Any], outcome: Outcome, seconds: float
+) -> tuple[Scored, Array | None]:
     """The result without its extras, and the point that was scored."""
-    problem, actual, family = instance.known, instance.actual, FAMILIES[instance.known.kind]
+    problem, status, message = instance.known, outcome.status, outcome.message
+    if status is Status.FAILED:
+        return Scored(status, message), None
     columns = {
         "iterations": outcome.iterations,
         "inner_iterations": outcome.inner_iterations,
         "scalars_sent": outcome.scalars_sent,
         "seconds": seconds + outcome.shared_seconds,
-    }
-    if outcome.status is Status.FAILED:
-        return Scored(outcome.status, outcome.message), None
-    columns |= outcome.bounded_columns
+    } | outcome.bounded_columns
     if outcome.bound is not None:
         bounds = {"objective": outcome.bound} | family.bounded_metrics(problem, outcome.bound)
-        return Scored(outcome.status, outcome.message, bounds | columns), None
+        return Scored(status, message, bounds | columns), None
     if not outcome.point.size:
-        return Scored(outcome.status, outcome.message, columns), None
+        return Scored(status, message, columns), None
     if not np.isfinite(outcome.point).all():
         return Scored(Status.FAILED, "the answer holds NaN or Inf"), None
     point, violation = problem.realisable(outcome.point), problem.violation(outcome.point)
-    if violation <= FEASIBILITY_TOLERANCE:  # which must not earn it anything
+    if feasible := violation <= FEASIBILITY_TOLERANCE:
         point = problem.within_limits(point)
-    qualities = actual.qualities(point)
-    columns |= family.metrics(actual, qualities) | {
-        "objective": actual.objective.value(actual, point, qualities),
-        "power": float(problem.power[problem.stream_bs] @ traces(problem.covariances(point))),
-        "violation": violation,
-    }
-    columns |= outage(instance, qualities)
-    if violation > FEASIBILITY_TOLERANCE:
-        status, message = Status.INFEASIBLE, _why_infeasible(problem, outcome, violation)
-    elif not np.isfinite(qualities).all():
-        return Scored(Status.FAILED, "the answer's rates or SINRs are not finite"), None
-    else:
-        status, message = outcome.status, outcome.message
-    return Scored(status, message, columns, qualities, trace=outcome.trace), point
+    metrics, vector = family.score(instance, point)
+    if np.isnan(violation) or (feasible and not np.isfinite(vector).all()):
+        why = f"the answer's {family.vector_metric.name} is not finite"
+        return Scored(Status.FAILED, why), None
+    if not (feasible or (status is Status.INFEASIBLE and message)):
+        broken = problem.what_is_violated(outcome.point)
+        status, message = Status.INFEASIBLE, f"the answer {broken} by a relative {violation:.3g}"
+    columns |= metrics | {"violation": violation}
+    return Scored(status, message, columns, vector, trace=outcome.trace), point
 
 
-def _with_stationarity(
-    instance: Instance, outcome: Outcome, scored: Scored, point: Array
-) -> Scored:
-    reached = scored.columns["objective"] if instance.known is instance.actual else None
-    left = stationarity(instance.known, point, reached)
-    status, message = _checked_status(outcome, left)
-    columns = scored.columns | {"stationarity": left}
-    return replace(scored, status=status, message=message, columns=columns)
+def _with_stationarity(scored: Scored, left: float, claimed: float) -> Scored:
+    """A method that creeps can meet its stop rule far from a stationary point."""
+    scored = replace(scored, columns=scored.columns | {"stationarity": left})
+    if scored.status is Status.CONVERGED and left > claimed:
+        message = f"progress stopped where {left:.1%} can still be gained"
+        return replace(scored, status=Status.STALLED, message=message)
+    return scored
 
 
 def run_scored(
-    method: PrecodingMethod[Any, Any],
+    family: Family[Any],
+    method: Method[Any, Any],
     options: Any,
-    instance: Instance,
+    instance: Instance[Any],
     context: Context,
     extras: Extras = Extras(),  # noqa: B008
     on_draft: Callable[[Scored], None] = lambda _: None,
@@ -127,34 +119,26 @@ def run_scored(
 
     `on_draft` gets the result before its stationarity.
     """
-    mismatched = instance.is_mismatched
+    mismatched = instance.has_estimates and not instance.known.has_data_of(instance.actual)
     if mismatched and method.gives_bound:
-        # Only a bound for the true channels bounds the other rows. No design may reuse its work.
+        # Only a bound for the true data bounds the other rows. No design may reuse its work.
         instance, context = Instance.exact(instance.actual), replace(context, shared={})
-    if isinstance(options, Robustness) and options.robust:
-        instance = Instance(replace(instance.known, robust=True), instance.actual)
     method.prepare(instance.known, options)
     with _one_thread(), np.errstate(all="ignore"):
         with context.clock.running():
-            subspace = (
-                Subspace.of(instance.known) if method.takes_subspace(instance.known) else None
-            )
-            if subspace:
-                instance = instance.changed(subspace.restricted)
-            # A copy lacks the arrays that an earlier method cached.
-            outcome = method.run(replace(instance.known), context, options)
-        outcome = qualified(method, outcome) if mismatched else outcome
-        problem, (scored, point) = instance.known, _score(instance, outcome, context.clock.seconds)
+            instance = method.pose(instance, options)
+            outcome = method.run(instance.known.fresh(), context, options)
+        outcome = _qualified(method, outcome, f"{family.data_noun}s") if mismatched else outcome
+        scored, point = _score(family, instance, outcome, context.clock.seconds)
         if outcome.metrics:
             scored = replace(scored, metrics=outcome.metrics)
         if point is None:
             return scored
         if extras.answer:
-            answer = problem.to_physical(point)
-            scored = replace(
-                scored, answer=subspace.lifted(problem, answer) if subspace else answer
-            )
+            scored = replace(scored, answer=instance.answer(point))
         if scored.columns["violation"] > FEASIBILITY_TOLERANCE or not extras.stationarity:
             return scored
         on_draft(scored)
-        return _with_stationarity(instance, outcome, scored, point)
+        objective = None if instance.has_estimates else scored.columns["objective"]
+        left = family.stationarity(instance.known, point, objective)
+        return _with_stationarity(scored, left, outcome.claimed_stationarity)

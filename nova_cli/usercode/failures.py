@@ -2,11 +2,23 @@
 
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+from nova_cli.errors import InputError
 
 _PACKAGE = Path(__file__).parents[1]
 _INSTALLED = {"site-packages", "dist-packages"}
 _LONGEST_MESSAGE = 500
+
+_folders: dict[Path, None] = {}  # of the users' code in this process, the last one used at the end
+
+
+def note_folder(folder: Path) -> None:
+    """From now on, a failure in that folder's files is reported with its file and line."""
+    _folders.pop(folder, None)
+    _folders[folder] = None
 
 
 def _place(error: BaseException, folder: Path) -> str | None:
@@ -21,8 +33,17 @@ def _place(error: BaseException, folder: Path) -> str | None:
     return None
 
 
-def described(error: BaseException, folder: Path | None) -> str:
-    """Such as `KeyError: 'x' (mine.py:12)`, if the user's code lies in `folder`."""
+def described(error: BaseException) -> str:
+    """Such as `KeyError: 'x' (mine.py:12)`, with the place if it passed through users' code."""
     text = f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
-    place = _place(error, folder) if folder else None
+    place = next(filter(None, (_place(error, folder) for folder in reversed(_folders))), None)
     return f"{text} ({place})" if place else text
+
+
+@contextmanager
+def loading(name: str) -> Iterator[None]:
+    """Report whatever goes wrong in a user's module as an InputError."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot load {name}: {described(error)}") from None

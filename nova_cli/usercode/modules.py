@@ -1,4 +1,4 @@
-"""A plug-in's file and the modules that it imports from beside it, as bytes that travel with it.
+"""A user's file and the modules that it imports from beside it, as bytes that travel with it.
 
 Workers run these bytes, never the files. So they need no shared file system, and an edit in the
 middle of a run changes nothing in that run.
@@ -18,6 +18,8 @@ from importlib.util import decode_source, module_from_spec, resolve_name, spec_f
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
+
+from nova_cli.usercode.failures import note_folder
 
 
 class Source(NamedTuple):
@@ -135,6 +137,7 @@ class UserCode:
     def module(self) -> ModuleType:
         """The main file's module, run once per process. Imports now find this code's modules."""
         _IMPORTER.switch_to(self)
+        note_folder(Path(self.main.path).parent)
         name = f"nova_plugin_{self.identity[:12]}"
         if name not in sys.modules:
             sys.modules[name] = module = module_from_spec(self.main.spec(name))

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import nova_cli
+from nova_cli.families import FAMILIES
 from nova_cli.interface.context import Context
-from nova_cli.precoding.model.instance import Instance
+from nova_cli.interface.problem import Instance
 from nova_cli.trial.scoring import run_scored
 from nova_cli.validation import KeyedError
 from tests.support import MACRO, METHODS, MISO, instance, instances, rows, solved
@@ -28,7 +29,7 @@ def stored(tmp_path, monkeypatch):
 def scored(name, both, shared=None, **options):
     method = METHODS[both.known.kind][name]
     context = Context(1, 0, shared={} if shared is None else shared)
-    return run_scored(method, method.options(**options), both, context)
+    return run_scored(FAMILIES[both.known.kind], method, method.options(**options), both, context)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +94,7 @@ def test_an_answer_does_not_depend_on_the_truth(kind, name, options):
     assert first.columns["stationarity"] == second.columns["stationarity"]
     assert first.columns["objective"] > 2 * second.columns["objective"] > 0
     truly = both.actual.qualities(both.actual.from_physical(first.answer))
-    assert first.qualities == pytest.approx(truly)
+    assert first.vector == pytest.approx(truly)
 
 
 def test_a_bound_is_for_the_truth_and_no_design_reuses_it():

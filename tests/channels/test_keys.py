@@ -111,10 +111,10 @@ def test_keys_without_effect_are_pointed_out():
 def test_the_digest_follows_the_reading_and_not_the_format():
     np.save("h.npy", USERS[:, :4])
     savemat("h.mat", {"H": USERS[:, :4].conj().T})
-    digest = loaded("h.npy", "user tx")[0].channel_digest
-    assert digest == loaded("h.mat", "tx user", conjugate=True)[0].channel_digest
-    assert digest != loaded("h.npy", "tx user")[0].channel_digest
-    assert instances().channel_digest is None
+    digest = loaded("h.npy", "user tx")[0].facts()["channels"]
+    assert digest == loaded("h.mat", "tx user", conjugate=True)[0].facts()["channels"]
+    assert digest != loaded("h.npy", "tx user")[0].facts()["channels"]
+    assert instances().facts()["channels"] is None
 
 
 def test_runs_say_what_they_read_and_warn_once(nova, scenario):

@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 from nova_cli.files.inputs import Inputs
 from nova_cli.precoding.instances.instances import Instances
-from nova_cli.scenario.schema import Scenario
+from nova_cli.precoding.keys.scenario import PrecodingScenario
 from nova_cli.validation import validated
 
 
@@ -19,7 +19,7 @@ def loaded(path, axes, problem="ibc", network=None, **keys):
     channel = {"model": "file", "path": path, "axes": axes and axes.split(), **keys}
     raw = {"problem": problem, "methods": ["active_set"], "channel": channel, "network": network}
     inputs = Inputs(Path())
-    return Instances(validated(Scenario, raw), inputs), "\n".join(inputs.warnings)
+    return Instances(validated(PrecodingScenario, raw), inputs), "\n".join(inputs.warnings)
 
 
 def stacked(instances):

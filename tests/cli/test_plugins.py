@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from nova_cli.trial.plugins import installed_plugins
+from nova_cli.usercode.reference import entry_points
 from tests.support import rows
 
 PLUGINS = """
@@ -72,10 +72,10 @@ def test_an_entry_point(nova, scenario, tmp_path, monkeypatch):
         "[nova_cli.methods]\nidle = their_methods:keep\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    installed_plugins.cache_clear()
+    entry_points.cache_clear()
     nova("run", scenario(methods=["idle"]))
     assert "idle" in nova("methods")
-    installed_plugins.cache_clear()
+    entry_points.cache_clear()
     assert [row["status"] for row in rows("results/s/trials.csv")] == ["converged"] * 2
 
 

@@ -52,7 +52,7 @@ class Desk:
         context = Context(
             task.scenario.seed, task.realization, choice.starts or task.scenario.starts
         )
-        return run_scored(choice.method, choice.options, task.instance, context)
+        return run_scored(task.family, choice.method, choice.options, task.instance, context)
 
     def run(self, out="r", *flags, **keys):
         """The labels of the trials computed. The dry run must have foreseen their number."""

@@ -12,6 +12,7 @@ from nova_cli.experiment.compiling import compile_ahead, warm_ups
 from nova_cli.experiment.tasks import WarmUp, pending_tasks
 from nova_cli.experiment.workers.isolation import Worker
 from nova_cli.experiment.workers.pool import Pool
+from nova_cli.families import FAMILIES
 from nova_cli.optim.result import Status
 from nova_cli.scenario.study import load_study
 from tests.support import rows, tables
@@ -110,7 +111,7 @@ def test_a_fault_within_a_batch_costs_one_trial(scenario, fault, limit, calls, m
     path = scenario(methods=methods, realizations=6, time_limit=limit, stationarity=False)
     worker = Worker()
     try:
-        assert worker.warm_up(WarmUp("ibc"))
+        assert worker.warm_up(WarmUp(FAMILIES["ibc"]))
         results = [scored for (scored,) in worker.run(tasks_of(path))]
     finally:
         worker.close()
@@ -140,9 +141,9 @@ def test_only_what_the_scenarios_need_is_compiled_ahead(scenario):
     ibc = load_study(scenario(methods=["wmmse"], stationarity=False), False, ())
     multicast = load_study(scenario(problem="multicast", methods=["nova1"]), False, ())
     assert set(warm_ups([ibc, multicast, ibc])) == {
-        WarmUp("ibc", "wmmse"),
-        WarmUp("multicast", "nova1"),
-        WarmUp("multicast", stationarity=True),
+        WarmUp(FAMILIES["ibc"], "wmmse"),
+        WarmUp(FAMILIES["multicast"], "nova1"),
+        WarmUp(FAMILIES["multicast"], stationarity=True),
     }
 
 

@@ -59,7 +59,7 @@ def cases(keys):
         for kind, family in FAMILIES.items()
         for name, method in family.methods.items()
         for key in keys
-        if method.honours(family.constraints[key]) and not method.gives_bound
+        if method.honours(family.problem.constraint_kinds[key]) and not method.gives_bound
     ]
 
 

@@ -7,8 +7,9 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from nova_cli.arrays import complex_normal, gram
+from nova_cli.ibc import IBC
 from nova_cli.interface.context import Context
-from nova_cli.precoding.model.instance import Instance
+from nova_cli.interface.problem import Instance
 from nova_cli.precoding.model.limits import Limits
 from nova_cli.precoding.model.objectives import OBJECTIVES, RateUtility
 from nova_cli.trial.scoring import run_scored
@@ -54,12 +55,12 @@ def test_a_stations_load_is_the_largest_among_its_caps(directed):
 def test_a_method_sees_the_known_channels_and_is_scored_on_the_actual_ones():
     known, actual = (instance(realization=r, network=SMALL_IBC) for r in (0, 1))
     nova = METHODS["ibc"]["nova"]
-    result = run_scored(nova, nova.options(), Instance(known, actual), Context(1, 0))
+    result = run_scored(IBC, nova, nova.options(), Instance(known, actual), Context(1, 0))
     informed = solved(known, "nova")
     assert (result.answer == informed.answer).all()
     assert result.columns["stationarity"] == informed.columns["stationarity"]
     rates = truth.rates(actual.H, result.answer, actual.serving_bs)
-    assert result.qualities == pytest.approx(rates)
+    assert result.vector == pytest.approx(rates)
     assert result.columns["objective"] == pytest.approx(rates.min())
 
 

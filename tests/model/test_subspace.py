@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 
 import nova_cli
 from nova_cli.precoding.model.subspace import Subspace, has_subspace
-from nova_cli.trial.stationarity import stationarity
 from tests import truth
-from tests.support import instance, rows, solved, start_of
+from tests.support import instance, rows, solved, start_of, stationarity
 
 LARGE = {"cells": 2, "users_per_cell": 2, "tx_antennas": [24, 17]}
 LIMITS = {
@@ -40,7 +39,7 @@ def test_methods_reach_the_global_optimum_on_the_antennas(name):
     problem = instance(network=LARGE, snr_db=0)
     result, bs = solved(problem, name), problem.serving_bs
     assert result.answer.shape == (4, 24, 24) and not result.answer[2:, 17:].any()
-    assert truth.rates(problem.H, result.answer, bs) == pytest.approx(result.qualities)
+    assert truth.rates(problem.H, result.answer, bs) == pytest.approx(result.vector)
     best = truth.miso_max_min(problem.H, problem.power, bs)
     assert result.columns["objective"] == pytest.approx(best, rel=2e-3)
 

@@ -9,10 +9,9 @@ from nova_cli.arrays import gram
 from nova_cli.multicast.subproblem.native import NativeSolver
 from nova_cli.multicast.subproblem.reference import reference_solver
 from nova_cli.multicast.subproblem.surrogate import Iterate, Tuning, tight_iterate
-from nova_cli.trial.stationarity import stationarity
 from tests import truth
 from tests.networks import error_noise, with_errors
-from tests.support import METHODS, THREE_CELLS, instance, solved, start_of
+from tests.support import METHODS, THREE_CELLS, instance, solved, start_of, stationarity
 
 
 def robust_sinrs(problem, W):

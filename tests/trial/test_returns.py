@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 
 import nova_cli
+from nova_cli.families import FAMILIES
 from nova_cli.interface.clock import Clock
 from nova_cli.store.columns import table_columns
 from nova_cli.store.reading import read_run
 from nova_cli.trial import returns
 from tests import truth
-from tests.support import rows
+from tests.support import instance, rows
 
 H = np.random.default_rng(0).standard_normal((2, 1, 2, 3, 2)) @ [1, 1j]
 V = np.random.default_rng(1).standard_normal((2, 3, 2, 2)) @ [0.4, 0.4j]
@@ -135,10 +136,10 @@ def test_the_realisation_metrics_and_traces_in_a_run(nova, scenario):
 def test_no_metric_can_take_a_stored_columns_name(nova, scenario, problem):
     path = scenario(problem=problem, methods=["nova_fast"], power_dbm=10, noise_dbm=0)
     nova("run", path, "--debug")
-    assert (
-        set(table_columns(read_run(Path("results/s")).manifest)["trials.csv"])
-        <= returns.OWN_COLUMNS
-    )
+    family, first = FAMILIES[problem], instance(problem)
+    for column in table_columns(read_run(Path("results/s")).manifest)["trials.csv"]:
+        with pytest.raises(nova_cli.InputError, match="clashes"):
+            returns.outcome_of(family, first, {"bound": 1, "metrics": {column: 1}}, ())
 
 
 @pytest.fixture

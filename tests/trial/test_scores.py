@@ -12,9 +12,8 @@ import nova_cli
 from nova_cli.families import FAMILIES
 from nova_cli.interface import clock
 from nova_cli.interface.context import Context
-from nova_cli.trial.stationarity import stationarity
 from tests import truth
-from tests.support import METHODS, SMALL_IBC, instance, solved, start_of
+from tests.support import METHODS, SMALL_IBC, instance, solved, start_of, stationarity
 
 
 @pytest.mark.parametrize("name", [name for name, m in METHODS["ibc"].items() if m.uses_starts])
@@ -116,7 +115,7 @@ def test_a_starved_user_never_passes_for_stationary(objective, scale):
 @pytest.mark.parametrize(("reached", "promised"), [(0, 0), (1e-20, 0), (1, 0.9)])
 def test_an_unsolved_subproblem_leaves_stationarity_unknown(monkeypatch, reached, promised):
     problem = instance()
-    monkeypatch.setattr(FAMILIES["ibc"], "promised_objective", lambda *_: promised)
+    monkeypatch.setattr(FAMILIES["ibc"], "subproblem_value", lambda *_: promised)
     monkeypatch.setattr(type(problem), "evaluate", lambda *_: reached)
     assert np.isnan(stationarity(replace(problem), start_of(problem)))
 

@@ -44,13 +44,13 @@ def serve(
 ) -> None:
     """Run a task's trials. `on_failure` gets an exception before it becomes a failed trial."""
     shared: dict[str, Any] = {}
-    instance = task.instance.changed(replace)  # without what other tasks have cached in it
+    family, instance = task.family, task.instance.changed(lambda problem: problem.fresh())
     extras = Extras(task.scenario.save_solutions, task.scenario.stationarity)
     for choice in task.choices:
         began = time.perf_counter()
         clock = Clock(partial(reply, CLOCK)) if task.scenario.time_limit else Clock()
         starts = choice.starts or task.scenario.starts
-        first = task.scenario.family.named_starts.get(choice.start or task.scenario.start)
+        first = family.named_starts.get(choice.start or task.scenario.start)
         context = Context(task.scenario.seed, task.realization, starts, shared, clock, first)
         drafts: list[Scored] = []
 
@@ -62,13 +62,15 @@ def serve(
             reply(RESULT, Scored(Status.FAILED, refusal))
             continue
         try:
-            warm_up(task.scenario.problem, choice.method.name, stationarity=False)
-            scored = run_scored(choice.method, choice.options, instance, context, extras, keep)
+            warm_up(family, choice.method.name, stationarity=False)
+            scored = run_scored(
+                family, choice.method, choice.options, instance, context, extras, keep
+            )
         except (Exception, SystemExit) as error:
             if drafts:
                 scored = drafts[0]
             else:
-                message = described(error, choice.method.user_folder())
+                message = described(error)
                 scored = Scored(Status.FAILED, message, traceback=traceback.format_exc())
                 on_failure(error)
         reply(RESULT, replace(scored, spent=time.perf_counter() - began))
@@ -78,7 +80,7 @@ def _warmed_up(job: WarmUp) -> bool:
     """False if another process is compiling what it needs. Failures are for trials to report."""
     with suppress(Exception), waiting(False):
         try:
-            warm_up(job.kind, job.method, stationarity=job.stationarity)
+            warm_up(job.family, job.method, stationarity=job.stationarity)
         except BlockingIOError:
             return False
     return True

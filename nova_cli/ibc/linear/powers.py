@@ -14,13 +14,13 @@ from nova_cli.ibc.linear.beams import Precoder, stations, unit_beams
 from nova_cli.ibc.methods.active_set import CholeskyFactored
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.interface.context import Context
+from nova_cli.interface.problem import FEASIBILITY_TOLERANCE
 from nova_cli.optim.result import Outcome, Status
 from nova_cli.precoding.model.limits import Limits
 from nova_cli.precoding.model.network import Network
 from nova_cli.precoding.model.objectives import MaxMin, RateUtility, SumRate
 from nova_cli.precoding.model.subspace import Subspace
 from nova_cli.precoding.solvers.active_set import ActiveSet, ActiveSetOptions
-from nova_cli.precoding.solvers.iterative import FEASIBILITY_TOLERANCE
 from nova_cli.precoding.solvers.smooth_programme import SmoothProgramme
 
 MAX_BEAMS = 1000  # SLSQP's matrices are dense, and a step's time grows with the cube of this

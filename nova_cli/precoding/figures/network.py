@@ -7,10 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import RegularPolygon
 
 from nova_cli.errors import InputError
+from nova_cli.precoding.instances.network_table import NETWORK_COLUMNS
 from nova_cli.report.figures.canvas import Drawing, panels
+from nova_cli.report.figures.kinds import COMMON_KEYS, Kind
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure
-from nova_cli.store.format import NETWORK, NETWORK_COLUMNS
+from nova_cli.store.format import NETWORK
 from nova_cli.store.table_reader import TableReader
 
 _GROUP_MARKERS = "osDvPXph"
@@ -25,10 +27,10 @@ def _read_nodes(view: View) -> list[list[Any]]:
         raise NothingToDraw("networks cannot be overlaid")
     if not (view.path / NETWORK).exists():
         raise NothingToDraw(f"{NETWORK} is missing")
-    sheet = TableReader(view.path / NETWORK, required=("kind", "x"))
-    rows = [[row.text("kind"), *map(row.number, _COLUMNS[1:])] for row in sheet.rows()]
+    table = TableReader(view.path / NETWORK, required=("kind", "x"))
+    rows = [[row.text("kind"), *map(row.number, _COLUMNS[1:])] for row in table.rows()]
     if not rows or rows[0][0] != "bs":
-        raise InputError(f"{sheet.path} must list the base stations first")
+        raise InputError(f"{table.path} must list the base stations first")
     return rows
 
 
@@ -78,7 +80,10 @@ def network_figure(view: View, _: Figure) -> Drawing:
     stations, users, squares = (_nodes(rows, kind) for kind in ("bs", "user", "square"))
     sites = np.array([station.place for station in stations])
     links = _nodes(rows, "link") or [user._replace(place=sites[int(user.cell)]) for user in users]
-    grouped, owner = len({u.stream for u in users}) < len(users), view.manifest.family.stream_owner
+    grouped, owner = (
+        len({u.stream for u in users}) < len(users),
+        view.manifest.family.problem.stream_owner,
+    )
     figure, (axes,) = panels([""], "x (m)", "y (m)", view.style)
     _draw_ground(axes, stations, squares)
     _draw_users(axes, users, links, grouped)
@@ -103,3 +108,6 @@ def network_figure(view: View, _: Figure) -> Drawing:
     sizes += f", {len(users)} users" + ", wrap-around" * bool(channel.get("wrap_around"))
     sizes += f", {len(links) // len(users)} stations per user" * (len(links) > len(users))
     return Drawing(figure, _COLUMNS, rows, f"{sizes}; {note}")
+
+
+LAYOUT = Kind(network_figure, COMMON_KEYS, remarks=lambda _: [])

@@ -1,42 +1,24 @@
 """From a design's keys, a network's sizes and channels to a problem, for scenarios and the API."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.families import FAMILIES
 from nova_cli.files.inputs import Inputs
-from nova_cli.precoding.family import Family
 from nova_cli.precoding.instances.limits import build_limits
 from nova_cli.precoding.keys.constraints import Constraints
+from nova_cli.precoding.keys.scenario import Design
 from nova_cli.precoding.model.joint import pooled
 from nova_cli.precoding.model.network import Network
-from nova_cli.precoding.model.objectives import OBJECTIVES, MaxMin
+from nova_cli.precoding.model.objectives import OBJECTIVES
 from nova_cli.precoding.model.problem import Problem
-from nova_cli.scenario.values import OneOrMany, one_each
-from nova_cli.validation import KeyedError, Positive, Section, between, one_of
+from nova_cli.scenario.values import one_each
+from nova_cli.validation import KeyedError
 
 # Own-link SNRs that can only come from a mistake of units.
 _ALL_BELOW_DB, _ALL_ABOVE_DB, _ANY_ABOVE_DB = -70, 120, 200
 _CUT_OFF = 1e-9  # the share of its amplitude that nulls may leave a user by rounding alone
-
-
-class Design(Section):
-    """What to optimise, and under which constraints."""
-
-    problem: Annotated[str, one_of(lambda: FAMILIES)]
-    """The design problem."""
-    objective: Annotated[str, one_of(lambda: OBJECTIVES)] = MaxMin.name
-    """What to optimise."""
-    weights: OneOrMany[Annotated[Positive, between(1e-9, 1e9)]] | None = None
-    """Per user; per group for a multicast objective other than max_min."""
-    constraints: Constraints = Constraints()
-
-    @property
-    def family(self) -> Family[Any]:
-        """The family that `problem` names."""
-        return FAMILIES[self.problem]
 
 
 class Origin(NamedTuple):
@@ -70,28 +52,29 @@ class ProblemBuilder:
         power: Array,
         inputs: Inputs,
     ) -> None:
-        """`stream` and `serving_bs` are [user]; `antennas` and `power` over the noise are [bs]."""
-        self.family, self.objective = design.family, OBJECTIVES[design.objective]
+        """Takes each user's stream and station, and each station's antennas and budget."""
+        self.problem_class, self.objective = design.problem_class, OBJECTIVES[design.objective]
         count, each = len(stream), "user"
         if not self.objective.weighs_users:
-            count, each = stream.max() + 1, self.family.stream_owner
+            count, each = stream.max() + 1, self.problem_class.stream_owner
         self.weights = one_each(design.weights or [1.0], count, "weights", each)
         self.targets = self._targets(design.constraints, len(stream))
-        self.constraints = {k: self.family.constraints[k] for k in design.constraints.in_force()}
+        kinds = self.problem_class.constraint_kinds
+        self.constraints = {key: kinds[key] for key in design.constraints.in_force()}
         limits = build_limits(design.constraints, self.constraints, antennas, power, inputs)
         self.antennas = antennas
         self.network = Network.cellular(power, serving_bs, stream, antennas, limits)
 
     def _targets(self, given: Constraints, users: int) -> Array:
         """Each user's least quality; 0 for none."""
-        family, key, values = self.family, self.family.target_key, dict(given)
+        traits, key, values = self.problem_class, self.problem_class.target_key, dict(given)
         for other in values:
-            if values[other] is not None and other not in family.constraints:
-                problem = f"does not apply to the {family.name} problem; use {key}"
+            if values[other] is not None and other not in traits.constraint_kinds:
+                problem = f"does not apply to the {traits.kind} problem; use {key}"
                 raise KeyedError(f"constraints.{other}", problem)
         if key in given.in_force():
             each = one_each(values[key], users, f"constraints.{key}", "user")
-            return family.targets(each.astype(float))
+            return traits.least_qualities(each.astype(float))
         if self.objective.needs_targets:
             problem = f"{self.objective.name} needs targets: set constraints.{key}"
             raise KeyedError("objective", problem)
@@ -112,7 +95,7 @@ class ProblemBuilder:
             )
         if error_variance is not None:
             errors = np.repeat(error_variance[:, :, None], H.shape[3], axis=2)
-        problem = self.family.problem(
+        problem = self.problem_class(
             H=H,
             network=network,
             objective=self.objective,

@@ -15,7 +15,7 @@ from nova_cli.files.fitting import ambiguities_of_axes, fitted
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.files.reading import TableKeys, Variable
 from nova_cli.precoding.keys.channel import Channel
-from nova_cli.scenario.schema import Scenario
+from nova_cli.precoding.keys.scenario import PrecodingScenario
 from nova_cli.validation import KeyedError
 
 _DISTANCES = ("site_distance_m", "min_distance_m", "reference_distance_m")
@@ -99,7 +99,7 @@ def _read(path: str, channel: Channel, confirmed: list[str], inputs: Inputs) -> 
     return ChannelFile(channels, source, bool(gains.imag.any()))
 
 
-def _warn_of_idle_keys(scenario: Scenario, inputs: Inputs) -> None:
+def _warn_of_idle_keys(scenario: PrecodingScenario, inputs: Inputs) -> None:
     """They are not refused, as stored scenarios must go on running."""
     channel, sweep = scenario.channel, scenario.sweep
     if "channel.model" in (sweep[0] if isinstance(sweep, list) else sweep):
@@ -112,26 +112,26 @@ def _warn_of_idle_keys(scenario: Scenario, inputs: Inputs) -> None:
             inputs.warn(f"channel.{key} has no effect {where}; remove it")
 
 
-def _read_once(channel: Channel, scenario: Scenario, inputs: Inputs) -> ChannelFile:
+def _read_once(channel: Channel, scenario: PrecodingScenario, inputs: Inputs) -> ChannelFile:
     assert channel.path is not None
     confirmed = [axis for axis in ("rx", "tx") if getattr(scenario.network, f"{axis}_antennas")]
     read = partial(_read, channel.path, channel, confirmed, inputs)
     return inputs.once((channel.model_dump_json(), *confirmed), read)
 
 
-def read_channel_file(scenario: Scenario, inputs: Inputs) -> ChannelFile | None:
-    """The scenario's channels, or None for a built-in model. Doubts become warnings of `inputs`."""
+def read_channel_file(scenario: PrecodingScenario, inputs: Inputs) -> ChannelFile | None:
+    """The scenario's channels, or None for a built-in model. `inputs` gets any warnings."""
     _warn_of_idle_keys(scenario, inputs)
     if scenario.channel.path is None:
         return None
     file = _read_once(scenario.channel.of_file(), scenario, inputs)
-    if file.channels.holds_covariances and scenario.family.multi_antenna_users:
+    if file.channels.holds_covariances and scenario.problem_class.multi_antenna_users:
         raise KeyedError("channel.axes", "names tx twice, but only multicast takes covariances")
     return file
 
 
 def read_estimates(
-    scenario: Scenario, truth: StoredChannels, inputs: Inputs
+    scenario: PrecodingScenario, truth: StoredChannels, inputs: Inputs
 ) -> StoredChannels | None:
     """The estimates of those channels that `channel.estimate` names, if any."""
     if scenario.channel.estimate is None:

@@ -1,23 +1,29 @@
 """The problem instances of a scenario at one sweep point."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.channels.association import best_station, clusters
-from nova_cli.files.inputs import Inputs
+from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.files.misread import could_be_misread
+from nova_cli.interface.problem import Instance, Realizations
+from nova_cli.optim.options import Robustness
 from nova_cli.precoding.instances.blocked import refuse_blocked, unblocked, with_users
 from nova_cli.precoding.instances.builder import Origin, ProblemBuilder, Service
 from nova_cli.precoding.instances.channel_file import read_channel_file, read_estimates
 from nova_cli.precoding.instances.input_summary import InputSummary
+from nova_cli.precoding.instances.memory import check_size, check_whole_answers, check_working_size
+from nova_cli.precoding.instances.network_table import network_rows
 from nova_cli.precoding.instances.placement import Layout, place
-from nova_cli.precoding.instances.sizes import check_size, resolve_sizes
+from nova_cli.precoding.instances.sizes import resolve_sizes
 from nova_cli.precoding.instances.sources import Channels, FileSource, ModelSource, Source
 from nova_cli.precoding.keys.channel import STRONGEST
-from nova_cli.precoding.model.instance import Instance
-from nova_cli.scenario.schema import Scenario
+from nova_cli.precoding.keys.scenario import PrecodingScenario
+from nova_cli.precoding.model.problem import Problem
 from nova_cli.scenario.values import one_each
 from nova_cli.validation import KeyedError
 
@@ -26,10 +32,10 @@ _DEFAULT_SNR_DB = 10.0
 _UNITS = "use power_dbm and noise_dbm with absolute gains, and snr_db with normalised ones"
 
 
-class Instances:
+class Instances(Realizations[Problem]):
     """Builds the problem of each realisation, after checking that all of them can be built."""
 
-    def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
+    def __init__(self, scenario: PrecodingScenario, inputs: Inputs) -> None:
         self.scenario, self._inputs = scenario, inputs
         file = read_channel_file(scenario, inputs)
         self.stored = file.channels if file else None
@@ -88,10 +94,30 @@ class Instances:
         with np.errstate(divide="ignore"):
             return 10 * np.log10(self.source.link_powers(channels.H)[users, bs] * self.power[bs])
 
-    @property
-    def channel_digest(self) -> str | None:
-        """A short hash of realisation 0 as read from a file; None for a built-in model."""
-        return self.stored.digest() if self.stored else None
+    def check_methods(self, methods: Sequence[tuple[Any, Any]]) -> None:
+        first, channel = self.instance(0).known, self.scenario.channel
+        for position, (method, options) in enumerate(methods):
+            with blaming(key := f"methods.{position}"):
+                check_working_size(method, first)
+            if isinstance(options, Robustness) and options.robust and channel.csi_error is None:
+                if channel.estimate:
+                    problem = "needs the size of the estimates' errors"
+                    cure = "state their share of the power in channel.csi_error"
+                    raise KeyedError(f"{key}.robust", f"{problem}; {cure}")
+                self._inputs.warn(
+                    f"{key}.robust has no effect without channel.csi_error; remove it"
+                )
+        if methods and self.scenario.save_solutions:
+            with blaming("save_solutions"):
+                check_whole_answers(first.point_shape)
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "channels": self.stored.digest() if self.stored else None,
+            "read_as_before": self.read_as_before,
+            "starts_as_before": not self.instance(0).known.varies_later_starts,
+            "channel_scalars": self.channel_scalars,
+        }
 
     @property
     def channel_scalars(self) -> int:
@@ -119,6 +145,11 @@ class Instances:
         """The positions of one realisation."""
         return place(self.scenario, self.sizes, realization)
 
+    def layout_table(self) -> list[list[Any]]:
+        layout, service = self.layout(0), self.service(self.source.channels(0))
+        with_links = self.sizes.serving_stations > 1 or bool(self.scenario.channel.wrap_around)
+        return network_rows(layout, service, self.sizes.stream, with_links)
+
     def service(self, channels: Channels) -> Service:
         """Who serves whom. A link's strength is its budget times a gain that the designer knows."""
         sizes, layout, own = self.sizes, channels.layout, self.sizes.serving_bs
@@ -136,8 +167,7 @@ class Instances:
         by_distance = channels.layout and channels.layout.side
         return not (by_strength or by_distance or self.sizes.serving_stations > 1)
 
-    def instance(self, realization: int) -> Instance:
-        """One realisation."""
+    def instance(self, realization: int) -> Instance[Problem]:
         channels = self.source.channels(realization)
         service = None if self._serves_as_dealt(channels) else self.service(channels)
         actual = self.builder.problem(channels.H, service)

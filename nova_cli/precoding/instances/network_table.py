@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from nova_cli.precoding.instances.instances import Instances
-from nova_cli.store.format import NETWORK_COLUMNS
+from nova_cli.arrays import Array
+from nova_cli.precoding.instances.builder import Service
+from nova_cli.precoding.instances.placement import Layout
 
+NETWORK_COLUMNS = ("kind", "index", "cell", "stream", "x", "y", "radius")
 _DIGITS = 6
 
 
@@ -15,14 +17,15 @@ def _position(place: complex) -> tuple[float, float]:
     return rounded.real, rounded.imag
 
 
-def network_rows(instances: Instances) -> list[list[Any]]:
+def network_rows(
+    layout: Layout, service: Service, stream: Array, with_links: bool
+) -> list[list[Any]]:
     """The header, the stations and the users; then any `square`, and any `link` rows.
 
-    Links are listed with joint transmission or wrap-around. Each has its user's `index`, its
-    station's `cell`, and the position of the copy of that station which the user hears.
+    `stream` [user] is what each user decodes. A link has its user's `index`, its station's `cell`,
+    and the position of the copy of that station which the user hears.
     """
-    layout, stream = instances.layout(0), instances.sizes.stream
-    own, serving = instances.service(instances.source.channels(0))
+    own, serving = service
     radius = None if layout.side else round(layout.spacing / 3**0.5, _DIGITS)
     rows: list[list[Any]] = [list(NETWORK_COLUMNS)]
     rows += [["bs", k, k, None, *_position(z), radius] for k, z in enumerate(layout.sites)]
@@ -31,7 +34,7 @@ def network_rows(instances: Instances) -> list[list[Any]]:
     ]
     if layout.side:
         rows.append(["square", 0, None, None, 0, 0, round(layout.side / 2**0.5, _DIGITS)])
-    if instances.sizes.serving_stations > 1 or instances.scenario.channel.wrap_around:
+    if with_links:
         copies = layout.users[:, None] - layout.offsets
         rows += [
             ["link", u, k, stream[u], *_position(copies[u, k]), None]

@@ -10,9 +10,10 @@ from nova_cli.channels.path_loss import MODELS, PathLossModel
 from nova_cli.interface.context import random_stream
 from nova_cli.precoding.instances.sizes import Sizes
 from nova_cli.precoding.keys.channel import Channel
-from nova_cli.scenario.schema import Scenario
+from nova_cli.precoding.keys.scenario import PrecodingScenario
 from nova_cli.validation import KeyedError
 
+_TOPOLOGY = 0  # the number of its random stream
 _SCHEMATIC_MIN_DISTANCE = 0.15  # keeps users off their station's marker
 
 
@@ -50,10 +51,10 @@ def _min_distance(channel: Channel, model: PathLossModel, spacing: float) -> flo
     return nearest
 
 
-def place(scenario: Scenario, sizes: Sizes, realization: int) -> Layout:
+def place(scenario: PrecodingScenario, sizes: Sizes, realization: int) -> Layout:
     """The drop. Without a path loss model it is a schematic, with unit spacing and no loss."""
     channel, home, cells = scenario.channel, sizes.serving_bs, len(sizes.tx_antennas)
-    rng = random_stream(scenario.seed, realization, "topology")
+    rng = random_stream(scenario.seed, realization, _TOPOLOGY)
     sites, side = geometry.hexagonal_sites(cells), None
     if not (model := MODELS.get(channel.model)):
         users = sites[home] + geometry.drop_users(rng, len(home), _SCHEMATIC_MIN_DISTANCE)

@@ -1,6 +1,5 @@
 """Who is where, and with how many antennas: the `network` section resolved."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +10,11 @@ from nova_cli.precoding.keys.channel import (
     ALL_STATIONS,
     MAX_ANTENNAS,
     MAX_CELLS,
-    MAX_INSTANCE_ENTRIES,
     MAX_USERS,
     NetworkSection,
 )
+from nova_cli.precoding.keys.scenario import PrecodingScenario
 from nova_cli.precoding.model.joint import JOINT_KEY
-from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.values import one_each
 from nova_cli.validation import KeyedError
 
@@ -78,7 +76,7 @@ def _antennas(
     return antennas
 
 
-def resolve_sizes(scenario: Scenario, stored: StoredChannels | None) -> Sizes:
+def resolve_sizes(scenario: PrecodingScenario, stored: StoredChannels | None) -> Sizes:
     """The sizes that the scenario and its channel file, if any, agree on."""
     network = scenario.network
     if stored and (
@@ -96,13 +94,15 @@ def resolve_sizes(scenario: Scenario, stored: StoredChannels | None) -> Sizes:
         raise KeyedError(
             "network.cells", f"is {cells}, but the file's `bs` axis has length {stored.stations}"
         )
-    stream, serving_bs = scenario.family.deal_users(cells, _UserCounts(network, cells, stored))
+    stream, serving_bs = scenario.problem_class.deal_users(
+        cells, _UserCounts(network, cells, stored)
+    )
     tx = _antennas(
         network.tx_antennas, cells, "tx_antennas", "cell", stored.tx if stored else None, 4
     )
     rx_in_file = (1 if stored.holds_covariances else stored.rx) if stored else None
     rx = _antennas(network.rx_antennas, len(stream), "rx_antennas", "user", rx_in_file, 1)
-    if not scenario.family.multi_antenna_users and rx.max() > 1:
+    if not scenario.problem_class.multi_antenna_users and rx.max() > 1:
         raise KeyedError(
             "channel.axes" if stored else "network.rx_antennas",
             f"{scenario.problem} users have one antenna",
@@ -119,38 +119,3 @@ def cluster_size(network: NetworkSection, cells: int) -> int:
         problem = f"is {count}, but there are {cells} stations; use `all`, or at most {cells}"
         raise KeyedError(JOINT_KEY, problem)
     return count
-
-
-def check_size(sizes: Sizes, rows_per_link: int) -> None:
-    """Refuse a network whose channels or covariances would not fit, whatever the method."""
-    (cells, tx), users = (len(sizes.tx_antennas), int(sizes.tx_antennas.max())), len(sizes.stream)
-    entries = max(users * cells * rows_per_link * tx, (int(sizes.stream.max()) + 1) * tx**2)
-    if entries > MAX_INSTANCE_ENTRIES:
-        found = f"{cells} cells, {users} users and {tx}×{sizes.rx_antennas.max()} antennas"
-        raise KeyedError(
-            "network",
-            f"{found} need arrays of {entries:.1e} entries; "
-            f"the limit is {MAX_INSTANCE_ENTRIES:.1e}",
-        )
-    if (count := sizes.serving_stations) > 1:
-        senders, width = users if count < cells else 1, count * tx
-        # The senders' channels and budgets, the streams' covariances, and the pooled antennas.
-        per_antenna = max(senders * users * rows_per_link, senders * cells, users * width)
-        if (entries := max(per_antenna * width, (cells * tx) ** 2)) > MAX_INSTANCE_ENTRIES:
-            raise KeyedError(
-                JOINT_KEY,
-                f"{users} users, each served by {count} of {cells} stations with {tx} antennas, "
-                f"need arrays of {entries:.1e} entries, and the limit is "
-                f"{MAX_INSTANCE_ENTRIES:.1e}; use fewer of any",
-            )
-
-
-def check_whole_answers(shape: tuple[int, ...], key: str) -> None:
-    """Refuse answers of that shape, over all the stations' antennas, if they would not fit."""
-    if (entries := math.prod(shape)) > MAX_INSTANCE_ENTRIES:
-        raise KeyedError(
-            key,
-            f"needs Q over all {shape[1]} antennas, which has {entries:.1e} entries, and the limit "
-            f"is {MAX_INSTANCE_ENTRIES:.1e}; use a smaller network, or a scenario with built-in "
-            "methods and without save_solutions",
-        )

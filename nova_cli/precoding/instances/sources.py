@@ -17,11 +17,13 @@ from nova_cli.files.inputs import blaming
 from nova_cli.interface.context import random_stream
 from nova_cli.precoding.instances.placement import Layout, place
 from nova_cli.precoding.instances.sizes import Sizes
-from nova_cli.scenario.schema import Scenario
+from nova_cli.precoding.keys.scenario import PrecodingScenario
+
+_FADING, _ESTIMATION, _LINE_OF_SIGHT = 1, 4, 5  # the numbers of their random streams
 
 
 class Channels(NamedTuple):
-    """With noise power 1, and zeros at absent antennas."""
+    """One realisation's channels, with noise power 1 and zeros at absent antennas."""
 
     H: Array  # [user, bs, rx, tx]
     estimate: Array | None = None  # likewise; None with perfect knowledge
@@ -30,7 +32,7 @@ class Channels(NamedTuple):
 
     @property
     def known(self) -> Array:
-        """What a designer has."""
+        """The channels that methods see: the estimate, if there is one."""
         return self.H if self.estimate is None else self.estimate
 
 
@@ -38,7 +40,7 @@ class Channels(NamedTuple):
 class Source(ABC):
     """Where the channels of a scenario at one sweep point come from."""
 
-    scenario: Scenario
+    scenario: PrecodingScenario
     sizes: Sizes
     noise_amplitudes: Array  # [user], over the least of them
 
@@ -47,19 +49,19 @@ class Source(ABC):
         """The truth does not depend on `csi_error`, nor does the noise in the estimate."""
 
     def link_powers(self, H: Array) -> Array:
-        """[user, bs], as a mean over pairs of antennas."""
+        """Each link's power gain [user, bs], as a mean over its pairs of antennas."""
         return link_powers(H, self.sizes.rx_antennas, self.sizes.tx_antennas)
 
     def _received(self, H: Array) -> Array:
-        """At the antennas that exist, and over each user's noise."""
+        """H with zeros at absent antennas, and divided by each user's noise amplitude."""
         sizes = self.sizes
-        if self.scenario.family.multi_antenna_users:
+        if self.scenario.problem_class.multi_antenna_users:
             H = H * (np.arange(H.shape[2]) < sizes.rx_antennas[:, None])[:, None, :, None]
         H = H * (np.arange(H.shape[3]) < sizes.tx_antennas[:, None])[:, None, :]
         return H / self.noise_amplitudes[:, None, None, None]
 
-    def _stream(self, realization: int, name: str) -> np.random.Generator:
-        return random_stream(self.scenario.seed, realization, name)
+    def _stream(self, realization: int, stream: int) -> np.random.Generator:
+        return random_stream(self.scenario.seed, realization, stream)
 
 
 class ModelSource(Source):
@@ -71,13 +73,13 @@ class ModelSource(Source):
         return len(rx), len(tx), rx.max(), tx.max()
 
     def _fading(self, realization: int) -> tuple[Array, Array | None]:
-        """Of unit power, and its estimate. For long-term CSI, factors of its covariances."""
+        """Fading of unit power, and its estimate. For long-term CSI, factors of covariances."""
         channel, shape = self.scenario.channel, self._shape
-        rng = self._stream(realization, "fading")
+        rng = self._stream(realization, _FADING)
         H, estimate = complex_normal(rng, *shape), None
         if channel.csi_error is not None:
-            twin = complex_normal(self._stream(realization, "estimation"), *shape)
-            estimate = estimated(H, twin, channel.csi_error)
+            independent = complex_normal(self._stream(realization, _ESTIMATION), *shape)
+            estimate = estimated(H, independent, channel.csi_error)
         if channel.correlation is None:
             return H, estimate
         rank = min(channel.rank or shape[3], shape[3])
@@ -87,7 +89,7 @@ class ModelSource(Source):
         return H[..., :rank] @ factors, None if estimate is None else estimate[..., :rank] @ factors
 
     def _line_of_sight(self, realization: int, layout: Layout | None) -> Array:
-        rng, shape = self._stream(realization, "line_of_sight"), self._shape
+        rng, shape = self._stream(realization, _LINE_OF_SIGHT), self._shape
         departures = np.angle(layout.offsets) if layout else rng.uniform(0, 2 * np.pi, shape[:2])
         return line_of_sight(rng, departures, *shape[2:])
 
@@ -134,7 +136,7 @@ class FileSource(Source):
         elif share is None:
             return Channels(H)
         else:
-            white = complex_normal(self._stream(realization, "estimation"), *H.shape)
+            white = complex_normal(self._stream(realization, _ESTIMATION), *H.shape)
             amplitudes = np.sqrt(self.link_powers(H)) * self.noise_amplitudes[:, None]
             estimate = estimated(H, self._received(white * amplitudes[:, :, None, None]), share)
         # From the estimate, or the variance would give away each link's true power.

@@ -27,7 +27,6 @@ from nova_cli.validation import (
 MAX_CELLS = 256
 MAX_USERS = 10_000
 MAX_ANTENNAS = 512
-MAX_INSTANCE_ENTRIES = 2**26
 
 Users = OneOrMany[Annotated[Count, between(1, MAX_USERS)]]
 Antennas = OneOrMany[Annotated[Count, between(1, MAX_ANTENNAS)]]
@@ -238,7 +237,7 @@ class Channel(Section):
 
     @property
     def in_square(self) -> bool:
-        """Rather than in hexagons."""
+        """Whether stations and users are dropped in a square, rather than in hexagons."""
         return self.layout == SQUARE
 
     @property
@@ -270,7 +269,7 @@ class Channel(Section):
         return self
 
     def of_file(self) -> Self:
-        """With just the keys that say how its true channels are read."""
+        """The section with just the keys that say how its true channels are read."""
         return self.model_copy(update={"estimate": None, "csi_error": None})
 
     def of_estimates(self) -> Self:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from nova_cli.scenario.values import OneOrMany, as_list
 from nova_cli.validation import Index, KeyedError, NonNegative, Number, Positive, Section, between
@@ -114,12 +114,21 @@ def _entries_or_angles(given: Any) -> list[Any]:
     )
 
 
+def _allow_angles(schema: dict[str, Any]) -> None:
+    schema["items"] = {"anyOf": [schema["items"], {"type": "number"}]}
+
+
+Nulls = Annotated[
+    list[Directions], Field(json_schema_extra=_allow_angles), BeforeValidator(_entries_or_angles)
+]
+
+
 class Constraints(Section):
     """Constraints besides the power budgets. Those with directions take one entry or a list."""
 
     per_antenna: OneOrMany[Share] | None = None
     """Each antenna's limit, as a share of its station's budget; one number or one per antenna."""
-    null_directions: Annotated[list[Directions], BeforeValidator(_entries_or_angles)] | None = None
+    null_directions: Nulls | None = None
     """Directions in which nothing may be sent. Bare numbers are angles in degrees."""
     soft_shaping: Annotated[list[Shaping], BeforeValidator(_entries)] | None = None
     """Σ tr(Gᴴ Q G) ≤ limit, over a station's streams."""

@@ -5,16 +5,13 @@ a sender coherently. A sender's unit of power is its largest budget.
 """
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.precoding.model.limits import Constraint, Limits, Peak
 from nova_cli.precoding.model.network import Network
-from nova_cli.precoding.model.problem import Problem
-
-Kind = TypeVar("Kind", bound=Problem)
+from nova_cli.precoding.model.problem import Problem, SomeProblem
 
 JOINT_KEY = "network.serving_stations"
 
@@ -27,7 +24,7 @@ def side_by_side(channels: Array, members: Array) -> Array:
 
 
 def _joined_limits(limits: Limits, members: Array, ratios: Array) -> Limits:
-    """`ratios` [sender, member] are the senders' units over the members' budgets."""
+    """The limits of the senders, whose units of power are `ratios` [sender, member] budgets."""
     (senders, size), tx = members.shape, limits.projectors.shape[1]
     caps = (limits.antenna_caps[:, members] * ratios[:, :, None]).reshape(-1, senders, size * tx)
     used = np.abs(caps).max(axis=(1, 2)) > 0
@@ -63,13 +60,13 @@ def joined(stations: Network, members: Array, sender: Array) -> Network:
 
 
 def joined_errors(problem: Problem, members: Array, antennas: int) -> Array | None:
-    """Its `errors` for such senders, whose members have that many antennas."""
+    """The problem's `errors` for the senders `members`, whose stations have that many antennas."""
     if problem.errors is None:
         return None
     return np.repeat(problem.station_errors[:, members], antennas, axis=2)
 
 
-def pooled(problem: Kind, serving: Array, antennas: Array) -> Kind:
+def pooled(problem: SomeProblem, serving: Array, antennas: Array) -> SomeProblem:
     """A cellular problem with all its stations as one sender, of `antennas` [bs] each.
 
     `serving` [stream, bs] of bool says which of them may send each stream: equally many for all.

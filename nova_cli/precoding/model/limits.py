@@ -62,7 +62,7 @@ class Peak(NamedTuple):
 
     @property
     def stations(self) -> Array:
-        """Those that it concerns, [bs] of bool."""
+        """The stations whose streams this limit applies to, [bs] of bool."""
         return _concerned(self.G)
 
 
@@ -99,7 +99,7 @@ class Limits:
 
     @cached_property
     def fewest_directions(self) -> int:
-        """The least rank of a projector."""
+        """The least number of directions that any station may send in."""
         return round(min(traces(self.projectors).tolist()))
 
     @property
@@ -125,7 +125,7 @@ class Limits:
 
     @cached_property
     def packed_caps(self) -> Array:
-        """`solver_caps` as [bs, tx², cap]."""
+        """The `solver_caps` with each matrix packed as tx² real numbers, [bs, tx², cap]."""
         return np.ascontiguousarray(pack(self.solver_caps).transpose(1, 2, 0))
 
     @cached_property
@@ -135,7 +135,7 @@ class Limits:
 
     @cached_property
     def budgets_per_sender(self) -> Array:
-        """[bs]: 1, unless a sender stands for several stations."""
+        """How many stations' budgets each sender has, [bs]: 1 without joint transmission."""
         return self.antenna_caps[: self.budget_count].any(axis=2).sum(axis=0)
 
     def loads(self, covariances: Array, bs: Array) -> Array:

@@ -53,7 +53,7 @@ class Network:
 
     @cached_property
     def projectors(self) -> Array:
-        """Onto what each stream may radiate: its antenna_mask, less the nulls. [stream, tx, tx]."""
+        """Onto what each stream may radiate: its antennas, less the nulls; [stream, tx, tx]."""
         used = self.antenna_mask[np.arange(len(self.antenna_mask)), self.stream_bs]
         return self.limits.projectors[self.stream_bs] * used[:, :, None] * used[:, None, :]
 

@@ -1,32 +1,31 @@
 """A network with channels and an objective: the base of both design problems."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from nova_cli.arrays import Array, complex_normal
+from nova_cli.interface import problem as interface
 from nova_cli.precoding.model.limits import Constraint, Limits, station_sums
 from nova_cli.precoding.model.network import Network
 from nova_cli.precoding.model.objectives import Concave, Epigraph, Objective
+from nova_cli.precoding.model.traits import Traits
 
 NATS_PER_BIT = float(np.log(2))
 _POWER_SPREAD_DB = 40
 
 
 @dataclass(frozen=True, kw_only=True)
-class Problem(ABC):
+class Problem(Traits, interface.Problem):
     """One set of channels to design for, with noise power 1 at every antenna.
 
     A point holds all streams' covariances or beamformers for unit budgets; `to_physical` converts.
     A user's quality is its rate in bit/s/Hz (IBC) or its linear SINR (multicast).
     """
-
-    kind: ClassVar[str]  # its family's name
-    variable: ClassVar[str]  # the name of the answer in saved solutions
 
     H: Array  # [user, bs, rx, tx], y = H x; absent antennas are zero
     network: Network
@@ -38,6 +37,20 @@ class Problem(ABC):
     robust: bool = False  # whether what those errors let through counts as noise
     goal: float = np.inf  # a value of the objective at which a method may stop
     stands_in_for: "Problem | None" = None  # the scenario's, if a baseline has its own aim
+
+    @property
+    def sense(self) -> int:
+        return self.objective.sense
+
+    @property
+    def nbytes(self) -> int:
+        return self.H.nbytes
+
+    def has_data_of(self, other: Self) -> bool:
+        return np.array_equal(self.H, other.H)
+
+    def fresh(self) -> Self:
+        return replace(self)
 
     @cached_property
     def power(self) -> Array:
@@ -66,12 +79,12 @@ class Problem(ABC):
 
     @cached_property
     def has_targets(self) -> bool:
-        """Whether any user has one."""
+        """Whether any user has a least quality to reach."""
         return bool(np.count_nonzero(self.targets > 0))
 
     @cached_property
     def unit_channels(self) -> Array:
-        """H for unit budgets."""
+        """H [user, bs, rx, tx], scaled so that every station's budget is 1."""
         return np.ascontiguousarray(self.H * np.sqrt(self.power)[:, None, None])
 
     @cached_property
@@ -88,7 +101,7 @@ class Problem(ABC):
 
     @cached_property
     def station_channels(self) -> Array:
-        """H [user, bs, rx, tx] from those stations."""
+        """H [user, bs, rx, tx] from the single `stations`, even if they are pooled here."""
         users, _, rx, _ = self.H.shape
         if self.network.stations is None:
             return self.H
@@ -96,7 +109,7 @@ class Problem(ABC):
 
     @cached_property
     def station_errors(self) -> Array:
-        """The variance of each entry's error on those links, [user, bs]."""
+        """The variance of the error in each entry of `station_channels`, [user, bs]."""
         links = self.station_channels.shape[:2]
         return np.zeros(links) if self.errors is None else self.errors.reshape(*links, -1)[..., 0]
 
@@ -112,7 +125,7 @@ class Problem(ABC):
         return np.ascontiguousarray(self.errors * self.power[:, None])
 
     def noise_power(self, antenna_powers: Array) -> Array:
-        """That noise [user], if the streams put these powers [stream, tx] on their antennas."""
+        """Each user's noise, errors included, if the streams send these powers [stream, tx]."""
         if not self.error_gains.size:
             return np.ones(len(self.H))
         sums = station_sums(antenna_powers, self.stream_bs, len(self.power))
@@ -145,11 +158,11 @@ class Problem(ABC):
 
     @abstractmethod
     def covariances(self, point: Array) -> Array:
-        """[stream, tx, tx]."""
+        """Each stream's transmit covariance for unit budgets, complex [stream, tx, tx]."""
 
     @abstractmethod
     def qualities(self, point: Array) -> Array:
-        """[user]."""
+        """Each user's rate in bit/s/Hz (IBC) or linear SINR (multicast), [user]."""
 
     @abstractmethod
     def stream_rates(self, qualities: Array) -> Array:
@@ -176,18 +189,6 @@ class Problem(ABC):
     def validated(self, answer: Array) -> Array:
         """A finite array of a point's shape from outside, as a point. May raise an InputError."""
         return answer
-
-    def realisable(self, point: Array) -> Array:
-        """The nearest point that can be transmitted at all, limits aside."""
-        return point
-
-    def solution_arrays(self, answer: Array) -> dict[str, Array]:
-        """What a saved solution holds."""
-        stations = self.stations
-        known = {"H": self.station_channels, "power": stations.power}
-        known |= {"serving_bs": stations.serving_bs}
-        known |= {"serving": stations.serving} if self.network.stations else {}
-        return known | {self.variable: answer}
 
     def to_physical(self, point: Array) -> Array:
         """The point in units of the noise power."""
@@ -233,10 +234,6 @@ class Problem(ABC):
         """The scenario's objective, whatever the method pursues."""
         return (self.stands_in_for or self).evaluate(point)
 
-    def merit(self, point: Array) -> float:
-        """The objective, signed so that more is better."""
-        return self.objective.sense * self.evaluate(point)
-
     def attainment(self, point: Array) -> float:
         """The smallest share of its target that a user reaches; infinite without targets."""
         if not self.has_targets:
@@ -248,3 +245,10 @@ class Problem(ABC):
         """The largest relative violation of a limit or a target."""
         missed = 1 - self.attainment(self.realisable(point)) if self.has_targets else 0.0
         return max(self.network.violation(self.covariances(point)), missed)
+
+    def what_is_violated(self, point: Array) -> str:
+        missed = self.violation(point) > self.network.violation(self.covariances(point))
+        return "misses a target" if missed else "violates a transmit constraint"
+
+
+SomeProblem = TypeVar("SomeProblem", bound=Problem)

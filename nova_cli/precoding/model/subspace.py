@@ -14,10 +14,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint
-from nova_cli.precoding.model.joint import Kind, joined, joined_errors, side_by_side
+from nova_cli.interface.problem import Instance
+from nova_cli.precoding.model.joint import joined, joined_errors, side_by_side
 from nova_cli.precoding.model.limits import Limits, Peak
 from nova_cli.precoding.model.network import Network
-from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.model.problem import Problem, SomeProblem
 
 SMALL_ARRAY = 8  # up to this many antennas, there is nothing worth saving
 _DEPENDENT = 1e-9  # the share of a vector's norm that may lie outside the span
@@ -79,7 +80,7 @@ class Subspace:
 
     @classmethod
     def of(cls, problem: Problem) -> "Subspace":
-        """For a problem that `has_subspace`."""
+        """The subspace of a problem for which `has_subspace` is true."""
         stations, (_, count, _, tx) = problem.stations, problem.station_channels.shape
         bases = np.broadcast_to(np.eye(tx, dtype=complex), (count, tx, tx))
         if _has_spans(problem):
@@ -90,14 +91,14 @@ class Subspace:
         network = joined(stations, members, sender.ravel().astype(np.int64))
         return cls(bases, members, network, problem.network.stations is not None)
 
-    def restricted(self, problem: Kind) -> Kind:
+    def restricted(self, problem: SomeProblem) -> SomeProblem:
         """That problem, or one with other channels, for transmissions within the subspace."""
         H = side_by_side(problem.station_channels @ self.bases, self.members)
         errors = joined_errors(problem, self.members, self.bases.shape[2])
         return replace(problem, H=H, errors=errors, network=self.network)
 
     def _lifts(self) -> Array:
-        """From each stream's coordinates to the problem's antennas."""
+        """The maps [stream, tx, dimension] from each stream's coordinates to the antennas."""
         members = self.members[self.network.stream_bs]
         if not self.pooled:
             return self.bases[members[:, 0]]
@@ -115,6 +116,23 @@ class Subspace:
         return problem.mapped(answer, self._lifts())
 
 
-def smallest_form(problem: Kind) -> Kind:
+@dataclass(frozen=True)
+class InSubspace(Instance[SomeProblem]):
+    """An instance whose problems are restricted to a subspace. Its answers are on the antennas."""
+
+    subspace: Subspace
+
+    @classmethod
+    def of(cls, instance: Instance[SomeProblem]) -> "InSubspace[SomeProblem]":
+        """The instance in the subspace of the channels that a method knows."""
+        subspace = Subspace.of(instance.known)
+        restricted = instance.changed(subspace.restricted)
+        return cls(restricted.known, restricted.actual, subspace)
+
+    def answer(self, point: Array) -> Array:
+        return self.subspace.lifted(self.known, super().answer(point))
+
+
+def smallest_form(problem: SomeProblem) -> SomeProblem:
     """The problem as the built-in methods get it."""
     return Subspace.of(problem).restricted(problem) if has_subspace(problem) else problem

@@ -11,6 +11,7 @@ from nova_cli.arrays import Array
 from nova_cli.channels.layout import hexagonal_sites
 from nova_cli.interface.context import Context
 from nova_cli.interface.method import GREEN, VERMILION, Look
+from nova_cli.interface.problem import FEASIBILITY_TOLERANCE
 from nova_cli.optim.diminishing import Steps, Update
 from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, TracePoint
@@ -19,7 +20,7 @@ from nova_cli.precoding.method import SomeProblem
 from nova_cli.precoding.model.objectives import MinPower
 from nova_cli.precoding.model.problem import Problem
 from nova_cli.precoding.solvers.approximation import ProblemApproximation
-from nova_cli.precoding.solvers.iterative import FEASIBILITY_TOLERANCE, LocalMethod
+from nova_cli.precoding.solvers.iterative import LocalMethod
 from nova_cli.validation import Count, KeyedError, NonNegative, Positive
 
 FIRST_ORDER_LOOK = Look("Distributed, first order", VERMILION, "<", "-")

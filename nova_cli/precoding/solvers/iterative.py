@@ -1,15 +1,14 @@
 """Methods that improve a start, and the multistart and feasibility search that they share."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.interface.clock import Clock
-from nova_cli.interface.context import Context
+from nova_cli.interface.context import Context, best_of
 from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, Status
 from nova_cli.precoding.method import PrecodingMethod, SomeProblem
@@ -18,34 +17,7 @@ from nova_cli.precoding.model.problem import Problem
 
 Rule = TypeVar("Rule", bound=StopRule)
 
-FEASIBILITY_TOLERANCE = 1e-6  # relative; conic solvers' answers are about this accurate
 _TARGET_MARGIN = 1.001  # where the feasibility search stops, so that its point is strictly inside
-
-
-def _add_work(outcome: Outcome, other: Outcome) -> None:
-    outcome.iterations += other.iterations
-    outcome.inner_iterations += other.inner_iterations
-    outcome.scalars_sent += other.scalars_sent
-
-
-def best_of(
-    outcomes: Iterable[Outcome], problem: Problem, violation: Callable[[Array], float], clock: Clock
-) -> Outcome:
-    """The best feasible outcome, or else the least infeasible, charged with the work of all."""
-    work = Outcome(np.empty(0), Status.FAILED)
-
-    def rank(outcome: Outcome) -> tuple[float, float]:
-        _add_work(work, outcome)
-        with clock.paused():
-            point = problem.realisable(outcome.point)
-            return -max(violation(outcome.point), FEASIBILITY_TOLERANCE), problem.merit(point)
-
-    return replace(
-        max(outcomes, key=rank),
-        iterations=work.iterations,
-        inner_iterations=work.inner_iterations,
-        scalars_sent=work.scalars_sent,
-    )
 
 
 def reaching_targets(problem: SomeProblem) -> SomeProblem:
@@ -123,5 +95,5 @@ class LocalMethod(IterativeMethod[SomeProblem, Rule]):
         if problem.attainment(search.point) < 1:
             return short_of_targets(problem, search)
         outcome = self.solve(problem, search.point, options)
-        _add_work(outcome, search)
+        outcome.add_work(search)
         return outcome

@@ -60,8 +60,8 @@ def _compare(run: Run, stored: Run) -> list[list[str]]:
     if found := setting_differences(*manifests) or method_differences(*manifests, code=False):
         return [[name, "", "", f"not comparable: {found[0]}", "", "", ""]]
     rows = []
-    family = run.manifest.family
-    for column in ("objective", *(c for c in family.columns if c not in family.decibel_columns)):
+    metrics = run.manifest.family_metrics.items()
+    for column in ("objective", *(c for c, own in metrics if own.summarised and not own.derive)):
         repeats = column != "objective" and all(
             np.array_equal(sample.columns[column], sample.columns["objective"], equal_nan=True)
             for sample in (*run.samples.values(), *stored.samples.values())
@@ -92,4 +92,6 @@ def comparison(runs: Sequence[Run], stored_runs: Sequence[Run]) -> TextTable:
         pairs = [(runs[0], stored_runs[0])]
     rows = [row for pair in pairs for row in _compare(*pair)]
     header = ["run", "method", "column", "verdict", "trials", "median change", "largest"]
-    return TextTable(header, rows or [["", "", "", "no run has a stored twin", "", "", ""]], 4)
+    return TextTable(
+        header, rows or [["", "", "", "no stored run has the same name", "", "", ""]], 4
+    )

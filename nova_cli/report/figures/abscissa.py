@@ -57,5 +57,5 @@ class Abscissa(NamedTuple):
         for point, value in enumerate(columns[along[0]]):
             panels[point_name(view, point, along)][point] = as_number(value) if numeric else value
         ticks = {p: " / ".join(columns[i][p] for i in along) for p in range(len(columns[0]))}
-        label = " / ".join(key_name(keys[i]) for i in along)
+        label = " / ".join(key_name(view, keys[i]) for i in along)
         return cls(label, numeric, dict(panels), ticks, len(along) > 1)

@@ -29,9 +29,8 @@ class Drawing:
         """With a note of the sample size, and a caution if trials are lacking."""
         low, high = min(sizes, default=0), max(sizes, default=0)
         count = f"{low}" if low == high else f"{low} to {high}"
-        self.note = "; ".join(
-            filter(None, [f"{count} channel realisation{'s' * (high != 1)}", *remarks])
-        )
+        size = f"{count} {view.data_noun} realisation{'s' * (high != 1)}"
+        self.note = "; ".join(filter(None, [size, *remarks]))
         points = range(len(view.manifest.points))
         expected = sum(view.expected(point, label) for point in points for label in view.sources)
         if view.rows < expected:
@@ -68,17 +67,17 @@ def panels(
 
 
 def mark_share(axes: Axes, view: View, x: float, y: float, share: float, colour: Any) -> None:
-    """Write beside a point the share of the channels that it rests on, unless that is all."""
+    """Write beside a point the share of the trials that it rests on, unless that is all."""
     if share < 1:
         place: Any = {"xytext": (3, 4), "textcoords": "offset points"}
         axes.annotate(percent(share), (x, y), size=view.style.mark_size, color=colour, **place)
 
 
 def list_shares(axes: Axes, view: View, shares: dict[str, float]) -> None:
-    """Name, inside a panel, the methods whose curve rests on only a share of the channels."""
+    """Name, inside a panel, the methods whose curve rests on only a share of the trials."""
     lacking = [f"{view.legend(label)}: {percent(s)}" for label, s in shares.items() if s < 1]
     if lacking:
-        text = "\n".join(["Share of the channels", *lacking])
+        text = "\n".join([f"Share of the {view.data_noun}s", *lacking])
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
         place: Any = {"transform": axes.transAxes, "ha": "right", "va": "bottom"}
         axes.text(0.98, 0.03, text, size=view.style.mark_size, bbox=box, **place).set_in_layout(

@@ -1,19 +1,15 @@
 """The true objective along one realisation's iterations: Figs. 3 and 7."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.interface.method import GREY
 from nova_cli.report.figures.canvas import Drawing, panels, shown_points
 from nova_cli.report.naming import axis_name, direction, entries_of, point_name
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure
 from nova_cli.store.format import TRACE_COLUMNS, TRACES
-
-_CENTRALISING = "Every channel to one station"
 
 
 def read_traces(view: View, realization: int) -> dict[tuple[int, str], Array]:
@@ -40,7 +36,7 @@ def _of_another_objective(
     view: View, point: int, label: str, realization: int, trace: Array
 ) -> bool:
     """Older folders hold traces of a baseline's own aim, which never meet the objective."""
-    if view.sources[label].run.manifest.has_estimates:  # newer, and traced on other channels
+    if view.sources[label].run.manifest.has_estimates:  # newer, and traced on the estimates
         return False
     sample = view.samples[point, label]
     reached = sample.columns["objective"][sample.realizations == realization]
@@ -53,12 +49,13 @@ def _distributed_labels(view: View, traces: dict[tuple[int, str], Array]) -> lis
     return [label for label in entries_of(view, lambda m: m.distributed) if label in traced]
 
 
-def _described(drawing: Drawing, view: View, realization: int) -> Drawing:
+def described_trace(drawing: Drawing, view: View, realization: int) -> Drawing:
+    """The drawing with the note of a figure of one realisation's iterations."""
     what = f"number {realization}; each point is a feasible iterate"
     return drawing.described(view, [1], what, direction(view, "objective"))
 
 
-def _traced_labels(view: View) -> list[str]:
+def traced_labels(view: View) -> list[str]:
     """Those that may have a trace, as a plug-in may return one."""
     manifest, built_in = view.manifest, entries_of(view, lambda _: True)
     swept = any(key.endswith(".trace") for key in manifest.scenario["sweep"])
@@ -76,17 +73,8 @@ def check_convergence(view: View, spec: Figure) -> None:
         raise NothingToDraw(
             f"there is no realisation {spec.realization}; set `realization` from 0 to {count - 1}"
         )
-    if not view.samples and not _traced_labels(view):
+    if not view.samples and not traced_labels(view):
         raise NothingToDraw("no method has a trace; set `trace: true` on one")
-
-
-def check_signalling(view: View, _: Figure) -> None:
-    """Raise NothingToDraw if no traced method will send a message."""
-    distributed = entries_of(view, lambda method: method.distributed)
-    if not view.samples and not set(distributed) & set(_traced_labels(view)):
-        raise NothingToDraw(
-            "no traced method sends messages; set `trace: true` on a distributed one"
-        )
 
 
 def convergence_figure(view: View, spec: Figure) -> Drawing:
@@ -109,58 +97,17 @@ def convergence_figure(view: View, spec: Figure) -> Drawing:
             if p == point and (label == own or label not in distributed)
         ]
         for axes in shown:
-            axes.plot(x, objective, drawstyle="steps-post", markevery=_spread(x), **styles[label])
+            axes.plot(
+                x, objective, drawstyle="steps-post", markevery=marked_iterates(x), **styles[label]
+            )
             axes.set_xscale("symlog", linthresh=1, linscale=0.7)
         cells = view.manifest.points[point].values
         drawing.rows += [[*cells, label, *pair] for pair in zip(x, objective, strict=True) if shown]
     grid[0].set_xlim(left=0)
-    return _described(drawing, view, realization)
+    return described_trace(drawing, view, realization)
 
 
-def _spread(x: Array) -> list[int]:
+def marked_iterates(x: Array) -> list[int]:
     """A few iterates to mark, evenly on a logarithmic axis."""
     marks = np.geomspace(max(x[0], 1), max(x[-1], 1), 9)
     return sorted({0, *np.minimum(np.searchsorted(x, marks), len(x) - 1).tolist()})
-
-
-def _channel_scalars(view: View, point: int) -> list[int]:
-    """What it takes to send every channel to one station, in each run that has recorded it."""
-    found = {
-        source.run.manifest.points[source.points[point]].channel_scalars
-        for source in view.sources.values()
-        if point in source.points
-    }
-    return sorted(count for count in found if count)
-
-
-def signalling_figure(view: View, spec: Figure) -> Drawing:
-    """Objective against the real numbers that have crossed the backhaul."""
-    realization, styles, points = spec.realization, view.lines, shown_points(view)
-    traces = read_traces(view, realization)
-    if not any(trace[2].any() for trace in traces.values()):
-        raise NothingToDraw("no traced method sent a message")
-    titles = [point_name(view, point) for point in points]
-    figure, grid = panels(
-        titles, "Real numbers sent over the backhaul", axis_name(view, "objective"), view.style
-    )
-    drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", "scalars_sent", "objective"])
-    for (point, label), (_, _, sent, objective) in traces.items():
-        if point not in points:
-            continue
-        axes, cells = grid[points.index(point)], view.manifest.points[point].values
-        if sent.any():
-            axes.semilogx(
-                sent, objective, drawstyle="steps-post", markevery=_spread(sent), **styles[label]
-            )
-            drawing.rows += [[*cells, label, *pair] for pair in zip(sent, objective, strict=True)]
-        else:
-            name = f"{styles[label]['label']}: final value"
-            style: Any = styles[label] | {"marker": "", "label": name}
-            axes.axhline(objective[-1], **style)
-            drawing.rows.append([*cells, label, None, objective[-1]])
-    for point, axes in zip(points, grid, strict=True):
-        for count in _channel_scalars(view, point):
-            label = f"{_CENTRALISING}: {count:,} numbers"
-            axes.axvline(count, color=GREY, linestyle=":", label=label)
-            drawing.rows.append([*view.manifest.points[point].values, _CENTRALISING, count, None])
-    return _described(drawing, view, realization)

@@ -10,7 +10,7 @@ import matplotlib
 
 from nova_cli.report.figures.canvas import Drawing
 from nova_cli.report.figures.formats import DEFAULT_FORMATS, WRITERS
-from nova_cli.report.figures.kinds import draw_figure, misplaced_keys
+from nova_cli.report.figures.kinds import draw_figure, kinds_of, misplaced_keys
 from nova_cli.report.style.latex import foreign_letters
 from nova_cli.report.style.lettering import supply_fonts
 from nova_cli.report.view import NothingToDraw, View
@@ -51,14 +51,17 @@ def requested_figures(manifest: Manifest) -> list[Figure] | None:
         raise KeyedError("figures", "needs a list, such as [{kind: metric}]")
     if given is None:
         return None
-    return [validated(Figure, spec, f"figures.{i}") for i, spec in enumerate(given)]
+    specs = [validated(Figure, spec, f"figures.{i}") for i, spec in enumerate(given)]
+    for position, spec in enumerate(specs):
+        if spec.kind not in (kinds := kinds_of(manifest.family)):
+            problem = f"the {manifest.family.name} problem has no {spec.kind} figure"
+            raise KeyedError(f"figures.{position}.kind", f"{problem}; use {', '.join(kinds)}")
+    return specs
 
 
 def _suitable_figures(view: View) -> list[Figure]:
-    specs = [Figure(kind="metric")]
-    profiles = view.manifest.scenario["sweep"].get("weights")
-    if profiles and all(isinstance(profile, list) and len(profile) == 2 for profile in profiles):
-        specs.append(Figure(kind="region"))
+    own = view.manifest.family.default_figures(view.manifest)
+    specs = [Figure(kind=kind) for kind in ("metric", *own)]
     if any((run.path / TRACES).exists() for run in view.runs):
         specs.append(Figure(kind="convergence"))
     return specs
@@ -72,7 +75,7 @@ def _default_name(spec: Figure) -> str:
 def figure_specs(view: View) -> dict[str, Figure]:
     """The scenario's figures by file name, or ones that suit the run.
 
-    Every run gets the users' CDF. One with unusable trials gets what shows their effect.
+    Every run gets its `user_cdf`. One with unusable trials gets what shows their effect.
     """
     specs = requested_figures(view.manifest)
     specs = _suitable_figures(view) if specs is None else specs
@@ -101,8 +104,8 @@ def _write(drawing: Drawing, stem: Path, formats: Sequence[str]) -> list[Path]:
     return [paths[suffix] for suffix in (*wanted, "csv")]
 
 
-def _warnings(drawing: Drawing, spec: Figure, files: list[Path]) -> list[str]:
-    found = [misplaced_keys(spec)]
+def _warnings(view: View, drawing: Drawing, spec: Figure, files: list[Path]) -> list[str]:
+    found = [misplaced_keys(view, spec)]
     if letters := supply_fonts(drawing.figure):
         found.append(
             f"no installed font has {letters}; install one, such as Noto, and clear "
@@ -129,7 +132,7 @@ def draw_view(view: View, folder: Path, formats: Sequence[str] = DEFAULT_FORMATS
                 drawn.skipped.append(f"{name}: {reason}")
                 continue
             files = _write(drawing, folder / name, formats)
-            found = _warnings(drawing, spec, files)
+            found = _warnings(view, drawing, spec, files)
             if any("constrained_layout" in str(warning.message) for warning in caught):
                 found.append("its text leaves no room for the axes; give it a larger `size`")
             drawn.names.append(name)

@@ -1,9 +1,10 @@
 """The kinds of figure: how each is drawn, which keys it takes, and what it needs of a run."""
 
+import pkgutil
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from nova_cli.precoding.figures import network
+from nova_cli.interface.family import Family
 from nova_cli.report.figures import convergence, distributions, ratios, sweeps
 from nova_cli.report.figures.canvas import Drawing
 from nova_cli.report.figures.finishing import finish
@@ -17,9 +18,9 @@ from nova_cli.store.reading import Run
 from nova_cli.validation import KeyedError
 
 _TYPESET = ("title", "xlabel", "ylabel")
-_ANY = ("kind", "file", *_TYPESET, "xlim", "ylim", "caption", "legend", "size")
-_CURVES = (*_ANY, "methods", "where", "xscale", "yscale")
-_SWEEP = (*_CURVES, "x", "bands")
+COMMON_KEYS = ("kind", "file", *_TYPESET, "xlim", "ylim", "caption", "legend", "size")
+CURVE_KEYS = (*COMMON_KEYS, "methods", "where", "xscale", "yscale")
+_SWEEP_KEYS = (*CURVE_KEYS, "x", "bands")
 
 
 class Kind(NamedTuple):
@@ -28,8 +29,7 @@ class Kind(NamedTuple):
     draw: Callable[[View, Figure], Drawing]
     keys: tuple[str, ...]
     checks: tuple[Callable[[View, Figure], None], ...] = ()
-    reference: str | None = None  # by default
-    remarks: Callable[[Run], list[str]] = scoring_remarks  # on the channels behind its numbers
+    remarks: Callable[[Run], list[str]] = scoring_remarks  # on the data behind its numbers
 
 
 def _check_same_objective(view: View, spec: Figure) -> None:
@@ -42,65 +42,63 @@ def _check_same_objective(view: View, spec: Figure) -> None:
 
 _AGAINST_SWEEP = (sweeps.check_sweep, _check_same_objective)
 _TRACED = (convergence.check_convergence, _check_same_objective)
-_RATIO_KEYS, _TRACE_KEYS = (*_CURVES, "reference", "panels"), (*_CURVES, "realization")
+_RATIO_KEYS, _TRACE_KEYS = (*CURVE_KEYS, "reference", "panels"), (*CURVE_KEYS, "realization")
 KINDS = {
-    "network": Kind(network.network_figure, _ANY, remarks=lambda _: []),
     "metric": Kind(
         sweeps.metric_figure,
-        (*_SWEEP, "metric", "percentile", "db", "shared"),
+        (*_SWEEP_KEYS, "metric", "percentile", "db", "shared"),
         (sweeps.check_metric, *_AGAINST_SWEEP),
     ),
     "outage": Kind(
         sweeps.outage_figure,
-        (*_SWEEP, "target", "metric", "db"),
+        (*_SWEEP_KEYS, "target", "metric", "db"),
         (sweeps.check_outage, *_AGAINST_SWEEP),
     ),
-    "feasibility": Kind(sweeps.feasibility_figure, _SWEEP, (sweeps.check_sweep,)),
+    "feasibility": Kind(sweeps.feasibility_figure, _SWEEP_KEYS, (sweeps.check_sweep,)),
     "user_cdf": Kind(
-        distributions.user_cdf_figure, (*_CURVES, "db", "panels"), (distributions.check_user_cdf,)
+        distributions.user_cdf_figure,
+        (*CURVE_KEYS, "db", "panels"),
+        (distributions.check_user_cdf,),
     ),
-    "ratio_ccdf": Kind(ratios.ratio_ccdf_figure, _RATIO_KEYS, (ratios.check_ratios,), "sdr_g"),
-    "ratio_pdf": Kind(ratios.ratio_pdf_figure, _RATIO_KEYS, (ratios.check_ratios,), "sdr_g"),
+    "ratio_ccdf": Kind(ratios.ratio_ccdf_figure, _RATIO_KEYS, (ratios.check_ratios,)),
+    "ratio_pdf": Kind(ratios.ratio_pdf_figure, _RATIO_KEYS, (ratios.check_ratios,)),
     "gap": Kind(
-        ratios.gap_figure,
-        (*_SWEEP, "reference"),
-        (ratios.check_ratios, sweeps.check_sweep),
-        "sdp_bound",
+        ratios.gap_figure, (*_SWEEP_KEYS, "reference"), (ratios.check_ratios, sweeps.check_sweep)
     ),
     "difference": Kind(
         ratios.difference_figure,
-        (*_SWEEP, "reference", "metric"),
+        (*_SWEEP_KEYS, "reference", "metric"),
         (ratios.check_ratios, ratios.check_difference, *_AGAINST_SWEEP),
     ),
-    "region": Kind(distributions.region_figure, _CURVES, (distributions.check_region,)),
     "convergence": Kind(
         convergence.convergence_figure, _TRACE_KEYS, _TRACED, remarks=trace_remarks
-    ),
-    "signalling": Kind(
-        convergence.signalling_figure,
-        _TRACE_KEYS,
-        (*_TRACED, convergence.check_signalling),
-        remarks=trace_remarks,
     ),
 }
 
 
-def misplaced_keys(spec: Figure) -> str:
+def kinds_of(family: Family[Any]) -> dict[str, Kind]:
+    """The common kinds and the family's own, by name."""
+    return KINDS | {name: pkgutil.resolve_name(at) for name, at in family.figure_kinds.items()}
+
+
+def misplaced_keys(view: View, spec: Figure) -> str:
     """Words for the keys that its kind does not take; empty if there are none."""
+    kinds = kinds_of(view.manifest.family)
     return "; ".join(
         f"`{key}` does not apply to {spec.kind}, only to "
-        + ", ".join(name for name, kind in KINDS.items() if key in kind.keys)
+        + ", ".join(name for name, kind in kinds.items() if key in kind.keys)
         + ", so leave it out"
         for key in spec.keys
-        if key not in KINDS[spec.kind].keys
+        if key not in kinds[spec.kind].keys
     )
 
 
 def prepared(view: View, spec: Figure) -> tuple[View, Figure]:
     """The curves and keys that the figure is drawn from, or else NothingToDraw."""
-    kind = KINDS[spec.kind]
+    family = view.manifest.family
+    kind, reference = kinds_of(family)[spec.kind], family.references.get(spec.kind)
     taken = {key: value for key, value in spec.model_dump().items() if key in kind.keys}
-    spec = Figure.model_validate(taken | {"reference": taken.get("reference") or kind.reference})
+    spec = Figure.model_validate(taken | {"reference": taken.get("reference") or reference})
     try:
         for key in _TYPESET:
             check_mathematics(getattr(spec, key) or "", key)
@@ -123,9 +121,10 @@ def draw_figure(view: View, spec: Figure) -> Drawing:
     view, spec = prepared(view, spec)
     if not view.samples:
         raise NothingToDraw("no trial of its methods is stored")
-    drawing = KINDS[spec.kind].draw(view, spec)
+    kind = kinds_of(view.manifest.family)[spec.kind]
+    drawing = kind.draw(view, spec)
     if any(run.manifest.has_estimates for run in view.runs):
-        drawing.cautions += map(verbatim, KINDS[spec.kind].remarks(view))
-    fixed = [setting_name(key, sweep_text(value)) for key, value in (spec.where or {}).items()]
+        drawing.cautions += map(verbatim, kind.remarks(view))
+    fixed = [setting_name(view, k, sweep_text(value)) for k, value in (spec.where or {}).items()]
     drawing.note = "; ".join(filter(None, [verbatim(", ".join(fixed)), drawing.note]))
     return finish(drawing, spec)

@@ -1,4 +1,4 @@
-"""Each method's objective against a reference method's on the same channel: Figs. 5 and 6."""
+"""Each method's objective against a reference method's on the same instance: Figs. 5 and 6."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +14,7 @@ from nova_cli.report.figures.sweeps import against_sweep
 from nova_cli.report.naming import axis_name, bounds_of, direction, name_and_unit, point_name
 from nova_cli.report.style.lettering import verbatim
 from nova_cli.report.view import NothingToDraw, View
-from nova_cli.scenario.presentation import Figure, user_metric
+from nova_cli.scenario.presentation import Figure
 
 Lines = dict[tuple[int, str], dict[str, Any]]  # by sweep point and label
 Curve = Callable[[Axes, Array, dict[str, Any]], tuple[Array, Array]]
@@ -126,7 +126,7 @@ def _density(axes: Axes, values: Array, style: dict[str, Any]) -> tuple[Array, A
 
 
 def ratio_ccdf_figure(view: View, spec: Figure) -> Drawing:
-    """The share of channels on which the ratio is at least α."""
+    """The share of the realisations in which the ratio is at least α."""
     return _ratio_panels(view, spec, _survival, "Prob(ratio ≥ α)", "probability")
 
 
@@ -146,14 +146,16 @@ def gap_figure(view: View, spec: Figure) -> Drawing:
 
 
 def check_difference(view: View, spec: Figure) -> None:
-    """Raise NothingToDraw unless the metric has one value per channel."""
+    """Raise NothingToDraw unless the metric has one value per trial."""
     check_statistic(view, spec)
-    if spec.metric == user_metric(view.manifest.family):
-        raise NothingToDraw(f"{spec.metric} pools the users; choose a metric of whole trials")
+    if spec.metric == (vector := view.manifest.family.vector_metric).key:
+        raise NothingToDraw(
+            f"{vector.key} pools the {vector.item}s; choose a metric of whole trials"
+        )
 
 
 def difference_figure(view: View, spec: Figure) -> Drawing:
-    """The mean of a metric less the reference's. Pairing removes the channels' own spread."""
+    """The mean of a metric less the reference's. Pairing removes the instances' own spread."""
     references, differences = _references(view, spec), {}
     for (point, label), sample in view.samples.items():
         other = view.samples.get((point, references.get(label, "")))

@@ -22,7 +22,7 @@ from nova_cli.report.figures.canvas import Drawing, mark_share, panels
 from nova_cli.report.naming import axis_name, direction, name_and_unit, reversal_warning
 from nova_cli.report.style.lettering import verbatim
 from nova_cli.report.view import NothingToDraw, View
-from nova_cli.scenario.presentation import Figure, Statistic, user_metric
+from nova_cli.scenario.presentation import Figure, Statistic
 
 _MAX_SWEEP_PANELS = 36
 _MOST_TICKS = 9
@@ -113,7 +113,7 @@ def _cautions(view: View, spec: Figure, estimates: Estimates) -> list[str]:
     cautions, drawn = [], {key: e for key, e in estimates.items() if e.n}
     if any(view.share_behind(*key, estimate.n) < 1 for key, estimate in drawn.items()):
         faded = "" if spec.shared else ". Faded points do not compare"
-        cautions.append(f"Percentages: the share of the channels behind a point{faded}")
+        cautions.append(f"Percentages: the share of the {view.data_noun}s behind a point{faded}")
     troubled = {label for _, _, label, *_ in view.problems}
     if empty := {label for (_, label), e in estimates.items() if not e.n} & troubled:
         cautions.append(f"Points with 0% are missing: {names(empty)}")
@@ -121,7 +121,7 @@ def _cautions(view: View, spec: Figure, estimates: Estimates) -> list[str]:
         cautions.append(f"Points without a finite value are missing: {names(infinite)}")
     open_ended = any(e.n > 1 and not np.isfinite(e.high - e.low) for e in drawn.values())
     if open_ended and spec.bands is not False:
-        cautions.append("No interval is drawn where the channels are too few to bound it")
+        cautions.append(f"No interval is drawn where the {view.data_noun}s are too few to bound it")
     return cautions
 
 
@@ -137,7 +137,7 @@ def against_sweep(
     """The estimates against one sweep key, with a panel for each combination of the others.
 
     A point that lacks trials gets its share. It is faded too, unless all methods there rest on
-    shared channels, since a method that fails on the hard channels looks better on the rest.
+    shared instances, since a method that fails on the hard ones looks better on the rest.
     """
     cautions, abscissa = _cautions(view, spec, estimates), Abscissa.of(view, spec.x)
     estimates = {key: estimate for key, estimate in estimates.items() if estimate.n}
@@ -195,7 +195,7 @@ def metric_figure(view: View, spec: Figure) -> Drawing:
         logarithmic=not (mixes_rates or name_and_unit(y_label)[1].startswith(("bit/s", "dB"))),
     )
     if spec.shared:
-        drawing.cautions.insert(0, "Only the channels that every method solved")
+        drawing.cautions.insert(0, f"Only the {view.data_noun}s that every method solved")
     elif not spec.percentile:
         for part in view.by_run():
             if all(spec.metric in sample.columns for sample in part.samples.values()):
@@ -205,7 +205,9 @@ def metric_figure(view: View, spec: Figure) -> Drawing:
 
 def _outage_statistic(view: View, spec: Figure) -> Statistic:
     named = "metric" in spec.model_fields_set
-    return Statistic(metric=spec.metric if named else user_metric(view.manifest.family), db=spec.db)
+    return Statistic(
+        metric=spec.metric if named else view.manifest.family.vector_metric.key, db=spec.db
+    )
 
 
 def check_outage(view: View, spec: Figure) -> None:
@@ -222,12 +224,12 @@ def check_outage(view: View, spec: Figure) -> None:
 
 
 def outage_figure(view: View, spec: Figure) -> Drawing:
-    """The share of the users, or of the channels, that fall short of a target."""
+    """The share of the vector metric's entries, or of the trials, that fall short of a target."""
     assert spec.target is not None
     metric = _outage_statistic(view, spec).metric
     with np.errstate(over="ignore"):
         target = np.power(10, spec.target / 10) if spec.db else spec.target
-    # users.csv has five digits, and a user who is held at the target is not in outage.
+    # users.csv has five digits, and a value that is held at the target is not in outage.
     threshold = target - 5e-5 * abs(target) if np.isfinite(target) else target
     shares = {
         key: Plotted.share_of((table < threshold).mean(axis=1))
@@ -242,8 +244,8 @@ def outage_figure(view: View, spec: Figure) -> Drawing:
 
 
 def feasibility_figure(view: View, spec: Figure) -> Drawing:
-    """The share of the channels on which each method gave a feasible answer."""
+    """The share of the trials in which each method gave a feasible answer."""
     shares = {key: Plotted.share_of(sample.usable) for key, sample in view.samples.items()}
-    drawing = against_sweep(view, spec, shares, "Share of the channels solved")
+    drawing = against_sweep(view, spec, shares, f"Share of the {view.data_noun}s solved")
     drawing.figure.axes[0].set_ylim(-0.03, 1.03)
     return drawing

@@ -16,15 +16,14 @@ from nova_cli.report.naming import direction, key_name, name_and_unit, point_nam
 from nova_cli.report.remarks import scoring_note
 from nova_cli.report.rounding import matched, percent, with_bounds, with_interval
 from nova_cli.report.style.latex import escaped, typeset
-from nova_cli.report.tables.summary import SHARED_TITLE, column_blocks, objective_differs
+from nova_cli.report.tables.summary import column_blocks, main_metrics, shared_title
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Column, Table
-from nova_cli.store.columns import OUTAGE
 from nova_cli.validation import KeyedError, validated
 
 _COLUMN_WIDTH = 70  # characters of 8 pt Times in the 252 pt of an IEEEtran column
 _HEADER_WIDTH = 13
-_STARRED = "* Over that share of the channels only. It does not compare with the others."
+_STARRED = "* Over that share of the {}s only. It does not compare with the others."
 # Widths are only estimated here, so TeX shrinks what still sticks out, if graphicx is loaded.
 _FITTED = r"""\ifdefined\novatable\else\newsavebox\novatable\fi\sbox\novatable{%%
 %s}%%
@@ -51,13 +50,18 @@ def check_table(view: View) -> None:
 
 
 def _default_columns(view: View) -> list[Column]:
-    """Two results, the objective first, and the time."""
-    metrics = ["objective"] * objective_differs(view) + list(view.manifest.family.columns)
-    # Older trials lack the later columns. Bounds, which have no power, may lack any.
-    samples = [s for s in view.samples.values() if s.has("power").any()] or view.samples.values()
-    metrics[1:] = [m for m in metrics[1:] if all(s.has(m).any() for s in samples)]
-    metrics[1:1] = [OUTAGE] * view.manifest.has_outages
-    return [*(Column(metric=m) for m in metrics[:2]), Column(metric="seconds", intervals=False)]
+    """The objective, a second result, which is a cost if there is one, and the time."""
+    first, *others = main_metrics(view)
+    # Older trials lack the later columns. Bounds, which have no violation, may lack any.
+    samples = [
+        s for s in view.samples.values() if s.has("violation").any()
+    ] or view.samples.values()
+    others = [metric for metric in others if all(s.has(metric).any() for s in samples)]
+    others.sort(key=lambda metric: not direction(view, metric))
+    return [
+        *(Column(metric=m) for m in [first, *others[:1]]),
+        Column(metric="seconds", intervals=False),
+    ]
 
 
 def _number(estimate: Plotted, column: Column) -> str:
@@ -149,7 +153,7 @@ def _body(view: View, columns: list[Column], shared: bool) -> list[str]:
 
     rows: list[Row] = []
     if len(columns) == 1 and len(points) > 1:
-        header = [_stacked(list(map(key_name, keys)), "l")]
+        header = [_stacked([key_name(view, key) for key in keys], "l")]
         header += [_stacked(list(point.values)) for point in view.manifest.points]
         rows += [row(label, [(point, 0) for point in points]) for label in view.lines]
         return _tabulars(header, rows, columns[0].header or statistic_name(view, columns[0]))
@@ -164,7 +168,8 @@ def _note(view: View, columns: list[Column]) -> str:
     count = f"{counts[0]} to {counts[-1]}" if counts[1:] else f"{counts[0]}"
     what = "Estimates" if any(column.percentile for column in columns) else "Means"
     intervals = ", with 95% confidence intervals" * any(bool(c.intervals) for c in columns)
-    sentences = [f"{what} over {count} channel realisation{'s' * (count != '1')}{intervals}."]
+    over = f"{count} {view.data_noun} realisation{'s' * (count != '1')}"
+    sentences = [f"{what} over {over}{intervals}."]
     for column in columns:
         remarks = list(filter(None, [how_formed(view, column), direction(view, column.metric)]))
         name = name_and_unit(column.header or statistic_name(view, column))[0]
@@ -186,9 +191,10 @@ def paper_table(view: View) -> str:
     columns = [Column.model_validate(defaults | column.model_dump()) for column in chosen]
     parts = [*_body(view, columns, shared=False), _paragraph(_note(view, columns))]
     if any("{*" in part for part in parts):
-        parts.append(_paragraph(f"{_STARRED} {reversal_warning(view, 'objective')}".strip()))
+        starred = _STARRED.format(view.data_noun)
+        parts.append(_paragraph(f"{starred} {reversal_warning(view, 'objective')}".strip()))
     if view.problems and len(view.lines) > 1:
-        parts += [r"\medskip", _paragraph(f"{SHARED_TITLE}:"), r"\smallskip"]
+        parts += [r"\medskip", _paragraph(f"{shared_title(view)}:"), r"\smallskip"]
         parts += _body(view, columns[:1], shared=True)
     return "\n".join(
         [r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}", *parts, "\\endgroup\n"]

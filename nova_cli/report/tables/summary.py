@@ -8,17 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from tabulate import tabulate
 
-from nova_cli.report.naming import axis_name, direction, point_name, reversal_warning, sense_at
+from nova_cli.report.naming import (
+    axis_name,
+    direction,
+    point_name,
+    reversal_warning,
+    summarised_metrics,
+)
 from nova_cli.report.remarks import scoring_note
 from nova_cli.report.rounding import percent, with_interval
-from nova_cli.store.columns import OUTAGE
 from nova_cli.store.reading import Run
 from nova_cli.store.summary import Estimate, summary_rows
 
-SHARED_TITLE = "On the channels that every method solved"
 _TROUBLES = ("unconverged", "infeasible", "failures")
 _MOST_POINTS = 48  # in the terminal
-_STARRED = "* A mean over that share of the channels only. It does not compare with the others."
+_STARRED = "* A mean over that share of the {}s only. It does not compare with the others."
 
 
 class TextTable(NamedTuple):
@@ -58,13 +62,19 @@ def column_blocks(widths: list[int], room: int) -> list[list[int]]:
     return blocks
 
 
-def objective_differs(run: Run) -> bool:
-    """Whether the objective is other than the family's first column."""
-    first = next(iter(run.manifest.family.columns))
-    return any(
-        not np.array_equal(sample.values("objective"), sample.values(first))
+def shared_title(run: Run) -> str:
+    """The heading of `shared_table`."""
+    return f"On the {run.data_noun}s that every method solved"
+
+
+def main_metrics(run: Run) -> list[str]:
+    """The summarised metrics, after the objective unless that equals the first of them."""
+    metrics = summarised_metrics(run)
+    repeated = metrics and all(
+        np.array_equal(sample.values("objective"), sample.values(metrics[0]))
         for sample in run.samples.values()
     )
+    return metrics if repeated else ["objective", *metrics]
 
 
 def _heading(run: Run, column: str) -> str:
@@ -74,11 +84,9 @@ def _heading(run: Run, column: str) -> str:
 def summary_table(run: Run) -> TextTable:
     """Means with their 95% intervals. Counts of trouble appear only if there was some.
 
-    A mean that lacks trials is starred, and the share of the channels behind it gets a column.
+    A mean that lacks trials is starred, and the share of the trials behind it gets a column.
     """
-    rows = summary_rows(run)
-    metrics = ["objective"] * objective_differs(run) + list(run.manifest.family.columns)
-    metrics += [OUTAGE] * run.manifest.has_outages
+    rows, metrics = summary_rows(run), main_metrics(run)
     names = [*run.manifest.sweep_columns, "method"]
     troubles = [c for c in _TROUBLES if any(row[c] for row in rows)]
     lacking = any(row["share"] < 1 for row in rows)
@@ -97,8 +105,8 @@ def summary_table(run: Run) -> TextTable:
         for row in rows
     ]
     header = [*names, *(_heading(run, metric) for metric in metrics), *["share"] * lacking]
-    note = f"{_STARRED}\n{reversal_warning(run, 'objective')}".strip() if lacking else ""
-    note = f"{note}\n{scoring_note(run)}".strip()
+    notes = [_STARRED.format(run.data_noun), reversal_warning(run, "objective")] if lacking else []
+    note = "\n".join(filter(None, [*notes, scoring_note(run)]))
     return TextTable([*header, "iterations", "seconds", "n", *troubles], cells, len(names), note)
 
 
@@ -129,7 +137,7 @@ def compact_summary(run: Run, width: int) -> str:
     ]
     notes = [scoring_note(run)]
     if any(0 < row["share"] < 1 for row in rows.values()):
-        notes += [_STARRED, reversal_warning(run, "objective")]
+        notes += [_STARRED.format(run.data_noun), reversal_warning(run, "objective")]
     for trouble in _TROUBLES:
         counts = Counter[str]()
         for row in rows.values():
@@ -143,7 +151,7 @@ def compact_summary(run: Run, width: int) -> str:
 
 
 def shared_table(run: Run) -> TextTable:
-    """The objective on the channels that all methods solved, where those are not all channels."""
+    """The objective in the realisations that all methods solved, where some were not solved."""
     names = [*run.manifest.sweep_columns, "method"]
     cells = [
         [
@@ -159,13 +167,13 @@ def shared_table(run: Run) -> TextTable:
 
 
 def gain_table(run: Run) -> TextTable:
-    """How much better the first method's objective is than each other's, channel by channel."""
+    """How much better the first method's objective is than each other's, in paired trials."""
     first, rows = run.manifest.labels[0], []
     for (point, label), sample in run.samples.items():
         if label == first or (point, first) not in run.samples:
             continue
         ours, theirs = run.samples[point, first].paired(sample, "objective")
-        gains = sense_at(run, point) * (ours - theirs)
+        gains = run.manifest.family.sense(run.manifest, point) * (ours - theirs)
         mean, half_width, n = Estimate.of(gains)
         if n:
             relative = f"{mean / theirs.mean():+.2%}" if theirs.mean() > 1e-6 * ours.mean() else "-"

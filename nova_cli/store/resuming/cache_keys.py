@@ -1,7 +1,7 @@
 """What decides a trial's numbers, and so whether a stored trial answers a new question.
 
-The scenario's *setting* (seed, network, channel, objective and so on) is fixed for a folder. Within
-it, a trial is decided by its sweep point, its realisation and its method's *recipe*.
+The scenario's *setting*, which is its seed and its family's keys, is fixed for a folder. Within it,
+a trial is decided by its realisation and by the `CacheKey` of its method at its sweep point.
 """
 
 import json
@@ -14,10 +14,10 @@ from nova_cli.store.format_1 import format_1_code
 from nova_cli.store.manifest import Manifest
 from nova_cli.validation import canonical
 
-# These alter no number, or belong to the points and recipes.
+# These alter no number, or belong to the points and cache keys.
 _PRESENTATION = ("figures", "table", "description", "time_limit")
-_IN_RECIPES = ("methods", "starts", "start", "save_solutions", "stationarity")
-_NOT_SETTINGS = ("realizations", "sweep", *_IN_RECIPES, *_PRESENTATION)
+_IN_CACHE_KEYS = ("methods", "starts", "start", "save_solutions", "stationarity")
+_NOT_SETTINGS = ("realizations", "sweep", *_IN_CACHE_KEYS, *_PRESENTATION)
 _NOT_OPTIONS = ("name", "label", "legend", "style", "starts", OWN_START)
 
 
@@ -29,12 +29,12 @@ class CacheKey(NamedTuple):
     options: str
     starts: str  # how many, and the first unless it is random
     saves_solutions: bool
-    channels: str | None
+    channels: str | None  # as in `SweepPoint`
     stationarity: bool = True
 
 
 def _sweep_key(key: str) -> str:
-    """Without any method's label, which may change. The recipes say whose option it is."""
+    """Without any method's label, which may change. The cache keys say whose option it is."""
     return re.sub(r"^methods\..*\.", "methods.", key)
 
 
@@ -61,8 +61,8 @@ def _options(manifest: Manifest, point: int, method: int) -> dict[str, Any]:
     return {k: v for k, v in given.items() if k not in fields or v != fields[k].default}
 
 
-def recipe(manifest: Manifest, point: int, method: int) -> CacheKey:
-    """The recipe of a method at a sweep point."""
+def cache_key(manifest: Manifest, point: int, method: int) -> CacheKey:
+    """The cache key of a method at a sweep point."""
     at, keys = manifest.points[point], map(_sweep_key, manifest.scenario["sweep"])
     built_in = manifest.family.methods.get(manifest.scenario["methods"][method]["name"])
     return CacheKey(
@@ -77,18 +77,18 @@ def recipe(manifest: Manifest, point: int, method: int) -> CacheKey:
 
 
 def acceptable(manifest: Manifest, point: int, method: int) -> list[CacheKey]:
-    """The recipes whose rows can serve for this one, starting with itself."""
-    found = [own := recipe(manifest, point, method)]
-    built_in = manifest.family.methods.get(manifest.scenario["methods"][method]["name"])
+    """The cache keys whose rows can serve for this one, starting with itself."""
+    found = [own := cache_key(manifest, point, method)]
+    built_in = manifest.family.methods.get(name := manifest.scenario["methods"][method]["name"])
     at, revised = manifest.points[point], built_in and own.code != f"{built_in.name} 1"
     if at.read_as_before and (at.starts_as_before or own.starts in ("", "1")) and not revised:
-        found.append(own._replace(code=format_1_code(manifest, method), channels=None))
+        found.append(own._replace(code=format_1_code(name, manifest.method_inputs), channels=None))
     found += [other._replace(saves_solutions=True) for other in found]
     return list(dict.fromkeys(found))
 
 
 def _changes(old: CacheKey, new: CacheKey, read_as_before: bool) -> list[str]:
-    """Why rows of one recipe do not serve for another at the same point."""
+    """Why rows of one cache key do not serve for another at the same point."""
     before, after = json.loads(old.options), json.loads(new.options)
 
     def shown(options: dict[str, Any], key: str) -> str:
@@ -144,12 +144,12 @@ def method_differences(stored: Manifest, wanted: Manifest, code: bool = True) ->
 
     Without `code`, only its options and starts count.
     """
-    places, found = {recipe(stored, p, 0).point: p for p in range(len(stored.points))}, []
+    places, found = {cache_key(stored, p, 0).point: p for p in range(len(stored.points))}, []
     common = [label for label in wanted.labels if label in stored.labels]
     for point in range(len(wanted.points)):
-        place = places.get(recipe(wanted, point, 0).point)
+        place = places.get(cache_key(wanted, point, 0).point)
         for label in common if place is not None else ():
-            old = recipe(stored, place or 0, stored.labels.index(label))
+            old = cache_key(stored, place or 0, stored.labels.index(label))
             accepted = acceptable(wanted, point, wanted.labels.index(label))
             if not code:
                 old = accepted[0]._replace(options=old.options, starts=old.starts)

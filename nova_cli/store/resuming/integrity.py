@@ -14,7 +14,7 @@ class Contents(NamedTuple):
 
     whole: set[Key]
     failed: set[Key]
-    damaged: set[Key]  # they lack their users' values, their trace or their solution
+    damaged: set[Key]  # they lack their row in users.csv, their trace or their solution
 
 
 def _whole_traces(table: Table, expected: set[Key], recorded_bytes: int) -> set[Key]:
@@ -32,7 +32,7 @@ def contents_of(folder: Path, manifest: Manifest) -> Contents:
         (point, _, method), status, solution = key, row.text("status"), row.text("solution")
         built_in = manifest.scenario["methods"][method]["name"] in manifest.family.methods
         (failed if status == "failed" else stored).add(key)
-        if row.text("power"):
+        if row.text("violation"):
             answered.add(key)
         if status in fmt.USABLE_STATUSES and built_in and manifest.option(point, method, "trace"):
             traced.add(key)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from nova_cli.errors import InputError
 from nova_cli.store import format as fmt
+from nova_cli.store.files import copy_file
 from nova_cli.store.manifest import Key, Manifest, read_manifest
 from nova_cli.store.reading import Run
 from nova_cli.store.resuming.cache_keys import method_differences, setting_differences
 from nova_cli.store.resuming.integrity import contents_of
 from nova_cli.store.resuming.opening import open_run_folder
-from nova_cli.store.resuming.trial_cache import copy_file
 from nova_cli.store.tables import records_of, tables_of
 
 

@@ -66,7 +66,7 @@ def _start_over(path: Path, plan: Plan, notify: Notify) -> None:
         notify(f"{path / fmt.MANIFEST} was damaged, and is kept as {kept.name}.")
 
 
-def _shelve_all(path: Path, stored: Manifest, keys: set[Key]) -> None:
+def _cache_all(path: Path, stored: Manifest, keys: set[Key]) -> None:
     named = identities(stored, keys)
     TrialCache(path).add(
         (named[key], record, path / stored.trial_file(key, fmt.SOLUTIONS, ".npz"))
@@ -76,16 +76,16 @@ def _shelve_all(path: Path, stored: Manifest, keys: set[Key]) -> None:
 
 
 def _take_back(folder: RunFolder, chosen: dict[Key, Identity]) -> None:
-    shelf, places = TrialCache(folder.path), dict[Identity, list[Key]]()
+    cache, places = TrialCache(folder.path), dict[Identity, list[Key]]()
     for key, identity in chosen.items():
         places.setdefault(identity, []).append(key)
-    for identity, record in shelf.entries():
+    for identity, record in cache.entries():
         for key in places.get(identity, ()):
-            folder.adopt(key, record, shelf.solution(identity))
+            folder.adopt(key, record, cache.solution(identity))
     folder.tidy()  # which also puts the tables safely on the disk
     # A copy with a solution stays while the tables do without; one without is then redundant.
-    bare = {i._replace(recipe=i.recipe._replace(saves_solutions=False)) for i in places}
-    shelf.remove(bare | set(places) if folder.manifest.scenario["save_solutions"] else bare)
+    bare = {i._replace(cache_key=i.cache_key._replace(saves_solutions=False)) for i in places}
+    cache.remove(bare | set(places) if folder.manifest.scenario["save_solutions"] else bare)
 
 
 def _inheriting(plan: Plan) -> Manifest:
@@ -93,7 +93,7 @@ def _inheriting(plan: Plan) -> Manifest:
     stored, wanted = plan.stored, plan.wanted
     if not stored:
         return wanted
-    carried: dict[str, object] = {"inputs": stored.inputs | wanted.inputs}  # for shelved points too
+    carried: dict[str, object] = {"inputs": stored.inputs | wanted.inputs}  # for cached points too
     if not plan.rearranges:
         carried |= {"metrics": stored.metrics, "trace_bytes": stored.trace_bytes}
     if not plan.new:
@@ -110,7 +110,7 @@ def open_run_folder(
         plan, occupied = plan_run(path, wanted, force), (path / fmt.MANIFEST).exists()
         for remark in plan.remarks:
             notify(f"{path}: {remark}")
-        if occupied and (plan.new or plan.rearranges or plan.from_shelf):
+        if occupied and (plan.new or plan.rearranges or plan.from_cache):
             for file in remove_reports(path, (plan.stored or plan.discarded or wanted).name):
                 notify(
                     f"Removed {file}, as its data changes; `nova report {file.parent}` renews it."
@@ -118,7 +118,7 @@ def open_run_folder(
         if occupied and force:
             _start_over(path, plan, notify)
         elif plan.stored and plan.rearranges:
-            _shelve_all(path, plan.stored, plan.stored_keys)
+            _cache_all(path, plan.stored, plan.stored_keys)
         _remove_trial_files(path / fmt.TRACEBACKS)
 
         folder = RunFolder(path, _inheriting(plan), set(plan.in_place))
@@ -127,8 +127,8 @@ def open_run_folder(
         folder.manifest.trace_bytes = 0  # only now, or a kill would hide that the traces were cut
         folder.manifest.write(path)
         try:
-            if plan.from_shelf or plan.rearranges:
-                _take_back(folder, plan.from_shelf)
+            if plan.from_cache or plan.rearranges:
+                _take_back(folder, plan.from_cache)
             yield folder, plan
         except BaseException:
             with suppress(OSError):  # the disk may be full; the next run tidies up then

@@ -16,8 +16,8 @@ from nova_cli.store.manifest import DamagedManifest, Key, Manifest, read_manifes
 from nova_cli.store.resuming.cache_keys import (
     CacheKey,
     acceptable,
+    cache_key,
     method_differences,
-    recipe,
     setting_differences,
 )
 from nova_cli.store.resuming.integrity import contents_of
@@ -36,15 +36,15 @@ class Plan:
     stored: Manifest | None = None  # the run that it builds on
     discarded: Manifest | None = None  # the run that --force removes, if that can be read
     stored_keys: set[Key] = field(default_factory=set)  # the whole trials in the stored tables
-    rearranges: bool = False  # whether the tables must be laid out anew, through the shelf
+    rearranges: bool = False  # whether the tables must be laid out anew, through the cache
     in_place: set[Key] = field(default_factory=set)
-    from_shelf: dict[Key, Identity] = field(default_factory=dict)
+    from_cache: dict[Key, Identity] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 
     def lacking(self) -> Iterator[Key]:
         """The trials to compute."""
         owned = self.wanted.owned_trials()
-        return (key for key in owned if key not in self.in_place and key not in self.from_shelf)
+        return (key for key in owned if key not in self.in_place and key not in self.from_cache)
 
     @functools.cached_property
     def new(self) -> Counter[str]:
@@ -60,8 +60,8 @@ class Plan:
 
 def identities(manifest: Manifest, keys: set[Key]) -> dict[Key, Identity]:
     """Of trials in a run's tables."""
-    recipe_at = functools.cache(functools.partial(recipe, manifest))
-    return {(p, r, m): Identity(recipe_at(p, m), r, manifest.labels[m]) for p, r, m in keys}
+    key_at = functools.cache(functools.partial(cache_key, manifest))
+    return {(p, r, m): Identity(key_at(p, m), r, manifest.labels[m]) for p, r, m in keys}
 
 
 def _same_layout(stored: Manifest, wanted: Manifest) -> bool:
@@ -69,8 +69,8 @@ def _same_layout(stored: Manifest, wanted: Manifest) -> bool:
 
     def layout(m: Manifest) -> object:
         points = range(len(m.points))
-        recipes = [recipe(m, p, method) for p in points for method in range(len(m.labels))]
-        return m.format_version, m.sweep_columns, m.labels, recipes
+        keys = [cache_key(m, p, method) for p in points for method in range(len(m.labels))]
+        return m.format_version, m.sweep_columns, m.labels, keys
 
     return layout(stored) == layout(wanted) and all(
         old.realizations <= new.realizations
@@ -80,23 +80,23 @@ def _same_layout(stored: Manifest, wanted: Manifest) -> bool:
 
 def _match(plan: Plan, available: list[Identity]) -> None:
     """Choose, for each wanted trial that is not in place, a stored one that can serve."""
-    wanted, by_recipe = plan.wanted, dict[CacheKey, list[Identity]]()
+    wanted, by_key = plan.wanted, dict[CacheKey, list[Identity]]()
     for identity in available:
-        by_recipe.setdefault(identity.recipe, []).append(identity)
+        by_key.setdefault(identity.cache_key, []).append(identity)
     for point in range(len(wanted.points)) if available else ():
         owned = wanted.owned_realizations(point)
         for method, label in enumerate(wanted.labels):
-            found = [i for r in acceptable(wanted, point, method) for i in by_recipe.get(r, ())]
+            found = [i for r in acceptable(wanted, point, method) for i in by_key.get(r, ())]
             for identity in sorted(found, key=lambda identity: identity.label != label):
                 key = (point, identity.realization, method)
                 if identity.realization in owned and key not in plan.in_place:
-                    plan.from_shelf.setdefault(key, identity)
+                    plan.from_cache.setdefault(key, identity)
 
 
 def _reasons(plan: Plan, stored: Manifest, leaving: list[Identity]) -> list[str]:
     """Why trials that the tables hold under the same label are computed again."""
-    wanted, held = plan.wanted, {(i.recipe.point, i.realization, i.label) for i in leaving}
-    points = [recipe(wanted, point, 0).point for point in range(len(wanted.points))]
+    wanted, held = plan.wanted, {(i.cache_key.point, i.realization, i.label) for i in leaving}
+    points = [cache_key(wanted, point, 0).point for point in range(len(wanted.points))]
     lacking = ((points[p], r, wanted.labels[m]) for p, r, m in plan.lacking())
     again = tuple({f"{label}: " for *_, label in held.intersection(lacking)})
     return [change for change in method_differences(stored, wanted) if change.startswith(again)]
@@ -122,7 +122,7 @@ def _resuming(path: Path, stored: Manifest, wanted: Manifest) -> Plan:
         plan.remarks.append(f"Files were cut short, so {len(damaged)} trials are computed again.")
     changes = _reasons(plan, stored, leaving)
     plan.remarks += [f"Computing again, for {change}." for change in changes[:_REASONS_SHOWN]]
-    if aside := len(set(leaving) - set(plan.from_shelf.values())):
+    if aside := len(set(leaving) - set(plan.from_cache.values())):
         plan.remarks.append(
             f"{aside} trials leave the tables. They stay in {fmt.SHELF}/ until asked for again."
         )

@@ -1,15 +1,13 @@
-"""The shelf: finished trials that the scenario does not ask for at present.
+"""The folder `shelf/`: finished trials that the scenario does not ask for at present.
 
-Its index has one line of JSON per trial, with the trial's recipe and its rows by column name. So it
-depends on no label, order or set of columns, and any change of a run's layout is the same three
-steps: shelve every trial, start empty tables, and take back what is wanted. Each step can be
+Its index has one line of JSON per trial, with the trial's cache key and its rows by column name.
+So it depends on no label, order or set of columns, and any change of a run's layout is the same
+three steps: cache every trial, start empty tables, and take back what is wanted. Each step can be
 repeated after a kill.
 """
 
 import hashlib
 import json
-import os
-import shutil
 import zipfile
 from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
@@ -18,7 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nova_cli.store import format as fmt
-from nova_cli.store.files import replacing
+from nova_cli.store.files import copy_file, replacing
 from nova_cli.store.resuming.cache_keys import CacheKey
 from nova_cli.store.tables import Record
 
@@ -26,33 +24,22 @@ _INDEX = "trials.jsonl"
 
 
 class Identity(NamedTuple):
-    """A trial, in terms that outlast edits. The label only tells twins apart."""
+    """A trial, in terms that outlast edits. The label only tells equal entries apart."""
 
-    recipe: CacheKey
+    cache_key: CacheKey
     realization: int
     label: str
 
 
-def copy_file(source: Path, target: Path) -> None:
-    """By a second link where that works, as our files are replaced and never changed."""
-    target.parent.mkdir(exist_ok=True)
-    target.unlink(missing_ok=True)
-    try:
-        os.link(source, target)
-    except OSError:
-        with source.open("rb") as content, replacing(target) as file:
-            shutil.copyfileobj(content, file)
-
-
 class TrialCache:
-    """The shelf of one run folder."""
+    """The stored trials of one run folder that are not in its tables."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder / fmt.SHELF
         self.index = self.folder / _INDEX
 
     def solution(self, identity: Identity) -> Path:
-        """Where a shelved trial's saved solution is."""
+        """Where a cached trial's saved solution is."""
         return self.folder / f"{hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:24]}.npz"
 
     def entries(self) -> Iterator[tuple[Identity, Record]]:
@@ -79,15 +66,14 @@ class TrialCache:
             for identity, record in entries:
                 if identity not in written:
                     written.add(identity)
-                    entry = identity._asdict() | {
-                        "recipe": identity.recipe._asdict(),
-                        "rows": record,
-                    }
+                    cache_key, realization, label = identity
+                    entry = {"recipe": cache_key._asdict(), "realization": realization}
+                    entry |= {"label": label, "rows": record}
                     file.write(json.dumps(entry).encode() + b"\n")
         return written
 
     def add(self, trials: Iterable[tuple[Identity, Record, Path]]) -> None:
-        """Shelve trials, each with the place of its solution. They replace any earlier copies."""
+        """Store trials, each with the place of its solution. They replace any earlier copies."""
 
         def arriving() -> Iterator[tuple[Identity, Record]]:
             for identity, record, solution in trials:

@@ -2,12 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, Protocol, TypeVar
 
 from nova_cli.arrays import Array
-
-if TYPE_CHECKING:
-    from nova_cli.precoding.model.problem import Problem
 
 Entry = TypeVar("Entry")
 
@@ -19,6 +16,21 @@ class Quality(NamedTuple):
     unit: str
 
 
+class Streams(Protocol):
+    """What an objective reads of a `Problem`, which describes these."""
+
+    @property
+    def weights(self) -> Array: ...
+    @property
+    def power(self) -> Array: ...
+    @property
+    def stream(self) -> Array: ...
+    @property
+    def stream_bs(self) -> Array: ...
+    def stream_rates(self, qualities: Array) -> Array: ...
+    def covariances(self, point: Array) -> Array: ...
+
+
 class Objective(ABC):
     """A design goal. With a value alone it can score answers, and plug-ins can pursue it."""
 
@@ -28,7 +40,7 @@ class Objective(ABC):
     needs_targets: ClassVar[bool] = False
 
     @abstractmethod
-    def value(self, problem: "Problem", point: Array, qualities: Array) -> float:
+    def value(self, problem: Streams, point: Array, qualities: Array) -> float:
         """The objective of a point that gives the users these qualities, in its `unit`."""
 
     @abstractmethod
@@ -58,7 +70,7 @@ class RateUtility(Objective):
     def gradient(self, rates: Array, weights: Array) -> Array:
         """∂U/∂r [stream], at positive rates."""
 
-    def value(self, problem: "Problem", point: Array, qualities: Array) -> float:
+    def value(self, problem: Streams, point: Array, qualities: Array) -> float:
         return self.utility(problem.stream_rates(qualities), problem.weights)
 
 
@@ -82,5 +94,5 @@ class Concave(Objective):
     """An objective with an `Epigraph` form, which stays concave under concave rate bounds."""
 
     @abstractmethod
-    def epigraph(self, problem: "Problem") -> Epigraph:
+    def epigraph(self, problem: Streams) -> Epigraph:
         """The form's coefficients for a problem."""

@@ -1,17 +1,18 @@
 """The four built-in objectives. Below, w are the problem's weights."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from nova_cli.arrays import Array, traces
-from nova_cli.precoding.model.objectives.base import Concave, Epigraph, Quality, RateUtility
+from nova_cli.precoding.model.objectives.base import (
+    Concave,
+    Epigraph,
+    Quality,
+    RateUtility,
+    Streams,
+)
 
-if TYPE_CHECKING:
-    from nova_cli.precoding.model.problem import Problem
 
-
-def _no_terms(problem: "Problem") -> Epigraph:
+def _no_terms(problem: Streams) -> Epigraph:
     none = np.zeros(len(problem.stream_bs))
     return Epigraph(np.zeros(len(problem.stream)), none, none, none)
 
@@ -22,10 +23,10 @@ class MaxMin(Concave):
     name = "max_min"
     weighs_users = True
 
-    def value(self, problem: "Problem", point: Array, qualities: Array) -> float:
+    def value(self, problem: Streams, point: Array, qualities: Array) -> float:
         return float((qualities / problem.weights).min())
 
-    def epigraph(self, problem: "Problem") -> Epigraph:
+    def epigraph(self, problem: Streams) -> Epigraph:
         return _no_terms(problem)._replace(profile=problem.weights)
 
     def label(self, quality: Quality, weighted: bool) -> str:
@@ -46,7 +47,7 @@ class SumRate(RateUtility, Concave):
     def gradient(self, rates: Array, weights: Array) -> Array:
         return weights
 
-    def epigraph(self, problem: "Problem") -> Epigraph:
+    def epigraph(self, problem: Streams) -> Epigraph:
         return _no_terms(problem)._replace(linear=problem.weights)
 
     def label(self, quality: Quality, weighted: bool) -> str:
@@ -64,7 +65,7 @@ class GeometricMean(RateUtility, Concave):
     def gradient(self, rates: Array, weights: Array) -> Array:
         return self.utility(rates, weights) * (weights / weights.sum()) / rates
 
-    def epigraph(self, problem: "Problem") -> Epigraph:
+    def epigraph(self, problem: Streams) -> Epigraph:
         return _no_terms(problem)._replace(logarithmic=problem.weights)
 
     def label(self, quality: Quality, weighted: bool) -> str:
@@ -78,13 +79,13 @@ class MinPower(Concave):
     sense = -1
     needs_targets = True
 
-    def value(self, problem: "Problem", point: Array, qualities: Array) -> float:
+    def value(self, problem: Streams, point: Array, qualities: Array) -> float:
         return float(self._costs(problem) @ traces(problem.covariances(point)))
 
-    def epigraph(self, problem: "Problem") -> Epigraph:
+    def epigraph(self, problem: Streams) -> Epigraph:
         return _no_terms(problem)._replace(power_costs=self._costs(problem))
 
-    def _costs(self, problem: "Problem") -> Array:
+    def _costs(self, problem: Streams) -> Array:
         return problem.weights * problem.power[problem.stream_bs]
 
     def label(self, quality: Quality, weighted: bool) -> str:

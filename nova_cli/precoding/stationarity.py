@@ -1,18 +1,24 @@
 """How far an answer is from a stationary point."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.families import FAMILIES
 from nova_cli.optim.loop import SubproblemError
-from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.model.problem import SomeProblem
 from nova_cli.precoding.model.subspace import Subspace, has_subspace
 
 LARGEST_SUBPROBLEM = 5_000_000  # in `subproblem_entries`: a few seconds' work
 _SUBPROBLEM_ERROR = 1e-4  # the largest relative error that its solvers let pass
 
 
-def stationarity(problem: Problem, point: Array, reached: float | None = None) -> float:
+def stationarity(
+    problem: SomeProblem,
+    point: Array,
+    reached: float | None,
+    subproblem_value: Callable[[SomeProblem, Array], float],
+) -> float:
     """The relative gain that NOVA's convex subproblem still guarantees at a feasible point.
 
     It lies in [0, 1], and is 0 exactly at the d-stationary points, eq. (6). NaN if it is unknown.
@@ -25,10 +31,13 @@ def stationarity(problem: Problem, point: Array, reached: float | None = None) -
     if problem.subproblem_entries > LARGEST_SUBPROBLEM:
         return np.nan
     try:
-        promised = FAMILIES[problem.kind].promised_objective(problem, point)
+        guaranteed = subproblem_value(problem, point)
     except (SubproblemError, np.linalg.LinAlgError, MemoryError):
         return np.nan
-    size, gain = max(abs(promised), abs(reached)), problem.objective.sense * (promised - reached)
+    size, gain = (
+        max(abs(guaranteed), abs(reached)),
+        problem.objective.sense * (guaranteed - reached),
+    )
     # The point itself is feasible there, so a loss shows that the subproblem was not solved. So
     # does 0 against 0: every user's channel allows it some rate.
     if not (size > 0 and gain >= -_SUBPROBLEM_ERROR * size):

@@ -1,0 +1,123 @@
+"""The variables that saved solutions and exports hold of channels, links and precoders."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from nova_cli.arrays import Array, adjoint, leading_factors
+from nova_cli.interface.problem import Instance
+from nova_cli.interface.results import Exported, RunSettings, Saved
+from nova_cli.precoding.instances.instances import Instances
+from nova_cli.precoding.instances.sources import Channels
+from nova_cli.precoding.keys.channel import may_reassociate
+from nova_cli.precoding.labels import has_estimates
+from nova_cli.precoding.model.problem import Problem, SomeProblem
+
+_CHANNEL = partial(Exported, ("user", "bs", "rx", "tx"), large=True)
+_LINK = ("user", "bs")
+_NOBODY = -1  # pads the stations and groups of users that a sweep point lacks
+_ROUNDING = 1e-14  # an eigenvalue below this share of its matrix's largest is no stream
+
+
+def solution_arrays(instance: Instance[SomeProblem], answer: Array) -> dict[str, Array]:
+    """The true channels, the budgets, who serves whom, the answer, and any estimates."""
+    known, actual, stations = instance.known, instance.actual, instance.actual.stations
+    arrays = {"H": actual.station_channels, "power": stations.power}
+    arrays |= {"serving_bs": stations.serving_bs}
+    arrays |= {"serving": stations.serving} if actual.network.stations else {}
+    arrays |= {actual.variable: answer}
+    arrays |= {} if actual.multi_antenna_users else {"group": actual.stream}
+    if instance.has_estimates:
+        arrays |= {"H_estimate": known.station_channels, "error_variance": known.station_errors}
+    return arrays
+
+
+def _error_variance(_: Instances, channels: Channels) -> Array:
+    variance = channels.error_variance
+    return np.zeros(channels.H.shape[:2]) if variance is None else variance
+
+
+def export_inputs(points: Sequence[Instances]) -> dict[str, Exported]:
+    """The channels of a scenario's trials with noise power 1, and all else that a method needs."""
+
+    def drawn(part: Callable[[Instances, Channels], Array]) -> Callable[[int, int], Array | None]:
+        return lambda p, r: part(at, at.source.channels(r)) if r < (at := points[p]).count else None
+
+    def fixed(axis: str, part: Callable[[Instances], Array], filler: float = np.nan) -> Exported:
+        return Exported((axis,), lambda p, _: part(points[p]), False, filler)
+
+    scenarios, builder = [each.scenario for each in points], points[0].builder
+    traits, varies = builder.problem_class, any(each.reassociates for each in scenarios)
+    found = {"H": _CHANNEL(drawn(lambda _, c: c.H))}
+    if not traits.multi_antenna_users and any(
+        at.source.channels(0).H.shape[2] > 1 for at in points
+    ):
+        covariance = drawn(lambda _, c: adjoint(c.H) @ c.H)  # H holds its factors
+        found["covariance"] = Exported((*_LINK, "tx", "tx"), covariance, large=True)
+    if any(each.channel.has_estimates for each in scenarios):
+        found["H_estimate"] = _CHANNEL(drawn(lambda _, c: c.known))
+        found["error_variance"] = Exported(_LINK, drawn(_error_variance))
+    found["power"] = fixed("bs", lambda at: at.power)
+    own = drawn(lambda at, c: at.service(c).serving_bs)
+    found["serving_bs"] = Exported(("user",), own, varies, _NOBODY)
+    if any(each.network.is_joint for each in scenarios):
+        found["serving"] = Exported(
+            _LINK, drawn(lambda at, c: at.service(c).serving), varies, False
+        )
+    weighed = "user" if builder.objective.weighs_users else traits.stream_owner
+    return found | {
+        "group": fixed("user", lambda at: at.sizes.stream, _NOBODY),
+        "tx_antennas": fixed("bs", lambda at: at.sizes.tx_antennas, 0),
+        "rx_antennas": fixed("user", lambda at: at.sizes.rx_antennas, 0),
+        "weights": fixed(weighed, lambda at: at.builder.weights),
+        "targets": fixed("user", lambda at: at.builder.targets),
+    }
+
+
+def _saved_or_implied(saved: Saved, name: str, point: int, realization: int) -> Array | None:
+    """A solution leaves out what perfect knowledge, or one station for each user, implies."""
+    if (found := saved(name, point, realization)) is not None:
+        return found
+    H, own = saved("H", point, realization), saved("serving_bs", point, realization)
+    if H is None or own is None:
+        return None
+    serving = own[:, None] == np.arange(H.shape[1])
+    return {"H_estimate": H, "error_variance": np.zeros(H.shape[:2]), "serving": serving}[name]
+
+
+def export_data(run: RunSettings, saved: Saved) -> dict[str, Exported]:
+    """The channels and links of a run, as far as its solutions were saved."""
+    keys = ("network", "association"), ("network", "serving_stations"), ("channel", "layout")
+    settings = [[run.nested_setting(p, *key) for key in keys] for p in range(len(run.points))]
+    varies = any(may_reassociate(*values) for values in settings)
+    found = {"H": _CHANNEL(partial(saved, "H"))}
+    if has_estimates(run):
+        found["H_estimate"] = _CHANNEL(partial(_saved_or_implied, saved, "H_estimate"))
+    found["power"] = Exported(("bs",), partial(saved, "power"), False)
+    found["serving_bs"] = Exported(("user",), partial(saved, "serving_bs"), varies, _NOBODY)
+    if any(stations not in (None, 1) for _, stations, _ in settings):
+        found["serving"] = Exported(
+            _LINK, partial(_saved_or_implied, saved, "serving"), varies, False
+        )
+    if has_estimates(run):
+        found["error_variance"] = Exported(
+            _LINK, partial(_saved_or_implied, saved, "error_variance")
+        )
+    return found | {"group": Exported(("user",), partial(saved, "group"), False, _NOBODY)}
+
+
+def export_precoders(problem: type[Problem], saved: Saved) -> Exported:
+    """W [group, tx], or V [user, tx, stream] with Q = V Vᴴ and the strongest stream first."""
+
+    def precoders(point: int, realization: int) -> Array | None:
+        answer = saved(problem.variable, point, realization)
+        if answer is None or not problem.multi_antenna_users:
+            return answer
+        factors = leading_factors(answer, answer.shape[-1])
+        powers = (np.abs(factors) ** 2).sum(axis=1)
+        streams = (powers > _ROUNDING * powers[:, :1]).sum(axis=1).max()
+        return factors[:, :, : max(streams, 1)]
+
+    axes = problem.stream_owner, "tx", *["stream"] * problem.multi_antenna_users
+    return Exported(axes, precoders, large=True)

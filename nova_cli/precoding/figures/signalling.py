@@ -1,0 +1,78 @@
+"""The objective of distributed methods against their messages over the backhaul."""
+
+from typing import Any
+
+from nova_cli.interface.method import GREY
+from nova_cli.report.figures.canvas import Drawing, panels, shown_points
+from nova_cli.report.figures.convergence import (
+    described_trace,
+    marked_iterates,
+    read_traces,
+    traced_labels,
+)
+from nova_cli.report.figures.kinds import KINDS
+from nova_cli.report.naming import axis_name, entries_of, point_name
+from nova_cli.report.view import NothingToDraw, View
+from nova_cli.scenario.presentation import Figure
+
+_CENTRALISING = "Every channel to one station"
+
+
+def check_signalling(view: View, _: Figure) -> None:
+    """Raise NothingToDraw if no traced method will send a message."""
+    distributed = entries_of(view, lambda method: method.distributed)
+    if not view.samples and not set(distributed) & set(traced_labels(view)):
+        raise NothingToDraw(
+            "no traced method sends messages; set `trace: true` on a distributed one"
+        )
+
+
+def _channel_scalars(view: View, point: int) -> list[int]:
+    """What it takes to send every channel to one station, in each run that has recorded it."""
+    found = {
+        getattr(source.run.manifest.points[source.points[point]], "channel_scalars", 0)
+        for source in view.sources.values()
+        if point in source.points
+    }
+    return sorted(count for count in found if count)
+
+
+def signalling_figure(view: View, spec: Figure) -> Drawing:
+    """Objective against the real numbers that have crossed the backhaul."""
+    realization, styles, points = spec.realization, view.lines, shown_points(view)
+    traces = read_traces(view, realization)
+    if not any(trace[2].any() for trace in traces.values()):
+        raise NothingToDraw("no traced method sent a message")
+    titles = [point_name(view, point) for point in points]
+    figure, grid = panels(
+        titles, "Real numbers sent over the backhaul", axis_name(view, "objective"), view.style
+    )
+    drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", "scalars_sent", "objective"])
+    for (point, label), (_, _, sent, objective) in traces.items():
+        if point not in points:
+            continue
+        axes, cells = grid[points.index(point)], view.manifest.points[point].values
+        if sent.any():
+            axes.semilogx(
+                sent,
+                objective,
+                drawstyle="steps-post",
+                markevery=marked_iterates(sent),
+                **styles[label],
+            )
+            drawing.rows += [[*cells, label, *pair] for pair in zip(sent, objective, strict=True)]
+        else:
+            name = f"{styles[label]['label']}: final value"
+            style: Any = styles[label] | {"marker": "", "label": name}
+            axes.axhline(objective[-1], **style)
+            drawing.rows.append([*cells, label, None, objective[-1]])
+    for point, axes in zip(points, grid, strict=True):
+        for count in _channel_scalars(view, point):
+            label = f"{_CENTRALISING}: {count:,} numbers"
+            axes.axvline(count, color=GREY, linestyle=":", label=label)
+            drawing.rows.append([*view.manifest.points[point].values, _CENTRALISING, count, None])
+    return described_trace(drawing, view, realization)
+
+
+_LIKE = KINDS["convergence"]
+SIGNALLING = _LIKE._replace(draw=signalling_figure, checks=(*_LIKE.checks, check_signalling))

@@ -1,0 +1,92 @@
+"""A function or class of the user's that a scenario names: the one way in for any users' code."""
+
+import functools
+import hashlib
+import inspect
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path, PurePath
+from typing import Any
+
+from nova_cli.errors import InputError
+from nova_cli.files.inputs import Inputs
+from nova_cli.usercode.failures import loading, note_folder
+from nova_cli.usercode.modules import Source, UserCode
+
+
+@functools.cache
+def entry_points(group: str) -> dict[str, metadata.EntryPoint]:
+    """What installed packages offer in a group of entry points, by name."""
+    return {entry.name: entry for entry in metadata.entry_points(group=group)}
+
+
+def _read_code(file: str, inputs: Inputs) -> UserCode:
+    """The file with the modules that it imports, all of which count as inputs."""
+    path = inputs.find(file).resolve()
+    with loading(file):
+        code = UserCode.read(path)
+    for source in code.modules.values():
+        name = PurePath(file).parent / PurePath(source.path).relative_to(path.parent)
+        inputs.hashes[name.as_posix()] = hashlib.sha256(source.text).hexdigest()
+    return code
+
+
+@dataclass(frozen=True)
+class Reference:
+    """It holds the code itself, so a worker that unpickles it needs none of the user's files."""
+
+    name: str  # in `code`, or else among the entry points of `group`
+    code: UserCode | None = None
+    group: str = ""
+
+    @classmethod
+    def find(cls, text: str, inputs: Inputs, group: str = "") -> "Reference | None":
+        """What `FILE.py:NAME`, or an entry point's name, stands for; None for any other text."""
+        file, _, name = text.rpartition(":")
+        if file.lower().endswith(".py"):
+            return cls(name.strip(), inputs.once(("code", file), lambda: _read_code(file, inputs)))
+        if text.lower().endswith(".py"):
+            raise InputError(f"name the function too, as in {text}:solve")
+        return cls(text, group=group) if text in entry_points(group) else None
+
+    def _installed_file(self) -> str:
+        module = sys.modules.get(entry_points(self.group)[self.name].module)
+        return getattr(module, "__file__", None) or ""
+
+    def load(self) -> Any:
+        """The function or class. This runs the user's module, once in each process."""
+        with loading(self.name):
+            if self.code:
+                return getattr(self.code.module(), self.name)
+            loaded = entry_points(self.group)[self.name].load()
+        if file := self._installed_file():
+            note_folder(Path(file).parent)
+        return loaded
+
+    @property
+    def version(self) -> str:
+        """A text that changes with the code's meaning, but not with its comments or layout."""
+        if self.code:
+            return f"{self.name} {self.code.meaning}"
+        # An editable package changes without a new version number, so its module counts too.
+        entry, file = entry_points(self.group)[self.name], self._installed_file()
+        module = UserCode(
+            Source(file, Path(file).read_bytes() if file.endswith(".py") else b""), {}
+        )
+        return f"{entry.value} {entry.dist.version if entry.dist else ''} {module.meaning}"
+
+    def accepts(self, positional: int, keyword: str) -> bool:
+        """Whether the function can take that keyword after so many positional arguments."""
+        try:
+            inspect.signature(self.load()).bind_partial(*[None] * positional, **{keyword: None})
+        except TypeError:
+            return False
+        return True
+
+    def wanted(self, positional: int, offered: Mapping[str, Any]) -> dict[str, Any]:
+        """The offered arguments that the function asks for, by having parameters of their names."""
+        signature = inspect.signature(self.load())
+        taken = signature.bind_partial(*[None] * positional).arguments.keys()
+        return {k: v for k, v in offered.items() if k in signature.parameters.keys() - taken}
