@@ -1,41 +1,30 @@
 """Text files as editors and spreadsheets save them."""
 
-import codecs
 import csv
-import io
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from itertools import filterfalse, islice
 from pathlib import Path
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from charset_normalizer import from_bytes
+
+_WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060\x1a]")
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 _LONGEST_CELL = 2**24
 
 
 def _encoding(path: Path) -> str:
+    """The Unicode encoding that fits a sample of the file, or else Windows-1252."""
+    # Offered all encodings at once, the library takes some short 8-bit texts for UTF-16.
     with path.open("rb") as file:
-        head = file.read(4096)
-        for mark, encoding in _MARKS:
-            if head.startswith(mark):
-                return encoding
-        if head.count(0) > len(head) / 4:
-            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        file.seek(0)
-        try:
-            for _ in codecs.iterdecode(
-                iter(lambda: file.read(io.DEFAULT_BUFFER_SIZE), b""), "utf-8"
-            ):
-                pass
-        except UnicodeDecodeError:
-            return "cp1252"
-    return "utf-8"
+        is_wide = b"\0" in file.peek()[:256]
+        pieces = [file.read(2**20)] if is_wide else islice(filterfalse(bytes.isascii, file), 1000)
+        sample, candidates = b"".join(pieces), _WIDE_ENCODINGS if is_wide else ["utf_8"]
+    match = from_bytes(sample, cp_isolation=candidates, threshold=math.inf).best()
+    return match.encoding if match else "cp1252"
 
 
 def read_lines(path: Path) -> Iterator[str]:
@@ -45,7 +34,7 @@ def read_lines(path: Path) -> Iterator[str]:
     """
     with path.open(encoding=_encoding(path), errors="replace") as file:
         for line in file:
-            is_plain = line.isascii() and "\x1a" not in line  # far quicker to see than to mend
+            is_plain = line.isascii() and "\x1a" not in line  # most lines need no normalising
             text = line if is_plain else unicodedata.normalize("NFC", _INVISIBLE.sub("", line))
             yield "\n" if text.startswith("```") else text
 
@@ -59,8 +48,3 @@ def split_cells(lines: Iterable[str], separator: str) -> Iterator[tuple[int, lis
         cells = [cell.strip() for cell in row]
         if any(cells):
             yield reader.line_num, cells
-
-
-def read_cells(path: Path, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """`split_cells` of a file."""
-    return split_cells(read_lines(path), separator)

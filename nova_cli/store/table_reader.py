@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from itertools import chain, groupby, islice, repeat
+from itertools import chain, groupby, islice, pairwise, repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,22 +13,22 @@ from nova_cli.errors import InputError
 from nova_cli.store import format as fmt
 from nova_cli.store.files import csv_lines
 from nova_cli.store.manifest import Key, Manifest
-from nova_cli.text import read_cells
+from nova_cli.text import read_lines, split_cells
 from nova_cli.validation import as_number, canonical, plain
 
 _TITLE_ROWS = 20
 
 
 class Row(NamedTuple):
-    """One row's cells by column."""
+    """A row of a run's table: its line number, and its cells by column name."""
 
-    sheet: "TableReader"
+    reader: "TableReader"
     line: int
     cells: dict[str, str]
 
     def error(self, problem: str) -> InputError:
-        """An error that says where this row is."""
-        return InputError(f"{self.sheet.path}:{self.line}: {problem}")
+        """An error that names this row's file and line."""
+        return InputError(f"{self.reader.path}:{self.line}: {problem}")
 
     def text(self, column: str) -> str:
         """The text in a cell; empty if there is no such column."""
@@ -37,8 +37,8 @@ class Row(NamedTuple):
     def value(self, column: str) -> float | str:
         """The number in a cell, or else its text."""
         if column not in self.cells:
-            raise InputError(f"{self.sheet.path}: the column {column} is missing")
-        grouping, mark = ".," if self.sheet.decimal_comma else ",."
+            raise InputError(f"{self.reader.path}: the column {column} is missing")
+        grouping, mark = ".," if self.reader.decimal_comma else ",."
         cell = plain(self.cells[column]).lstrip("'")
         ungrouped = re.sub(rf"(?<=\d)[{grouping} '’](?=\d{{3}}(\D|$))", "", cell)
         value = as_number(ungrouped.replace(mark, "."))
@@ -48,22 +48,20 @@ class Row(NamedTuple):
         """The number in a cell that must hold one; NaN if it is empty."""
         if (cell := self.cells.get(column)) == "":
             return math.nan
-        if cell and not self.sheet.decimal_comma:
-            try:
+        if cell and not self.reader.decimal_comma:
+            with suppress(ValueError):
                 if math.isfinite(number := float(cell)):
                     return number
-            except ValueError:
-                pass
         if isinstance(value := self.value(column), str):
             raise self.error(f"{column} is {value!r}, not a number")
         return float(value)
 
 
 class TableReader:
-    """A table, whatever its separator, decimal mark and rows above the header."""
+    """A run's CSV table, whatever its separator, decimal mark and rows above the header."""
 
-    respelt = True  # whether a spreadsheet may have changed how cells are written
-    cure = "restore the cells that name it"
+    may_be_reformatted = True  # a spreadsheet may have changed how cells are written
+    hint = "restore the cells that name it"
 
     def __init__(self, path: Path, required: tuple[str, ...] = ("realization", "method")) -> None:
         self.path, self.decimal_comma = path, False
@@ -77,7 +75,7 @@ class TableReader:
 
     def _cells(self) -> Iterator[tuple[int, list[str]]]:
         try:
-            yield from read_cells(self.path, self._separator)
+            yield from split_cells(read_lines(self.path), self._separator)
         except (OSError, csv.Error) as error:
             raise InputError(f"{self.path}: {error}") from None
 
@@ -91,18 +89,15 @@ class TableReader:
     def _body(self) -> Iterator[tuple[int, list[str]]]:
         """Line number and cells of each row. A last row that a crash cut short is left out."""
         with self.path.open("rb") as file:
-            ours = self._separator == "," and b"\r" not in file.readline()
+            as_written = self._separator == "," and b"\r" not in file.readline()
             file.seek(-1, 2)
-            unfinished = ours and file.read() != b"\n"
-        held = None
-        for following in islice(self._cells(), self._first, None):
-            if held:
-                yield held
-            held = following
+            unfinished = as_written and file.read() != b"\n"
         # An editor may drop the last line end too. Only in trials.csv is that told from a cut.
-        may_be_whole = held and len(held[1]) >= len(self.columns) and "status" in self.columns
-        if held and (may_be_whole or not unfinished):
-            yield held
+        whole_width = len(self.columns) if "status" in self.columns else math.inf
+        rows = chain(islice(self._cells(), self._first, None), [None])
+        for row, following in pairwise(rows):
+            if row and (following or not unfinished or len(row[1]) >= whole_width):
+                yield row
 
     def rows(self) -> Iterator[Row]:
         """The rows below the header."""
@@ -110,17 +105,17 @@ class TableReader:
             yield Row(self, line, dict(zip(self.columns, chain(cells, repeat("")), strict=False)))
 
     def trials(self, manifest: Manifest) -> Iterator[tuple[Key, Row]]:
-        """The rows, each with the trial that it belongs to."""
+        """Each row with its trial's key: the indices of sweep point, realisation and method."""
         points = _Positions([point.values for point in manifest.points], manifest.sweep_columns)
         methods = _Positions([(label,) for label in manifest.labels], ["method"])
-        lead = [*manifest.sweep_columns, "realization", "method"]
-        for _, rows in groupby(self.rows(), key=lambda row: list(map(row.cells.get, lead))):
+        key_columns = [*manifest.sweep_columns, "realization", "method"]
+        for _, rows in groupby(self.rows(), key=lambda row: list(map(row.cells.get, key_columns))):
             row = next(rows)
             point, method, index = points.of(row), methods.of(row), row.number("realization")
             count = manifest.points[point].realizations if min(point, method) >= 0 else 0
             if not (0 <= index < count and index.is_integer()):
-                found = ", ".join(f"{column} {row.cells[column]!r}" for column in lead)
-                raise row.error(f"{fmt.MANIFEST} lists no trial with {found}; {self.cure}")
+                found = ", ".join(f"{column} {row.cells[column]!r}" for column in key_columns)
+                raise row.error(f"{fmt.MANIFEST} lists no trial with {found}; {self.hint}")
             for each in chain([row], rows):
                 yield (point, int(index), method), each
 
@@ -128,7 +123,7 @@ class TableReader:
 class Journal(TableReader):
     """A table that trials are added to. It must be as NOVA wrote it, or cut short at any byte."""
 
-    respelt, cure = False, "delete the line"
+    may_be_reformatted, hint = False, "delete the line"
 
     def __init__(self, path: Path, columns: list[str], optional: Collection[str] = ()) -> None:
         """The `optional` columns are those that a run may have been stopped before adding."""
@@ -162,21 +157,21 @@ class Journal(TableReader):
                 yield number, cells
 
 
-def _identity(value: float | str) -> str:
+def _loose_form(value: float | str) -> str:
     """What a spreadsheet leaves of a sweep value or label: ten digits, or letters in any case."""
     return value.lower() if isinstance(value, str) else f"{value:.10g}"
 
 
 class _Positions:
-    """Finds a row's sweep point or method: by its very cells, or else by their identities."""
+    """Finds a row's sweep point or method: by its exact cells, or else by their loose forms."""
 
     def __init__(self, known: list[tuple[str, ...]], columns: list[str]) -> None:
         self.columns, self.exact = columns, {texts: i for i, texts in enumerate(known)}
-        self.loose = {tuple(_identity(as_number(t)) for t in k): i for i, k in enumerate(known)}
+        self.loose = {tuple(_loose_form(as_number(t)) for t in k): i for i, k in enumerate(known)}
 
     def of(self, row: Row) -> int:
-        """The position, or −1."""
+        """The index of the row's sweep point or method in the manifest, or −1 if absent."""
         position = self.exact.get(tuple(map(row.text, self.columns)))
-        if position is None and row.sheet.respelt:
-            position = self.loose.get(tuple(_identity(row.value(c)) for c in self.columns))
+        if position is None and row.reader.may_be_reformatted:
+            position = self.loose.get(tuple(_loose_form(row.value(c)) for c in self.columns))
         return -1 if position is None else position
