@@ -6,7 +6,7 @@ from nova_cli.arrays import Array
 
 
 def best_station(strength: Array, stream: Array) -> Array:
-    """Each user's station, [user]: the best one for the weakest of the users of its `stream`."""
+    """Each user's station index, [user]: the best for the weakest user of its `stream` [user]."""
     weakest = np.full((stream.max() + 1, strength.shape[1]), np.inf)
     np.minimum.at(weakest, stream, strength)
     return weakest.argmax(axis=1).astype(np.int64)[stream]
@@ -15,8 +15,8 @@ def best_station(strength: Array, stream: Array) -> Array:
 def clusters(strength: Array, count: int, own: Array) -> tuple[Array, Array]:
     """Each user's own station [user], and the `count` that serve it, [user, bs] of bool.
 
-    One station is its `own`. Several are its strongest; if `own` is not among them, the very
-    strongest takes its place.
+    With a count of 1, a user's `own` station serves it. Otherwise its strongest stations do, and
+    if `own` is not among them, the strongest becomes its own.
     """
     if count == 1:
         return own, own[:, None] == np.arange(strength.shape[1])

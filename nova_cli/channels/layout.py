@@ -1,4 +1,4 @@
-"""Cells, random drops and wrap-around. Positions are complex numbers, in metres."""
+"""Cells, random drops and wrap-around. Positions are complex numbers, x + iy."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ SQUARE_COPIES = (np.array([0, 1, -1])[:, None] + 1j * np.array([0, 1, -1])).rave
 
 
 def hexagonal_sites(cells: int) -> Array:
-    """Sites a unit distance apart, spiralling outward anticlockwise from the origin."""
+    """Complex site positions [bs], a unit apart, spiralling anticlockwise from the origin."""
     reach = int(np.sqrt(cells)) + 1
     steps = np.arange(-reach, reach + 1)
     lattice = (steps[:, None] + steps * _NEIGHBOURS[1]).ravel()
@@ -22,7 +22,7 @@ def hexagonal_sites(cells: int) -> Array:
 
 
 def drop_users(rng: np.random.Generator, count: int, min_distance: float) -> Array:
-    """Offsets from a site, uniform over its hexagon outside `min_distance`, for unit spacing."""
+    """Complex offsets [count], uniform in a unit-spaced site's hexagon beyond `min_distance`."""
     offsets = np.empty(0, complex)
     while len(offsets) < count:
         drawn = rng.uniform(-1, 1, (count, 2)).view(complex)[:, 0] / np.sqrt(3)
@@ -32,18 +32,18 @@ def drop_users(rng: np.random.Generator, count: int, min_distance: float) -> Arr
 
 
 def drop_in_square(rng: np.random.Generator, count: int) -> Array:
-    """Points that are uniform over the unit square around the origin."""
+    """Complex positions [count], uniform over the unit square around the origin."""
     return rng.uniform(-0.5, 0.5, (count, 2)).view(complex)[:, 0]
 
 
 def hexagonal_copies(cells: int) -> Array:
-    """Zero, and the six shifts by which complete `RINGS` tile the plane, for unit spacing."""
+    """Zero and the six complex shifts by which complete `RINGS` tile the plane at unit spacing."""
     rings = RINGS[cells]
     return np.append(0, (rings + 1 + rings * _NEIGHBOURS[1]) * _NEIGHBOURS)
 
 
 def shortest_offsets(users: Array, sites: Array, copies: Array) -> Array:
-    """To each user from the nearest of each site's shifted `copies`, [user, bs]."""
+    """The complex offset to each user from the nearest shifted copy of each site, [user, bs]."""
     direct = shortest = users[:, None] - sites
     for shift in copies:
         shortest = np.where(np.abs(direct - shift) < np.abs(shortest), direct - shift, shortest)

@@ -39,16 +39,16 @@ class LineOfSight:
     """The line-of-sight branch of the urban models."""
 
     mast_height: float
-    range: float  # the decay length of its probability
+    range: float  # the decay length of its probability, in metres
     shadowing_db: float
 
     def probability(self, d: Array) -> Array:
-        """That a link of this length has line of sight."""
+        """The probability that a link of d metres has line of sight."""
         near = np.exp(-d / self.range)
         return np.minimum(18 / d, 1) * (1 - near) + near
 
     def loss(self, d: Array, f: float) -> Array:
-        """Two slopes, which meet at the breakpoint distance."""
+        """The loss in dB over d metres at f GHz: two slopes that meet at the breakpoint."""
         heights = (self.mast_height - 1) * (_USER_HEIGHT - 1)
         near = 22 * log10(d) + 28 + 20 * log10(f)
         far = 40 * log10(d) + 7.8 - 18 * log10(heights) + 2 * log10(f)
@@ -57,7 +57,7 @@ class LineOfSight:
 
 @dataclass(frozen=True)
 class PathLossModel:
-    """A model with its default geometry."""
+    """A path loss model, with its shadowing in dB and its default distances in metres."""
 
     loss: Callable[[Array, float], Array]  # without line of sight
     shadowing_db: float
@@ -67,7 +67,7 @@ class PathLossModel:
     line_of_sight: LineOfSight | None = None
 
     def draw(self, rng: np.random.Generator, d: Array, f: float, shadowing: bool) -> Array:
-        """Loss plus shadowing of links of length d [user, bs]."""
+        """Path loss plus shadowing in dB, [user, bs], of links of d metres at f GHz."""
         loss, deviation = self.loss(d, f), np.full(d.shape, self.shadowing_db)
         if sight := self.line_of_sight:
             clear = rng.random(d.shape) < sight.probability(d)

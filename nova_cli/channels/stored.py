@@ -10,10 +10,26 @@ import numpy as np
 
 from nova_cli.arrays import Array, adjoint, leading_factors
 from nova_cli.errors import InputError
-from nova_cli.files.fitting import fitted
+from nova_cli.files.entries import fitted
 
 _ORDER = ("realization", "cell", "user", "bs", "rx", "tx")
 AXES = (*_ORDER, "complex", "skip")
+AMPLITUDE, POWER_GAIN, POWER_GAIN_DB = VALUES = ("amplitude", "power_gain", "power_gain_db")
+
+
+def amplitudes(array: Array, values: str) -> Array:
+    """The gains h, from an array whose `values` are h, |h|², or |h|² in dB."""
+    if values == AMPLITUDE:
+        return array
+    if array.imag.any():
+        raise InputError(f"is {values}, but the entries are complex; use {AMPLITUDE}")
+    powers = np.asarray(array.real, float)
+    if values == POWER_GAIN_DB:
+        with np.errstate(over="ignore"):  # Inf is refused later, with its place
+            return 10 ** (powers / 20)
+    if (powers < 0).any():
+        raise InputError(f"is {values}, but some entries are negative; for dB use {POWER_GAIN_DB}")
+    return np.sqrt(powers)
 
 
 class StoredChannels:
@@ -43,16 +59,16 @@ class StoredChannels:
 
     @property
     def users(self) -> int:
-        """How many there are."""
+        """The number of users."""
         return len(self._kept)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Realisations, users, stations, receive and transmit antennas."""
+        """The numbers of realisations, users, stations, receive and transmit antennas."""
         return self.realizations, self.users, self.stations, self.rx, self.tx
 
     def keeping(self, users: Array) -> Self:
-        """The channels of just these users."""
+        """The channels of only the users with these indices."""
         fewer = copy.copy(self)
         fewer._kept = self._kept[users]
         return fewer
@@ -79,7 +95,7 @@ class StoredChannels:
         return hashlib.sha256(repr(H.shape).encode() + H.tobytes()).hexdigest()[:16]
 
     def realization(self, index: int) -> Array:
-        """H [user, bs, rx, tx], with y = H x."""
+        """One realisation's complex channels H [user, bs, rx, tx], with y = H x."""
         H = self._entries(index)
         if not np.isfinite(H).all():
             user = np.argwhere(~np.isfinite(H))[0, 0]

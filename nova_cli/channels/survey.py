@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nova_cli.files.catalogue import MAX_ENTRIES, Ambiguity, Stored
-from nova_cli.files.reading import is_table, open_arrays
+from nova_cli.files.reading import TABLE, format_of, open_arrays
 from nova_cli.files.tables.headings import axes_meant, natural_order, paired
 from nova_cli.files.tables.table import read_table
 
@@ -24,12 +24,13 @@ _USUAL_AXES = (
 
 
 class Summary(NamedTuple):
-    """One array. Its type and gain are None if it is too large to read."""
+    """An array as `nova inspect` lists it. Its kind and gain are None if it is too large."""
 
     name: str
     stored: Stored
     kind: str | None
     mean_gain_db: float | None  # of |h|², over the finite entries
+    is_complex: bool = False
 
 
 class Survey(NamedTuple):
@@ -46,10 +47,11 @@ def _summary(name: str, stored: Stored) -> Summary:
         return Summary(name, stored, None, None)
     array = np.asarray(stored.load())
     finite = np.abs(array[np.isfinite(array)].astype(complex))
-    kind = "complex" if array.imag.any() else "real"
+    kind = "complex" if (is_complex := bool(array.imag.any())) else "real"
     kind += " cells" * bool(stored.cell_axes) + ", with NaN or Inf" * (finite.size < array.size)
     with np.errstate(divide="ignore", over="ignore"):
-        return Summary(name, stored, kind, 10 * np.log10((finite**2).sum() / max(finite.size, 1)))
+        mean_gain_db = 10 * np.log10((finite**2).sum() / max(finite.size, 1))
+    return Summary(name, stored, kind, mean_gain_db, is_complex)
 
 
 def _guessed_axes(stored: Stored, is_complex: bool) -> list[str]:
@@ -85,17 +87,13 @@ def _variable(best: Summary, arrays: list[Summary]) -> Any:
 
 
 def survey(path: Path) -> Survey:
-    """Look through a file."""
+    """Summarise a file's arrays, and guess the `channel` keys that would read it."""
     with open_arrays(path) as file:
         arrays = [_summary(name, stored) for name, stored in file.arrays.items()]
-        labelled = _labelled_axes(path) if is_table(path) else []
-
-    def is_complex(array: Summary) -> bool:
-        return "complex" in (array.kind or "")
-
-    best = max(arrays, key=lambda a: (a.stored.size > 1, is_complex(a), a.stored.size))
+        labelled = _labelled_axes(path) if format_of(path) == TABLE else []
+    best = max(arrays, key=lambda a: (a.stored.size > 1, a.is_complex, a.stored.size))
     variable, shape = _variable(best, arrays), best.stored.shape
-    axes = labelled or _guessed_axes(best.stored, is_complex(best) or isinstance(variable, dict))
+    axes = labelled or _guessed_axes(best.stored, best.is_complex or isinstance(variable, dict))
     if isinstance(variable, list):
         own = ["tx", "rx"] if shape[1:] == (1,) else ["rx", "tx"][-len(shape) :]
         axes = ["user", *own, *["realization"] * (len(shape) - 2)]

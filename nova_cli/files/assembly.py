@@ -16,7 +16,7 @@ Wanted = Names | Mapping[str, Names] | None
 
 
 def _stacked(parts: Sequence[Variable], names: Sequence[str]) -> Variable:
-    """Equal arrays along a new first axis."""
+    """Arrays of one shape, stacked along a new first axis."""
     first = parts[0]
     for name, part in zip(names, parts, strict=True):
         if part.array.shape != first.array.shape:
@@ -34,14 +34,14 @@ def _stacked(parts: Sequence[Variable], names: Sequence[str]) -> Variable:
     )
 
 
-def _from(file: ArrayFile, wanted: Wanted, axes: int | None) -> Variable:
+def _assembled(file: ArrayFile, wanted: Wanted, axes: int | None) -> Variable:
     if wanted is None or isinstance(wanted, str):
         return file.read(wanted, axes)
     if "" in file.arrays:
         raise InputError("it has no variables to combine; name a `complex` axis, or several files")
     if isinstance(wanted, list):
         return _stacked([file.read(name, axes) for name in wanted], wanted)
-    parts = [_from(file, wanted[key], axes) for key in ("real", "imag")]
+    parts = [_assembled(file, wanted[key], axes) for key in ("real", "imag")]
     both = _stacked(parts, [part.name for part in parts])
     if both.array.imag.any():
         raise InputError(f"real and imaginary parts must be real, but {both.name} are complex")
@@ -49,13 +49,13 @@ def _from(file: ArrayFile, wanted: Wanted, axes: int | None) -> Variable:
 
 
 def read_file(path: Path, wanted: Wanted, keys: TableKeys) -> Variable:
-    """A variable, a stack of them, or one from its real and imaginary parts."""
+    """A file's variable, a stack of its variables, or one joined from real and imaginary parts."""
     with open_arrays(path, keys) as file:
-        return _from(file, wanted, None if keys.axes is None else len(keys.axes))
+        return _assembled(file, wanted, None if keys.axes is None else len(keys.axes))
 
 
 def read_files(paths: Sequence[Path], wanted: Wanted, keys: TableKeys) -> Variable:
-    """The same out of each file, along a new first axis."""
+    """The `wanted` array of each file, stacked along a new first axis."""
     if keys.axes and keys.axes[0] == "complex":  # H_im would sort before H_re
         pairs = paired([path.name for path in paths])
         if len(paths) != 2 or not pairs:

@@ -1,7 +1,7 @@
 """What every file reader yields: arrays by dotted name, described before they are read."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class Ambiguity(NamedTuple):
 
 @dataclass(frozen=True)
 class Stored:
-    """An array in a file."""
+    """An array in a file: its shape, and a function that loads it."""
 
     shape: tuple[int, ...]
     load: Callable[[], Array]
@@ -45,12 +45,12 @@ class Stored:
         return math.prod(self.shape)
 
 
-Catalogue = Iterator[tuple[str, Stored]]
+Catalogue = Iterable[tuple[str, Stored]]  # the only array of a format without names is named ''
 EMPTY = Stored((0, 0), partial(np.empty, (0, 0)))
 
 
 def describe_shape(shape: Iterable[int]) -> str:
-    """Such as 2×8."""
+    """A shape as messages give it, such as 2×8."""
     return "×".join(map(str, shape)) or "a scalar"
 
 
@@ -91,13 +91,11 @@ def _joined(leading: tuple[int, ...], members: list[Stored]) -> Stored:
             out[position, ...][tuple(map(slice, shape))] = present[position].load().reshape(shape)
         return out.reshape(*leading, *inner)
 
-    ambiguities = {
-        ambiguity: None for member in present.values() for ambiguity in member.ambiguities
-    }
-    if turned := sorted(s for s in distinct if s != s[::-1] and s[::-1] in distinct):
-        both = f"{describe_shape(turned[0])} and {describe_shape(turned[0][::-1])}"
+    ambiguities = [ambiguity for member in present.values() for ambiguity in member.ambiguities]
+    if transposed := sorted(s for s in distinct if s != s[::-1] and s[::-1] in distinct):
+        both = f"{describe_shape(transposed[0])} and {describe_shape(transposed[0][::-1])}"
         readings = f"cells of {both} are padded to {describe_shape(inner)}, not transposed"
-        ambiguities[Ambiguity(readings, "save them all the same way round")] = None
+        ambiguities.append(Ambiguity(readings, "save them all the same way round"))
     nested = sorted({len(leading) + axis for m in present.values() for axis in m.cell_axes})
     return Stored(
         (*leading, *inner),
@@ -105,5 +103,5 @@ def _joined(leading: tuple[int, ...], members: list[Stored]) -> Stored:
         matlab=True,
         cell_axes=(*range(len(leading)), *nested),
         has_gaps=any(member.has_gaps or not member.size for member in members),
-        ambiguities=tuple(ambiguities),
+        ambiguities=tuple(dict.fromkeys(ambiguities)),
     )

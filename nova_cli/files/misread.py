@@ -5,7 +5,7 @@ from itertools import islice
 from pathlib import Path
 
 from nova_cli.errors import InputError
-from nova_cli.files.reading import TEXT_SUFFIXES
+from nova_cli.files.reading import FORMATS, TABLE
 from nova_cli.files.tables.rows import read_rows
 from nova_cli.text import read_lines
 
@@ -29,12 +29,12 @@ def _plain_table(path: Path) -> bool:
 
 
 def could_be_misread(path: Path) -> bool:
-    """True for Octave's HDF5 files, and for tables with more than numbers and a plain header."""
-    if path.suffix.lower() in (".h5", ".hdf5"):
+    """Whether a file is Octave's HDF5, or a table with more than numbers and a plain header."""
+    if (name := FORMATS.get(path.suffix.lower())) == "hdf5":
         import h5py
 
-        from nova_cli.files.formats.hdf5 import is_octaves
+        from nova_cli.files.formats.hdf5 import written_by_octave
 
         with h5py.File(path) as file:
-            return is_octaves(file)
-    return path.suffix.lower() in TEXT_SUFFIXES and not _plain_table(path)
+            return written_by_octave(file)
+    return name == TABLE and not _plain_table(path)

@@ -1,28 +1,32 @@
 """One numeric array out of a user's file. Nothing is ever unpickled."""
 
-import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.files.catalogue import Ambiguity, Catalogue, Stored, check_size, describe_shape
-from nova_cli.files.formats.octave import is_octave_text, octave_catalogue
+from nova_cli.files.formats.octave import is_octave_text
 from nova_cli.files.tables.headings import paired
 from nova_cli.files.tables.long_table import arranged
 from nova_cli.files.tables.table import read_table
 from nova_cli.text import read_lines
 
+TABLE = "table"  # read by files/tables, with the scenario's `TableKeys`
+# The module in files/formats that reads each suffix. It is imported when first needed.
+FORMATS = {
+    ".mat": "matlab",
+    **dict.fromkeys((".npz", ".npy"), "npy"),
+    **dict.fromkeys((".h5", ".hdf5"), "hdf5"),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".dat"), TABLE),
+}
 MAX_TEXT_BYTES = 2**26
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-_SUFFIXES = (".mat", ".npz", ".npy", ".h5", ".hdf5", *TEXT_SUFFIXES)
 _OCTAVE_ONLY = (b"Octave-1-", b"\x1f\x8b")  # `save -binary` and `save -zip`
 _HEAD_LINES = 20
 
@@ -39,7 +43,7 @@ class TableKeys:
 
 @dataclass(frozen=True)
 class Variable:
-    """An array that has been read. See `Stored` for the fields."""
+    """A loaded array and its name in the file. The other fields are as in `Stored`."""
 
     name: str
     array: Array
@@ -48,79 +52,37 @@ class Variable:
     ambiguities: tuple[Ambiguity, ...] = ()
 
 
-def _numpy_entry(name: str, file: IO[bytes], load: Callable[[], Array]) -> Catalogue:
-    fmt = np.lib.format
-    read_header = (
-        fmt.read_array_header_1_0 if fmt.read_magic(file) == (1, 0) else fmt.read_array_header_2_0
-    )
-    shape, _, dtype = read_header(file)
-    if dtype.kind in "iufc":
-        yield name, Stored(shape, load)
-
-
-def _archived(archive: zipfile.ZipFile, member: str) -> Array:
-    with archive.open(member) as file:
-        return np.lib.format.read_array(file, allow_pickle=False)
-
-
-def _table_entry(path: Path, keys: TableKeys) -> Catalogue:
-    table = read_table(path, keys.header, keys.columns)
-    array, ambiguities = arranged(table, keys.axes, keys.shape) if keys.axes else (table.gains, [])
-    is_counted = keys.shape is not None and array.size == np.prod(keys.shape)
-    ambiguities += [
-        ambiguity for ambiguity in table.ambiguities if not (is_counted and ambiguity.about_count)
-    ]
-    yield "", Stored(array.shape, lambda: array, ambiguities=tuple(ambiguities))
-
-
-def is_table(path: Path) -> bool:
-    """Whether the file is a text table."""
-    return _is_text(path) and not is_octave_text("".join(islice(read_lines(path), _HEAD_LINES)))
-
-
-def _is_text(path: Path) -> bool:
-    """A .mat file may be text too: Octave's own, or the table that `save -ascii` writes."""
+def format_of(path: Path) -> str:
+    """The name of a file's format: that of its suffix in `FORMATS`, unless Octave wrote text."""
+    if (name := FORMATS.get(path.suffix.lower())) is None:
+        raise InputError(f"unknown kind of file; use one of {', '.join(FORMATS)}")
     with path.open("rb") as file:
         head = file.read(128)
     if head.startswith(_OCTAVE_ONLY):
         raise InputError("it is compressed, or in Octave's binary format; use `save -v7`")
-    if path.suffix.lower() != ".mat":
-        return path.suffix.lower() in TEXT_SUFFIXES
-    is_binary = b"\0" in head or head.startswith(b"MATLAB")
-    return not is_binary or head.startswith((b"\xff\xfe", b"\xfe\xff"))
+    # A .mat file may be text too: Octave's own, or the table that `save -ascii` writes.
+    is_text = head.startswith((b"\xff\xfe", b"\xfe\xff")) or b"\0" not in head
+    if name != TABLE and not (name == "matlab" and is_text and not head.startswith(b"MATLAB")):
+        return name
+    if path.stat().st_size > MAX_TEXT_BYTES:
+        raise InputError(f"text files are limited to {MAX_TEXT_BYTES >> 20} MB; use .npy or -v7")
+    return "octave" if is_octave_text("".join(islice(read_lines(path), _HEAD_LINES))) else TABLE
+
+
+def _table_catalogue(path: Path, keys: TableKeys) -> Catalogue:
+    table = read_table(path, keys.header, keys.columns)
+    array, ambiguities = arranged(table, keys.axes, keys.shape) if keys.axes else (table.gains, [])
+    is_counted = keys.shape is not None and array.size == np.prod(keys.shape)
+    ambiguities += [each for each in table.ambiguities if not (is_counted and each.about_count)]
+    yield "", Stored(array.shape, lambda: array, ambiguities=tuple(ambiguities))
 
 
 def _catalogue(path: Path, keys: TableKeys, opened: ExitStack) -> Catalogue:
-    """The file's arrays. The only array of a format without variables has the name ''."""
-    suffix = path.suffix.lower()
-    if suffix not in _SUFFIXES:
-        raise InputError(f"unknown kind of file; use one of {', '.join(_SUFFIXES)}")
-    if _is_text(path) and path.stat().st_size > MAX_TEXT_BYTES:
-        raise InputError(f"text files are limited to {MAX_TEXT_BYTES >> 20} MB; use .npy or -v7")
-    if is_table(path):
-        yield from _table_entry(path, keys)
-    elif keys.header is not None or keys.columns is not None:
+    if (name := format_of(path)) == TABLE:
+        return _table_catalogue(path, keys)
+    if keys.header is not None or keys.columns is not None:
         raise InputError("`header` and `columns` are for text tables; use `select` here")
-    elif _is_text(path):
-        yield from octave_catalogue("".join(read_lines(path)))
-    elif suffix == ".npy":
-        file = opened.enter_context(path.open("rb"))
-        yield from _numpy_entry("", file, partial(np.load, path, mmap_mode="r"))
-    elif suffix == ".npz":
-        archive = opened.enter_context(zipfile.ZipFile(path))
-        for member in archive.namelist():
-            load = partial(_archived, archive, member)
-            yield from _numpy_entry(member.removesuffix(".npy"), archive.open(member), load)
-    else:  # these libraries are slow to import
-        import h5py
-
-        from nova_cli.files.formats.hdf5 import hdf5_catalogue
-        from nova_cli.files.formats.matlab import matlab_catalogue
-
-        if suffix == ".mat" and not h5py.is_hdf5(path):
-            yield from matlab_catalogue(path)
-        else:
-            yield from hdf5_catalogue(opened.enter_context(h5py.File(path)), suffix == ".mat")
+    return import_module(f"nova_cli.files.formats.{name}").catalogue(path, opened)
 
 
 class ArrayFile:
@@ -135,7 +97,7 @@ class ArrayFile:
                 "it holds no numeric array (arrays of Python objects are never loaded)"
             )
 
-    def _refusal(self, problem: str) -> InputError:
+    def _error(self, problem: str) -> InputError:
         listing = ", ".join(
             f"{name or self.path.stem} ({describe_shape(stored.shape)})"
             for name, stored in self.arrays.items()
@@ -144,17 +106,15 @@ class ArrayFile:
 
     def _named(self, variable: str) -> tuple[str, list[Ambiguity]]:
         if "" in self.arrays:
-            unused = Ambiguity(
-                f"it has no variables, so '{variable}' picks none", "remove `variable`"
-            )
-            return "", [unused] * (variable != self.path.stem)
+            readings = f"it has no variables, so '{variable}' picks none"
+            return "", [Ambiguity(readings, "remove `variable`")] * (variable != self.path.stem)
         wanted = variable.strip("/").replace("/", ".")
         alike = [name for name in self._stored if name.lower() == wanted.lower()]
         if wanted not in alike and len(alike) != 1:
-            raise self._refusal(f"it has no numeric array '{variable}'")
+            raise self._error(f"it has no numeric array '{variable}'")
         return wanted if wanted in alike else alike[0], []
 
-    def _fitting(self, axes: int) -> tuple[str, list[Ambiguity]]:
+    def _only_one_with(self, axes: int) -> tuple[str, list[Ambiguity]]:
         large = [name for name, stored in self.arrays.items() if stored.size > 1]
         large = large or list(self.arrays)
         whole = [name for name in large if not self.arrays[name].has_gaps]
@@ -163,7 +123,7 @@ class ArrayFile:
         if len(chosen) != 1:
             parts = [(chosen[real], chosen[imag]) for real, imag in paired(chosen)]
             both = ", or two as {{real: {}, imag: {}}}".format(*parts[0]) if parts else ""
-            raise self._refusal(f"several arrays fit, so name one with `variable`{both}")
+            raise self._error(f"several arrays fit, so name one with `variable`{both}")
         ambiguities = [
             Ambiguity(f"{chosen[0]} is read, but {name} fits too", "name one with `variable`")
             for name in fits
@@ -175,13 +135,13 @@ class ArrayFile:
         """The named array, or else the only one with that many axes."""
         name, ambiguities = ("", []) if variable is None else self._named(variable)
         if axes is None:
-            raise self._refusal("say which axis is which with `axes` (`nova inspect` helps)")
+            raise self._error("say which axis is which with `axes` (`nova inspect` helps)")
         if variable is None:
-            name, ambiguities = self._fitting(axes)
+            name, ambiguities = self._only_one_with(axes)
         stored = self._stored[name]
         check_size(name or "the array", stored.shape)
-        read = Variable(name, stored.load(), stored.matlab, stored.cell_axes)
-        return replace(read, ambiguities=(*ambiguities, *stored.ambiguities))
+        ambiguities += stored.ambiguities
+        return Variable(name, stored.load(), stored.matlab, stored.cell_axes, tuple(ambiguities))
 
 
 @contextmanager

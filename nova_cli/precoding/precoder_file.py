@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from nova_cli.arrays import Array, traces
+from nova_cli.channels.axes import ambiguities_of_axes
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
 from nova_cli.files.assembly import read_file, read_files
-from nova_cli.files.entries import parts_joined, selected
-from nova_cli.files.fitting import ambiguities_of_axes, fitted
+from nova_cli.files.entries import fitted, parts_joined, selected
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.files.reading import TableKeys
 from nova_cli.precoding.keys.channel import Variables, axis_words

@@ -61,7 +61,7 @@ class Document:
 
     @classmethod
     def read(cls, path: Path) -> "Document":
-        """Parse a file."""
+        """Parse a scenario file, which may be in any encoding that `read_lines` takes."""
         try:
             if path.stat().st_size > MAX_BYTES:
                 raise InputError(f"{path}: a scenario is limited to {MAX_BYTES >> 20} MB")
@@ -73,7 +73,7 @@ class Document:
         return InputError(f"{self.source}:{mark.line + 1}: {problem}")
 
     def _parsable(self, text: str) -> str:
-        """The repaired text. YAML forbids tabs, so the usual tab widths are tried in turn."""
+        """The text with typing slips repaired. YAML forbids tabs, so usual widths are tried."""
         for width in (2, 4, 8):
             repaired = "\n".join(_repaired(line.expandtabs(width)) for line in text.split("\n"))
             try:
@@ -121,9 +121,9 @@ class Document:
                         raise self._error(key_node.start_mark, "'<<' needs a mapping")
                     merged = base | merged
                 continue
-            key, glued, rest = key_node.value.partition(":")  # {cells:4} parses as one key
-            if glued and value_node.value != "":
-                key, glued = key_node.value, ""
+            key, colon, rest = key_node.value.partition(":")  # {cells:4} parses as one key
+            if colon and value_node.value != "":
+                key, colon = key_node.value, ""
             inner = (*path, name := canonical(key))
             if name in seen:
                 problem = f"{'.'.join(inner)}: duplicate key, first given on line {seen[name]}"
@@ -131,7 +131,7 @@ class Document:
             seen[name] = self.lines[".".join(inner)] = key_node.start_mark.line + 1
             # A plug-in's options are Python names, in which case matters.
             keeps_case = path[-2:-1] == ("methods",) and name not in ("name", "label", "starts")
-            value = _scalar(rest, inner) if glued else self._convert(value_node, inner)
+            value = _scalar(rest, inner) if colon else self._convert(value_node, inner)
             own[key if keeps_case else name] = value
         return merged | own
 

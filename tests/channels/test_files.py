@@ -1,4 +1,7 @@
+import json
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -6,6 +9,8 @@ import pytest
 from scipy.io import savemat
 
 from nova_cli.arrays import adjoint, complex_normal, gram
+from nova_cli.files.catalogue import Stored
+from nova_cli.files.reading import FORMATS
 from nova_cli.validation import KeyedError
 from tests.channels.writers import cells, matlab_dataset
 from tests.support import instances
@@ -109,3 +114,15 @@ def test_damaged_files_are_named(suffix, content):
     Path(f"h.{suffix}").write_bytes(content)
     with pytest.raises(KeyedError, match=f"h.{suffix}"):
         read(f"h.{suffix}")
+
+
+def test_a_new_format_is_one_module_and_one_entry(monkeypatch):
+    def catalogue(path, opened):
+        for name, rows in json.load(opened.enter_context(path.open())).items():
+            yield name, Stored(np.shape(rows), np.array(rows).copy)
+
+    module = SimpleNamespace(catalogue=catalogue)
+    monkeypatch.setitem(sys.modules, "nova_cli.files.formats.json", module)
+    monkeypatch.setitem(FORMATS, ".json", "json")
+    Path("h.json").write_text('{"snr": 5, "H": [[1, 2], [3, -4]]}')
+    assert read("h.json", ["user", "tx"]).squeeze().tolist() == [[1, 2], [3, -4]]

@@ -55,7 +55,7 @@ def test_tables_as_people_save_them(text):
         ("1.5;2\n1,500;3\n", "mixes decimal marks"),
     ],
 )
-def test_a_doubtful_table_is_refused(text, message):
+def test_a_table_with_a_bad_cell_is_refused(text, message):
     Path("h.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_table(Path("h.csv"))

@@ -1,1 +1,1 @@
-"""The readers of MATLAB, HDF5 and Octave files."""
+"""One module per file format, each with `catalogue(path, opened)`. See `reading.FORMATS`."""

@@ -4,8 +4,10 @@ MATLAB and Octave store their axes reversed, which is undone here.
 """
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -31,9 +33,8 @@ def _text(value: Any) -> str:
 
 def _members(group: Any) -> Iterator[tuple[str, Any]]:
     for key in group:
-        if not key.startswith("#") and not isinstance(
-            group.get(key, getlink=True), h5py.ExternalLink
-        ):
+        is_external = isinstance(group.get(key, getlink=True), h5py.ExternalLink)
+        if not key.startswith("#") and not is_external:
             yield key, group[key]
 
 
@@ -73,7 +74,7 @@ def _entries(name: str, node: Any, matlab: bool, depth: int) -> Catalogue:
 
 
 def _octave_entries(name: str, variable: Any, depth: int) -> Catalogue:
-    """An Octave variable is a group of its `type` and its `value`."""
+    """The arrays in an Octave variable, which is a group of its `type` and its `value`."""
     members = dict(_members(variable))
     if depth > MAX_DEPTH or "value" not in members:
         return
@@ -114,13 +115,14 @@ def _octave_catalogue(file: Any, mat_suffix: bool) -> Catalogue:
             yield name, replace(stored, unless_named=() if mat_suffix else (ambiguity,))
 
 
-def is_octaves(file: Any) -> bool:
+def written_by_octave(file: Any) -> bool:
     """Whether Octave wrote an open file."""
     return any("OCTAVE_NEW_FORMAT" in member.attrs for _, member in _members(file))
 
 
-def hdf5_catalogue(file: Any, mat_suffix: bool) -> Catalogue:
-    """The arrays of an open file."""
-    if is_octaves(file):
+def catalogue(path: Path, opened: ExitStack) -> Catalogue:
+    """The arrays of an HDF5 file. With the suffix .mat, their axes are in MATLAB's order."""
+    file, mat_suffix = opened.enter_context(h5py.File(path)), path.suffix.lower() == ".mat"
+    if written_by_octave(file):
         return _octave_catalogue(file, mat_suffix)
     return _entries("", file, mat_suffix, 0)

@@ -1,15 +1,18 @@
-"""The numeric arrays in MATLAB files up to v7."""
+"""The numeric arrays in MATLAB files. Those of v7.3 are HDF5 files."""
 
 import math
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
+import h5py
 import numpy as np
 from scipy.io import loadmat, whosmat
 from scipy.io.matlab import MatlabFunction, MatlabOpaque, matfile_version, varmats_from_mat
 
 from nova_cli.files.catalogue import EMPTY, MAX_ENTRIES, Catalogue, Stored, cell_array
+from nova_cli.files.formats import hdf5
 
 
 def _entries(name: str, value: Any) -> Catalogue:
@@ -41,11 +44,13 @@ def _variables(file: IO[bytes]) -> Iterator[tuple[str, tuple[int, ...], IO[bytes
         yield from ((name, shape, part) for name, shape, _ in listing if not name.startswith("__"))
 
 
-def matlab_catalogue(path: Path) -> Catalogue:
-    """Variables too large to use are listed but not read."""
-    with path.open("rb") as file:
-        for name, shape, part in _variables(file):
-            if math.prod(shape) > MAX_ENTRIES:
-                yield name, Stored(shape, EMPTY.load)
-            else:
-                yield from _entries(name, loadmat(part, variable_names=[name])[name])
+def catalogue(path: Path, opened: ExitStack) -> Catalogue:
+    """The arrays of a binary .mat file. Variables too large to use are listed but not read."""
+    if h5py.is_hdf5(path):
+        yield from hdf5.catalogue(path, opened)
+        return
+    for name, shape, part in _variables(opened.enter_context(path.open("rb"))):
+        if math.prod(shape) > MAX_ENTRIES:
+            yield name, Stored(shape, EMPTY.load)
+        else:
+            yield from _entries(name, loadmat(part, variable_names=[name])[name])

@@ -7,21 +7,17 @@ the fields of a struct are the records that follow it.
 import math
 import re
 from collections.abc import Iterator
+from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
-from nova_cli.files.catalogue import (
-    EMPTY,
-    MAX_DEPTH,
-    Catalogue,
-    Stored,
-    cell_array,
-    describe_shape,
-)
+from nova_cli.files.catalogue import EMPTY, MAX_DEPTH, Catalogue, Stored, cell_array, describe_shape
+from nova_cli.text import read_lines
 from nova_cli.validation import plain
 
 _RECORD = re.compile(r"^[ \t]*[#%] *name: *(.*?)\s*\n\s*[#%] *type: *(?:global )?(.*\S)", re.M)
@@ -42,7 +38,7 @@ class _Record(NamedTuple):
 
 
 def is_octave_text(head: str) -> bool:
-    """Whether a file that starts like this is in the format."""
+    """Whether a file with these first lines is in Octave's text format."""
     return bool(_RECORD.search(head))
 
 
@@ -93,7 +89,7 @@ def _entries(name: str, record: _Record, following: Iterator[_Record], depth: in
         members.append(list(_entries(field, member, following, depth + 1)))
     if record.kind == "cell":
         in_c_order = np.arange(count).reshape(record.shape, order="F").flat
-        yield from cell_array(name, record.shape, [iter(members[at]) for at in in_c_order])
+        yield from cell_array(name, record.shape, [members[at] for at in in_c_order])
     elif record.kind.endswith("struct"):
         yield from (entry for member in members for entry in member)
     elif _NUMERIC.fullmatch(record.kind):
@@ -101,8 +97,8 @@ def _entries(name: str, record: _Record, following: Iterator[_Record], depth: in
         yield name, stored if stored.size else EMPTY
 
 
-def octave_catalogue(text: str) -> Catalogue:
-    """The arrays in a file's text."""
-    records = _records(text)
+def catalogue(path: Path, opened: ExitStack) -> Catalogue:
+    """The arrays of a text file that Octave saved."""
+    records = _records("".join(read_lines(path)))
     for record in records:
         yield from _entries(record.name, record, records, 0)

@@ -28,9 +28,14 @@ _AXES_OF_HEADING = {
 }
 
 
-def words(name: str) -> list[str]:
+def _words(name: str) -> list[str]:
     """The words and numbers in a name such as ReH1 or user_id, in lower case."""
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", plain(name))]
+
+
+def stem(name: str) -> tuple[str, ...]:
+    """A name's words without its numbers, which H1 and H2 have in common."""
+    return tuple(filter(str.isalpha, _words(name)))
 
 
 def natural_order(name: str) -> list[str | int]:
@@ -40,23 +45,23 @@ def natural_order(name: str) -> list[str | int]:
 
 
 def names_real_part(name: str) -> bool:
-    """Such as re1 or Real(H)."""
-    return not {"re", "real"}.isdisjoint(words(name))
+    """Whether a name is that of a real part, such as re1 or Real(H)."""
+    return not {"re", "real"}.isdisjoint(_words(name))
 
 
 def names_imaginary_part(name: str) -> bool:
-    """Such as im1 or Imag(H)."""
-    return not {"im", "imag", "imaginary"}.isdisjoint(words(name))
+    """Whether a name is that of an imaginary part, such as im1 or Imag(H)."""
+    return not {"im", "imag", "imaginary"}.isdisjoint(_words(name))
 
 
 def names_phase(name: str) -> bool:
-    """Such as phase1 or angle(H)."""
-    return not _POLAR_WORDS.isdisjoint(words(name))
+    """Whether a name is that of a phase, such as phase1 or angle(H)."""
+    return not _POLAR_WORDS.isdisjoint(_words(name))
 
 
 def axes_meant(name: str) -> tuple[str, ...]:
     """The axes whose index a column of this name may hold."""
-    subject = " ".join(word for word in words(name) if word not in _COUNTER_WORDS)
+    subject = " ".join(word for word in _words(name) if word not in _COUNTER_WORDS)
     for pattern, axes in _AXES_OF_HEADING.items():
         if re.fullmatch(f"({pattern})s?(id|idx|index)?", subject):
             return axes
@@ -65,19 +70,19 @@ def axes_meant(name: str) -> tuple[str, ...]:
 
 def names_index(name: str) -> bool:
     """Whether a column of this name labels rows, as `user_id` or pandas' `Unnamed: 0` do."""
-    found = words(name)
+    found = _words(name)
     is_counter = bool(found) and (found[-1] in _COUNTER_WORDS or found[0] == "unnamed")
     return name == "#" or is_counter or bool(axes_meant(name))
 
 
 def paired(names: Sequence[str]) -> list[tuple[int, int]]:
     """The positions of real and imaginary parts that belong together, in the real parts' order."""
-    spelt = [plain(name).lower() for name in names]
+    lowered = [plain(name).lower() for name in names]
     free = defaultdict(list)
-    for position, name in reversed(list(enumerate(spelt))):
+    for position, name in reversed(list(enumerate(lowered))):
         free[name].append(position)
     pairs = []
-    for position, name in enumerate(spelt):
+    for position, name in enumerate(lowered):
         partners = (
             name[: mark.start()] + imag + name[mark.end() :]
             for real, imag in _PART_MARKS

@@ -2,34 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.files.catalogue import Ambiguity, describe_shape
+from nova_cli.files.tables.columns import Column
 from nova_cli.files.tables.headings import axes_meant, names_index, natural_order
-from nova_cli.files.tables.table import Label, Table
+from nova_cli.files.tables.table import Table
 
 
-class _Key(NamedTuple):
-    """A label as each row's index, with its values sorted and in order of appearance."""
+class _Key:
+    """A label column as indices [row] into its `size` values, sorted and in order of appearance."""
 
-    name: str
-    size: int
-    by_value: Array
-    by_appearance: Array
-
-    @classmethod
-    def of(cls, label: Label) -> "_Key":
-        values, first, index = np.unique(label.values, return_index=True, return_inverse=True)
-        by_appearance = np.argsort(np.argsort(first))[index]
-        if values.dtype.kind == "U":
+    def __init__(self, label: Column) -> None:
+        entries = np.array(label.cells) if label.numbers is None else label.numbers.real
+        values, first, self.by_value = np.unique(entries, return_index=True, return_inverse=True)
+        self.name, self.size = label.name, len(values)
+        self.by_appearance = np.argsort(np.argsort(first))[self.by_value]
+        if label.numbers is None:
             order = sorted(range(len(values)), key=lambda at: natural_order(values[at]))
             numbered = all(any(map(str.isdigit, value)) for value in values)
-            index = np.argsort(order)[index] if numbered else by_appearance
-        return cls(label.name, len(values), index, by_appearance)
+            self.by_value = np.argsort(order)[self.by_value] if numbered else self.by_appearance
 
 
 def _matched(
@@ -37,7 +32,7 @@ def _matched(
 ) -> tuple[dict[int, _Key], list[_Key]]:
     """The key of each axis that has one, by the axis' position; and the keys left over."""
     matched: dict[int, _Key] = {}
-    strays = []
+    unmatched = []
     # Names such as `antenna`, which have several meanings, take the axes that remain.
     for key in sorted(keys, key=lambda key: len(set(axes_meant(key.name)) - {"skip"})):
         free = [
@@ -52,8 +47,8 @@ def _matched(
         if free:
             matched[free[0]] = key
         else:
-            strays.append(key)
-    return dict(sorted(matched.items())), strays
+            unmatched.append(key)
+    return dict(sorted(matched.items())), unmatched
 
 
 def _unsorted(keys: Sequence[_Key]) -> list[Ambiguity]:
@@ -67,7 +62,7 @@ def _unsorted(keys: Sequence[_Key]) -> list[Ambiguity]:
 
 
 def _one_row_each(key: _Key, axes: Sequence[str]) -> list[Ambiguity]:
-    """A label that never repeats moves no row, but may contradict `axes`."""
+    """A warning if a label that never repeats, and so moves no row, contradicts `axes`."""
     meant = axes_meant(key.name)
     if axes[0] in meant or not set(meant) & set(axes):
         return _unsorted([key]) if meant else []
@@ -90,23 +85,23 @@ def _sizes_within(
 def arranged(
     table: Table, axes: Sequence[str], shape: Sequence[int] | None
 ) -> tuple[Array, list[Ambiguity]]:
-    """The gains along `axes` if the labels place them, and otherwise as they stand."""
+    """The gains along `axes` if the labels place them, and otherwise [row, column]."""
     gains, rows = table.gains, len(table.gains)
-    keys = [_Key.of(label) for label in table.labels]
-    matched, strays = _matched(keys, axes, shape, gains.shape[1] > 1)
+    keys = list(map(_Key, table.labels))
+    matched, unmatched = _matched(keys, axes, shape, gains.shape[1] > 1)
     if not any(1 < key.size < rows for key in keys):
         varying = [key for key in keys if key.size > 1]
         names_every_axis = len(matched) == len(axes) - (gains.shape[1] > 1) > 1
         if len(varying) > 1 or not names_every_axis:
             checked = varying if shape is None or shape[0] == rows else []
             return gains, [ambiguity for key in checked for ambiguity in _one_row_each(key, axes)]
-    if strays := [key for key in strays if 1 < key.size < rows]:
+    if unmatched := [key for key in unmatched if 1 < key.size < rows]:
         ambiguity = Ambiguity(
-            f"the column '{strays[0].name}' matches none of `axes`, so the rows can only be "
+            f"the column '{unmatched[0].name}' matches none of `axes`, so the rows can only be "
             "taken in the file's order",
             "name its axis in `axes`, and head it with that name",
         )
-        if not all(names_index(key.name) for key in strays):
+        if not all(names_index(key.name) for key in unmatched):
             raise InputError(f"{ambiguity}, or leave it out with `columns`")
         return gains, [ambiguity]
 

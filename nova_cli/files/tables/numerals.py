@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import takewhile
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def as_complex(text: str) -> complex | None:
 
 
 def as_numbers(cells: Sequence[str]) -> Array | None:
-    """`as_complex` of every cell, or None if one is no number. Usual spellings go in bulk."""
+    """The cells as a complex array, or None if one is no number. Usual forms are read in bulk."""
     text = "\n" + "\n".join(cells)
     for old, new in (("i", "j"), (",", "."), (" + ", "+"), (" - ", "-"), ("+-", "-")):
         text = text.replace(old, new)
@@ -49,12 +50,8 @@ def as_numbers(cells: Sequence[str]) -> Array | None:
     ):
         with suppress(ValueError):
             return np.array(list(map(complex, text[1:].split("\n"))))
-    numbers = []
-    for cell in cells:
-        if (number := as_complex(cell)) is None:
-            return None
-        numbers.append(number)
-    return np.array(numbers, complex)
+    numbers = list(takewhile(lambda number: number is not None, map(as_complex, cells)))
+    return np.array(numbers, complex) if len(numbers) == len(cells) else None
 
 
 def without_pairs(lines: list[str]) -> tuple[list[str], list[Ambiguity]]:
@@ -78,9 +75,9 @@ def without_pairs(lines: list[str]) -> tuple[list[str], list[Ambiguity]]:
         real, imag = _PAIR.findall(text)[0]
         readings = [f"{real}+{imag}i", f"−{real}.{imag}"]
         taken, other = readings[::-1] if bare else readings
-        cure = "write a decimal point in a pair, or use minus signs"
-        ambiguities.append(Ambiguity(f"({real},{imag}) is read as {taken}, not as {other}", cure))
+        hint = "write a decimal point in a pair, or use minus signs"
+        ambiguities.append(Ambiguity(f"({real},{imag}) is read as {taken}, not as {other}", hint))
         if bare:
             return lines, ambiguities
-    respelt = {at: _PAIR.sub(r"\1+\2j", line).replace("++", "+") for at, line in with_pairs.items()}
-    return [respelt.get(position, line) for position, line in enumerate(lines)], ambiguities
+    edited = {at: _PAIR.sub(r"\1+\2j", line).replace("++", "+") for at, line in with_pairs.items()}
+    return [edited.get(position, line) for position, line in enumerate(lines)], ambiguities

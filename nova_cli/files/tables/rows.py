@@ -24,24 +24,22 @@ class Heading(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """A table as text."""
+    """The cells of a table as text, with the rows above its numbers set apart."""
 
     headings: list[Heading]
-    lines: Sequence[int]  # [row]
+    lines: Sequence[int]  # each row's line number in the file
     columns: list[tuple[str, ...]]  # [column][row]
     ambiguities: list[Ambiguity]
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator that makes most rows numeric. Commas lose ties: they may be decimal."""
+    """The separator that gives most rows two numbers. Commas lose ties: they may be decimal."""
     sample = [line.strip() for line in lines[:_SAMPLE_LINES] if re.search(r"\d", line)]
-
-    def has_two_numbers(cells: list[str]) -> bool:
-        return len(list(islice((cell for cell in cells if as_complex(cell) is not None), 2))) == 2
 
     def score(separator: str) -> int:
         rows = islice(split_cells(lines, separator), _SAMPLE_LINES)
-        return sum(has_two_numbers(cells) for _, cells in rows)
+        numeric = ((cell for cell in cells if as_complex(cell) is not None) for _, cells in rows)
+        return sum(len(list(islice(cells, 2))) == 2 for cells in numeric)
 
     present = [s for s in ";\t|, " if any(s in line for line in sample)] or [","]
     return max(present, key=lambda s: (score(s), s != " ")) if len(present) > 1 else present[0]
@@ -89,7 +87,7 @@ def _counting_header(rows: list[tuple[int, list[str]]]) -> tuple[bool, list[Ambi
 
 
 def read_rows(lines: list[str], header: bool | None) -> Rows:
-    """The rows from the first that is mostly numbers. `header` is None to find out."""
+    """The rows from the first that is mostly numbers. `header` is detected if it is None."""
     lines, ambiguities = without_pairs(lines)
     separator = _separator(lines)
     headings: list[Heading] = []

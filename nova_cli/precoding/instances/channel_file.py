@@ -7,11 +7,11 @@ from functools import partial
 from typing import NamedTuple
 
 from nova_cli.arrays import Array
-from nova_cli.channels.stored import StoredChannels
+from nova_cli.channels.axes import ambiguities_of_axes
+from nova_cli.channels.stored import AMPLITUDE, StoredChannels, amplitudes
 from nova_cli.files.assembly import read_file, read_files
 from nova_cli.files.catalogue import Ambiguity, describe_shape
-from nova_cli.files.entries import AMPLITUDE, amplitudes, parts_joined, selected
-from nova_cli.files.fitting import ambiguities_of_axes, fitted
+from nova_cli.files.entries import fitted, parts_joined, selected
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.files.reading import TableKeys, Variable
 from nova_cli.precoding.keys.channel import Channel

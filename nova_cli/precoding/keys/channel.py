@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from nova_cli.channels.path_loss import MODELS
-from nova_cli.channels.stored import AXES
-from nova_cli.files.entries import AMPLITUDE, VALUES
+from nova_cli.channels.stored import AMPLITUDE, AXES, VALUES
 from nova_cli.scenario.values import OneOrMany
 from nova_cli.validation import (
     Count,

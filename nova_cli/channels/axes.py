@@ -1,9 +1,8 @@
-"""Which of an array's axes is which, when it has more or fewer than `axes` names."""
+"""Warnings about a channel or precoder array whose axes `axes` could name in several ways."""
 
 from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations, islice
 
-from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.files.catalogue import Ambiguity, describe_shape
 from nova_cli.files.reading import Variable
@@ -20,22 +19,6 @@ def _readings(shape: tuple[int, ...], axes: Sequence[str], spare: int) -> Iterat
         for position in sorted(skipped):
             names.insert(position, "skip")
         yield names
-
-
-def fitted(array: Array, axes: Sequence[str], matlab: bool = False) -> Array:
-    """The array with one axis per name. MATLAB drops trailing axes of length 1, and adds others."""
-    shape = list(array.shape)
-    for position in reversed(range(len(shape))):
-        if len(shape) > len(axes) and shape[position] == 1:
-            del shape[position]
-    if matlab:
-        shape += [1] * (len(axes) - len(shape))
-    if len(shape) != len(axes):
-        raise InputError(
-            f"the array is {describe_shape(array.shape)}, which has {array.ndim} axes, "
-            f"but `axes` names {len(axes)}: {', '.join(axes)}"
-        )
-    return array.reshape(shape)
 
 
 def _meaning(shape: tuple[int, ...], names: Sequence[str]) -> str:
@@ -55,9 +38,9 @@ def _choice(shape: tuple[int, ...], readings: Sequence[Sequence[str]]) -> Ambigu
 def ambiguities_of_axes(
     variable: Variable, axes: Sequence[str], confirmed: Collection[str], strict: bool
 ) -> list[Ambiguity]:
-    """The other readings of an array that `fitted` takes. With `strict`, they are refused.
+    """Warnings that `axes` could fit the array in another way. With `strict`, they are errors.
 
-    `confirmed` holds those of rx and tx whose sizes the scenario states.
+    `confirmed` names the antenna axes, rx or tx, whose sizes the scenario states.
     """
     shape, spare = variable.array.shape, max(variable.array.ndim - len(axes), 0)
     by_meaning: dict[str, list[str]] = {}

@@ -1,0 +1,36 @@
+"""The numeric arrays in NumPy's .npy and .npz files. Nothing is ever unpickled."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import IO
+from zipfile import ZipFile
+
+import numpy as np
+from numpy.lib.format import read_array, read_array_header_1_0, read_array_header_2_0, read_magic
+
+from nova_cli.arrays import Array
+from nova_cli.files.catalogue import Catalogue, Stored
+
+
+def _entries(name: str, file: IO[bytes], load: Callable[[], Array]) -> Catalogue:
+    read_header = read_array_header_1_0 if read_magic(file) == (1, 0) else read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.kind in "iufc":
+        yield name, Stored(shape, load)
+
+
+def catalogue(path: Path, opened: ExitStack) -> Catalogue:
+    """The one array of an .npy file, which is memory-mapped, or those of an .npz archive."""
+    if path.suffix.lower() == ".npy":
+        with path.open("rb") as file:
+            yield from _entries("", file, partial(np.load, path, mmap_mode="r"))
+        return
+    archive = opened.enter_context(ZipFile(path))
+
+    def load(name: str) -> Array:
+        return read_array(archive.open(name), allow_pickle=False)
+
+    for name in archive.namelist():
+        yield from _entries(name.removesuffix(".npy"), archive.open(name), partial(load, name))
