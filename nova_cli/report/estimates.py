@@ -14,7 +14,7 @@ from nova_cli.arrays import Array
 from nova_cli.report.naming import axis_name, bounds_of, has_plugin, name_and_unit
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Statistic, built_in_metrics
-from nova_cli.store.format import USERS
+from nova_cli.store.format import USERS, cell_text
 from nova_cli.store.summary import Estimate
 from nova_cli.validation import suggestion
 
@@ -88,7 +88,7 @@ def vector_values(view: View) -> dict[Place, Values]:
     for (point, realization, label), row in view.table(USERS):
         if realization in usable.get((point, label), ()):
             try:
-                values = np.array(row.cells["values"].replace(",", ".").split(), float)
+                values = np.array(cell_text(row.cells["values"]).replace(",", ".").split(), float)
             except (ValueError, KeyError):
                 raise row.error("`values` must hold numbers between spaces") from None
             if len(values) != len(next(iter(found[point, label].values()), values)):
