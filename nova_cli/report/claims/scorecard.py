@@ -2,7 +2,7 @@
 
 One rule decides all: a claim is reproduced if the 95% interval of its estimate lies in the claimed
 range, and not reproduced if the interval lies outside it. Otherwise, or with fewer than ten
-channels, there are too few samples to tell.
+realisations, there are too few samples to tell.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -34,7 +34,7 @@ _MEASURES: dict[str, Callable[[Array, Array], Array]] = {
 
 
 class Claim(BaseModel):
-    """A `statistic`, over the channels, of a paired `measure` of one column."""
+    """A `statistic`, over the realisations, of a paired `measure` of one column."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -46,7 +46,7 @@ class Claim(BaseModel):
     column: str = "objective"
     method: str
     versus: list[str] = []  # it must hold against each; the worst is shown
-    at: list[str] = []  # the sweep points, over which each channel is averaged; by default all
+    at: list[str] = []  # the sweep points, over which each realisation is averaged; by default all
     rising: bool = False  # instead take the change from each of those points to the next
     statistic: Literal["mean", "median", "variance", "share"] = "mean"
     within: tuple[float, float] = (-np.inf, np.inf)  # what `share` counts
@@ -78,7 +78,7 @@ def load_claims() -> list[Claim]:
 
 
 def _measured(run: Run, claim: Claim, other: str) -> Array:
-    """The measure [point, channel], over the channels on which both methods have every point."""
+    """The measure [point, realization], where both methods have every point."""
     values = [" ".join(point.values) for point in run.manifest.points]
     points = [values.index(at) if at in values else -1 for at in claim.at or values]
     table = np.full(
