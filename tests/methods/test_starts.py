@@ -13,7 +13,7 @@ from nova_cli.experiment.runner import Settings, manifest_of
 from nova_cli.ibc import IBC
 from nova_cli.interface.context import Context
 from nova_cli.scenario.study import load_study
-from nova_cli.store.resuming.cache_keys import recipe, setting_differences
+from nova_cli.store.resuming.cache_keys import cache_key, setting_differences
 from tests.support import METHODS, SMALL_IBC, instance, rows
 
 H = np.random.default_rng(0).standard_normal((4, 2, 2, 3, 2)).view(complex)[..., 0]
@@ -89,28 +89,28 @@ def manifest(nova, scenario):
 @pytest.mark.parametrize("name", ["wmmse", "p.py:plain"])
 def test_the_start_in_force_belongs_to_the_recipe(manifest, name):
     def made(own=None, **keys):
-        return recipe(manifest(methods=[{"name": name, "start": own}], **keys), 0, 0)
+        return cache_key(manifest(methods=[{"name": name, "start": own}], **keys), 0, 0)
 
     assert made() == made(start="random") == made("random", start="rzf")
     assert made() != made(start="rzf") == made("rzf") != made("mrt")
     swept = manifest(methods=[name], start="mrt", sweep={"methods.0.start": ["RZF", None]})
-    assert [recipe(swept, p, 0).starts for p in (0, 1)] == [made(s).starts for s in ("rzf", "mrt")]
+    assert [cache_key(swept, p, 0).starts for p in (0, 1)] == [made(s).starts for s in ("rzf", "mrt")]
 
 
 def test_the_start_is_no_setting_and_leaves_closed_forms_alone(manifest):
     before, after = manifest(methods=["zf"]), manifest(methods=["zf"], start="rzf")
-    assert setting_differences(before, after) == [] and recipe(before, 0, 0) == recipe(after, 0, 0)
+    assert setting_differences(before, after) == [] and cache_key(before, 0, 0) == cache_key(after, 0, 0)
 
 
 def test_a_plugins_own_option_named_start_stays_an_option(manifest):
     now = manifest(methods=[{"name": "p.py:claiming", "start": "rzf"}])
-    assert (json.loads(recipe(now, 0, 0).options), recipe(now, 0, 0).starts) == (
+    assert (json.loads(cache_key(now, 0, 0).options), cache_key(now, 0, 0).starts) == (
         {"start": "rzf"},
         "1",
     )
     earlier = now.model_copy(deep=True)
     del earlier.scenario["start"], earlier.scenario["methods"][0]["start.is_option"]
-    assert recipe(earlier, 0, 0) == recipe(now, 0, 0)
+    assert cache_key(earlier, 0, 0) == cache_key(now, 0, 0)
 
 
 @pytest.mark.parametrize(

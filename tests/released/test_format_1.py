@@ -10,7 +10,7 @@ import pytest
 
 import nova_cli
 from nova_cli.store.manifest import read_manifest
-from nova_cli.store.resuming.cache_keys import recipe
+from nova_cli.store.resuming.cache_keys import cache_key
 from tests import truth
 from tests.support import instances, rows
 
@@ -140,8 +140,8 @@ def test_outdated_rows_of_one_method_never_pass_for_anothers():
     ]
     Path("ibc/manifest.json").write_text(json.dumps(manifest))
     stored = read_manifest(Path("ibc"))
-    assert "outdated" in recipe(stored, 0, 0).code
-    assert recipe(stored, 0, 0) != recipe(stored, 0, 1)
+    assert "outdated" in cache_key(stored, 0, 0).code
+    assert cache_key(stored, 0, 0) != cache_key(stored, 0, 1)
 
 
 @pytest.mark.parametrize(("header", "new"), [("h1,h2", 0), ("# gains", 6), ("x,y", 6)])

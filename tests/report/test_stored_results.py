@@ -102,7 +102,7 @@ def test_check_exits_1_on_drift_or_with_nothing_to_compare(nova):
     assert "not comparable" in nova("check", "r", "--against", PAPER / "ibc_snr", status=1)
     manifest = Path("r/manifest.json")
     manifest.write_text((text := manifest.read_text()).replace("ibc_convergence", "other"))
-    assert "no run has a stored twin" in nova("check", "r", "--against", PAPER, status=1)
+    assert "no stored run has the same name" in nova("check", "r", "--against", PAPER, status=1)
     manifest.write_text(text)
     trials = rows("r/trials.csv")
     with Path("r/trials.csv").open("w", newline="") as file:
