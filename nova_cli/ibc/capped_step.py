@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram, traces
+from nova_cli.arrays import Complex, Real, adjoint, gram, traces
 from nova_cli.optim.deferred import scipy_optimize
 from nova_cli.optim.line_search import Backtracking
 from nova_cli.precoding.model.limits import Limits
@@ -34,25 +34,25 @@ _LINE_SEARCH = Backtracking(shrink=0.5, trials=40)
 
 
 class _Quadratic(NamedTuple):
-    """The cost around V⁰."""
+    """The transmit step's cost, as a quadratic around V⁰."""
 
-    curvature: Array  # A + εI, [bs, tx, tx]
-    descent: Array  # B − A V⁰, [bs, tx, column]
-    anchor: Array  # V⁰
+    curvature: Complex  # A + εI, [bs, tx, tx]
+    descent: Complex  # B − A V⁰, [bs, tx, column]
+    anchor: Complex  # V⁰
 
 
 class _Minimiser(NamedTuple):
     """The Lagrangian's minimiser at some multipliers."""
 
-    multipliers: Array  # [cap]
-    matrix: Array  # M
-    inverse: Array
-    V: Array
-    probed: Array  # Rᴴ V, [bs, probe, column]
-    loads: Array  # [cap]
+    multipliers: Real  # [cap]
+    matrix: Complex  # M, [bs, tx, tx]
+    inverse: Complex  # M⁻¹
+    V: Complex  # [bs, tx, column]
+    probed: Complex  # Rᴴ V, [bs, probe, column]
+    loads: Real  # [cap]
 
 
-def _newton_target(hessian: Array, gradient: Array, multipliers: Array) -> Array:
+def _newton_target(hessian: Real, gradient: Real, multipliers: Real) -> Real:
     """The multipliers ≥ 0 toward which the quadratic model falls."""
     units = np.abs(np.diagonal(hessian)) ** -0.5
     hessian = hessian * units * units[:, None] + _RIDGE * np.eye(len(units))
@@ -68,7 +68,7 @@ def _newton_target(hessian: Array, gradient: Array, multipliers: Array) -> Array
 
 
 class CappedStep:
-    """Solves a run's steps, each from the multipliers of the last."""
+    """Solves a run's transmit steps, each from the multipliers of the last."""
 
     def __init__(self, limits: Limits) -> None:
         P, (diagonal, senders, tx) = limits.projectors, limits.antenna_caps.shape
@@ -82,16 +82,16 @@ class CappedStep:
         for c in range(len(limits.directions)):
             self.weights[diagonal + c, :, ends[c] : ends[c + 1]] = 1
         self.flat = self.weights.reshape(limits.count, -1)
-        self.multipliers: Array | None = None
+        self.multipliers: Real | None = None
 
-    def _probed(self, V: Array) -> Array:
+    def _probed(self, V: Complex) -> Complex:
         return V if self.probes is None else adjoint(self.probes) @ V
 
-    def _loads(self, left: Array, right: Array) -> Array:
+    def _loads(self, left: Complex, right: Complex) -> Real:
         """Re Σ_k tr(Uᴴ C_ck V) [cap], from Rᴴ U and Rᴴ V."""
         return self.flat @ np.vecdot(left, right).real.ravel()
 
-    def _minimiser(self, cost: _Quadratic, multipliers: Array) -> _Minimiser:
+    def _minimiser(self, cost: _Quadratic, multipliers: Real) -> _Minimiser:
         prices = (multipliers @ self.flat).reshape(len(cost.anchor), 1, -1)
         if self.probes is None:
             priced = prices * np.eye(prices.shape[2])
@@ -103,20 +103,22 @@ class CappedStep:
         probed = self._probed(V)
         return _Minimiser(multipliers, matrix, inverse, V, probed, self._loads(probed, probed))
 
-    def _hessian(self, at: _Minimiser) -> Array:
+    def _hessian(self, at: _Minimiser) -> Real:
         inverse = self._probed(adjoint(self._probed(at.inverse)))
         pairs = (inverse * gram(at.probed).conj()).real
         weighted = pairs @ self.weights.transpose(1, 2, 0)
         return 2 * self.flat @ weighted.reshape(-1, len(self.flat))
 
     def _dual_change(
-        self, cost: _Quadratic, at: _Minimiser, step: Array, length: float
+        self, cost: _Quadratic, at: _Minimiser, step: Real, length: float
     ) -> tuple[float, _Minimiser]:
-        """Exactly Σ_c Δμ_c (1 − Re tr(V′ᴴ C_c V)). The values themselves would cancel."""
+        """The dual's change Σ_c Δμ_c (1 − Re tr(V′ᴴ C_c V)), whose two values would cancel."""
         new = self._minimiser(cost, np.maximum(at.multipliers + length * step, 0))
         return float(length * step @ (1 - self._loads(new.probed, at.probed))), new
 
-    def solve(self, A: Array, B: Array, anchor: Array, total_price: float) -> tuple[Array, int]:
+    def solve(
+        self, A: Complex, B: Complex, anchor: Complex, total_price: float
+    ) -> tuple[Complex, int]:
         """A feasible V [bs, tx, column] and the Newton steps. `total_price` estimates Σμ."""
         count, sizes = len(self.flat), traces(A)[:, None, None]
         typical = total_price / count

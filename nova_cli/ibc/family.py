@@ -12,10 +12,9 @@ from nova_cli.ibc.methods.gsjbr import Gsjbr
 from nova_cli.ibc.methods.linear import Bd, Mrt, Rzf, Zf
 from nova_cli.ibc.methods.maxmin_wmmse import MaxMinWmmse
 from nova_cli.ibc.methods.nova import Nova
+from nova_cli.ibc.methods.nova_distributed import FirstOrder, SecondOrder
 from nova_cli.ibc.methods.nova_fast import NovaFast
 from nova_cli.ibc.methods.nova_fast_distributed import FastDistributed
-from nova_cli.ibc.methods.nova_first_order import FirstOrder
-from nova_cli.ibc.methods.nova_second_order import SecondOrder
 from nova_cli.ibc.methods.nova_slack import NovaSlack
 from nova_cli.ibc.methods.optimum import Optimum
 from nova_cli.ibc.methods.sjbr import Sjbr
@@ -49,7 +48,7 @@ class Ibc(PrecodingFamily[IbcProblem]):
         return {"min_rate": float(qualities.min()), "sum_rate": float(qualities.sum())}
 
     def subproblem_value(self, problem: IbcProblem, point: Array) -> float:
-        return Nova().promised_objective(problem, point)
+        return Nova().predicted_objective(problem, point)
 
 
 IBC = Ibc()

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array, gram
+from nova_cli.arrays import Array, Complex, Integer, Real, gram
 from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.kernels.dense import (
@@ -36,16 +36,16 @@ from nova_cli.precoding.solvers.approximation import ProblemApproximation
 
 
 class Receivers(NamedTuple):
-    """The MMSE receivers at some precoders."""
+    """The MMSE receivers at some precoders V, and the rates that they give."""
 
-    F: Array  # [user, streams, rx]
-    B: Array  # [user, streams, streams]
-    c: Array  # [user]
-    rates: Array  # bit/s/Hz, [user]
+    F: Complex  # the weighted receive filters, [user, streams, rx]
+    B: Complex  # the upper Cholesky factors of the MMSE weights, [user, streams, streams]
+    c: Real  # the bounds' constants in nats, [user]
+    rates: Real  # bit/s/Hz, [user]
 
 
 @kernel
-def _received(H: Array, V: Array, bs: Array) -> tuple[Array, Array]:
+def _received(H: Complex, V: Complex, bs: Integer) -> tuple[Complex, Complex]:
     """S [user, rx, streams], and the lower triangles of N [user, rx, rx].
 
     The own signal is left out of the sum, not subtracted: it can be 10¹² times the rest.
@@ -77,7 +77,7 @@ def _received(H: Array, V: Array, bs: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _receivers(H: Array, V: Array, bs: Array) -> tuple[Array, Array, Array, Array]:
+def _receivers(H: Complex, V: Complex, bs: Integer) -> tuple[Complex, Complex, Real, Real]:
     S, N = _received(H, V, bs)
     users, rx, streams = S.shape
     F = np.empty((users, streams, rx), np.complex128)
@@ -105,7 +105,7 @@ def _receivers(H: Array, V: Array, bs: Array) -> tuple[Array, Array, Array, Arra
 
 
 @kernel
-def filtered(F: Array, channels: Array) -> Array:
+def filtered(F: Complex, channels: Complex) -> Complex:
     """A_uk [user, streams, tx], from one station's channels [user · rx, tx]."""
     users, streams, rx = F.shape
     H = channels.reshape(users, rx, -1)
@@ -122,36 +122,31 @@ class MmseApproximation(ProblemApproximation[IbcProblem]):
         super().__init__(problem)
         _, stations, _, tx = problem.H.shape
         self.H = np.ascontiguousarray(problem.channels.swapaxes(0, 1)).reshape(stations, -1, tx)
-        self._last: tuple[Array, Receivers] | None = None
+        self._last: tuple[Complex, Receivers] | None = None
 
-    def receivers(self, V: Array) -> Receivers:
-        """Kept for the last V, as an iterate's value and the step from it both need them."""
+    def receivers(self, V: Complex) -> Receivers:
+        """The MMSE receivers at V. The last are kept, as a value and a step both need them."""
         if self._last is None or self._last[0] is not V:
             self._last = V, self._receivers_at(V)
         return self._last[1]
 
-    def _receivers_at(self, V: Array) -> Receivers:
+    def _receivers_at(self, V: Complex) -> Receivers:
         problem = self.problem
         if not problem.error_gains.size:
             return Receivers(*_receivers(self.H, V, problem.serving_bs))
-        floors = problem.noise_power((np.abs(V) ** 2).sum(axis=2))
-        scales = floors**-0.5  # which make the noise 1 again
-        H = self.H * np.repeat(scales, problem.H.shape[2])[:, None]
+        noise_power = problem.noise_power((np.abs(V) ** 2).sum(axis=2))
+        scales = noise_power**-0.5  # which make the noise 1 again
+        H: Array = self.H * np.repeat(scales, problem.H.shape[2])[:, None]
         F, B, c, rates = _receivers(H, V, problem.serving_bs)
-        c += (np.abs(F) ** 2).sum(axis=(1, 2)) * (1 - 1 / floors)
+        c += (np.abs(F) ** 2).sum(axis=(1, 2)) * (1 - 1 / noise_power)
         return Receivers(F * scales[:, None, None], B, c, rates)
 
-    def answer(self, point: Array) -> Array:
+    def answer(self, point: Complex) -> Complex:
         return gram(point)
 
-    def value(self, point: Array) -> float:
+    def value(self, point: Complex) -> float:
         return self.problem.objective.value(self.problem, point, self.receivers(point).rates)
 
-    def objective(self, point: Array) -> float:
+    def objective(self, point: Complex) -> float:
         scored = self.problem.stands_in_for or self.problem
         return scored.objective.value(scored, point, self.receivers(point).rates)
-
-    def bounds(self, V: Array) -> tuple[Array, Array, Array]:
-        """A [user, bs, streams, tx], B and c of the bounds that are tight at V."""
-        F, B, c, _ = self.receivers(V)
-        return np.stack([filtered(F, channels) for channels in self.H], axis=1), B, c

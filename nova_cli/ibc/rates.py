@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Integer, Real
 from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.dense import (
     add_congruence,
@@ -17,7 +17,7 @@ from nova_cli.kernels.dense import (
 
 
 @kernel
-def noise_factors(H: Array, Q: Array, bs: Array, with_own: bool) -> Array:
+def noise_factors(H: Complex, Q: Complex, bs: Integer, with_own: bool) -> Complex:
     """Cholesky factors [user, rx, rx] of noise plus interference, and the own signal if asked.
 
     The own signal is left out of the sum, not subtracted: it can be 10¹² times the rest.
@@ -45,8 +45,8 @@ def noise_factors(H: Array, Q: Array, bs: Array, with_own: bool) -> Array:
 
 
 @kernel
-def whiten(H: Array, factors: Array) -> Array:
-    """The channels L_u⁻¹ H_uk."""
+def whiten(H: Complex, factors: Complex) -> Complex:
+    """The channels L_u⁻¹ H_uk [user, bs, rx, tx], for Cholesky factors L [user, rx, rx]."""
     whitened = H.copy()
     for u in range(H.shape[0]):
         for k in range(H.shape[1]):
@@ -55,7 +55,7 @@ def whiten(H: Array, factors: Array) -> Array:
 
 
 @kernel
-def rates_given(H: Array, Q: Array, bs: Array, factors: Array) -> Array:
+def rates_given(H: Complex, Q: Complex, bs: Integer, factors: Complex) -> Real:
     """log det(I + L⁻¹ H Q Hᴴ L⁻ᴴ) [user], given the factors L of noise plus interference."""
     users, _, rx, tx = H.shape
     rates, direct = np.empty(users), np.empty((rx, tx), np.complex128)
@@ -75,7 +75,7 @@ def rates_given(H: Array, Q: Array, bs: Array, factors: Array) -> Array:
 
 
 @kernel
-def grams(whitened: Array) -> Array:
+def grams(whitened: Complex) -> Complex:
     """Hᴴ H of each link, [user, bs, tx, tx]: the gradient of the log det that whitened it."""
     users, stations, _, tx = whitened.shape
     out = np.zeros((users, stations, tx, tx), np.complex128)
@@ -85,6 +85,6 @@ def grams(whitened: Array) -> Array:
     return out
 
 
-def user_rates(H: Array, Q: Array, bs: Array) -> Array:
-    """Every user's rate, treating interference as noise."""
+def user_rates(H: Complex, Q: Complex, bs: Integer) -> Real:
+    """Each user's rate in nats [user], eq. (5), where `bs` [user] gives its station."""
     return rates_given(H, Q, bs, noise_factors(H, Q, bs, False))

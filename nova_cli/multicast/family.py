@@ -6,9 +6,8 @@ from nova_cli.interface.results import Metric, VectorMetric
 from nova_cli.multicast.methods.active_set import MulticastActiveSet
 from nova_cli.multicast.methods.nova1 import Nova1
 from nova_cli.multicast.methods.nova2 import Nova2
+from nova_cli.multicast.methods.nova_distributed import FirstOrder, SecondOrder
 from nova_cli.multicast.methods.nova_fast import NovaFast
-from nova_cli.multicast.methods.nova_first_order import FirstOrder
-from nova_cli.multicast.methods.nova_second_order import SecondOrder
 from nova_cli.multicast.methods.sdp_bound import SdpBound
 from nova_cli.multicast.methods.sdr_g import SdrG
 from nova_cli.multicast.problem import MulticastProblem
@@ -46,7 +45,7 @@ class Multicast(PrecodingFamily[MulticastProblem]):
         return {"min_sinr": bound * profile.max()} if profile.any() else {}
 
     def subproblem_value(self, problem: MulticastProblem, point: Array) -> float:
-        return Nova1().promised_objective(problem, point)
+        return Nova1().predicted_objective(problem, point)
 
 
 MULTICAST = Multicast()

@@ -9,6 +9,6 @@ from numba.core.compiler_lock import global_compiler_lock
 
 @functools.cache
 def scipy_optimize() -> Any:
-    """The module. Importing it counts as loading a kernel, so a method's clock stands still."""
+    """`scipy.optimize`. Its import counts as loading a kernel, which stops a method's clock."""
     with global_compiler_lock:
         return import_module("scipy.optimize")

@@ -5,27 +5,17 @@ The step follows s ← s(1 − εs). For ε > 0 it falls like 1/(εn), which mee
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Array, Real
 from nova_cli.optim.dual import Dual
 from nova_cli.optim.loop import SubproblemError
 from nova_cli.optim.result import Outcome, Status
 
-# Of the dual, z, ∇φ, the step and a memory that starts as z. Returns the next z and memory.
-Update = Callable[["ProjectedDual", Array, Array, float, Array], tuple[Array, Array]]
-
-
-class Steps(NamedTuple):
-    """An update, and the constants of the loop around it."""
-
-    update: Update
-    first: float  # s at the start of each subproblem
-    decay: float  # ε
-    tolerance: float  # on the change of φ
-    limit: int  # of the evaluations per subproblem
+# Takes the dual, z, ∇φ, the step s and a memory that starts as z. Returns the next z and memory.
+Update = Callable[["ProjectedDual", Real, Real, float, Real], tuple[Real, Real]]
 
 
 class ProjectedDual(Dual):
@@ -34,30 +24,14 @@ class ProjectedDual(Dual):
     residual = np.inf  # ‖z − [z − ∇φ]₊‖∞ at the last evaluation; 0 at a solution
 
     @abstractmethod
-    def projected(self, z: Array) -> Array:
-        """[z]₊."""
+    def projected(self, z: Real) -> Real:
+        """[z]₊, the nearest multipliers within the cone."""
 
-    def descend(self, z: Array, steps: Steps) -> Array:
-        """Step from z until φ stops changing, or the limit. Returns the next subproblem's z."""
-        step, previous, memory = steps.first, np.inf, z
-        for _ in range(steps.limit):
-            value, gradient = self.evaluate(z)
-            if not (np.isfinite(value) and np.isfinite(gradient).all()):
-                raise SubproblemError(
-                    "the multipliers diverged; lower `dual_step` or raise the proximal weights"
-                )
-            self.residual = np.abs(z - self.projected(z - gradient)).max()
-            if abs(value - previous) < steps.tolerance:
-                break
-            z, memory = steps.update(self, z, gradient, step, memory)
-            step, previous = step * (1 - steps.decay * step), value
-        return z
-
-    def newton_direction(self, gradient: Array) -> Array:
+    def newton_direction(self, gradient: Real) -> Array:
         """−(∇²φ)⁺ ∇φ at the last evaluation."""
         return -np.linalg.lstsq(self.hessian()[0], gradient)[0]
 
-    def judged(self, outcome: Outcome, max_residual: float) -> Outcome:
+    def checked(self, outcome: Outcome, max_residual: float) -> Outcome:
         """The outcome, as `stalled` if its objective settled while the dual was far from solved."""
         if outcome.status is Status.CONVERGED and not self.residual < max_residual:
             outcome.status = Status.STALLED
@@ -65,3 +39,30 @@ class ProjectedDual(Dual):
                 f"the objective stopped changing with a dual residual of {self.residual:.1e}"
             )
         return outcome
+
+
+@dataclass(frozen=True)
+class DiminishingSteps:
+    """The `Minimiser` that repeats an update until φ stops changing, or a limit is reached."""
+
+    update: Update
+    first: float  # s at the start of each subproblem
+    decay: float  # ε
+    tolerance: float  # on the change of φ
+    limit: int  # of the evaluations per subproblem
+
+    def __call__(self, dual: Dual, z: Real) -> Real:
+        assert isinstance(dual, ProjectedDual)
+        step, previous, memory = self.first, np.inf, z
+        for _ in range(self.limit):
+            value, gradient = dual.evaluate(z)
+            if not (np.isfinite(value) and np.isfinite(gradient).all()):
+                raise SubproblemError(
+                    "the multipliers diverged; lower `dual_step` or raise the proximal weights"
+                )
+            dual.residual = np.abs(z - dual.projected(z - gradient)).max()
+            if abs(value - previous) < self.tolerance:
+                break
+            z, memory = self.update(dual, z, gradient, step, memory)
+            step, previous = step * (1 - self.decay * step), value
+        return z

@@ -12,12 +12,12 @@ from functools import partial
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Real
 from nova_cli.optim.deferred import scipy_optimize
 from nova_cli.optim.line_search import Backtracking
 from nova_cli.optim.loop import SubproblemError
 
-_LEAST_SHARE = 1e-10  # of the simplex, so that no multiplier dies for good
+_LEAST_SHARE = 1e-10  # of the simplex, so that no multiplier stays at 0 for good
 _STEPS_PER_SCALING = 20  # a new diagonal metric costs a round of messages
 _GRADIENT_SEARCH = Backtracking(shrink=0.3, trials=40)
 _HEAVY_BALL_SEARCH = Backtracking(shrink=0.5, trials=40)
@@ -28,50 +28,51 @@ class Dual(ABC):
     """φ(z), where the first `signed` entries are nonnegative and, if given, `normal`ᵀ them = 1."""
 
     signed: int
-    normal: Array | None = None
+    normal: Real | None = None
     finished = False  # whether the last evaluation is accurate enough
 
     @abstractmethod
-    def evaluate(self, z: Array) -> tuple[float, Array]:
-        """φ and its gradient."""
+    def evaluate(self, z: Real) -> tuple[float, Real]:
+        """φ(z) and its gradient, which is shaped like z."""
 
     @abstractmethod
-    def hessian(self) -> tuple[Array, Array]:
+    def hessian(self) -> tuple[Real, Real]:
         """A generalised Hessian at the last evaluation, and a positive diagonal to damp it with."""
 
-    def scaling(self) -> Array:
+    def scaling(self) -> Real:
         """A positive stand-in for the Hessian's diagonal that costs few messages."""
         raise NotImplementedError
 
 
-Minimiser = Callable[[Dual, Array], Array]  # of the dual and a first z
+Minimiser = Callable[[Dual, Real], Real]  # of the dual and a first z
 
 
 def _descend(
     dual: Dual,
     search: Backtracking,
-    path: Callable[[float], Array],
+    path: Callable[[float], Real],
     reference: float,
     slope: float,
     rounding: float,
-) -> tuple[float, Array, float, Array]:
+) -> tuple[float, Real, float, Real]:
     """The accepted length along a path, with z, φ and ∇φ there."""
 
-    def evaluate(length: float) -> tuple[float, tuple[Array, Array]]:
+    def evaluate(length: float) -> tuple[float, tuple[Real, Real]]:
         value, gradient = dual.evaluate(z := path(length))
         return value, (z, gradient)
 
     step = search.search(evaluate, reference, slope, rounding, lambda: dual.finished)
     if not step.accepted:
         raise SubproblemError("the dual line search found no descent")
-    return step.length, step.state[0], step.cost, step.state[1]
+    z, gradient = step.state
+    return step.length, z, step.cost, gradient
 
 
-def _along_line(z: Array, direction: Array, length: float) -> Array:
+def _along_line(z: Real, direction: Real, length: float) -> Real:
     return z + length * direction
 
 
-def project_on_simplex(x: Array, normal: Array, metric: Array) -> Array:
+def project_on_simplex(x: Real, normal: Real, metric: Real) -> Real:
     """The nearest point, in the norm Σ metric · d², with normalᵀx = 1 and x > 0."""
     rates, order = normal / metric, np.argsort(-x * metric / normal)
     shifts = (np.cumsum((normal * x)[order]) - 1) / np.cumsum((normal * rates)[order])
@@ -79,7 +80,7 @@ def project_on_simplex(x: Array, normal: Array, metric: Array) -> Array:
     return x / (normal @ x)
 
 
-def scaled_gradient(dual: Dual, z: Array) -> Array:
+def scaled_gradient(dual: Dual, z: Real) -> Real:
     """Projected gradient with Barzilai-Borwein steps in a diagonal metric, on the simplex."""
     assert dual.normal is not None
     signed, normal = dual.signed, dual.normal
@@ -105,27 +106,24 @@ def scaled_gradient(dual: Dual, z: Array) -> Array:
         free = np.abs(moved[:signed]) * normal > _LEAST_SHARE
         weights = free * normal / metric[:signed]
         if free.any():
-            gradient_change[:signed] -= (
-                normal * (weights @ gradient_change[:signed]) / (weights @ normal)
-            )
+            along_normal = weights @ gradient_change[:signed]
+            gradient_change[:signed] -= normal * along_normal / (weights @ normal)
         gradient_change[:signed] *= free
-        curvature = moved @ gradient_change
-        step = (
-            min(curvature / (gradient_change @ (gradient_change / metric)), 1e6)
-            if curvature > 0
-            else 2 * step
-        )
+        if (curvature := moved @ gradient_change) > 0:
+            step = min(float(curvature / (gradient_change @ (gradient_change / metric))), 1e6)
+        else:
+            step *= 2
         z, gradient = trial, new_gradient
         recent.append(value)
     return z
 
 
-def heavy_ball(dual: Dual, z: Array, momentum: float) -> Array:
+def heavy_ball(dual: Dual, z: Real, momentum: float) -> Real:
     """Projected heavy ball on z ≥ 0. A step that raises φ is undone, and the momentum dropped."""
     value, gradient = dual.evaluate(z)
     velocity, step, steps = np.zeros(len(z)), 0.5, 0
 
-    def path(length: float) -> Array:
+    def path(length: float) -> Real:
         carried = momentum * velocity if length == 1 else 0.0
         return np.maximum(z - step * length * gradient / metric + carried, 0)
 
@@ -140,7 +138,7 @@ def heavy_ball(dual: Dual, z: Array, momentum: float) -> Array:
     return z
 
 
-def _bounded_step(matrix: Array, gradient: Array, lowest: Array, normal: Array | None) -> Array:
+def _bounded_step(matrix: Real, gradient: Real, lowest: Real, normal: Real | None) -> Real:
     """The p that minimises ½ pᵀ matrix p + gradientᵀ p with p[:n] ≥ lowest and normalᵀ p[:n] = 0.
 
     The free entries are eliminated. What is left is a nonnegative least-squares problem, with the
@@ -155,12 +153,12 @@ def _bounded_step(matrix: Array, gradient: Array, lowest: Array, normal: Array |
     if normal is not None:
         row = normal * unit[:n]
         rows, wanted = np.vstack([1e5 * row / np.linalg.norm(row), root]), np.append(0, wanted)
-    floor = lowest / unit[:n]
-    step = scipy_optimize().nnls(rows, wanted - rows @ floor, maxiter=50 * n)[0] + floor
+    least = lowest / unit[:n]
+    step = scipy_optimize().nnls(rows, wanted - rows @ least, maxiter=50 * n)[0] + least
     return unit * np.concatenate([step, -free[:, n] - free[:, :n] @ step])
 
 
-def _within_domain(dual: Dual, z: Array, direction: Array, length: float) -> Array:
+def _within_domain(dual: Dual, z: Real, direction: Real, length: float) -> Real:
     """z + length · direction, put back on the domain from which rounding has moved it."""
     trial = z + length * direction
     signed = trial[: dual.signed]
@@ -182,7 +180,7 @@ class Newton:
         self.reach = reach  # the share of a multiplier that one step may take away
         self.damping = 1e-3
 
-    def __call__(self, dual: Dual, z: Array) -> Array:
+    def __call__(self, dual: Dual, z: Real) -> Real:
         signed, normal = dual.signed, dual.normal
         value, gradient = dual.evaluate(z)
         while not dual.finished:

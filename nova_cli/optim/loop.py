@@ -63,7 +63,7 @@ class Approximation(ABC):
 
 
 def _backtrack(
-    approximation: Approximation, point: Array, value: float, move: Array, noise: float
+    approximation: Approximation, point: Array, value: float, move: Array, tolerance: float
 ) -> tuple[Array, float]:
     """The first point along ever shorter parts of the move that loses nothing, and its loss."""
     losses = []
@@ -76,31 +76,28 @@ def _backtrack(
     step = _HALVING.search(loss, reference=0.0)
     # Any step is short enough in the end to change nothing but the rounding.
     exhausted = not step.accepted or (step.length < 1 and -step.cost <= _ULPS * abs(value))
-    if exhausted and not losses[0] <= noise:
+    if exhausted and not losses[0] <= tolerance:
         raise SubproblemError("no step toward the surrogate's maximiser raises the objective")
     return step.state, step.cost
 
 
 def _step(
-    approximation: Approximation, point: Array, value: float, gamma: float, noise: float
+    approximation: Approximation, point: Array, value: float, gamma: float, tolerance: float
 ) -> tuple[Array, float]:
-    """The next iterate and its change of value. A fall within `noise` shows convergence."""
+    """The next iterate and its change of value. A fall within `tolerance` shows convergence."""
     move = gamma * (approximation.solve(point) - point)
     if approximation.backtracks:
-        candidate, loss = _backtrack(approximation, point, value, move, noise)
+        candidate, loss = _backtrack(approximation, point, value, move, tolerance)
     else:
         candidate = point + move
         loss = value - approximation.visit(candidate)
-    if math.isnan(loss) or (approximation.monotone and loss > noise):
+    if math.isnan(loss) or (approximation.monotone and loss > tolerance):
         raise SubproblemError("the subproblem was not solved accurately enough to improve")
     return candidate, -loss
 
 
 def run_nova(
-    approximation: Approximation,
-    start: Array,
-    rule: StopRule,
-    step_decay: float = 0.0,
+    approximation: Approximation, start: Array, rule: StopRule, step_decay: float = 0.0
 ) -> Outcome:
     """Iterate with ε = `step_decay` until `rule` stops, and return the best iterate."""
     point, value, gamma = start, approximation.visit(start), 1.0
@@ -117,8 +114,8 @@ def run_nova(
     while outcome.status is Status.ITERATION_LIMIT and outcome.iterations < rule.max_iterations:
         outcome.iterations += 1
         try:
-            noise = max(rule.threshold(value), _ROUNDING * abs(value))
-            candidate, change = _step(approximation, point, value, gamma, noise)
+            tolerance = max(rule.threshold(value), _ROUNDING * abs(value))
+            candidate, change = _step(approximation, point, value, gamma, tolerance)
         except SubproblemError as error:
             outcome.status, outcome.message = error.status, str(error)
             record()

@@ -8,7 +8,7 @@ import pytest
 from nova_cli.ibc.methods.nova_fast_distributed import FastDistributed, Simulation
 from nova_cli.ibc.methods.nova_fast_distributed.station import Station
 from nova_cli.precoding.model.problem import Problem
-from nova_cli.precoding.solvers.fast.landscape import Round
+from nova_cli.precoding.solvers.fast.smoothed import Round
 from tests import truth
 from tests.methods.test_distributed import reachable
 from tests.support import MISO, SMALL_IBC, instance, solved, start_of
@@ -23,7 +23,7 @@ def simulated(problem, **options):
 def test_a_stations_answers_ignore_the_channels_that_it_must_not_know(monkeypatch):
     problem, heard, said = instance(network=SMALL_IBC), [], []
     simulation = simulated(problem, max_iterations=25)
-    for name in ("try_step", "keep", "take_filters", "accept", "stay", "aim", "restart"):
+    for name in ("try_step", "keep", "take_filters", "accept", "stay", "set_direction", "restart"):
         action = getattr(Station, name)
 
         def recording(station, *numbers, action=action):

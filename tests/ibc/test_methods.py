@@ -101,7 +101,8 @@ def test_the_max_min_transmit_step_matches_cvxpy(snr_db):
     problem = instance(network=SMALL_IBC, snr_db=snr_db)
     approximation, bs = maxmin_wmmse._MaxMinApproximation(problem), problem.serving_bs
     start = leading_factors(start_of(problem), 2)
-    A, B, c = approximation.bounds(start)
+    step = maxmin_wmmse._TransmitStep(approximation, start)
+    A, B, c = step.A, step.B, step.c
     V = [cp.Variable((3, 2), complex=True) for _ in bs]
     bounds = [
         c[u] - sum(cp.sum_squares(A[u, bs[j]] @ V[j] - (u == j) * B[u]) for j in range(4))

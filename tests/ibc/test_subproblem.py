@@ -20,7 +20,7 @@ def assert_agreement(surrogate):
     proximal = surrogate.tau_level / 2 * (level - surrogate.level) ** 2
     proximal += surrogate.tau_covariance * np.linalg.norm(Q - surrogate.anchor) ** 2
     moves = (Q - surrogate.anchor)[None]
-    H = surrogate.received.channels[:, surrogate.problem.serving_bs]
+    H = surrogate.whitened_channels[:, surrogate.problem.serving_bs]
     proximal += surrogate.tau_received * np.linalg.norm((H @ moves @ adjoint(H)).sum(axis=1)) ** 2
     assert level - proximal == pytest.approx(programme.value, rel=1e-5)
     assert surrogate.problem.violation(Q) < 1e-9

@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nova_cli.ibc.distributed.adaptive import AdaptiveCoordinator
-from nova_cli.ibc.distributed.literal import LiteralCoordinator
 from nova_cli.ibc.distributed.options import IbcOptions
-from nova_cli.ibc.distributed.simulation import IbcSimulation
-from nova_cli.multicast.distributed.simulation import MulticastOptions, MulticastSimulation
+from nova_cli.ibc.methods.nova_distributed import IbcSimulation
+from nova_cli.multicast.methods.nova_distributed import MulticastOptions, MulticastSimulation
 from nova_cli.precoding.backhaul.coordinator import Remote
 from nova_cli.precoding.model.problem import Problem
 from tests.support import (
@@ -43,8 +41,8 @@ def prepared(problem, literal=False):
         simulation = MulticastSimulation(problem, MulticastOptions(tau=0.05), None)
         simulation.linearise(simulation.first_iterate(start_of(problem)))
         return simulation, rng.uniform(0.05, 0.3, simulation.coordinator.signed)
-    algorithm = LiteralCoordinator if literal else AdaptiveCoordinator
-    simulation = IbcSimulation(problem, IbcOptions(), algorithm, None)
+    options = IbcOptions(step_rule="paper" if literal else "adaptive")
+    simulation = IbcSimulation(problem, options, None)
     simulation.visit(start_of(problem))
     coordinator = simulation.coordinator
     coordinator.z[: coordinator.signed] = 0.25
@@ -91,9 +89,9 @@ def test_a_stations_answers_ignore_the_channels_that_it_must_not_know(kind):
         station = prepared(replace(problem, H=H))[0].stations[0]
         sent = [station.report_powers()]
         if kind == "ibc":
-            station.linearise(coordinator.survey.received, np.full(4, 0.25), np.empty(0))
+            station.linearise(coordinator.received, np.full(4, 0.25), np.empty(0))
         else:
-            station.linearise(coordinator.level, coordinator.bounds)
+            station.linearise(coordinator.level, coordinator.beta0)
         sent += [station.respond(z), station.report_scaling(), station.report_hessian()]
         return np.concatenate([part for message in sent for part in message])
 

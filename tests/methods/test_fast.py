@@ -7,10 +7,11 @@ from scipy.optimize import rosen, rosen_der
 from nova_cli.bench import quality
 from nova_cli.bench.slsqp import NumpyFactored
 from nova_cli.ibc.methods.active_set import CholeskyFactored
-from nova_cli.ibc.methods.nova_fast.landscape import RateLandscape
-from nova_cli.multicast.methods.nova_fast.landscape import SinrLandscape
+from nova_cli.ibc.methods.nova_fast import SmoothedIbc
+from nova_cli.multicast.methods.nova_fast import SmoothedMulticast
 from nova_cli.optim import lbfgs
-from nova_cli.precoding.solvers.fast.climb import Reading
+from nova_cli.precoding.solvers.fast.inner import VALUE
+from nova_cli.precoding.solvers.fast.smoothed import Round
 from tests import truth
 from tests.support import MACRO, METHODS, MISO, SMALL_IBC, THREE_CELLS, instance, solved, start_of
 
@@ -26,12 +27,11 @@ def test_lbfgs_finds_rosenbrocks_minimum():
     assert x == pytest.approx(np.ones(6), abs=1e-5)
 
 
-def read(landscape, y, refining, limit=0):
+def read(smoothed, y, refining, limit=0):
     """With these bases, L-BFGS's first step is 1e-8 · gradient / (1 + sharpness)."""
     bases = np.tile(1e-4 * np.eye(y.shape[1], dtype=complex), (len(y), 1, 1))
-    smoothing = 3.0, refining, landscape.first_multipliers.copy(), landscape.stiffness
-    task = tuple(landscape.goal), *landscape.constants, y, bases, bases, smoothing, limit
-    return Reading(*landscape.run_kernel(task, 1.0)[0])
+    plan, multipliers = Round(3, limit, refining=refining), smoothed.first_multipliers.copy()
+    return smoothed.run(smoothed.coefficients, y, multipliers, bases, plan)[0]
 
 
 @pytest.mark.parametrize("refining", [False, True])
@@ -49,16 +49,16 @@ def test_the_gradient_matches_finite_differences(kind, network, objective, refin
         errors=errors.repeat(problem.H.shape[3], axis=2),
         robust=refining,
     )
-    landscape = (RateLandscape if kind == "ibc" else SinrLandscape)(problem)
-    y = 1.5 * landscape.candidate(landscape.factors(start_of(problem))).y
-    at = read(landscape, y, refining)
+    smoothed = (SmoothedIbc if kind == "ibc" else SmoothedMulticast)(problem)
+    y = 1.5 * smoothed.candidate(smoothed.factors(start_of(problem))).y
+    at = read(smoothed, y, refining)
     nats = problem.qualities(problem.from_factors(at.V))
-    nats = nats * np.log(2) if kind == "ibc" else np.log1p(nats / landscape.weights)
+    nats = nats * np.log(2) if kind == "ibc" else np.log1p(nats / smoothed.weights)
     assert at.rates == pytest.approx(nats)
 
-    gradient = 4e8 * (read(landscape, y, refining, limit=2).y - y)
+    gradient = 4e8 * (read(smoothed, y, refining, limit=2).y - y)
     for direction in np.random.default_rng(0).standard_normal((3, *y.shape, 2)) @ [1e-6, 1e-6j]:
-        up, down = (read(landscape, y + s * direction, refining).numbers[0] for s in (1, -1))
+        up, down = (read(smoothed, y + s * direction, refining).scalars[VALUE] for s in (1, -1))
         assert np.vdot(gradient, direction).real == pytest.approx((up - down) / 2, rel=1e-4)
 
 

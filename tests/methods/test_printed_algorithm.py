@@ -5,10 +5,9 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from nova_cli.ibc.distributed.literal import LiteralCoordinator
-from nova_cli.ibc.distributed.simulation import IbcSimulation
+from nova_cli.ibc.methods.nova_distributed import IbcSimulation
 from nova_cli.kernels.packing import pack, unpack
-from nova_cli.multicast.distributed.simulation import LiteralSimulation
+from nova_cli.multicast.methods.nova_distributed import MulticastSimulation
 from nova_cli.validation import KeyedError, validated
 from tests.support import METHODS, SMALL_IBC, instance, solved, start_of
 
@@ -127,7 +126,7 @@ def printed(problem, name, **keys):
 
 def ibc_simulation(problem, name, **keys):
     method, options = printed(problem, name, tau_r=TAU_R, tau_q=TAU_Q, tau_y=TAU_Y, **keys)
-    simulation = IbcSimulation(problem, options, LiteralCoordinator, method.literal_rule())
+    simulation = IbcSimulation(problem, options, method.minimiser(options))
     simulation.visit(start_of(problem))
     return simulation
 
@@ -236,7 +235,7 @@ def test_multicast_steps_follow_eqs_31_and_32(name, count, clipped):
     assert (paper.minimisers(z)[1] == paper.beta_max).any() == clipped
     keys = {"tau_t": TAU_T, "tau_beta": TAU_BETA, "tau_w": TAU_W, "max_inner_iterations": count}
     method, options = printed(problem, name, dual_step=STEP, dual_step_decay=DECAY, **keys)
-    simulation = LiteralSimulation(problem, options, method.literal_rule(options))
+    simulation = MulticastSimulation(problem, options, method.minimiser(options))
     before = simulation.z = z
     point, step = simulation.solve(simulation.first_iterate(paper.w0)), STEP
     assert simulation.coordinator.evaluate(z)[0] == pytest.approx(-paper.value(z))

@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nova_cli.ibc.distributed.adaptive import AdaptiveCoordinator
-from nova_cli.ibc.distributed.simulation import IbcSimulation
+from nova_cli.ibc.methods.nova_distributed import IbcSimulation
 from nova_cli.interface.context import Context
-from nova_cli.multicast.distributed.simulation import MulticastSimulation
+from nova_cli.multicast.methods.nova_distributed import MulticastSimulation
 from nova_cli.precoding.solvers.iterative import reaching_targets
 from nova_cli.store.manifest import read_manifest
 from tests.support import (
@@ -39,7 +38,7 @@ def totals(result):
 def survey(problem, options):
     """The work of the stations' real reports on a point."""
     if problem.kind == "ibc":
-        simulation = IbcSimulation(problem, options, AdaptiveCoordinator, None)
+        simulation = IbcSimulation(problem, options, None)
         simulation.visit(start_of(problem))
     else:
         simulation = MulticastSimulation(problem, options, None)

@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from nova_cli.multicast.distributed.simulation import MulticastOptions, MulticastSimulation
+from nova_cli.multicast.methods.nova_distributed import MulticastOptions, MulticastSimulation
 from tests.support import THREE_CELLS, instance, start_of
 
 
@@ -16,7 +16,7 @@ def test_t_beta_and_w_minimise_the_lagrangian(size):
     z = size * np.random.default_rng(0).uniform(0.1, 1, 16)
     value, _ = dual.evaluate(z)
 
-    (t0,), beta0 = dual.level, dual.bounds
+    (t0,), beta0 = dual.level, dual.beta0
     x, b, W = cp.Variable(), cp.Variable(8), cp.Variable(W0.shape, complex=True)
     lagrangian = -x + tau * (x**2 / 2 + cp.sum_squares(b) / 2 + cp.sum_squares(W - W0))
     for u, g in enumerate(problem.stream):

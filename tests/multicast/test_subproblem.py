@@ -2,10 +2,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from nova_cli.multicast.subproblem.levels import levels_of
 from nova_cli.multicast.subproblem.native import NativeSolver
 from nova_cli.multicast.subproblem.reference import reference_solver
-from nova_cli.multicast.subproblem.surrogate import Iterate, Tuning, tight_iterate
+from nova_cli.multicast.subproblem.surrogate import Iterate, Levels, Tuning, tight_iterate
 from tests import truth
 from tests.support import METHODS, ONE_CELL, THREE_CELLS, aiming_at, instance, solved, start_of
 
@@ -48,7 +47,7 @@ def test_native_matches_the_papers_equations_as_printed(second):
 
     ours = Iterate.of(problem, NativeSolver(problem, Tuning(tau, 1e300 * second)).solve(vector)[0])
     assert ours.levels[0] == pytest.approx(t.value, rel=1e-4)
-    assert ours.bounds == pytest.approx(beta.value, rel=2e-3)
+    assert ours.beta == pytest.approx(beta.value, rel=2e-3)
     assert np.abs(ours.v.view(complex) - W.value).max() < 2e-3
 
 
@@ -87,7 +86,7 @@ def test_native_matches_cvxpy_with_other_objectives_and_targets(
 
     def value(vector):
         at = Iterate.of(problem, vector)
-        return levels_of(problem).merit(at.levels, lambda: at.v.view(complex))
+        return Levels(problem).merit(at.levels, lambda: at.v.view(complex))
 
     vector = tight_iterate(problem, start)
     for _ in range(6):

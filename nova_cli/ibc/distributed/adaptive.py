@@ -12,16 +12,11 @@ prove that the stations' covariances gain half of what the subproblem can.
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, traces
+from nova_cli.arrays import Complex, Real, adjoint, traces
 from nova_cli.ibc.distributed.blocks import SlackBlock
 from nova_cli.ibc.distributed.coordinator import Coordinator
-from nova_cli.ibc.distributed.options import IbcOptions
-from nova_cli.ibc.distributed.rows import Rows
 from nova_cli.ibc.distributed.station import Station
 from nova_cli.kernels.packing import pack, unpack
-from nova_cli.optim.dual import Minimiser
-from nova_cli.precoding.backhaul.coordinator import Remote
-from nova_cli.precoding.backhaul.station import LocalView
 
 _TAU_SLACK, _TAU_COVARIANCE = 0.01, 0.03  # relative to the curvature that each term adds to
 _ROUNDING = 1e-13  # of φ, in nats
@@ -30,12 +25,12 @@ _ROUNDING = 1e-13  # of φ, in nats
 class WhitenedStation(Station):
     """A station in the whitened coordinates, whose multipliers are (λ, Δ)."""
 
-    def _pose(self, total: Array, slopes: Array, estimates: Array) -> None:
+    def _pose(self, total: Complex, slopes: Real, estimates: Real) -> None:
         own, powers = self.view.users, traces(self.Q)
         whitened = np.linalg.solve(np.linalg.cholesky(total), self.view.channels)
         slopes[:, : self.users] += pack(adjoint(whitened) @ whitened)  # from the λI in Ω
-        steepness = np.linalg.norm(slopes, axis=2) @ estimates
-        tau = _TAU_COVARIANCE * steepness / (powers + 1e-3 * powers.sum() + 1e-100) + 1e-100
+        gradient_norms = np.linalg.norm(slopes, axis=2) @ estimates
+        tau = _TAU_COVARIANCE * gradient_norms / (powers + 1e-3 * powers.sum() + 1e-100) + 1e-100
         self._pose_covariances(slopes, whitened, tau)
         anchor = np.tile(self.identity, (len(own), 1))
         self.slacks = SlackBlock(anchor, _TAU_SLACK * estimates[own], noise_power=0.0, kappa=1.0)
@@ -44,43 +39,34 @@ class WhitenedStation(Station):
 class AdaptiveCoordinator(Coordinator):
     """φ(λ, Δ) on the simplex, for any safeguarded method of `optim.dual`."""
 
-    normal: Array
-
-    def __init__(
-        self, stations: Remote[Station], rows: Rows, rx: int, options: IbcOptions, by: Minimiser
-    ) -> None:
-        super().__init__(stations, rows, rx, options.max_evaluations)
-        self.minimise = by
-
-    @staticmethod
-    def station(view: LocalView, costs: Array, options: IbcOptions) -> Station:
-        return WhitenedStation(view, costs)
+    normal: Real
 
     def solve(self) -> bool:
-        self.normal, weights = self.standing.profile, self.z[: self.signed]
+        self.normal, weights = self.current.profile, self.z[: self.signed]
         weights[:] = weights if weights.any() else 1 / self.normal
         self.z /= self.normal @ weights
         self.linearise()
         self.z = self.minimise(self, self.z)
         return self.improves
 
-    def evaluate(self, z: Array) -> tuple[float, Array]:
-        response, standing = self._ask(z), self.standing
-        value, through_Q = response.value + z[: self.signed] @ standing.values, response.through_Q
-        through_Q[: self.signed] += standing.values
-        possible = value - standing.level  # by weak duality, no point gains more
-        wanted = standing.level + response.proximal + max(possible, 0) / 2
+    def evaluate(self, z: Real) -> tuple[float, Real]:
+        response, current = self._ask(z), self.current
+        value = response.value + float(z[: self.signed] @ current.values)
+        through_Q = response.through_Q
+        through_Q[: self.signed] += current.values
+        possible = value - current.level  # by weak duality, no point gains more
+        wanted = current.level + response.proximal + max(possible, 0) / 2
         self.improves = self._reaches(through_Q, wanted)
-        self.finished = self.improves or possible <= max(standing.negligible, _ROUNDING)
+        self.finished = self.improves or possible <= max(current.negligible, _ROUNDING)
         return value, through_Q + response.through_Y
 
-    def _reaches(self, through_Q: Array, level: float) -> bool:
+    def _reaches(self, through_Q: Real, level: float) -> bool:
         """Whether the rate bounds of eq. (8) at the stations' covariances allow this level.
 
         `through_Q` holds the rows to first order, then each user's change D of its whitened
         covariance. The exact row has log det(I + D) in place of tr D, which is never more.
         """
-        rows, least = through_Q[: self.signed].copy(), level * self.standing.profile
+        rows, least = through_Q[: self.signed].copy(), level * self.current.profile
         if not (rows > least).all():
             return False
         changes = np.linalg.eigvalsh(unpack(through_Q[self.signed :].reshape(self.users, -1)))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Real
 from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.dense import add_spectral, assign, eigh
 from nova_cli.kernels.packing import pack_into, unpack_into
@@ -16,7 +16,7 @@ def best_level(anchor: float, price: float, tau: float) -> float:
 
 
 @kernel
-def _decompose(packed: Array) -> tuple[Array, Array]:
+def _decompose(packed: Real) -> tuple[Real, Complex]:
     """Eigenvalues [matrix, n] and eigenvectors of packed Hermitian matrices."""
     n = round(math.sqrt(packed.shape[1]))
     values, vectors = np.empty((len(packed), n)), np.empty((len(packed), n, n), np.complex128)
@@ -30,8 +30,8 @@ def _decompose(packed: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _compose(values: Array, vectors: Array) -> Array:
-    """The inverse of `_decompose`."""
+def _compose(values: Real, vectors: Complex) -> Real:
+    """The packed matrices [matrix, n²] with these eigenvalues and eigenvectors."""
     count, n = values.shape
     packed, matrices = np.empty((count, n * n)), np.zeros((count, n, n), np.complex128)
     for j in range(count):
@@ -41,10 +41,10 @@ def _compose(values: Array, vectors: Array) -> Array:
 
 
 @kernel
-def water_level(d: Array, tau: Array) -> float:
+def water_level(d: Real, tau: Real) -> float:
     """The least ξ ≥ 0 with Σ [d_ja − ξ]₊ / 2τ_j ≤ 1, in finitely many steps (Algorithm 4).
 
-    Each pass assumes that the entries above the last ξ are the wet ones.
+    Each pass assumes that the entries above the last ξ are the active ones.
     """
     xi = 0.0
     for _ in range(d.size + 1):
@@ -61,8 +61,8 @@ def water_level(d: Array, tau: Array) -> float:
 
 @kernel
 def best_covariances(
-    anchor: Array, slopes: Array, tau: Array
-) -> tuple[Array, Array, Array, float, float]:
+    anchor: Real, slopes: Real, tau: Real
+) -> tuple[Real, Real, Complex, float, float]:
     """One station's Q that maximises Σ_j ⟨slopes_j, Q_j − Q₀_j⟩ − τ_j‖Q_j − Q₀_j‖² in its budget.
 
     This is eq. (14). Returns Q − Q₀, the eigenvalues above the water level ξ, the eigenvectors, ξ,
@@ -88,8 +88,8 @@ def best_covariances(
 
 @kernel
 def best_slacks(
-    anchor: Array, weights: Array, omega: Array, tau: Array, noise_power: float
-) -> tuple[Array, Array, Array, float]:
+    anchor: Real, weights: Real, omega: Real, tau: Real, noise_power: float
+) -> tuple[Real, Real, Complex, float]:
     """Each Y ⪰ 0 that maximises λ log det(σ²I + Y) − ⟨Ω, Y − Y₀⟩ − τ‖Y − Y₀‖².
 
     This is eqs. (15) and (16), with `weights` λ, `omega` Ω and `noise_power` σ². Returns

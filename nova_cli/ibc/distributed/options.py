@@ -6,7 +6,7 @@ from nova_cli.validation import Positive
 
 
 class IbcOptions(DistributedOptions):
-    """With the constants of eq. (11), which is in nats, for unit noise and unit budgets."""
+    """Adds the constants of eq. (11), which is in nats, for unit noise and unit budgets."""
 
     tau_r: Positive | None = None
     """With `step_rule: paper`: the proximal weight of the rate R. Default 1e-7."""

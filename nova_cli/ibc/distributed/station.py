@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, traces
+from nova_cli.arrays import Complex, Real, adjoint, traces
 from nova_cli.ibc.distributed.blocks import CovarianceBlock, SlackBlock
 from nova_cli.kernels.congruences import congruence_matrices
 from nova_cli.kernels.packing import pack, unpack
@@ -20,7 +20,7 @@ class Station(ABC):
 
     slacks: SlackBlock
 
-    def __init__(self, view: LocalView, costs: Array) -> None:
+    def __init__(self, view: LocalView, costs: Real) -> None:
         """`costs` [power row, own user] weigh its users' powers in the rows after the rates'."""
         self.view, self.costs = view, costs
         self.users, rx, _ = view.channels.shape
@@ -30,12 +30,12 @@ class Station(ABC):
         matrices = self.row_count + view.users[:, None] * rx**2 + np.arange(rx**2)
         self.own_multipliers = np.column_stack([view.users, matrices])  # their places in z
 
-    def adopt(self, Q: Array) -> None:
-        """Take its users' covariances as the current point."""
+    def adopt(self, Q: Complex) -> None:
+        """Take its users' covariances Q [own user, tx, tx] as the current point."""
         self.Q = Q
 
-    def proposal(self) -> Array:
-        """Its covariances at the last response."""
+    def proposal(self) -> Complex:
+        """Its users' covariances [own user, tx, tx] at the last response."""
         return unpack(self.covariances.anchor + self.covariances.move)
 
     def report_powers(self) -> Message:
@@ -46,8 +46,8 @@ class Station(ABC):
         summed = np.concatenate([pack(H @ sent @ adjoint(H)).ravel(), self.costs @ traces(Q)])
         return Message(summed, pack(H[own] @ Q @ adjoint(H[own])).ravel())
 
-    def linearise(self, received: Array, estimates: Array, powers: Array) -> None:
-        """Prepare a subproblem.
+    def linearise(self, received: Real, estimates: Real, powers: Real) -> None:
+        """Pose its terms of the subproblem, eq. (11), around its current point.
 
         `received` [2, user, rx²] holds the users' noise plus interference N, and their signals.
         `estimates` [row] are guesses of λ, and `powers` [power row] the current total powers.
@@ -61,20 +61,20 @@ class Station(ABC):
         self._pose(noise + signal, np.concatenate([rate_slopes, power_slopes], axis=1), estimates)
 
     @abstractmethod
-    def _pose(self, total: Array, slopes: Array, estimates: Array) -> None:
-        """Set up both blocks.
+    def _pose(self, total: Complex, slopes: Real, estimates: Real) -> None:
+        """Set up its `CovarianceBlock` and its `SlackBlock`.
 
         `total` [user, rx, rx] is what each user receives, noise included, and `slopes`
         [own user, row, tx²] the gradient of each row's linear part in each Q_j.
         """
 
-    def _pose_covariances(self, slopes: Array, channels: Array, tau: Array) -> None:
+    def _pose_covariances(self, slopes: Real, channels: Complex, tau: Real) -> None:
         """Q_j's gradient is Σ_i λ_i slopes_ji + Σ_u channels_uᴴ (u's matrix in z) channels_u."""
         maps = congruence_matrices(np.ascontiguousarray(channels[:, None]))
         maps = np.concatenate([slopes.swapaxes(1, 2), np.repeat(maps, len(slopes), 0)], axis=2)
         self.covariances.pose(pack(self.Q), maps, tau)
 
-    def respond(self, z: Array) -> Message:
+    def respond(self, z: Real) -> Message:
         """Maximise its part of the Lagrangian, which gives its part of eq. (17).
 
         Sums that maximum, Q's proximal term, and the gradient in z through Q. Lists each user's
@@ -85,11 +85,11 @@ class Station(ABC):
         summed = np.concatenate([[value + slack_value, self.covariances.proximal], gradient])
         return Message(summed, listed.ravel())
 
-    def _covariance_factor(self) -> Array:
+    def _covariance_factor(self) -> Real:
         """The Hessian factor through Q, [any, len(z)]."""
         return self.covariances.hessian_factor()
 
-    def _hessian_factor(self) -> Array:
+    def _hessian_factor(self) -> Real:
         """K with KᵀK this station's part of the generalised Hessian of φ."""
         through_Q, own = self._covariance_factor(), self.slacks.hessian_factor()
         through_Y = np.zeros((*own.shape[:2], through_Q.shape[1]))
@@ -97,7 +97,7 @@ class Station(ABC):
             spread[:, places] = factor
         return np.concatenate([through_Q, through_Y.reshape(-1, through_Q.shape[1])])
 
-    def _condensed(self, diagonal: Array) -> Array:
+    def _condensed(self, diagonal: Real) -> Real:
         """A diagonal with one number for each user's matrix, which is cheaper to send."""
         means = diagonal[self.row_count :].reshape(self.users, -1).mean(axis=1)
         return np.concatenate([diagonal[: self.row_count], means])

@@ -8,11 +8,12 @@ With joint transmission a `Station` is a cluster of stations, whose antennas are
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint
+from nova_cli.arrays import Complex, Integer, Mask, Real, adjoint
 from nova_cli.ibc.problem import IbcProblem
 
 _DEPENDENT = 1e-9  # the share of a channel's amplitude that rounding alone may leave
@@ -22,13 +23,13 @@ class DependentChannels(ArithmeticError):
     """A user cannot be reached without disturbing those that must not be."""
 
 
-def _unit_rows(rows: Array) -> Array:
-    """Without the zero ones. Users whose gains are far apart must count alike in a rank."""
+def _unit_rows(rows: Complex) -> Complex:
+    """The nonzero rows, with norm 1. Users whose gains are far apart must count alike in a rank."""
     norms = np.linalg.norm(rows, axis=1)
     return rows[norms > 0] / norms[norms > 0, None]
 
 
-def _outside(rows: Array, others: Array) -> Array:
+def _outside(rows: Complex, others: Complex) -> Complex:
     """The part of each row that is orthogonal to all the `others`."""
     _, values, span = np.linalg.svd(_unit_rows(others), full_matrices=False)
     span = span[values > _DEPENDENT]
@@ -37,11 +38,11 @@ def _outside(rows: Array, others: Array) -> Array:
     return rows
 
 
-def _ranks(channels: Array) -> Array:
+def _ranks(channels: Complex) -> Integer:
     return np.linalg.matrix_rank(channels, rtol=_DEPENDENT)
 
 
-def _combiners(direct: Array, streams: int | None) -> Array:
+def _combiners(direct: Complex, streams: int | None) -> Complex:
     """Each user's e_iᵀ or u_iᴴ, [user, rx, rx], followed by rows of zeros."""
     rx = direct.shape[1]
     present, counts = direct.any(axis=2), np.minimum(_ranks(direct), streams or rx)
@@ -51,57 +52,52 @@ def _combiners(direct: Array, streams: int | None) -> Array:
     return chosen * (np.arange(rx) < counts[:, None])[:, :, None]
 
 
+@dataclass
 class Station:
-    """One station's channels to its own users, and to the `others` that it must spare."""
+    """What one station designs its beams from."""
 
-    def __init__(
-        self,
-        channels: Array,
-        combiners: Array,
-        own: Array,
-        others: Array,
-        power: float,
-        errors: Array | None,
-    ) -> None:
-        """`channels` is [user, rx, tx]; `own` and `others` are [user] of bool.
+    channels: Complex  # to every user, [user, rx, tx]
+    combiners: Complex  # those of `_combiners`, [user, rx, rx]
+    own: Mask  # the users that it serves, [user]
+    others: Mask  # the other users that it must protect from its interference, [user]
+    power: float  # the share of a budget that its streams can expect together
+    errors: Real | None  # the variances of the channels' entries [user, tx], in a robust design
 
-        Its own streams can expect that `power` together. `errors` [user, tx] are the variances of
-        the channels' entries, if the design is robust.
-        """
-        self.channels, self.combiners, self.own, self.others = channels, combiners, own, others
-        self.power, self.errors = power, errors
-        self.counts = combiners[own].any(axis=2).sum(axis=1)  # of streams, [own user]
+    @cached_property
+    def counts(self) -> Integer:
+        """The number of streams of each of its users, [own user]."""
+        return self.combiners[self.own].any(axis=2).sum(axis=1)
 
-    def _rows(self, users: Array) -> Array:
+    def _rows(self, users: Mask) -> Complex:
         rows = self.combiners[users] @ self.channels[users]
         return rows[self.combiners[users].any(axis=2)]
 
     @cached_property
-    def own_rows(self) -> Array:
+    def own_rows(self) -> Complex:
         """The rows of its streams, [stream, tx]."""
         return self._rows(self.own)
 
     @cached_property
-    def other_rows(self) -> Array:
-        """Those of the others' streams that it reaches at all."""
+    def other_rows(self) -> Complex:
+        """The rows of the other users' streams that it reaches at all, [stream, tx]."""
         rows = self._rows(self.others)
         return rows[rows.any(axis=1)]
 
-    def by_user(self, beams: Array) -> list[Array]:
+    def by_user(self, beams: Complex) -> list[Complex]:
         """Columns [tx, stream] as one [tx, streams] for each of its users."""
         return np.split(beams, np.cumsum(self.counts)[:-1], axis=1)
 
 
-Precoder = Callable[[Station], list[Array]]  # its users' beams, of any length
+Precoder = Callable[[Station], list[Complex]]  # its users' beams, of any length
 
 
-def matched(station: Station) -> list[Array]:
-    """Hᴴ, for the rows H of the station's streams."""
+def matched(station: Station) -> list[Complex]:
+    """MRT: the beams Hᴴ, for the rows H of the station's streams."""
     return station.by_user(adjoint(station.own_rows))
 
 
-def zero_forcing(station: Station) -> list[Array]:
-    """The pseudo-inverse of H, within the null space of the other rows."""
+def zero_forcing(station: Station) -> list[Complex]:
+    """ZF: the pseudo-inverse of the rows H of its streams, in the null space of the other rows."""
     rows = _outside(_unit_rows(station.own_rows), station.other_rows)
     left, values, right = np.linalg.svd(rows, full_matrices=False)
     if (values > _DEPENDENT).sum() < len(rows):
@@ -110,11 +106,11 @@ def zero_forcing(station: Station) -> list[Array]:
 
 
 def zero_forcing_needs(station: Station) -> int:
-    """The antennas that it takes: one for each row."""
+    """The antennas that zero forcing takes: one for each row."""
     return len(station.own_rows) + len(station.other_rows)
 
 
-def regularised(station: Station) -> list[Array]:
+def regularised(station: Station) -> list[Complex]:
     """The station's own columns of (Hᴴ H + D)⁻¹ Hᴴ, with the other rows in H too.
 
     D is (its streams / their power) · I. A robust design adds the mean of ΔᴴΔ for H's error Δ.
@@ -129,13 +125,13 @@ def regularised(station: Station) -> list[Array]:
     return station.by_user(adjoint(beams * scales))
 
 
-def block_diagonal(station: Station) -> list[Array]:
+def block_diagonal(station: Station) -> list[Complex]:
     """Each user's strongest modes within the null space of all the other users' antennas."""
     beams, tx = [], station.channels.shape[2]
     for user, count in zip(np.flatnonzero(station.own), station.counts, strict=True):
-        spared, channel = station.own | station.others, station.channels[user]
-        spared[user] = False
-        free = _outside(channel, station.channels[spared].reshape(-1, tx))
+        protected, channel = station.own | station.others, station.channels[user]
+        protected[user] = False
+        free = _outside(channel, station.channels[protected].reshape(-1, tx))
         _, values, modes = np.linalg.svd(free, full_matrices=False)
         usable = modes[values > _DEPENDENT * np.linalg.norm(channel)]
         if not len(usable):
@@ -145,47 +141,36 @@ def block_diagonal(station: Station) -> list[Array]:
 
 
 def block_diagonal_needs(station: Station) -> int:
-    """The antennas that it takes to leave each user a null space."""
+    """The antennas that block diagonalisation takes, to leave each user a null space."""
     ranks = _ranks(station.channels)
     return int(ranks[station.own | station.others].sum() - ranks[station.own].min() + 1)
 
 
 def stations(
-    problem: IbcProblem, streams: int | None = None, spare_all: bool = False
+    problem: IbcProblem, streams: int | None = None, protect_all: bool = False
 ) -> list[Station]:
-    """Each sender's view. It minds all whom its stations serve, or with `spare_all` everyone.
+    """Each sender's view. It protects all whom its stations serve, or with `protect_all` all.
 
     The power that it expects is its share if each station splits its budget evenly among streams.
     """
-    H, bs, limits, errors = (
-        problem.channels,
-        problem.serving_bs,
-        problem.limits,
-        problem.error_gains,
-    )
+    H, bs, limits = problem.channels, problem.serving_bs, problem.limits
     combiners = _combiners(H[np.arange(len(bs)), bs], streams)
     counts = np.bincount(bs, combiners.any(axis=2).sum(axis=1), H.shape[1])
     costs = limits.antenna_caps[: limits.budget_count].max(axis=2)  # [budget, bs]
     uses = costs > 0
     shares = uses * counts / np.maximum(uses @ counts, 1)[:, None]
     powers = (shares / np.where(uses, costs, 1)).sum(axis=0)
-    minded = (uses.T @ uses)[:, bs] | spare_all
+    protected, senders = (uses.T @ uses)[:, bs] | protect_all, range(H.shape[1])
+    errors = [problem.error_gains[:, k] if problem.error_gains.size else None for k in senders]
     return [
-        Station(
-            H[:, k],
-            combiners,
-            bs == k,
-            minded[k] & (bs != k),
-            powers[k] or 1.0,
-            errors[:, k] if errors.size else None,
-        )
-        for k in range(H.shape[1])
+        Station(H[:, k], combiners, bs == k, protected[k] & (bs != k), powers[k] or 1.0, errors[k])
+        for k in senders
     ]
 
 
-def unit_beams(precoder: Precoder, views: list[Station]) -> Array:
+def unit_beams(precoder: Precoder, views: list[Station]) -> Complex:
     """[user, tx, beam]: each user's beams with norm 1, followed by columns of zeros."""
-    found: dict[int, Array] = {}
+    found: dict[int, Complex] = {}
     for station in (view for view in views if view.own.any()):
         found.update(zip(np.flatnonzero(station.own).tolist(), precoder(station), strict=True))
     beams = np.zeros((len(found), *max(own.shape for own in found.values())), complex)

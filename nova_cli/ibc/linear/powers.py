@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram, traces
+from nova_cli.arrays import Array, Complex, Real, adjoint, gram, traces
 from nova_cli.ibc.linear.beams import Precoder, stations, unit_beams
 from nova_cli.ibc.methods.active_set import CholeskyFactored
 from nova_cli.ibc.problem import IbcProblem
@@ -27,17 +27,17 @@ MAX_BEAMS = 1000  # SLSQP's matrices are dense, and a step's time grows with the
 _RULE = ActiveSetOptions(relative_tolerance=1e-10, max_iterations=1000)
 _ROUNDS = 6
 _POSITIVE = 1e-100  # a rate at which every utility has a gradient
-_REVIVAL = 1e-2  # of the largest power: what a beam that was switched off sets out with again
+_RESTART_POWER = 1e-2  # of the largest power: what a beam that was switched off restarts with
 _SMALLEST_UNIT = 1e-9  # of the largest power, so that a silent user has a unit too
 _SETTLED = 1e-7  # a relative gain of a whole round that is not worth another
 
 
-def covariances(beams: Array, powers: Array) -> Array:
-    """Q [user, tx, tx]."""
+def covariances(beams: Complex, powers: Real) -> Complex:
+    """Q_u = B_u diag(p_u) B_uᴴ, [user, tx, tx]."""
     return gram(beams * np.sqrt(powers)[:, None, :])
 
 
-def _filled(problem: IbcProblem, beams: Array) -> Array:
+def _equal_within_budgets(problem: IbcProblem, beams: Complex) -> Real:
     """Each user's power per beam. All rise alike, each until a station that sends it is full."""
     limits, bs, units = problem.limits, problem.serving_bs, problem.power[problem.serving_bs]
     budgets = limits.antenna_caps[: limits.budget_count, bs]
@@ -52,18 +52,18 @@ def _filled(problem: IbcProblem, beams: Array) -> Array:
     return powers / units
 
 
-def equal_powers(problem: IbcProblem, beams: Array) -> Array:
-    """As equal as the stations' budgets allow, scaled down as far as the other limits require."""
+def equal_powers(problem: IbcProblem, beams: Complex) -> Real:
+    """Powers [user, beam], as equal as the budgets allow, and scaled into the other limits."""
     used, bs = beams.any(axis=1), problem.serving_bs
     if (problem.limits.budgets_per_sender > 1).any():
-        powers = used * _filled(problem, beams)[:, None]
+        powers = used * _equal_within_budgets(problem, beams)[:, None]
     else:
         powers = used / np.bincount(bs, used.sum(axis=1))[bs, None]
     return powers * problem.network.shrinkage(covariances(beams, powers))[:, None]
 
 
-def equal_start(precoder: Precoder, problem: IbcProblem) -> Array:
-    """The point of a precoder with its default options."""
+def equal_start(precoder: Precoder, problem: IbcProblem) -> Complex:
+    """The covariances [user, tx, tx] of a precoder with equal powers and default options."""
     if problem.network.stations is not None:  # pooled, as plug-ins get it
         subspace = Subspace.of(problem)
         clusters = subspace.restricted(problem)
@@ -73,7 +73,7 @@ def equal_start(precoder: Precoder, problem: IbcProblem) -> Array:
     return covariances(beams, equal_powers(problem, beams))
 
 
-def _over_beams(problem: IbcProblem, beams: Array) -> IbcProblem:
+def _over_beams(problem: IbcProblem, beams: Complex) -> IbcProblem:
     """The problem whose senders are the users, and whose antennas are their beams."""
     given, bs, users = problem.limits, problem.serving_bs, np.arange(len(beams))
     counts = beams.any(axis=1).sum(axis=1)
@@ -93,11 +93,11 @@ def _over_beams(problem: IbcProblem, beams: Array) -> IbcProblem:
     return replace(problem, H=H, errors=errors, network=network)
 
 
-def _diagonals(matrices: Array) -> Array:
+def _diagonals(matrices: Complex) -> Real:
     return np.einsum("uaa->ua", matrices).real
 
 
-def _diagonal_matrices(diagonals: Array) -> Array:
+def _diagonal_matrices(diagonals: Array) -> Complex:
     return diagonals[:, :, None] * np.eye(diagonals.shape[1], dtype=complex)
 
 
@@ -108,7 +108,7 @@ class _Amplitudes(CholeskyFactored):
         super().__init__(problem)
         self.free = 2 * np.flatnonzero(problem.limits.projectors)
 
-    def factorise(self, point: Array) -> Array:
+    def factorise(self, point: Complex) -> Complex:
         return _diagonal_matrices(np.sqrt(_diagonals(point)))
 
 
@@ -118,14 +118,14 @@ class _Utility(SmoothProgramme):
     def __init__(self, model: _Amplitudes) -> None:
         super().__init__(model, np.zeros((0, 0)))
 
-    def cost(self, x: Array) -> tuple[float, Array]:
+    def cost(self, x: Real) -> tuple[float, Real]:
         V, objective, weights = self.factors(x), self.problem.objective, self.problem.weights
         rates = np.maximum(self.model.rates(V), _POSITIVE)
         slope = np.tensordot(objective.gradient(rates, weights), self.model.jacobian(V), 1)
         return -objective.utility(rates, weights), -self._real(slope)
 
 
-def _unit_weights(problem: IbcProblem, point: Array) -> Array:
+def _unit_weights(problem: IbcProblem, point: Complex) -> Real:
     """Weights that make the objective 1 here. SLSQP takes a tiny objective for a flat one."""
     value = problem.evaluate(point)
     if value > 0 and isinstance(problem.objective, MaxMin):
@@ -135,17 +135,17 @@ def _unit_weights(problem: IbcProblem, point: Array) -> Array:
     return problem.weights
 
 
-def _revived(problem: IbcProblem, point: Array) -> Array:
-    """With a little power on every beam. A zero amplitude is stationary even where power pays."""
+def _reactivated(problem: IbcProblem, point: Complex) -> Complex:
+    """The point with a little power on every beam, as a zero amplitude is always stationary."""
     if not isinstance(problem.objective, RateUtility):
         return point
     powers = _diagonals(point)
-    floors = _REVIVAL * powers.max() * _diagonals(problem.limits.projectors)
-    return problem.within_limits(_diagonal_matrices(np.maximum(powers, floors)))
+    least = _RESTART_POWER * powers.max() * _diagonals(problem.limits.projectors)
+    return problem.within_limits(_diagonal_matrices(np.maximum(powers, least)))
 
 
 class _PowerControl(ActiveSet[IbcProblem]):
-    """SLSQP, restarted until that gains nothing: a worn Hessian estimate can stop it early."""
+    """SLSQP, restarted until that gains nothing: an outdated Hessian estimate can stop it early."""
 
     factored = _Amplitudes
 
@@ -154,8 +154,8 @@ class _PowerControl(ActiveSet[IbcProblem]):
             return _Utility(_Amplitudes(problem))
         return super().programme(problem)
 
-    def _round(self, problem: IbcProblem, start: Array, options: ActiveSetOptions) -> Outcome:
-        """With each user's present power as its unit, as the powers can be 10⁸ apart."""
+    def _round(self, problem: IbcProblem, start: Complex, options: ActiveSetOptions) -> Outcome:
+        """One run of SLSQP, with each user's present power as its unit: they can be 10⁸ apart."""
         units = np.maximum(traces(start), _SMALLEST_UNIT * traces(start).max())
         limits = replace(problem.limits, antenna_caps=problem.limits.antenna_caps * units[:, None])
         network = replace(problem.network, power=problem.power * units, limits=limits)
@@ -163,10 +163,10 @@ class _PowerControl(ActiveSet[IbcProblem]):
         outcome = super().solve(rescaled, problem.scaled(start, 1 / units), options)
         return replace(outcome, point=problem.scaled(outcome.point, units))
 
-    def solve(self, problem: IbcProblem, start: Array, options: ActiveSetOptions) -> Outcome:
+    def solve(self, problem: IbcProblem, start: Complex, options: ActiveSetOptions) -> Outcome:
         best = self._round(problem, start, options)
         for _ in range(_ROUNDS - 1):
-            again = self._round(problem, _revived(problem, best.point), options)
+            again = self._round(problem, _reactivated(problem, best.point), options)
             best.iterations = again.iterations = best.iterations + again.iterations
             if problem.violation(again.point) > FEASIBILITY_TOLERANCE:
                 break
@@ -179,7 +179,7 @@ class _PowerControl(ActiveSet[IbcProblem]):
         return best
 
 
-def optimal_powers(problem: IbcProblem, beams: Array, context: Context) -> Outcome:
+def optimal_powers(problem: IbcProblem, beams: Complex, context: Context) -> Outcome:
     """The best powers that SLSQP finds from the equal ones, as covariances on the antennas."""
     equal = _diagonal_matrices(equal_powers(problem, beams))
     from_equal = replace(context, starts=1, first_start=lambda _: equal)

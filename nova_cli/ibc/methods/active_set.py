@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram, leading_factors, traces
+from nova_cli.arrays import Complex, Integer, Real, adjoint, gram, leading_factors, traces
 from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.rates import grams, noise_factors, user_rates, whiten
@@ -13,7 +13,7 @@ from nova_cli.precoding.solvers.smooth_programme import Factored
 
 
 @kernel
-def _jacobian(received: Array, prices: Array, V: Array, bs: Array) -> Array:
+def _jacobian(received: Complex, prices: Complex, V: Complex, bs: Integer) -> Complex:
     """2 (Hᴴ Y_u⁻¹ H − [j ≠ u] Hᴴ N_u⁻¹ H) V_j, from those two products, in bit/s/Hz."""
     users, tx, rank = V.shape
     out = np.zeros((users, users, tx, rank), np.complex128)
@@ -34,29 +34,29 @@ class CholeskyFactored(Factored[IbcProblem]):
         parts = np.stack([np.tri(*self.shape[1:]), np.tri(*self.shape[1:], k=-1)], axis=-1)
         self.free = np.flatnonzero(np.broadcast_to(parts, (*self.shape, 2)))
 
-    def factorise(self, point: Array) -> Array:
+    def factorise(self, point: Complex) -> Complex:
         # LAPACK's QR leaves a real diagonal.
         return adjoint(np.linalg.qr(adjoint(leading_factors(point, self.shape[2]))).R).copy()
 
-    def rates(self, V: Array) -> Array:
+    def rates(self, V: Complex) -> Real:
         problem, Q = self.problem, gram(V)
         H = problem.over_noise(problem.channels, Q)
         return user_rates(H, Q, problem.serving_bs) / NATS_PER_BIT
 
-    def jacobian(self, V: Array) -> Array:
+    def jacobian(self, V: Complex) -> Complex:
         problem, bs, Q = self.problem, self.problem.serving_bs, gram(V)
         H = problem.over_noise(problem.channels, Q)
         factors = [noise_factors(H, Q, bs, own) for own in (True, False)]
         received, prices = (grams(whiten(H, L)) for L in factors)
         slopes = _jacobian(received, prices, V, bs)
-        if problem.error_gains.size:  # ∂rate/∂(noise floor) = tr Y⁻¹ − tr N⁻¹
+        if problem.error_gains.size:  # ∂rate/∂(noise power) = tr Y⁻¹ − tr N⁻¹
             total, noise = (traces(gram(np.linalg.inv(np.tril(L)))) for L in factors)
-            per_floor = (total - noise) / (problem.noise_power_at(Q) * NATS_PER_BIT)
-            slopes += 2 * np.einsum("u,uja,jar->ujar", per_floor, problem.error_gains[:, bs], V)
+            per_noise = (total - noise) / (problem.noise_power_at(Q) * NATS_PER_BIT)
+            slopes += 2 * np.einsum("u,uja,jar->ujar", per_noise, problem.error_gains[:, bs], V)
         return slopes
 
 
 class IbcActiveSet(ActiveSet[IbcProblem]):
-    """A largest eigenvalue is not smooth, so it cannot honour peak limits."""
+    """SLSQP on the Cholesky factors. A largest eigenvalue is not smooth, so it takes no peaks."""
 
     factored = CholeskyFactored

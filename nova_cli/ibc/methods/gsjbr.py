@@ -6,7 +6,7 @@ from nova_cli.precoding.model.objectives import GeometricMean, MaxMin
 
 
 class Gsjbr(Sjbr):
-    """Maximises Σ w_u log r_u."""
+    """Maximises Σ_u w_u log r_u over the users' rates r, with the weights w."""
 
     name = "gsjbr"
     summary = "Pricing best response; maximises the geometric mean, also as a max_min baseline"

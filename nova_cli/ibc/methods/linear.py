@@ -4,7 +4,7 @@ from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
-from nova_cli.arrays import Array, traces
+from nova_cli.arrays import Complex, traces
 from nova_cli.errors import InputError
 from nova_cli.ibc.linear import beams
 from nova_cli.ibc.linear.powers import MAX_BEAMS, covariances, equal_powers, optimal_powers
@@ -39,7 +39,7 @@ class NullingOptions(BeamOptions):
     """Whether a station suppresses its interference at its own users, or at those of all cells."""
 
     def stations(self, problem: IbcProblem) -> list[beams.Station]:
-        return beams.stations(problem, self.streams, spare_all=self.nulling == "all")
+        return beams.stations(problem, self.streams, protect_all=self.nulling == "all")
 
 
 class RzfOptions(Robustness, NullingOptions):
@@ -55,7 +55,7 @@ class LinearMethod(PrecodingMethod[IbcProblem, Options], Generic[Options]):
     objectives = tuple(PROGRAMMES)
     constraints = Constraint.CELLULAR
     works_on_factors = True
-    precoder: "staticmethod[[beams.Station], list[Array]]"
+    precoder: "staticmethod[[beams.Station], list[Complex]]"
 
     def check(self, problem: IbcProblem, options: Options) -> None:
         has_targets, has_peaks = problem.targets.any(), bool(problem.limits.peaks)
@@ -88,7 +88,7 @@ class LinearMethod(PrecodingMethod[IbcProblem, Options], Generic[Options]):
 
 
 class NullingMethod(LinearMethod[NullingOptions]):
-    """Cancels interference exactly, and so `needs` enough antennas."""
+    """A precoder that cancels interference exactly, and so `needs` enough antennas."""
 
     options = NullingOptions
     needs: "staticmethod[[beams.Station], int]"
@@ -109,16 +109,16 @@ class NullingMethod(LinearMethod[NullingOptions]):
     def check(self, problem: IbcProblem, options: NullingOptions) -> None:
         if shortage := self._shortage(problem, options):
             own, single = options.model_copy(update={"nulling": "own"}), {"streams": 1}
-            cures = ["raise network.tx_antennas", "serve fewer users"]
-            cures += ["set nulling: own"] * (not self._shortage(problem, own))
+            hints = ["raise network.tx_antennas", "serve fewer users"]
+            hints += ["set nulling: own"] * (not self._shortage(problem, own))
             if not Zf()._shortage(problem, options.model_copy(update=single)):
-                cures.append(self.fewer_streams)
-            raise InputError(f"{self.name} {shortage}; {', '.join(cures)}, or use rzf")
+                hints.append(self.fewer_streams)
+            raise InputError(f"{self.name} {shortage}; {', '.join(hints)}, or use rzf")
         super().check(problem, options)
 
 
 class Mrt(LinearMethod[BeamOptions]):
-    """Ignores interference."""
+    """Maximum ratio transmission, which ignores interference."""
 
     name = "mrt"
     summary = "maximum ratio transmission"
@@ -129,7 +129,7 @@ class Mrt(LinearMethod[BeamOptions]):
 
 
 class Zf(NullingMethod):
-    """No stream disturbs another."""
+    """Zero forcing: no stream interferes with another."""
 
     name = "zf"
     summary = "zero forcing"
@@ -139,7 +139,7 @@ class Zf(NullingMethod):
 
 
 class Rzf(LinearMethod[RzfOptions]):
-    """Tends to MRT at low SNR, and to ZF at high SNR if that exists."""
+    """Regularised zero forcing, which tends to MRT at low SNR and to ZF, if any, at high SNR."""
 
     name = "rzf"
     summary = "regularised zero forcing"
@@ -150,7 +150,7 @@ class Rzf(LinearMethod[RzfOptions]):
 
 
 class Bd(NullingMethod):
-    """No user disturbs another (Spencer, Swindlehurst and Haardt, 2004)."""
+    """Block diagonalisation, with no interference between users (Spencer et al., 2004)."""
 
     name = "bd"
     summary = "block diagonalisation"

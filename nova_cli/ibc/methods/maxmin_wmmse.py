@@ -1,7 +1,7 @@
 """`maxmin_wmmse` (Razaviyayn, Hong and Luo, 2013).
 
-The transmit step maximises min_u g_u(V) / α_u over the budgets, with g the bounds of
-`MmseApproximation.bounds`. It is solved through its dual, in z = (λ per user, ξ per station):
+The transmit step maximises min_u g_u(V) / α_u over the budgets, with g the rate bounds of
+`ibc/mmse.py`. It is solved through its dual, in z = (λ per user, ξ per station):
 
     minimise φ(z) = max_V Σ λ_u g_u(V) + Σ ξ_k (1 − ‖V_k‖²)   over z ≥ 0, αᵀλ = 1,
 
@@ -11,13 +11,14 @@ uses a barrier Newton method, which is blind to their scale, and stops on the tr
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Integer, Real
 from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.methods.wmmse import MmseMethod, MmseOptions
-from nova_cli.ibc.mmse import MmseApproximation
+from nova_cli.ibc.mmse import MmseApproximation, filtered
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.interface.method import VERMILION, Look
 from nova_cli.kernels.dense import (
@@ -40,7 +41,7 @@ _LINE_SEARCH = Backtracking(shrink=0.4, trials=30)
 
 
 @kernel
-def _maximiser(A: Array, B: Array, bs: Array, z: Array) -> tuple[Array, Array]:
+def _maximiser(A: Complex, B: Complex, bs: Integer, z: Real) -> tuple[Complex, Complex]:
     """V(z), and the Cholesky factors of each station's Σ λ AᴴA + ξI."""
     users, stations, streams, tx = A.shape
     factors = np.zeros((stations, tx, tx), np.complex128)
@@ -59,7 +60,7 @@ def _maximiser(A: Array, B: Array, bs: Array, z: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _error(A: Array, B: Array, bs: Array, V: Array, u: int, j: int) -> Array:
+def _error(A: Complex, B: Complex, bs: Integer, V: Complex, u: int, j: int) -> Complex:
     """What user j's precoder leaves in user u's weighted error."""
     error = product(A[u, bs[j]], V[j])
     if u == j:
@@ -68,7 +69,7 @@ def _error(A: Array, B: Array, bs: Array, V: Array, u: int, j: int) -> Array:
 
 
 @kernel
-def _constraints(A: Array, B: Array, c: Array, bs: Array, V: Array) -> Array:
+def _constraints(A: Complex, B: Complex, c: Real, bs: Integer, V: Complex) -> Real:
     """g(V), then each station's unspent budget. At V(z) this is ∇φ."""
     users, stations = A.shape[:2]
     values = np.ones(users + stations)
@@ -81,7 +82,7 @@ def _constraints(A: Array, B: Array, c: Array, bs: Array, V: Array) -> Array:
 
 
 @kernel
-def _hessian(A: Array, B: Array, bs: Array, V: Array, factors: Array) -> Array:
+def _hessian(A: Complex, B: Complex, bs: Integer, V: Complex, factors: Complex) -> Real:
     """∇²φ = 2 Σ_j ⟨G_j, (Σ λ AᴴA + ξI)⁻¹ G_j⟩, with G_j the constraints' gradients in V_j."""
     users, stations, streams, tx = A.shape
     rows = np.zeros((users + stations, users, tx, streams), np.complex128)
@@ -97,7 +98,7 @@ def _hessian(A: Array, B: Array, bs: Array, V: Array, factors: Array) -> Array:
 
 
 @kernel
-def _newton_step(hessian: Array, gradient: Array, normal: Array) -> Array:
+def _newton_step(hessian: Real, gradient: Real, normal: Real) -> Real:
     """The d that minimises ½ dᵀ hessian d + gradientᵀ d subject to normalᵀ d = 0."""
     step, solved_normal = gradient.copy(), normal.copy()
     factorise(hessian)
@@ -109,38 +110,46 @@ def _newton_step(hessian: Array, gradient: Array, normal: Array) -> Array:
     return step
 
 
+class _DualPoint(NamedTuple):
+    """The multipliers z, and what they give. As φ is homogeneous, φ = zᵀ∇φ."""
+
+    z: Real  # [user + bs]
+    V: Complex  # the maximiser, [user, tx, streams]
+    factors: Complex  # those of `_maximiser`
+    gradient: Real  # ∇φ
+
+
 class _TransmitStep:
-    """One transmit step's dual problem."""
+    """The dual problem of the transmit step whose rate bounds are tight at V."""
 
-    def __init__(self, problem: IbcProblem, bounds: tuple[Array, Array, Array]) -> None:
-        self.A, self.B, self.c = bounds
-        self.bs, self.weights = problem.serving_bs, problem.weights
-        self.normal = np.concatenate([problem.weights, np.zeros(len(problem.power))])
+    def __init__(self, mmse: MmseApproximation, V: Complex) -> None:
+        F, self.B, self.c, _ = mmse.receivers(V)
+        self.A = np.stack([filtered(F, H) for H in mmse.H], axis=1)  # [user, bs, streams, tx]
+        self.bs, self.weights = mmse.problem.serving_bs, mmse.problem.weights
+        self.normal = np.concatenate([self.weights, np.zeros(len(mmse.H))])
 
-    def evaluate(self, z: Array) -> tuple[Array, Array, Array]:
-        """V(z), its factors, and ∇φ. As φ is homogeneous, φ = zᵀ∇φ."""
+    def evaluate(self, z: Real) -> _DualPoint:
+        """Maximise the Lagrangian at z."""
         V, factors = _maximiser(self.A, self.B, self.bs, z)
-        return V, factors, _constraints(self.A, self.B, self.c, self.bs, V)
+        return _DualPoint(z, V, factors, _constraints(self.A, self.B, self.c, self.bs, V))
 
-    def level(self, V: Array) -> float:
-        """min_u g_u(V) / α_u."""
+    def level(self, V: Complex) -> float:
+        """The smallest weighted rate bound min_u g_u(V) / α_u, in nats."""
         bounds = _constraints(self.A, self.B, self.c, self.bs, V)[: len(V)]
         return float((bounds / self.weights).min())
 
     def _barrier_change(
-        self, z: Array, move: Array, dual: float, barrier: float, length: float
-    ) -> tuple[float, tuple[Array, Array, Array, Array]]:
-        """The change of φ − barrier · Σ log z from `dual` = φ(z), the new z, and its evaluation."""
-        trial = z + length * move
-        V, factors, gradient = self.evaluate(trial)
-        change = trial @ gradient - dual - barrier * np.log(trial / z).sum()
-        return change, (trial, V, factors, gradient)
+        self, z: Real, move: Real, dual: float, barrier: float, length: float
+    ) -> tuple[float, _DualPoint]:
+        """The change of φ − barrier · Σ log z from `dual` = φ(z), and the new point."""
+        trial = self.evaluate(z + length * move)
+        return trial.z @ trial.gradient - dual - barrier * np.log(trial.z / z).sum(), trial
 
-    def solve(self, current: Array, z: Array, barrier: float) -> tuple[Array, Array, int]:
+    def solve(self, current: Complex, z: Real, barrier: float) -> tuple[Complex, Real, int]:
         """The best feasible V found, the multipliers, and the Newton steps taken."""
         best, users = current, len(current)
         best_level = first_level = self.level(current)
-        V, factors, gradient = self.evaluate(z)
+        _, V, factors, gradient = self.evaluate(z)
         slacks = barrier / z
         for steps in range(_MAX_NEWTON_STEPS):  # noqa: B007
             feasible = V / np.sqrt(np.maximum(1 - gradient[users:], 1))[self.bs, None, None]
@@ -174,16 +183,17 @@ class _TransmitStep:
 class _MaxMinApproximation(MmseApproximation):
     def __init__(self, problem: IbcProblem) -> None:
         super().__init__(problem)
-        self.multipliers: Array | None = None
+        self.multipliers: Real | None = None
         self.last_gain = np.inf
 
-    def solve(self, point: Array) -> Array:
-        dual = _TransmitStep(self.problem, self.bounds(point))
+    def solve(self, point: Complex) -> Complex:
+        dual = _TransmitStep(self, point)
         level, size = dual.level(point), len(dual.normal)
         if self.multipliers is None:
             self.multipliers = np.full(size, 1 / dual.weights.sum())
             self.multipliers[len(point) :] *= min(1.0, level)
-            self.last_gain = self.multipliers @ dual.evaluate(self.multipliers)[2] - level
+            first = dual.evaluate(self.multipliers)
+            self.last_gain = float(first.z @ first.gradient) - level
         barrier = 0.1 * max(self.last_gain, 1e-9 * level) / size
         V, self.multipliers, steps = dual.solve(point, self.multipliers, barrier)
         self.last_gain = dual.level(V) - level

@@ -6,7 +6,7 @@ w = X h / √(hᴴ X h) gives the signal that X does. As w wᴴ ⪯ X, it adds t
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram, leading_factors
+from nova_cli.arrays import Complex, adjoint, gram, leading_factors
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.interface.context import Context
 from nova_cli.interface.method import BLACK, Look
@@ -14,12 +14,11 @@ from nova_cli.optim.result import Outcome
 from nova_cli.precoding.model.limits import Constraint
 from nova_cli.precoding.model.problem import Problem
 from nova_cli.precoding.solvers.relaxation.duality import dual_uplink
-from nova_cli.precoding.solvers.relaxation.max_min import Guess
 from nova_cli.precoding.solvers.relaxation.method import RATES, RelaxedMethod
 from nova_cli.validation import Section
 
 
-def _rank_one(problem: IbcProblem, X: Array) -> Array:
+def _rank_one(problem: IbcProblem, X: Complex) -> Complex:
     """w wᴴ, through X = V Vᴴ so that rounding cannot make w longer than X allows."""
     V = leading_factors(X, X.shape[1])
     received = problem.channels[np.arange(len(X)), problem.stream_bs] @ V
@@ -27,30 +26,24 @@ def _rank_one(problem: IbcProblem, X: Array) -> Array:
     return gram(V @ adjoint(received / np.where(sizes > 0, sizes, 1)))
 
 
-class OptimumOptions(Section):
-    """`optimum` has no options."""
-
-
-class Optimum(RelaxedMethod[IbcProblem, OptimumOptions]):
-    """`converged` means that no design is better by more than a relative 1e-4."""
+class Optimum(RelaxedMethod[IbcProblem, Section]):
+    """The global optimum. `converged` means that no design is better by over a relative 1e-4."""
 
     name = "optimum"
     summary = "The certified global optimum, for single-antenna users"
     look = Look("Global optimum", BLACK, "X", ":")
-    options = OptimumOptions
+    options = Section  # none
     constraints = Constraint.LINEAR | Constraint.JOINT
     scale = RATES
     shares_work = False
     certifies_optimum = True
-
-    def guess(self) -> Guess:
-        return dual_uplink
+    guess = staticmethod(dual_uplink)
 
     def lacks(self, problem: Problem) -> list[str]:
         several = "users with several antennas (it needs network.rx_antennas: 1)"
         return super().lacks(problem) + [several] * (problem.H.shape[2] > 1)
 
-    def run(self, problem: IbcProblem, context: Context, options: OptimumOptions) -> Outcome:
+    def run(self, problem: IbcProblem, context: Context, options: Section) -> Outcome:
         relaxation, outcome = self.relaxed(problem, context)
         outcome.point = problem.within_limits(_rank_one(problem, relaxation.X))
         return outcome

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Real
 from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.ibc.rates import grams, noise_factors, rates_given, whiten
@@ -41,7 +41,7 @@ class SjbrOptions(StopRule):
 
 
 @kernel
-def _fair_water_level(singular_values: Array, weight: float) -> float:
+def _fair_water_level(singular_values: Real, weight: float) -> float:
     """The water level ν with ν · rate(ν) = weight, where rate(ν) = Σ max(0, log(ν σ²)).
 
     The left side is convex and increasing, so Newton's method falls to the root from above.
@@ -63,7 +63,7 @@ def _fair_water_level(singular_values: Array, weight: float) -> float:
 
 @kernel
 def _respond(
-    Q: Array, direct: Array, prices: Array, weights: Array, multiplier: float, fair: bool
+    Q: Complex, direct: Complex, prices: Complex, weights: Real, multiplier: float, fair: bool
 ) -> float:
     """Fill Q with one station's best responses at that multiplier. Returns their total power."""
     Q.fill(0.0)
@@ -91,8 +91,8 @@ def _respond(
 
 @kernel
 def _station_response(
-    direct: Array, prices: Array, weights: Array, fair: bool, guess: float
-) -> tuple[Array, float]:
+    direct: Complex, prices: Complex, weights: Real, fair: bool, guess: float
+) -> tuple[Complex, float]:
     """One station's covariances and log ξ: bracketed from a guess, then by false position."""
     Q = np.empty(prices.shape, np.complex128)
     size = 0.0
@@ -125,7 +125,7 @@ class _PricingApproximation(ProblemApproximation[IbcProblem]):
         self.monotone = self.backtracks = line_search
         self.log_multipliers = np.zeros(len(problem.power))
 
-    def solve(self, point: Array) -> Array:
+    def solve(self, point: Complex) -> Complex:
         problem, fair = self.problem, self.fair
         H, bs, users = problem.channels, problem.serving_bs, np.arange(len(point))
         interference = noise_factors(H, point, bs, False)
@@ -138,9 +138,8 @@ class _PricingApproximation(ProblemApproximation[IbcProblem]):
         response = np.empty_like(point)
         for k in range(len(problem.power)):
             served = bs == k
-            prices = (others[served] @ rate_losses[:, k].reshape(len(H), -1)).reshape(
-                -1, *point.shape[1:]
-            )
+            flat = others[served] @ rate_losses[:, k].reshape(len(H), -1)
+            prices = flat.reshape(-1, *point.shape[1:])
             weights = problem.weights[served]
             response[served], self.log_multipliers[k] = _station_response(
                 whitened[served, k], prices, weights, fair, self.log_multipliers[k]
@@ -149,7 +148,7 @@ class _PricingApproximation(ProblemApproximation[IbcProblem]):
 
 
 class Sjbr(LocalMethod[IbcProblem, SjbrOptions]):
-    """Maximises Σ w_u r_u."""
+    """Maximises the weighted sum rate Σ_u w_u r_u."""
 
     name = "sjbr"
     summary = "Pricing best response; maximises the sum rate, also as a max_min baseline"
@@ -159,6 +158,6 @@ class Sjbr(LocalMethod[IbcProblem, SjbrOptions]):
     aim: type[Objective] = SumRate
     fair = False  # whether each user's term is w log r instead of w r
 
-    def solve(self, problem: IbcProblem, start: Array, options: SjbrOptions) -> Outcome:
+    def solve(self, problem: IbcProblem, start: Complex, options: SjbrOptions) -> Outcome:
         approximation = _PricingApproximation(problem, options.line_search, self.fair)
         return run_nova(approximation, start, options, options.step_decay)

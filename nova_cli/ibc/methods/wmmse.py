@@ -15,7 +15,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram, leading_factors, traces
+from nova_cli.arrays import Complex, Integer, Real, adjoint, gram, leading_factors, traces
 from nova_cli.compilation.jit import kernel
 from nova_cli.ibc.capped_step import CappedStep
 from nova_cli.ibc.mmse import MmseApproximation, filtered
@@ -60,7 +60,9 @@ def _only_budgets(limits: Limits) -> bool:
 
 
 @kernel
-def _transmit_terms(A: Array, B: Array, served: Array, weights: Array) -> tuple[Array, Array]:
+def _transmit_terms(
+    A: Complex, B: Complex, served: Integer, weights: Real
+) -> tuple[Complex, Complex]:
     """One station's Σ w AᴴA [tx, tx], and its users' w AᴴB side by side. This scales A by √w."""
     users, streams, tx = A.shape
     linear = np.empty((tx, len(served) * streams), np.complex128)
@@ -79,8 +81,10 @@ def _transmit_terms(A: Array, B: Array, served: Array, weights: Array) -> tuple[
 
 
 @kernel
-def _sum_rate_step(H: Array, F: Array, B: Array, bs: Array, weights: Array, D: Array) -> Array:
-    """The V above: one power multiplier per station. D is [bs, tx], or empty."""
+def _sum_rate_step(
+    H: Complex, F: Complex, B: Complex, bs: Integer, weights: Real, D: Real
+) -> Complex:
+    """The transmit step's V [user, tx, streams] under budgets alone. D is [bs, tx], or empty."""
     users, streams, tx = len(F), F.shape[1], H.shape[2]
     V = np.empty((users, tx, streams), np.complex128)
     for k in range(len(H)):
@@ -98,12 +102,12 @@ def _sum_rate_step(H: Array, F: Array, B: Array, bs: Array, weights: Array, D: A
 _NO_ERRORS = np.empty((0, 0))
 
 
-def _noise_prices(problem: IbcProblem, F: Array) -> Array:
+def _noise_prices(problem: IbcProblem, F: Complex) -> Real:
     """w_u ‖F_u‖² [user]: what a unit of noise costs the weighted sum of the bounds."""
     return problem.weights * (np.abs(F) ** 2).sum(axis=(1, 2))
 
 
-def _error_prices(problem: IbcProblem, F: Array) -> Array:
+def _error_prices(problem: IbcProblem, F: Complex) -> Real:
     """The diagonals [bs, tx] of D; empty unless the design is robust."""
     if not problem.error_gains.size:
         return _NO_ERRORS
@@ -111,25 +115,29 @@ def _error_prices(problem: IbcProblem, F: Array) -> Array:
 
 
 class _WithinBudgets(MmseApproximation):
-    def solve(self, point: Array) -> Array:
+    """WMMSE where each station has its budget and no other limit."""
+
+    def solve(self, point: Complex) -> Complex:
         problem, (F, B, _, _) = self.problem, self.receivers(point)
         D = _error_prices(problem, F)
         return _sum_rate_step(self.H, F, B, problem.serving_bs, problem.weights, D)
 
 
 class _WithinCaps(MmseApproximation):
+    """WMMSE under any linear caps, with the transmit step of `CappedStep`."""
+
     def __init__(self, problem: IbcProblem) -> None:
         super().__init__(problem)
         self.step, bs = CappedStep(problem.limits), problem.serving_bs
         self.places = np.tril(bs == bs[:, None], -1).sum(axis=1)  # among its sender's users
 
-    def _by_sender(self, V: Array) -> Array:
+    def _by_sender(self, V: Complex) -> Complex:
         """[user, tx, streams] as [bs, tx, place · streams], padded with zeros."""
         out = np.zeros((len(self.H), V.shape[1], self.places.max() + 1, V.shape[2]), complex)
         out[self.problem.serving_bs, :, self.places] = V
         return out.reshape(*out.shape[:2], -1)
 
-    def solve(self, point: Array) -> Array:
+    def solve(self, point: Complex) -> Complex:
         problem, (F, B, _, _) = self.problem, self.receivers(point)
         (users, tx, streams), senders, bs = point.shape, len(self.H), problem.serving_bs
         roots = np.sqrt(problem.weights)[:, None, None]
@@ -150,12 +158,12 @@ class MmseMethod(LocalMethod[IbcProblem, Options]):
 
     @abstractmethod
     def approximation(self, problem: IbcProblem) -> MmseApproximation:
-        """Both steps, for one run."""
+        """The receiver and transmit steps, for one run of the NOVA loop."""
 
     def seeks_stationarity(self, options: Options) -> bool:
         return options.streams is None  # with fewer streams it solves a narrower problem
 
-    def solve(self, problem: IbcProblem, start: Array, options: Options) -> Outcome:
+    def solve(self, problem: IbcProblem, start: Complex, options: Options) -> Outcome:
         """Iterate from the start's strongest directions, at the start's powers."""
         V = leading_factors(start, min(options.streams or problem.rank, problem.rank))
         V *= np.sqrt(traces(start) / traces(gram(V)))[:, None, None]

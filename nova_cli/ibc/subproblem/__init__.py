@@ -1,1 +1,1 @@
-"""Algorithm 1's convex subproblem: its data, its native solver, and the cvxpy twin of that."""
+"""Algorithm 1's convex subproblem: its data, its native solver, and a reference in cvxpy."""

@@ -1,7 +1,7 @@
 """The subproblem's rows and objective to second order, with the users side by side in `stacks`.
 
-Each Q_u is a block. The gradient of r̃_u in Q_j is H_ujᴴ Y_u⁻¹ H_uj − Π_uj, plus Π_uu if j = u, so
-all of a cell's blocks share it but for that one term. The Hessian is −J Jᵀ, where Jᵀ maps the
+Each Q_u is a block. The gradient of r̃_u in Q_j is H_ujᴴ Y_u⁻¹ H_uj − Π_uj. All of a cell's blocks
+share it, but for the `own_stream_gradient` at j = u. The Hessian is −J Jᵀ, where Jᵀ maps the
 cells' sums S_k to Y_u^(−1/2) (Σ_k H_uk S_k H_ukᴴ) Y_u^(−1/2). A robust design adds the errors'
 power to each Y_u, and so to both.
 
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Array, Complex, Integer, Real
 from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.congruences import congruence_entry
 from nova_cli.kernels.dense import (
@@ -35,53 +35,53 @@ from nova_cli.kernels.stacks import complex_stack, real_stack, stacked_rows
 from nova_cli.optim.semidefinite import Expansion
 
 
-class Tangents(NamedTuple):
+class Linearisation(NamedTuple):
     """The rate bounds of one subproblem; see `Surrogate`. L₀ L₀ᴴ = Y(Q₀)."""
 
-    anchor: Array  # Q₀
-    bs: Array  # [user]
-    rates: Array  # at Q₀, [user]
-    prices: Array  # packed, [user, bs, tx²]
-    refunds: Array  # packed, [user, tx²]
-    errors: Array  # E, [user · bs · tx]; empty unless the design is robust
-    channels: Array  # L₀⁻¹ H, stacked: [group, bs · rx, tx, 8]
-    noise: Array  # L₀⁻¹ L₀⁻ᴴ, stacked
+    anchor: Complex  # Q₀
+    bs: Integer  # each user's station, [user]
+    rates: Real  # at Q₀ in nats, [user]
+    prices: Real  # the gradient of log det N_u in each station's sum, packed: [user, bs, tx²]
+    own_stream_gradient: Real  # Π_uu is prices[u, bs_u] less this, packed: [user, tx²]
+    errors: Real  # E, [user · bs · tx]; empty unless the design is robust
+    channels: Real  # L₀⁻¹ H, stacked: [group, bs · rx, tx, 8]
+    noise: Real  # L₀⁻¹ L₀⁻ᴴ, stacked
 
 
 class Rows(NamedTuple):
-    """The rows are rate bounds, and then the caps."""
+    """The subproblem's constraints, which are rate bounds and then the caps, and its objective."""
 
-    user: Array  # [rate bound]
-    floors: Array  # [rate bound]
-    caps: Array  # packed, [bs, tx², cap]
-    rate_weights: Array  # in the objective, [user]
-    power_costs: Array  # likewise
-    maps: Array  # √(2 τ_Y) times the maps to the whitened Y, [bs, tx², any]; none without τ_Y
+    user: Integer  # whose rate it bounds, [rate bound]
+    min_rates: Real  # subtracted from it, in nats: [rate bound]
+    caps: Real  # packed, [bs, tx², cap]
+    rate_weights: Real  # in the objective, [user]
+    power_costs: Real  # in the objective, [user]
+    maps: Real  # √(2 τ_Y) times the maps to the whitened Y, [bs, tx², any]; none without τ_Y
 
 
 class Received(NamedTuple):
     """What the users receive, seen through L Lᴴ = Y. The last three are stacks."""
 
-    bounds: Array  # r̃, [user]
-    moves: Array  # the stations' sums of Q − Q₀, packed: [bs, tx²]
+    bounds: Real  # r̃, [user]
+    moves: Real  # the stations' sums of Q − Q₀, packed: [bs, tx²]
     channels: Array  # L⁻¹ H, [group · bs, rx, tx]
     noise: Array  # L⁻¹ L⁻ᴴ, [group, rx, rx]; zero unless the design is robust
     errors: Array  # [group, bs · tx]
 
 
 @kernel
-def _moves_and_charges(tangents: Tangents, Q: Array) -> tuple[Array, Array]:
+def _moves_and_costs(at: Linearisation, Q: Complex) -> tuple[Real, Real]:
     """The change of each station's sum, packed, and Σ_j ⟨Π_uj, Q_j − Q₀_j⟩ [user].
 
-    A user's own move is left out of its station's, not refunded: that could dwarf the rest.
+    A user's own move is left out of its station's sum, not subtracted: it could dwarf the rest.
     """
-    (users, stations, size), tx, bs = tangents.prices.shape, Q.shape[1], tangents.bs
-    charges = np.zeros(users)
+    (users, stations, size), tx, bs = at.prices.shape, Q.shape[1], at.bs
+    costs = np.zeros(users)
     own, sums, others = np.empty((users, size)), np.zeros((stations, size)), np.empty(size)
     for u in range(users):
         for a in range(tx):
             for b in range(tx):
-                move = Q[u, a, b] - tangents.anchor[u, a, b]
+                move = Q[u, a, b] - at.anchor[u, a, b]
                 own[u, a * tx + b] = move.real + move.imag
         add_multiple(sums[bs[u]], 1.0, own[u])
     for u in range(users):
@@ -90,14 +90,14 @@ def _moves_and_charges(tangents: Tangents, Q: Array) -> tuple[Array, Array]:
             if j != u and bs[j] == bs[u]:
                 add_multiple(others, 1.0, own[j])
         for k in range(stations):
-            charges[u] += dot(tangents.prices[u, k], others if k == bs[u] else sums[k])
-        for i in range(size if len(tangents.errors) else 0):
-            charges[u] += (tangents.prices[u, bs[u], i] - tangents.refunds[u, i]) * own[u, i]
-    return sums, charges
+            costs[u] += dot(at.prices[u, k], others if k == bs[u] else sums[k])
+        for i in range(size if len(at.errors) else 0):
+            costs[u] += (at.prices[u, bs[u], i] - at.own_stream_gradient[u, i]) * own[u, i]
+    return sums, costs
 
 
 @kernel
-def _factorise_change(L: Array, log_dets: Array) -> None:
+def _factorise_change(L: Array, log_dets: Real) -> None:
     """Overwrite M with the Cholesky factor of I + M. Add each lane's log det, or else NaN."""
     pivots = real_stack(1, len(L))[0]  # less 1
     for m in range(len(L)):
@@ -112,14 +112,14 @@ def _factorise_change(L: Array, log_dets: Array) -> None:
 
 
 @kernel
-def _received(tangents: Tangents, Q: Array) -> Received:
-    (users, stations, _), H = tangents.prices.shape, complex_lanes(tangents.channels)
+def _received(at: Linearisation, Q: Complex) -> Received:
+    (users, stations, _), H = at.prices.shape, complex_lanes(at.channels)
     groups, rx, tx = len(H), H.shape[1] // stations, H.shape[2]
-    (packed, bounds), log_dets = _moves_and_charges(tangents, Q), np.zeros((groups, WIDTH))
+    (packed, bounds), log_dets = _moves_and_costs(at, Q), np.zeros((groups, WIDTH))
     moves = np.empty((stations, tx, tx), np.complex128)
     for k in range(stations):
         unpack_into(moves[k], packed[k])
-    errors, first_noise = stacked_rows(tangents.errors, users), complex_lanes(tangents.noise)
+    errors, first_noise = stacked_rows(at.errors, users), complex_lanes(at.noise)
     whitened, noise = complex_stack(groups * stations, rx, tx), complex_stack(groups, rx, rx)
     factors, inverse = complex_stack(groups, rx, rx), complex_stack(1, rx, rx)[0]
     for g in range(groups):
@@ -137,18 +137,18 @@ def _received(tangents: Tangents, Q: Array) -> Received:
             solve_lower(L, inverse)
             add_congruence(noise[g], inverse, first_noise[g])
     for u in range(users):
-        bounds[u] = tangents.rates[u] + (log_dets[u // WIDTH, u % WIDTH] - bounds[u])
+        bounds[u] = at.rates[u] + (log_dets[u // WIDTH, u % WIDTH] - bounds[u])
     return Received(bounds, packed, whitened, noise, errors)
 
 
 @kernel
-def rate_bounds(tangent_parts: tuple[Array, ...], Q: Array) -> Array:
-    """r̃(Q), [user]. Named tuples come as plain ones, which numba takes faster from Python."""
-    return _received(Tangents(*tangent_parts), Q).bounds
+def rate_bounds(parts: tuple[Array, ...], Q: Complex) -> Real:
+    """r̃(Q) of eq. (8) in nats [user], from the fields of a `Linearisation`."""
+    return _received(Linearisation(*parts), Q).bounds
 
 
 @kernel
-def _slopes(received: Received, prices: Array) -> Array:
+def _slopes(received: Received, prices: Real) -> Real:
     """The shared part of each r̃_u's gradient, packed: [bs, tx², user]."""
     (users, stations, size), (_, rx, tx) = prices.shape, received.channels.shape
     slopes, gram = np.empty((stations, size, users)), complex_stack(len(received.channels), tx, tx)
@@ -166,7 +166,7 @@ def _slopes(received: Received, prices: Array) -> Array:
 
 
 @kernel
-def _curvature(received: Received, weights: Array) -> Array:
+def _curvature(received: Received, weights: Real) -> Real:
     """J for the users' weights [group, 4]. Its columns run over [group, rx², lane]."""
     (links, rx, tx), groups = received.channels.shape, len(weights)
     stations = links // groups
@@ -188,11 +188,12 @@ def _curvature(received: Received, weights: Array) -> Array:
 
 
 @kernel
-def _values(rows: Rows, bs: Array, Q: Array, bounds: Array) -> Array:
+def row_values(rows: Rows, bs: Integer, Q: Complex, bounds: Real) -> Real:
+    """Each of the rate `bounds` r̃(Q) less its minimum, then each cap's slack, [row]."""
     (users, tx, _), bounded, caps = Q.shape, len(rows.user), rows.caps.shape[2]
     values = np.full(bounded + caps, 1.0)
     for i in range(bounded):
-        values[i] = bounds[rows.user[i]] - rows.floors[i]
+        values[i] = bounds[rows.user[i]] - rows.min_rates[i]
     for u in range(users):
         for a in range(tx):
             for b in range(tx):
@@ -203,13 +204,7 @@ def _values(rows: Rows, bs: Array, Q: Array, bounds: Array) -> Array:
 
 
 @kernel
-def row_values(rows: Rows, tangents: Tangents, Q: Array) -> Array:
-    """The rows' values alone."""
-    return _values(rows, tangents.bs, Q, _received(tangents, Q).bounds)
-
-
-@kernel
-def _with_received_term(curvature: Array, by_cell: Array, maps: Array, moves: Array) -> Array:
+def _with_received_term(curvature: Real, by_cell: Real, maps: Real, moves: Real) -> Real:
     """J with the slack form's proximal term, whose gradient is added to `by_cell`."""
     (stations, size, first), columns = curvature.shape, maps.shape[2]
     matrix, change = maps.reshape(stations * size, columns), np.zeros(columns)
@@ -226,11 +221,11 @@ def _with_received_term(curvature: Array, by_cell: Array, maps: Array, moves: Ar
 
 
 @kernel
-def expand(rows: Rows, tangents: Tangents, Q: Array, multipliers: Array) -> Expansion:
-    """The expansion at Q."""
+def expand(rows: Rows, at: Linearisation, Q: Complex, multipliers: Real) -> Expansion:
+    """The rows and the objective to second order at Q, for the rows' multipliers [row]."""
     (users, tx, _), (stations, size, caps), bounded = Q.shape, rows.caps.shape, len(rows.user)
-    received, bs = _received(tangents, Q), tangents.bs
-    slopes = _slopes(received, tangents.prices)
+    received, bs = _received(at, Q), at.bs
+    slopes = _slopes(received, at.prices)
 
     shared, by_cell = np.empty((stations, size, bounded + caps)), np.zeros((stations, size))
     for k in range(stations):
@@ -241,7 +236,7 @@ def expand(rows: Rows, tangents: Tangents, Q: Array, multipliers: Array) -> Expa
                 shared[k, entry, bounded + c] = -rows.caps[k, entry, c]
             for u in range(users):
                 by_cell[k, entry] += rows.rate_weights[u] * slopes[k, entry, u]
-    gradient, weights = np.empty((users, size)), np.zeros((len(tangents.channels), WIDTH))
+    gradient, weights = np.empty((users, size)), np.zeros((len(at.channels), WIDTH))
     for u in range(users):
         weights[u // WIDTH, u % WIDTH] = rows.rate_weights[u]
     for i in range(bounded):
@@ -251,8 +246,8 @@ def expand(rows: Rows, tangents: Tangents, Q: Array, multipliers: Array) -> Expa
         curvature = _with_received_term(curvature, by_cell, rows.maps, received.moves)
     for u in range(users):
         for entry in range(size):
-            own = rows.rate_weights[u] * tangents.refunds[u, entry]
+            own = rows.rate_weights[u] * at.own_stream_gradient[u, entry]
             gradient[u, entry] = by_cell[bs[u], entry] + own
         for a in range(tx):
             gradient[u, a * tx + a] -= rows.power_costs[u]
-    return Expansion(_values(rows, bs, Q, received.bounds), shared, gradient, curvature)
+    return Expansion(row_values(rows, bs, Q, received.bounds), shared, gradient, curvature)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Integer, Real
 from nova_cli.compilation.jit import kernel
 from nova_cli.multicast.problem import MulticastProblem, received_powers, signal_and_noise
 from nova_cli.precoding.model.problem import NATS_PER_BIT
@@ -16,7 +16,7 @@ from nova_cli.precoding.solvers.smooth_programme import Factored
 
 
 @kernel
-def _rates(V: Array, H: Array, group_bs: Array, group: Array, weights: Array) -> Array:
+def _rates(V: Complex, H: Complex, group_bs: Integer, group: Integer, weights: Real) -> Real:
     signal, noise = signal_and_noise(received_powers(H, V.reshape(V.shape[:2]), group_bs), group)
     for u in range(len(group)):
         signal[u] = math.log1p(signal[u] / (weights[u] * noise[u])) / NATS_PER_BIT
@@ -24,7 +24,7 @@ def _rates(V: Array, H: Array, group_bs: Array, group: Array, weights: Array) ->
 
 
 @kernel
-def _jacobian(V: Array, H: Array, group_bs: Array, group: Array, weights: Array) -> Array:
+def _jacobian(V: Complex, H: Complex, group_bs: Integer, group: Integer, weights: Real) -> Complex:
     """2 Hᴴ H w_g / (signal + weight · noise) for the own group; −SINR times that for others."""
     users, _, rank, tx = H.shape
     signal, noise = signal_and_noise(received_powers(H, V.reshape(V.shape[:2]), group_bs), group)
@@ -44,7 +44,7 @@ def _jacobian(V: Array, H: Array, group_bs: Array, group: Array, weights: Array)
 
 
 class Beamformers(Factored[MulticastProblem]):
-    """The beamformers are their own factors."""
+    """The rates log₂(1 + SINR / weight) in the beamformers, which are their own factors."""
 
     def __init__(self, problem: MulticastProblem) -> None:
         ones = np.ones(len(problem.stream))
@@ -52,13 +52,13 @@ class Beamformers(Factored[MulticastProblem]):
         super().__init__(problem, ones, np.log1p(problem.targets / weights) / NATS_PER_BIT)
         self.data = problem.channels, problem.stream_bs, problem.stream, weights
 
-    def factorise(self, point: Array) -> Array:
+    def factorise(self, point: Complex) -> Complex:
         return np.ascontiguousarray(point)[:, :, None]
 
-    def rates(self, V: Array) -> Array:
+    def rates(self, V: Complex) -> Real:
         return _rates(V, *self.data)
 
-    def jacobian(self, V: Array) -> Array:
+    def jacobian(self, V: Complex) -> Complex:
         return _jacobian(V, *self.data)
 
 

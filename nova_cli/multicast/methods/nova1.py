@@ -2,21 +2,24 @@
 
 from collections.abc import Callable
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Real
 from nova_cli.interface.method import BLUE, Look
 from nova_cli.multicast.problem import MulticastProblem
-from nova_cli.multicast.subproblem.approximation import SlackApproximation
-from nova_cli.multicast.subproblem.levels import LEVELS
 from nova_cli.multicast.subproblem.native import NativeSolver
-from nova_cli.multicast.subproblem.surrogate import Iterate, Tuning, tight_iterate
+from nova_cli.multicast.subproblem.surrogate import (
+    Iterate,
+    SlackApproximation,
+    Tuning,
+    tight_iterate,
+)
 from nova_cli.optim.loop import SubproblemError, run_nova
 from nova_cli.optim.options import Robustness, StepDecay
 from nova_cli.optim.result import Outcome
-from nova_cli.precoding.model.objectives import MaxMin
+from nova_cli.precoding.model.objectives import GeometricMean, MaxMin, MinPower, SumRate
 from nova_cli.precoding.solvers.centralised import BackendOptions, CentralisedNova
 from nova_cli.validation import Positive
 
-Solver = Callable[[Array], tuple[Array, int]]  # the maximiser, and the iterations it took
+Solver = Callable[[Real], tuple[Real, int]]  # the maximiser, and the iterations it took
 
 
 class NovaOptions(Robustness, BackendOptions):
@@ -28,7 +31,7 @@ class NovaOptions(Robustness, BackendOptions):
     """Proximal weight on the relative changes of t and β, and on unit-budget beamformers."""
 
     def tuning(self) -> Tuning:
-        """The subproblem that these options select."""
+        """The subproblem's constants, as these options set them."""
         return Tuning(self.tau)
 
 
@@ -37,20 +40,20 @@ class _SinrApproximation(SlackApproximation):
         super().__init__(problem)
         self.solver = solver
 
-    def solve(self, point: Array) -> Array:
+    def solve(self, point: Real) -> Real:
         best, iterations = self.solver(point)
         self.inner_iterations += iterations
         return best
 
 
 class Nova1(CentralisedNova[MulticastProblem, NovaOptions]):
-    """Takes every objective that has `LEVELS`."""
+    """Algorithm 3, for the objectives that `Levels` makes smooth."""
 
     name = "nova1"
     summary = "Algorithm 3, bounding tβ by a weighted sum of squares"
     look = Look("NOVA1", BLUE, "o", "-")
     options: type[NovaOptions] = NovaOptions
-    objectives = tuple(LEVELS)
+    objectives = (MaxMin, SumRate, GeometricMean, MinPower)
 
     def revision_for(self, problem: MulticastProblem) -> int:
         plain = isinstance(problem.objective, MaxMin) and not problem.targets.any()
@@ -67,12 +70,12 @@ class Nova1(CentralisedNova[MulticastProblem, NovaOptions]):
             problem.workspace[tuning] = reference_solver(problem, tuning)
         return _SinrApproximation(problem, problem.workspace[tuning].solve)
 
-    def solve(self, problem: MulticastProblem, start: Array, options: NovaOptions) -> Outcome:
+    def solve(self, problem: MulticastProblem, start: Complex, options: NovaOptions) -> Outcome:
         approximation = self._approximation(problem, options)
         return run_nova(approximation, tight_iterate(problem, start), options, options.step_decay)
 
-    def promised_objective(self, problem: MulticastProblem, point: Array) -> float:
-        """The objective of the levels after one subproblem."""
+    def predicted_objective(self, problem: MulticastProblem, point: Complex) -> float:
+        """The objective that the levels t reach after one subproblem around the point."""
         if not self.takes(problem.objective):
             raise SubproblemError("the objective has no levels")
         vector = tight_iterate(problem, point)

@@ -17,7 +17,7 @@ class Nova2Options(NovaOptions):
 
 
 class Nova2(Nova1):
-    """Its options select the other bound on tβ; all else is `nova1`'s."""
+    """`nova1` with the bound of eq. (27) on tβ, which its options select."""
 
     name = "nova2"
     summary = "Algorithm 3, bounding tβ through a difference of squares"

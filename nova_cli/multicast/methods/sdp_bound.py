@@ -10,20 +10,16 @@ from nova_cli.precoding.solvers.relaxation.method import RelaxedMethod
 from nova_cli.validation import Section
 
 
-class BoundOptions(Section):
-    """`sdp_bound` has no options."""
-
-
-class SdpBound(RelaxedMethod[MulticastProblem, BoundOptions]):
-    """No beamformers can do better."""
+class SdpBound(RelaxedMethod[MulticastProblem, Section]):
+    """A bound on the objective, which no beamformers can beat."""
 
     name = "sdp_bound"
     summary = "The relaxation's value: a bound, not a design"
     look = Look("SDP bound", GREY, "_", ":")
-    options = BoundOptions
+    options = Section  # none
     gives_bound = True
 
-    def run(self, problem: MulticastProblem, context: Context, options: BoundOptions) -> Outcome:
+    def run(self, problem: MulticastProblem, context: Context, options: Section) -> Outcome:
         relaxation, outcome = self.relaxed(problem, context)
         outcome.point = np.empty(0)
         outcome.bound = None if relaxation.refusal else relaxation.bound

@@ -1,18 +1,16 @@
 """`sdr_g` (Karipidis, Sidiropoulos and Luo, 2008): Gaussian randomisation with power control."""
 
 import math
-from collections.abc import Callable
 from typing import Annotated
 
 import numpy as np
 
-from nova_cli.arrays import Array, complex_normal, leading_factors
+from nova_cli.arrays import Complex, Integer, Real, complex_normal, leading_factors
 from nova_cli.compilation.jit import kernel
 from nova_cli.interface.context import Context
 from nova_cli.interface.method import ORANGE, Look
 from nova_cli.multicast.problem import MulticastProblem, received_powers
 from nova_cli.optim.result import Outcome, Status
-from nova_cli.precoding.model.objectives import MaxMin, MinPower, Objective
 from nova_cli.precoding.solvers.relaxation.least_power import SHORTFALL, least_powers
 from nova_cli.precoding.solvers.relaxation.method import RelaxedMethod
 from nova_cli.validation import Index, Section, between
@@ -22,8 +20,8 @@ _MAX_POWER_UPDATES = 5000
 
 @kernel
 def power_control(
-    gains: Array, group: Array, weights: Array, loads: Array, to_beat: float
-) -> tuple[Array, float]:
+    gains: Real, group: Integer, weights: Real, loads: Real, to_beat: float
+) -> tuple[Real, float]:
     """The groups' powers p that maximise the smallest weighted SINR, and that SINR.
 
     `gains` [user, group] are received powers and `loads` [cap, group] the caps' loads at p = 1.
@@ -59,7 +57,7 @@ def power_control(
     return p, low
 
 
-def _candidates(X: Array, samples: int, rng: np.random.Generator) -> Array:
+def _candidates(X: Complex, samples: int, rng: np.random.Generator) -> Complex:
     """The principal components, and then CN(0, X) draws: [1 + samples, group, tx]."""
     groups, tx, _ = X.shape
     factors = leading_factors(X, tx)
@@ -67,14 +65,14 @@ def _candidates(X: Array, samples: int, rng: np.random.Generator) -> Array:
     return np.concatenate([[factors[:, :, 0]], draws])
 
 
-def _gains_and_loads(problem: MulticastProblem, W: Array) -> tuple[Array, Array]:
-    """[user, group] and [cap, group]."""
+def _gains_and_loads(problem: MulticastProblem, W: Complex) -> tuple[Real, Real]:
+    """The received powers [user, group] and the caps' loads [cap, group] of W [group, tx]."""
     caps = problem.limits.caps[:, problem.stream_bs]
     loads = np.ascontiguousarray(np.vecdot(W, (caps @ W[:, :, None])[..., 0]).real)
     return received_powers(problem.channels, W, problem.stream_bs), loads
 
 
-def _fairest(problem: MulticastProblem, candidates: Array) -> Array:
+def _fairest(problem: MulticastProblem, candidates: Complex) -> Complex:
     """The candidate with the highest smallest weighted SINR, at its best powers."""
     best, best_level = candidates[0], 0.0
     for W in candidates:
@@ -85,7 +83,7 @@ def _fairest(problem: MulticastProblem, candidates: Array) -> Array:
     return best
 
 
-def _cheapest(problem: MulticastProblem, candidates: Array) -> Array | None:
+def _cheapest(problem: MulticastProblem, candidates: Complex) -> Complex | None:
     """The candidate that meets the targets within the caps at the least power, if any does."""
     best, least, users = None, np.inf, np.flatnonzero(problem.targets)
     for W in candidates:
@@ -96,12 +94,6 @@ def _cheapest(problem: MulticastProblem, candidates: Array) -> Array | None:
         if (cost := problem.epigraph.power_costs @ (powers * np.vecdot(W, W).real)) < least:
             best, least = problem.scaled(W, powers), cost
     return best
-
-
-_CHOICES: dict[type[Objective], Callable[[MulticastProblem, Array], Array | None]] = {
-    MaxMin: _fairest,
-    MinPower: _cheapest,
-}
 
 
 class SdrOptions(Section):
@@ -122,7 +114,7 @@ class SdrG(RelaxedMethod[MulticastProblem, SdrOptions]):
     def run(self, problem: MulticastProblem, context: Context, options: SdrOptions) -> Outcome:
         relaxation, outcome = self.relaxed(problem, context)
         candidates = _candidates(relaxation.X, options.samples, context.generator())
-        best = problem.objective.entry_in(_CHOICES)(problem, candidates)
+        best = (_cheapest if problem.objective.needs_targets else _fairest)(problem, candidates)
         outcome.point = problem.within_limits(candidates[0] if best is None else best)
         if best is None and not relaxation.refusal:
             outcome.status = Status.INFEASIBLE

@@ -1,1 +1,1 @@
-"""Algorithm 3's convex subproblem: its iterate, its native solver, and the cvxpy twin of that."""
+"""Algorithm 3's convex subproblem: its iterate, its native solver, and a reference in cvxpy."""

@@ -7,22 +7,22 @@ interference, so that all have the same two rows and are eliminated alike.
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Integer, Real
 from nova_cli.kernels.simd import padded
 from nova_cli.multicast.problem import MulticastProblem
-from nova_cli.multicast.subproblem.levels import Levels
 from nova_cli.multicast.subproblem.rows import Demands
+from nova_cli.multicast.subproblem.surrogate import Levels
 
 
-def _split_channels(problem: MulticastProblem, user: Array) -> Array:
+def _split_channels(problem: MulticastProblem, user: Integer) -> Real:
     H = problem.channels[user].transpose(1, 3, 2, 0)
     split = np.zeros((len(H), 2 * H.shape[1], H.shape[2], padded(len(user))))
     split[:, ::2, :, : len(user)], split[:, 1::2, :, : len(user)] = H.real, H.imag
     return split
 
 
-def _rows_of_columns(problem: MulticastProblem, user: Array) -> Array:
-    """The table of `jacobian`. Padding counts toward the first row, to which it adds nothing."""
+def _rows_of_columns(problem: MulticastProblem, user: Integer) -> Integer:
+    """`Demands.row_of`. Padding counts toward the first row, to which it adds nothing."""
     signal, groups = np.arange(len(user)), np.arange(len(problem.stream_bs))[:, None]
     interference, caps = len(user) + signal, 2 * len(user) + np.arange(problem.limits.count)
     powers = np.where(problem.stream[user] == groups, signal, interference)
@@ -33,13 +33,13 @@ def _rows_of_columns(problem: MulticastProblem, user: Array) -> Array:
     return np.hstack(tables)
 
 
-def demands_of(problem: MulticastProblem, levels: Levels) -> Demands:
-    """Those of the levels, and then the targets."""
-    promises, users = levels.promises(), len(problem.stream)
-    level, promised = np.nonzero(promises)
+def demands_of(problem: MulticastProblem) -> Demands:
+    """A problem's demands: those tied to its levels, and then its targets."""
+    per_level, users = Levels(problem).sinr_per_level(), len(problem.stream)
+    level, tied = np.nonzero(per_level)
     targeted = np.flatnonzero(problem.targets)
-    user = np.concatenate([promised, targeted])
-    ties = np.zeros((levels.count, len(user)))
+    user = np.concatenate([tied, targeted])
+    ties = np.zeros((len(per_level), len(user)))
     ties[level, np.arange(len(level))] = 1
     forms = np.concatenate([user, users + np.arange(problem.limits.count)])
     return Demands(
@@ -49,7 +49,7 @@ def demands_of(problem: MulticastProblem, levels: Levels) -> Demands:
         problem.stream_bs,
         user,
         problem.stream[user],
-        np.concatenate([promises[level, promised], problem.targets[targeted]]).astype(float),
+        np.concatenate([per_level[level, tied], problem.targets[targeted]]).astype(float),
         ties,
         problem.real_errors.take(user, axis=1),
         _rows_of_columns(problem, user),

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Real
 from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.multicast.problem import MulticastProblem
 
@@ -24,25 +24,25 @@ KEPT_SHARE, LEAST_LEVEL = 0.1, 1e-8
 
 
 class Terms(NamedTuple):
-    """The objective's coefficients. Those that it lacks are empty."""
+    """The coefficients of the objective's `Epigraph`. Those that it lacks are empty."""
 
-    linear: Array  # a, [group]
-    logarithmic: Array  # m, [group]
-    costs: Array  # c, [len(v)]
+    linear: Real  # a, [group]
+    logarithmic: Real  # m, [group]
+    costs: Real  # c, [len(v)]
 
 
 class Gain(NamedTuple):
     """The gain around one anchor, and its derivatives at the last `expand`."""
 
     terms: Terms
-    levels: Array  # t₀
+    levels: Real  # t₀
     unit: float  # the denominator
-    gradient: Array  # [len(y)]
-    curvature: Array  # the Hessian's diagonal, negated
+    gradient: Real  # in y, [len(y)]
+    curvature: Real  # the Hessian's diagonal, negated
 
 
 def terms_of(problem: MulticastProblem) -> Terms:
-    """Those of the problem's objective."""
+    """The coefficients of a problem's objective, with the costs repeated for each entry of v."""
     form, none = problem.epigraph, np.empty(0)
     rates = np.array([form.linear, form.logarithmic], float)
     costs = np.repeat(form.power_costs, 2 * problem.H.shape[3]).astype(float)
@@ -51,8 +51,17 @@ def terms_of(problem: MulticastProblem) -> Terms:
 
 
 @kernel
-def gain_at(terms: Terms, levels: Array, anchor: Array) -> Gain:
-    """Around the levels t₀ and the flat beamformers v₀."""
+def min_changes(levels: Real) -> Real:
+    """The least relative change x of each of the groups' levels t₀, [group]."""
+    least = np.empty(len(levels))
+    for g in range(len(levels)):
+        least[g] = min(max(LEAST_LEVEL / levels[g], KEPT_SHARE), 1.0) - 1.0
+    return least
+
+
+@kernel
+def gain_at(terms: Terms, levels: Real, anchor: Real) -> Gain:
+    """The gain around the levels t₀ [level] and the flat beamformers v₀."""
     unit, size = 0.0, len(anchor) + len(levels)
     for g in range(len(terms.linear)):
         unit += terms.linear[g] * math.log1p(levels[g]) + terms.logarithmic[g]
@@ -64,7 +73,7 @@ def gain_at(terms: Terms, levels: Array, anchor: Array) -> Gain:
 
 
 @lean_kernel
-def expand(gain: Gain, y: Array, step: Array, length: float) -> float:
+def expand(gain: Gain, y: Real, step: Real, length: float) -> float:
     """Update the derivatives at y, which is `length` times `step` from the last point.
 
     Returns how far the gradient is from what the last derivatives predicted, per relative change

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Integer, Real
 from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.real import combine_rows, dot, dot_rows, upper_block
 from nova_cli.kernels.simd import load, multiply_add, store, zeros
@@ -23,27 +23,27 @@ from nova_cli.multicast.subproblem.rows import Subproblem
 class Jacobian(NamedTuple):
     """∇g, and room for its products."""
 
-    in_v: Array  # [group, 2 tx, column]
-    row_of: Array  # [group, column]
-    in_x: Array  # after `newton`'s shear, [level, row]
-    by_column: Array  # [column]
-    weighted: Array  # [2 tx, column]
+    in_v: Real  # [group, 2 tx, column]
+    row_of: Integer  # the row that each group means by each column, [group, column]
+    in_x: Real  # after `newton`'s shear, [level, row]
+    by_column: Real  # scratch space, [column]
+    weighted: Real  # scratch space, [2 tx, column]
 
 
 @kernel
 def empty_jacobian(p: Subproblem, rows: int) -> Jacobian:
-    """With only the floors' slopes, which never change."""
-    (groups, columns), size, floors = p.row_of.shape, p.H.shape[1], len(p.floors)
-    in_v, in_x = np.zeros((groups, size, columns)), np.zeros((len(p.ties), rows))
-    for level in range(floors):
-        in_x[level, rows - floors + level] = -1.0
-    return Jacobian(in_v, p.row_of, in_x, np.empty(columns), np.empty((size, columns)))
+    """A Jacobian for so many rows, with only the constant slopes of the rows x ≥ min_x."""
+    (groups, columns), size, bounded = p.demands.row_of.shape, p.demands.H.shape[1], len(p.min_x)
+    in_v, in_x = np.zeros((groups, size, columns)), np.zeros((len(p.demands.ties), rows))
+    for level in range(bounded):
+        in_x[level, rows - bounded + level] = -1.0
+    return Jacobian(in_v, p.demands.row_of, in_x, np.empty(columns), np.empty((size, columns)))
 
 
 @lean_kernel
-def _differentiate_powers(out: Array, p: Subproblem, g: int) -> None:
+def _differentiate_powers(out: Real, p: Subproblem, g: int) -> None:
     """Set the demands' columns to H_ugᴴ c_u, where c_u is the slope of u's row in H_ug w_g."""
-    H = p.H[p.group_bs[g]]
+    H = p.demands.H[p.demands.group_bs[g]]
     size, rank, padded = H.shape
     for r in range(rank):
         for u in range(0, padded, 4):
@@ -59,23 +59,24 @@ def _differentiate_powers(out: Array, p: Subproblem, g: int) -> None:
 
 
 @lean_kernel
-def differentiate(J: Jacobian, p: Subproblem, y: Array) -> None:
+def differentiate(J: Jacobian, p: Subproblem, y: Real) -> None:
     """Set the gradients in v, at the y last evaluated."""
-    (groups, size, _), padded, robust = J.in_v.shape, p.H.shape[3], len(p.errors) > 0
+    (groups, size, _), errors = J.in_v.shape, p.demands.errors
+    padded, robust = p.demands.H.shape[3], len(errors) > 0
     for g in range(groups):
         _differentiate_powers(J.in_v[g], p, g)
         for i in range(size if robust else 0):
             entry = g * size + i
             for u in range(len(p.x)):
-                J.in_v[g, i, padded + u] = 2.0 * y[entry] * p.errors[entry, u] * p.inverse_bounds[u]
-        for c in range(len(p.caps)):
+                J.in_v[g, i, padded + u] = 2.0 * y[entry] * errors[entry, u] * p.inverse_beta[u]
+        for c in range(len(p.demands.caps)):
             for i in range(size):
                 J.in_v[g, i, (1 + robust) * padded + c] = 2.0 * p.capped[c, g * size + i]
 
 
 @lean_kernel
-def combine_gradients(out: Array, J: Jacobian, multipliers: Array) -> None:
-    """out[:] = ∇g λ."""
+def combine_gradients(out: Real, J: Jacobian, multipliers: Real) -> None:
+    """Set `out` [len(y)] to ∇g λ, for the multipliers λ [row]."""
     groups, size, columns = J.in_v.shape
     for g in range(groups):
         for c in range(columns):
@@ -86,8 +87,8 @@ def combine_gradients(out: Array, J: Jacobian, multipliers: Array) -> None:
 
 
 @lean_kernel
-def linear_parts(out: Array, J: Jacobian, dy: Array) -> None:
-    """out[:] = ∇gᵀ dy."""
+def linear_parts(out: Real, J: Jacobian, dy: Real) -> None:
+    """Set `out` [row] to ∇gᵀ dy, the rows' first-order change."""
     groups, size, columns = J.in_v.shape
     combine_rows(out, dy[groups * size :], J.in_x)
     for g in range(groups):
@@ -97,7 +98,7 @@ def linear_parts(out: Array, J: Jacobian, dy: Array) -> None:
 
 
 @lean_kernel
-def _weigh(J: Jacobian, weights: Array, g: int, h: int, columns: tuple[int, int, int]) -> None:
+def _weigh(J: Jacobian, weights: Real, g: int, h: int, columns: tuple[int, int, int]) -> None:
     """Weigh `count` of group h's columns from `source` on, to meet g's from `target` on.
 
     They replace what `J.weighted` holds if the two are the same columns, and else add to it.
@@ -115,16 +116,16 @@ def _weigh(J: Jacobian, weights: Array, g: int, h: int, columns: tuple[int, int,
 
 
 @lean_kernel
-def weighted_gram(matrix: Array, J: Jacobian, p: Subproblem, weights: Array, work: Array) -> None:
-    """Set the upper triangle to that of ∇g W ∇gᵀ. `work` is [row], and is spoiled.
+def weighted_gram(matrix: Real, J: Jacobian, p: Subproblem, weights: Real, work: Real) -> None:
+    """Set the upper triangle to that of ∇g W ∇gᵀ. `work` is [row], and is overwritten.
 
     `weights` [2, row] holds W's diagonal, and its entry between the two rows of each row's demand.
     """
-    (groups, size, columns), demands, padded = J.in_v.shape, len(p.x), p.H.shape[3]
+    (groups, size, columns), demands, padded = J.in_v.shape, len(p.x), p.demands.H.shape[3]
     parts = (0, 0, columns), (0, padded, padded), (padded, 0, padded)
     for g in range(groups):
         for h in range(g, groups):
-            for part in range(3 if len(p.errors) else 1):
+            for part in range(3 if len(p.demands.errors) else 1):
                 _weigh(J, weights, g, h, parts[part])
             upper_block(matrix, g * size, h * size, J.in_v[g], J.weighted)
     for level in range(len(J.in_x)):

@@ -27,81 +27,75 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Real
 from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.real import add_multiple, dot, factorise, substitute
+from nova_cli.multicast.subproblem import jacobian
 from nova_cli.multicast.subproblem.gain import Gain
-from nova_cli.multicast.subproblem.jacobian import (
-    Jacobian,
-    combine_gradients,
-    differentiate,
-    empty_jacobian,
-    linear_parts,
-    weighted_gram,
-)
 from nova_cli.multicast.subproblem.rows import Subproblem, add_curvature
 
 
 class Point(NamedTuple):
-    """An iterate, or a step from one."""
+    """A primal-dual iterate, or a step from one."""
 
-    y: Array
-    b: Array
-    slacks: Array
-    multipliers: Array
+    y: Real  # (v, x), flat
+    b: Real  # [demand]
+    slacks: Real  # s, [row]
+    multipliers: Real  # λ, [row]
 
 
 class Elimination(NamedTuple):
-    """The numbers of the two steps above, each [demand]."""
+    """The numbers of the shear and the elimination of b, each [demand]."""
 
-    slope: Array  # a
-    shear: Array  # σ
-    inverse_pivot: Array  # 1/p
-    bend: Array  # what the signal row adds to the curvature in x
+    slope: Real  # a
+    shear: Real  # σ
+    inverse_pivot: Real  # 1/p
+    curvature: Real  # what the signal row adds to the curvature in x
 
 
 class System(NamedTuple):
     """The reduced system, in arrays that every step reuses."""
 
-    J: Jacobian
-    weights: Array  # W, and θ for the other rows, as `weighted_gram` takes them
-    matrix: Array  # the Schur complement, then its Cholesky factor
-    theta: Array  # [row]
-    baseline: Array  # λ̄, [row]
-    change: Array  # ∇gᵀd of the last solve, [row]
+    J: jacobian.Jacobian
+    weights: Real  # W, and θ for the other rows, as `weighted_gram` takes them
+    matrix: Real  # the Schur complement, then its Cholesky factor
+    theta: Real  # λ/s, [row]
+    baseline: Real  # λ̄, [row]
+    change: Real  # ∇gᵀd of the last solve, [row]
     elimination: Elimination
-    gradient: Array  # the `Gain`'s own arrays
-    curvature: Array
+    gain: Gain
+    packed: Real  # scratch space, [tx²]
 
 
 @kernel
-def empty_system(gain: Gain, data: Subproblem, rows: int) -> System:
-    """For that many rows."""
-    size, vectors, numbers = len(gain.gradient), np.empty((3, rows)), np.empty((4, len(data.x)))
-    e = Elimination(numbers[0], numbers[1], numbers[2], numbers[3])
-    J, weights = empty_jacobian(data, rows), np.zeros((2, rows))
+def empty_system(gain: Gain, p: Subproblem, rows: int) -> System:
+    """Allocate the system for that many rows."""
+    size, vectors, per_demand = len(gain.gradient), np.empty((3, rows)), np.empty((4, len(p.x)))
+    e = Elimination(per_demand[0], per_demand[1], per_demand[2], per_demand[3])
+    J, weights = jacobian.empty_jacobian(p, rows), np.zeros((2, rows))
     matrix = np.zeros((size, (size + 7) // 4 * 4))  # spare columns, so that all vectors are whole
     theta, baseline, change = vectors[0], vectors[1], vectors[2]
-    return System(J, weights, matrix, theta, baseline, change, e, gain.gradient, gain.curvature)
+    packed = np.empty(p.demands.quadratics.shape[2])
+    return System(J, weights, matrix, theta, baseline, change, e, gain, packed)
 
 
 @lean_kernel
-def _eliminate(system: System, data: Subproblem, at: Point) -> None:
+def _eliminate(system: System, p: Subproblem, at: Point) -> None:
     """Fill in `system.elimination`, the weights and the rows' slopes in x.
 
     Here and below, loops that each write one array are kept apart, so that they vectorise.
     """
-    e, demands, x, W = system.elimination, len(at.b), data.x, system.weights
+    e, demands, x, W = system.elimination, len(at.b), p.x, system.weights
     theta_s, theta_i, own, mixed = system.theta, system.theta[demands:], W[0], W[1]
     h, of_interference, mirrored = system.change, own[demands:], mixed[demands:]
     for u in range(demands):
-        h[u] = data.tau + at.multipliers[u] * data.C[u]
+        h[u] = p.tau + at.multipliers[u] * p.C[u]
     for u in range(demands):
-        e.slope[u] = 1.0 + data.B * x[u] + data.C[u] * at.b[u]
+        e.slope[u] = 1.0 + p.B * x[u] + p.C[u] * at.b[u]
     for u in range(demands):
-        e.shear[u] = at.multipliers[u] * data.B / h[u]
+        e.shear[u] = at.multipliers[u] * p.B / h[u]
     for u in range(demands):
-        e.bend[u] = at.multipliers[u] * (data.A[u] - data.B * e.shear[u])
+        e.curvature[u] = at.multipliers[u] * (p.A[u] - p.B * e.shear[u])
     for u in range(demands):
         e.inverse_pivot[u] = 1.0 / (h[u] + theta_s[u] * e.slope[u] ** 2 + theta_i[u])
     for u in range(demands):
@@ -112,33 +106,33 @@ def _eliminate(system: System, data: Subproblem, at: Point) -> None:
         mixed[u] = mirrored[u] = theta_s[u] * e.inverse_pivot[u] * e.slope[u] * theta_i[u]
     for row in range(2 * demands, len(system.theta)):
         W[0, row] = system.theta[row]
-    for level in range(len(data.ties)):
-        tied, signal = data.ties[level], system.J.in_x[level]
+    for level in range(len(p.demands.ties)):
+        tied, signal = p.demands.ties[level], system.J.in_x[level]
         interference = signal[demands:]
         for u in range(demands):
-            unsheared = 1.0 + data.A[u] * x[u] + data.B * at.b[u]
+            unsheared = 1.0 + p.A[u] * x[u] + p.B * at.b[u]
             signal[u] = tied[u] * (unsheared - e.shear[u] * e.slope[u])
         for u in range(demands):
             interference[u] = tied[u] * e.shear[u]
 
 
 @lean_kernel
-def factorise_system(system: System, data: Subproblem, at: Point) -> None:
+def factorise_system(system: System, p: Subproblem, at: Point) -> None:
     """Form and factorise the Schur complement, given `system.theta`, after `evaluate` at `at`."""
-    differentiate(system.J, data, at.y)
-    _eliminate(system, data, at)
-    weighted_gram(system.matrix, system.J, data, system.weights, system.change)
+    jacobian.differentiate(system.J, p, at.y)
+    _eliminate(system, p, at)
+    jacobian.weighted_gram(system.matrix, system.J, p, system.weights, system.change)
     for i in range(len(at.y)):
-        system.matrix[i, i] += system.curvature[i]
-    for level in range(len(data.ties)):
-        i = len(data.anchor) + level
-        system.matrix[i, i] += data.tau + dot(data.ties[level], system.elimination.bend)
-    add_curvature(system.matrix, data, at.multipliers)
+        system.matrix[i, i] += system.gain.curvature[i]
+    for level in range(len(p.demands.ties)):
+        i = len(p.anchor) + level
+        system.matrix[i, i] += p.tau + dot(p.demands.ties[level], system.elimination.curvature)
+    add_curvature(system.matrix, p, at.multipliers, system.packed)
     factorise(system.matrix)
 
 
 @lean_kernel
-def solve_system(dy: Array, db: Array, system: System, data: Subproblem, at: Point) -> None:
+def solve_system(dy: Real, db: Real, system: System, p: Subproblem, at: Point) -> None:
     """Fill in the step for `system.baseline`, and `system.change`."""
     e, demands, theta_i = system.elimination, len(at.b), system.theta[len(at.b) :]
 
@@ -147,37 +141,34 @@ def solve_system(dy: Array, db: Array, system: System, data: Subproblem, at: Poi
     for i in range(len(multipliers)):
         multipliers[i] = system.baseline[i]
     for u in range(demands):
-        db[u] = (
-            -(data.tau * at.b[u] + multipliers[u] * e.slope[u] - of_interference[u])
-            * e.inverse_pivot[u]
-        )
+        in_b = p.tau * at.b[u] + multipliers[u] * e.slope[u] - of_interference[u]
+        db[u] = -in_b * e.inverse_pivot[u]
     for u in range(demands):
         multipliers[u] += system.theta[u] * e.slope[u] * db[u]
     for u in range(demands):
         of_interference[u] -= theta_i[u] * db[u]
 
     # The step in y, against the Lagrangian's gradient at those multipliers.
-    combine_gradients(dy, system.J, multipliers)
-    for i in range(len(data.anchor)):
-        dy[i] = system.gradient[i] - dy[i] - 2.0 * data.tau * (at.y[i] - data.anchor[i])
-    for level in range(len(data.ties)):
-        i, sheared = len(data.anchor) + level, 0.0
-        for u in range(demands if data.B else 0):
-            sheared += data.ties[level, u] * e.shear[u] * at.b[u]
-        dy[i] = system.gradient[i] - dy[i] - data.tau * (at.y[i] - sheared)
+    jacobian.combine_gradients(dy, system.J, multipliers)
+    for i in range(len(p.anchor)):
+        dy[i] = system.gain.gradient[i] - dy[i] - 2.0 * p.tau * (at.y[i] - p.anchor[i])
+    for level in range(len(p.demands.ties)):
+        i, sheared = len(p.anchor) + level, 0.0
+        for u in range(demands if p.B else 0):
+            sheared += p.demands.ties[level, u] * e.shear[u] * at.b[u]
+        dy[i] = system.gain.gradient[i] - dy[i] - p.tau * (at.y[i] - sheared)
     substitute(system.matrix, dy)
 
     # b̃ follows y, and the rows follow both. Last, the shear is undone.
     signal, interference = system.change[:demands], system.change[demands : 2 * demands]
-    linear_parts(system.change, system.J, dy)
+    jacobian.linear_parts(system.change, system.J, dy)
     for u in range(demands):
-        db[u] -= (
-            system.theta[u] * e.slope[u] * signal[u] - theta_i[u] * interference[u]
-        ) * e.inverse_pivot[u]
+        in_b = system.theta[u] * e.slope[u] * signal[u] - theta_i[u] * interference[u]
+        db[u] -= in_b * e.inverse_pivot[u]
     for u in range(demands):
         signal[u] += e.slope[u] * db[u]
     add_multiple(interference, -1.0, db)
-    for level in range(len(data.ties) if data.B else 0):
-        dx = dy[len(data.anchor) + level]
+    for level in range(len(p.demands.ties) if p.B else 0):
+        dx = dy[len(p.anchor) + level]
         for u in range(demands):
-            db[u] -= data.ties[level, u] * e.shear[u] * dx
+            db[u] -= p.demands.ties[level, u] * e.shear[u] * dx

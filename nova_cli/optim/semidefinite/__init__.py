@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Real
 from nova_cli.optim.semidefinite.programme import Expansion, Programme
 from nova_cli.optim.semidefinite.stages import STEPS, begin, improve
 
@@ -22,19 +22,19 @@ __all__ = ["Expansion", "Optimum", "Programme", "maximise"]
 
 
 class Optimum(NamedTuple):
-    """The most accurate iterate."""
+    """The iterate with the least KKT error, and the Newton steps taken in all."""
 
-    X: Array
-    multipliers: Array
+    X: Complex  # [block, n, n]
+    multipliers: Real  # λ, [row]
     steps: int
 
 
 def maximise(
-    programme: Programme, expand: Callable[[Array, Array], Expansion], start: Array, spread: Array
+    programme: Programme, expand: Callable[[Complex, Real], Expansion], start: Complex, spread: Real
 ) -> Optimum:
     """Run the `stages` from a positive definite `start` [block, n, n]. `expand` takes X and λ."""
     parts, start = tuple(programme), np.ascontiguousarray(start)
     state = begin(parts, start, expand(start, np.ones(len(spread))).values, spread)
     while improve(parts, tuple(expand(state.X, state.multipliers)), tuple(state)):
         pass
-    return Optimum(state.best_X, state.best_multipliers, int(state.numbers[STEPS]))
+    return Optimum(state.best_X, state.best_multipliers, int(state.scalars[STEPS]))

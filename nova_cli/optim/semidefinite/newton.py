@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Array, Complex, Real
 from nova_cli.compilation.jit import kernel
 from nova_cli.kernels import cones
 from nova_cli.kernels.lapack import (
@@ -23,44 +23,44 @@ from nova_cli.optim.semidefinite.programme import Expansion, Programme
 
 
 class Iterate(NamedTuple):
-    """A primal-dual point."""
+    """A primal-dual point: the blocks X and their duals Z, R, and the rows' s and λ."""
 
     pairs: cones.Pairs
     level: float
-    slacks: Array
-    multipliers: Array
+    slacks: Real
+    multipliers: Real
 
 
 class Step(NamedTuple):
-    """A change of one. X and Z are in the scaled space."""
+    """A change of an `Iterate`. X and Z are in the scaled space of `cones`."""
 
     X: Array
     Z: Array
     level: float
-    slacks: Array
-    multipliers: Array
+    slacks: Real
+    multipliers: Real
 
 
 class Gradients(NamedTuple):
     """The programme to first order at an iterate, in unit coordinates."""
 
     frames: cones.Frames
-    unit: Array  # F, and then the objective's gradient, [block · n², column]
-    lagrangian: Array  # its gradient, without Z
-    margins: Array  # g − αR
+    unit: Real  # F, and then the objective's gradient, [block · n², column]
+    lagrangian: Real  # the Lagrangian's gradient, without Z
+    margins: Real  # g − αR
 
 
 class System(NamedTuple):
-    """The factorised matrix, and its border."""
+    """The Cholesky factor of FᵀF + diag(s/λ, I), and the border that R adds to that matrix."""
 
-    factor: Array
-    solved_border: Array
+    factor: Real
+    solved_border: Real
     level_curvature: float
     level_residual: float
 
 
 @kernel
-def _factorised(matrix: Array, diagonal: Array) -> Array:
+def _factorised(matrix: Real, diagonal: Real) -> Real:
     """L of a lower triangle plus diag(diagonal), with the diagonal raised if rounding bites."""
     jitter = 1e-15
     while True:
@@ -75,8 +75,8 @@ def _factorised(matrix: Array, diagonal: Array) -> Array:
 
 
 @kernel
-def _compressed(curvature: Array) -> Array:
-    """As [cell · n², any]: a factor with the same J Jᵀ and no more columns than rows."""
+def _compressed(curvature: Real) -> Real:
+    """J as [cell · n², any], with the same J Jᵀ and no more columns than rows."""
     cells, size, columns = curvature.shape
     J = curvature.reshape(cells * size, columns)
     if columns <= len(J):
@@ -85,7 +85,7 @@ def _compressed(curvature: Array) -> Array:
 
 
 @kernel
-def _functionals(programme: Programme, local: Expansion, X: Array) -> Array:
+def _functionals(programme: Programme, local: Expansion, X: Complex) -> Real:
     """The columns of `Gradients.unit` in packed coordinates, [block, n², column]."""
     (blocks, n, _), rows, J = X.shape, len(local.values), _compressed(local.curvature)
     out = np.empty((blocks, n * n, rows + J.shape[1] + 1))
@@ -106,8 +106,8 @@ def _functionals(programme: Programme, local: Expansion, X: Array) -> Array:
 
 
 @kernel
-def gradients_at(programme: Programme, local: Expansion, at: Iterate, X: Array) -> Gradients:
-    """Given the iterate's X, and the expansion there."""
+def gradients_at(programme: Programme, local: Expansion, at: Iterate, X: Complex) -> Gradients:
+    """The `Gradients` at an iterate, given its X [block, n, n] and the expansion there."""
     frames = cones.unit_frames(at.pairs, programme.tau)
     unit = cones.functionals_to_unit(frames, _functionals(programme, local, X))
     lagrangian, margins = np.empty(len(unit)), local.values.copy()
@@ -119,8 +119,8 @@ def gradients_at(programme: Programme, local: Expansion, at: Iterate, X: Array) 
 
 
 @kernel
-def newton_system(programme: Programme, at: Iterate, unit: Array) -> System:
-    """Factorise."""
+def newton_system(programme: Programme, at: Iterate, unit: Real) -> System:
+    """Form and factorise the Newton system at an iterate, from `Gradients.unit`."""
     size, profile = unit.shape[1] - 1, programme.profile
     diagonal, border = np.full(size, 1.0), np.zeros(size)
     for i in range(len(profile)):
@@ -134,7 +134,7 @@ def newton_system(programme: Programme, at: Iterate, unit: Array) -> System:
 
 @kernel
 def newton_step(
-    programme: Programme, at: Iterate, local: Gradients, system: System, cone: Array, row: Array
+    programme: Programme, at: Iterate, local: Gradients, system: System, cone: Array, row: Real
 ) -> Step:
     """The step toward the targets Z + dZ + dX = `cone`, in the scaled space, and λ s = `row`."""
     unit_step, y = cones.to_unit(local.frames, cone), np.zeros(len(system.solved_border))

@@ -1,29 +1,29 @@
-"""The data of the programme in this package's description."""
+"""The data of the concave programme that `optim.semidefinite` states."""
 
 from typing import NamedTuple
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Integer, Real
 
 
 class Programme(NamedTuple):
-    """What does not depend on X. Arrays are C-contiguous."""
+    """The programme's data that do not depend on X. Arrays are C-contiguous."""
 
-    cell: Array  # [block]
-    owner: Array  # [the first rows]: the block on which the row has an extra linear term
-    own: Array  # that term's gradient, [those rows, n²]
-    profile: Array  # α, [row]
-    log_weights: Array  # m, [row]
+    cell: Integer  # the cell that each block is in, [block]
+    owner: Integer  # [the first rows]: the block on which the row has an extra linear term
+    own: Real  # that term's gradient, [those rows, n²]
+    profile: Real  # α, [row]
+    log_weights: Real  # m, [row]
     scale: float  # a typical size of the objective: errors are relative to max(scale, |R|)
-    anchor: Array  # X₀, [block, n, n]
-    tau: float = 0.0
-    anchor_level: float = 0.0
-    tau_level: float = 0.0
+    anchor: Complex  # X₀, [block, n, n]
+    tau: float = 0.0  # τ
+    anchor_level: float = 0.0  # R₀
+    tau_level: float = 0.0  # τ_R
 
 
 class Expansion(NamedTuple):
-    """The programme to second order at one point, in packed coordinates. Likewise contiguous."""
+    """The programme to second order at one X, in packed coordinates. Arrays are C-contiguous."""
 
-    values: Array  # g(X), [row]
-    shared: Array  # ∇g with respect to each cell's sum, [cell, n², row]
-    gradient: Array  # ∇f, [block, n²]
-    curvature: Array  # J [cell, n², any] with J Jᵀ = −∇²(f + λᵀg) over the cells' sums
+    values: Real  # g(X), [row]
+    shared: Real  # ∇g with respect to each cell's sum, [cell, n², row]
+    gradient: Real  # ∇f, [block, n²]
+    curvature: Real  # J [cell, n², any] with J Jᵀ = −∇²(f + λᵀg) over the cells' sums

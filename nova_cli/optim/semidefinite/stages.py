@@ -1,4 +1,4 @@
-"""The method's stages. A caller's loop, compiled or not, is
+"""The interior-point method's stages. A caller's loop, compiled or not, is
 
     state = begin(programme, start, ...)
     while improve(programme, <the expansion at state.X and state.multipliers>, state): pass
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Array, Complex, Real
 from nova_cli.compilation.jit import kernel
 from nova_cli.kernels import cones
 from nova_cli.kernels.dense import assign, cholesky
@@ -40,14 +40,14 @@ LEVEL, ERROR, STEPS = range(3)
 class State(NamedTuple):
     """An iterate, and the most accurate one so far. The stages update it in place."""
 
-    X: Array
-    multipliers: Array
-    slacks: Array
-    G: Array  # this and the next are the `Pairs`, as floats
-    spectrum: Array
-    best_X: Array
-    best_multipliers: Array
-    numbers: Array  # R; the best one's largest relative KKT residual; the steps so far
+    X: Complex  # [block, n, n]
+    multipliers: Real  # λ, [row]
+    slacks: Real  # [row]
+    G: Real  # this and the next are the fields of `cones.Pairs`, as floats
+    spectrum: Real
+    best_X: Complex
+    best_multipliers: Real
+    scalars: Real  # at LEVEL, R; at ERROR, the best iterate's relative KKT error; then the STEPS
 
 
 _MATRICES, _VECTOR = np.empty((0, 0, 0), complex), np.empty(0)
@@ -59,13 +59,13 @@ NO_STATE = State(
 @kernel
 def _iterate(state: State) -> Iterate:
     pairs = cones.Pairs(complex_lanes(state.G), real_lanes(state.spectrum), len(state.X))
-    return Iterate(pairs, state.numbers[LEVEL], state.slacks, state.multipliers)
+    return Iterate(pairs, state.scalars[LEVEL], state.slacks, state.multipliers)
 
 
 @kernel
 def _advance(state: State, pairs: cones.Pairs, step: Step, length: float) -> None:
     cones.advance(pairs, step.X, step.Z, length)
-    state.numbers[LEVEL] += length * step.level
+    state.scalars[LEVEL] += length * step.level
     add_multiple(state.slacks, length, step.slacks)
     add_multiple(state.multipliers, length, step.multipliers)
     X = cones.primal_matrices(pairs)
@@ -74,7 +74,7 @@ def _advance(state: State, pairs: cones.Pairs, step: Step, length: float) -> Non
 
 
 @kernel
-def begin(parts: tuple[Any, ...], start: Array, values: Array, spread: Array) -> State:
+def begin(parts: tuple[Any, ...], start: Complex, values: Real, spread: Real) -> State:
     """A perfectly centred point at a positive definite X, where the rows have those values.
 
     `spread` [row] is how far each may be expected to move. No slack is less, feasible or not.
@@ -91,7 +91,7 @@ def begin(parts: tuple[Any, ...], start: Array, values: Array, spread: Array) ->
     mu, multipliers = 1.0 / inverse_mu if inverse_mu else programme.scale / rows, np.empty(rows)
     for i in range(rows):
         multipliers[i] = (mu + programme.log_weights[i]) / slacks[i]
-    floats, numbers = stacked(start), np.zeros(3)
+    floats, scalars = stacked(start), np.zeros(3)
     G, n = complex_lanes(floats), start.shape[1]
     for g in range(len(G)):
         for a in range(n):
@@ -99,9 +99,9 @@ def begin(parts: tuple[Any, ...], start: Array, values: Array, spread: Array) ->
                 G[g, a, b] *= 1.0 / math.sqrt(mu)
         cholesky(G[g])
     spectrum = np.full((len(G), n, WIDTH), math.sqrt(mu))
-    numbers[LEVEL], numbers[ERROR] = level, np.inf
+    scalars[LEVEL], scalars[ERROR] = level, np.inf
     X, best_X = start.copy(), start.copy()
-    return State(X, multipliers, slacks, floats, spectrum, best_X, multipliers.copy(), numbers)
+    return State(X, multipliers, slacks, floats, spectrum, best_X, multipliers.copy(), scalars)
 
 
 @kernel
@@ -117,7 +117,7 @@ def move_toward(state: State, other: State) -> None:
 
 @kernel
 def _keep_as_best(state: State, error: float) -> None:
-    state.numbers[ERROR] = error
+    state.scalars[ERROR] = error
     for j in range(len(state.X)):
         assign(state.best_X[j], state.X[j])
     for i in range(len(state.multipliers)):
@@ -125,7 +125,7 @@ def _keep_as_best(state: State, error: float) -> None:
 
 
 @kernel
-def _judged(
+def _kkt_error(
     programme: Programme, at: Iterate, local: Gradients
 ) -> tuple[float, bool, float, float]:
     """The relative KKT error, and whether to stop; the mean complementarity and infeasibility."""
@@ -154,7 +154,7 @@ def _judged(
 
 @kernel
 def _longest(at: Iterate, step: Step, fraction: float) -> float:
-    """That fraction of the way to the boundary, and at most a full step."""
+    """The length that goes that fraction of the way to the boundary, and at most a full step."""
     length = min(
         1.0 / fraction,
         step_to_boundary(at.slacks, step.slacks),
@@ -167,7 +167,7 @@ def _longest(at: Iterate, step: Step, fraction: float) -> float:
 def improve(
     parts: tuple[Any, ...], expansion: tuple[Array, ...], arrays: tuple[Array, ...]
 ) -> bool:
-    """Judge a state. Unless it is final, take Mehrotra's step and return True.
+    """Measure a state's error. Unless it is final, take Mehrotra's step and return True.
 
     The further the affine step can go, the lower the barrier that the corrected one aims at. It
     stays up while the rows are far from holding, or their multipliers would vanish too soon.
@@ -175,10 +175,10 @@ def improve(
     programme, state = Programme(*parts), State(*arrays)
     at = _iterate(state)
     local = gradients_at(programme, Expansion(*expansion), at, state.X)
-    error, final, mu, infeasibility = _judged(programme, at, local)
-    if error < state.numbers[ERROR]:
+    error, final, mu, infeasibility = _kkt_error(programme, at, local)
+    if error < state.scalars[ERROR]:
         _keep_as_best(state, error)
-    if final or state.numbers[STEPS] == _MAX_STEPS:
+    if final or state.scalars[STEPS] == _MAX_STEPS:
         return False
     system, row = newton_system(programme, at, local.unit), programme.log_weights.copy()
     affine = newton_step(programme, at, local, system, cones.zeros_like(at.pairs), row)
@@ -189,5 +189,5 @@ def improve(
     cone = cones.corrector_target(at.pairs, affine.X, affine.Z, target)
     step = newton_step(programme, at, local, system, cone, row)
     _advance(state, at.pairs, step, _longest(at, step, _STEP_FRACTION))
-    state.numbers[STEPS] += 1
+    state.scalars[STEPS] += 1
     return True

@@ -1,1 +1,1 @@
-"""The distributed methods' world, simulated in one process: links, stations, a coordinator."""
+"""The backhaul of the distributed methods, simulated in one process, with its two kinds of node."""

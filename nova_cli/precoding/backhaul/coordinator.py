@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Array, Integer, Real
 from nova_cli.optim.dual import Dual
 from nova_cli.optim.loop import SubproblemError
 from nova_cli.optim.result import Status
@@ -17,7 +17,9 @@ Station = TypeVar("Station")
 class Remote(Generic[Station]):
     """The stations as a coordinator reaches them: every number crosses the backhaul."""
 
-    def __init__(self, stations: Sequence[Station], serving_bs: Array, backhaul: Backhaul) -> None:
+    def __init__(
+        self, stations: Sequence[Station], serving_bs: Integer, backhaul: Backhaul
+    ) -> None:
         self._stations, self._backhaul = stations, backhaul
         self.users = len(serving_bs)
         self._by_user = np.argsort(np.argsort(serving_bs, kind="stable"))
@@ -29,7 +31,7 @@ class Remote(Generic[Station]):
         for station in self._stations:
             action(station, *announced)
 
-    def hand_out(self, action: Callable[..., None], by_user: Array) -> None:
+    def hand_out(self, action: Callable[..., None], by_user: Real) -> None:
         """Have every station act on its own users' rows of these numbers."""
         self._backhaul.hand_out(parts := [by_user[served] for served in self._served])
         for station, part in zip(self._stations, parts, strict=True):
@@ -50,7 +52,7 @@ class DualCoordinator(Dual, Generic[Station]):
         self._max_evaluations, self._evaluations = max_evaluations, 0
 
     def count_evaluation(self) -> None:
-        """Spend one of the evaluations."""
+        """Count one evaluation, or end the run if `max_evaluations` have been made."""
         if self._evaluations == self._max_evaluations:
             message = f"not converged after {self._evaluations} dual evaluations"
             raise SubproblemError(message, Status.ITERATION_LIMIT)

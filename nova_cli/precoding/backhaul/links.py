@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Array, Complex, Mask, Real
 
 _CONSENSUS_ERROR = 1e-13  # what the averaging may leave: a few hundred roundings
 
@@ -18,17 +18,17 @@ _CONSENSUS_ERROR = 1e-13  # what the averaging may leave: a few hundred rounding
 class Message(NamedTuple):
     """One station's contribution to an exchange."""
 
-    summed: Array = np.empty(0)  # flat, and of one length for all stations
-    listed: Array = np.empty(0)  # flat: numbers about the station's own users
+    summed: Real = np.empty(0)  # flat, and of one length for all stations
+    listed: Real = np.empty(0)  # flat: numbers about the station's own users
 
 
-def upper_triangle(matrix: Array) -> Array:
-    """The numbers that a station sends of a symmetric matrix."""
+def upper_triangle(matrix: Real) -> Real:
+    """The n(n + 1)/2 numbers that a station sends of a symmetric matrix [n, n]."""
     return matrix[~np.tri(len(matrix), k=-1, dtype=bool)]
 
 
-def from_upper_triangle(entries: Array) -> Array:
-    """The inverse of `upper_triangle`."""
+def from_upper_triangle(entries: Real) -> Real:
+    """The symmetric matrix [n, n] whose `upper_triangle` these numbers are."""
     size = int((2 * len(entries)) ** 0.5)
     matrix, upper = np.empty((size, size)), ~np.tri(size, k=-1, dtype=bool)
     matrix[upper] = matrix.T[upper] = entries
@@ -51,7 +51,7 @@ class Backhaul(ABC):
         """What each station gets of numbers that the coordinator has worked out."""
 
     @abstractmethod
-    def hand_out(self, parts: Sequence[Array]) -> None:
+    def hand_out(self, parts: Sequence[Real]) -> None:
         """Count numbers that the coordinator has worked out for each station alone."""
 
 
@@ -64,11 +64,11 @@ class Header(Backhaul):
         summed, listed = zip(*messages, strict=True)
         return Message(sum(summed[1:], summed[0]), np.concatenate(listed))
 
-    def announce(self, numbers: Array) -> Array:
+    def announce(self, numbers: Real) -> Real:
         self.scalars += (self.stations - 1) * numbers.size
         return numbers
 
-    def hand_out(self, parts: Sequence[Array]) -> None:
+    def hand_out(self, parts: Sequence[Real]) -> None:
         self.scalars += sum(part.size for part in parts[1:])
 
 
@@ -81,7 +81,7 @@ class Consensus(Backhaul):
     the coordinator now have the same input bit for bit, so simulating one of them is exact.
     """
 
-    def __init__(self, adjacency: Array) -> None:
+    def __init__(self, adjacency: Mask) -> None:
         super().__init__(len(adjacency))
         self._links = int(adjacency.sum())
         laplacian = np.diag(adjacency.sum(axis=1)) - adjacency.astype(float)
@@ -91,7 +91,7 @@ class Consensus(Backhaul):
         while not reached.all():
             reached, self._diameter = reached @ self._neighbourhoods, self._diameter + 1
 
-    def agree(self, values: Array) -> Array:
+    def agree(self, values: Real) -> Real:
         """Each station's copy of the sum of the rows of `values` [station, any]."""
         for mixer in self._mixers:
             values = mixer @ values
@@ -113,16 +113,16 @@ class Consensus(Backhaul):
     def announce(self, numbers: Array) -> Array:
         return numbers  # every station has worked them out itself
 
-    def hand_out(self, parts: Sequence[Array]) -> None:
-        pass  # likewise
+    def hand_out(self, parts: Sequence[Real]) -> None:
+        pass  # every station has worked its own part out itself
 
 
-def _averaging_rounds(laplacian: Array) -> list[Array]:
+def _averaging_rounds(laplacian: Real) -> list[Real]:
     """Matrices I − L/r whose product averages, in Leja's order, which keeps rounding small."""
     size = len(laplacian)
     spectrum = np.linalg.eigvalsh(laplacian)[1:]
     roots = spectrum[np.diff(spectrum, prepend=0) > 1e-9]
-    mixers: list[Array] = []
+    mixers: list[Real] = []
     residual, product = np.ones(len(roots)), np.eye(size)
     while np.abs(product - 1 / size).max() > _CONSENSUS_ERROR and len(mixers) < 50 * size:
         if not np.abs(residual).max() > 0:  # on a large graph, a second pass cleans up the first
@@ -134,7 +134,7 @@ def _averaging_rounds(laplacian: Array) -> list[Array]:
     return mixers
 
 
-def connect(sites: Array, coordination: str, graph: str) -> Backhaul:
+def connect(sites: Complex, coordination: str, graph: str) -> Backhaul:
     """The backhaul between sites, which are complex positions a unit distance apart."""
     count = len(sites)
     if coordination == "header":

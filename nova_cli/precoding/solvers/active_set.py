@@ -5,12 +5,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import chain
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Real
 from nova_cli.interface.method import GREY, PURPLE, Look
 from nova_cli.optim.deferred import scipy_optimize
 from nova_cli.optim.options import StopRule
@@ -27,12 +27,9 @@ from nova_cli.precoding.solvers.smooth_programme import (
 )
 from nova_cli.validation import KeyedError
 
-if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
-
 _ITERATION_LIMIT_CODE = 9
 _PAPER_TOLERANCE = 1e-3
-_OUT_OF_THE_WAY = 1e-10  # SLSQP's own tolerance, where the paper's rule is to stop it
+_UNREACHED_TOLERANCE = 1e-10  # SLSQP's own tolerance, where the paper's rule is to stop it
 
 
 class ActiveSetOptions(StopRule):
@@ -53,29 +50,23 @@ class ActiveSetOptions(StopRule):
 
 
 class _RuleMet(Exception):
-    """Ends SLSQP from within."""
+    """Raised from a callback to end SLSQP when the paper's stop rule is met."""
 
 
-def _accuracy(problem: Problem, wanted: float) -> float:
-    """SLSQP's one tolerance, which is absolute and also bounds the constraint violation."""
-    targets = problem.targets[problem.targets > 0]
-    return min(wanted, 1e-8 * targets.min()) if targets.size else wanted
-
-
-def _meets_targets(problem: Problem, point: Array) -> bool:
+def _meets_targets(problem: Problem, point: Complex) -> bool:
     return problem.attainment(point) >= 1 - 1e-7
 
 
 def _slsqp(
     programme: SmoothProgramme,
-    x: Array,
+    x: Real,
     unit: float,
     accuracy: float,
     limit: int,
-    on_gradient: Callable[[Array], None] = lambda _: None,
-    callback: Callable[[Array], None] | None = None,
-) -> "OptimizeResult":
-    def gradient(x: Array) -> Array:
+    on_gradient: Callable[[Real], None] = lambda _: None,
+    callback: Callable[[Real], None] | None = None,
+) -> Any:
+    def gradient(x: Real) -> Real:
         on_gradient(x)
         return programme.cost(x)[1] / unit
 
@@ -91,7 +82,7 @@ def _slsqp(
     )
 
 
-def _failure(result: "OptimizeResult") -> tuple[Status, str]:
+def _failure(result: Any) -> tuple[Status, str]:
     status = Status.ITERATION_LIMIT if result.status == _ITERATION_LIMIT_CODE else Status.STALLED
     return status, "SLSQP ended short of a target" if result.success else f"SLSQP: {result.message}"
 
@@ -114,13 +105,13 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
     factored: Callable[[SomeProblem], Factored[SomeProblem]]
 
     def programme(self, problem: SomeProblem) -> SmoothProgramme:
-        """What SLSQP is given."""
+        """The problem as the smooth programme that SLSQP is given."""
         return smooth_programme(self.factored(problem))
 
     def _by_the_papers_rule(
-        self, programme: SmoothProgramme, start: Array, options: ActiveSetOptions
+        self, programme: SmoothProgramme, start: Complex, options: ActiveSetOptions
     ) -> Outcome:
-        """The rule watches the true objective at each accepted iterate, brought within the limits.
+        """Stop when the true objective at the accepted iterates, within the limits, settles.
 
         Those are where SLSQP asks for gradients. Its callback gets steps before their line search.
         """
@@ -128,7 +119,7 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
         tolerance = _PAPER_TOLERANCE if options.tolerance is None else options.tolerance
         outcome, best = Outcome(start, Status.CONVERGED), -math.inf
 
-        def watch(x: Array) -> None:
+        def watch(x: Real) -> None:
             nonlocal best
             merits.append(problem.merit(point := programme.point(x)))
             feasible, outcome.iterations = _meets_targets(problem, point), len(merits) - 1
@@ -140,7 +131,7 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
         with suppress(_RuleMet):
             x = programme.variables(start)
             unit, _ = programme.scales(x, problem.evaluate(start))
-            result = _slsqp(programme, x, unit, _OUT_OF_THE_WAY, options.max_iterations, watch)
+            result = _slsqp(programme, x, unit, _UNREACHED_TOLERANCE, options.max_iterations, watch)
             watch(result.x)
             if not result.success:
                 outcome.status, outcome.message = _failure(result)
@@ -149,14 +140,16 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
             outcome.trace = [TracePoint(i, 0, 0, sense * merit) for i, merit in enumerate(merits)]
         return outcome
 
-    def solve(self, problem: SomeProblem, start: Array, options: ActiveSetOptions) -> Outcome:
+    def solve(self, problem: SomeProblem, start: Complex, options: ActiveSetOptions) -> Outcome:
         programme = self.programme(problem)
         start = programme.adjusted(start)
         if options.stop_rule == "paper" and problem.goal == math.inf:  # not the search for targets
             return self._by_the_papers_rule(programme, start, options)
         iterates = [programme.variables(start)]
         unit, size = programme.scales(iterates[0], problem.evaluate(start))
-        accuracy = _accuracy(problem, options.threshold(size) / unit)
+        # SLSQP's one tolerance is absolute, and also bounds the violation of the targets.
+        least_target = min(problem.targets[problem.targets > 0], default=np.inf)
+        accuracy = min(options.threshold(size) / unit, 1e-8 * least_target)
         limit = options.max_iterations
         result = _slsqp(programme, iterates[0], unit, accuracy, limit, callback=iterates.append)
         outcome = Outcome(start, Status.CONVERGED, iterations=result.nit)

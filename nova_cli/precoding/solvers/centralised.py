@@ -11,7 +11,7 @@ from nova_cli.validation import KeyedError
 
 
 class BackendOptions(StopRule):
-    """Options of a method whose subproblem has a native solver and a cvxpy twin."""
+    """Options of a method whose subproblem has a native solver and a reference one in cvxpy."""
 
     backend: Literal["auto", "native", "cvxpy"] = "auto"
     """The subproblem solver; auto is native wherever that can serve."""
@@ -21,7 +21,7 @@ Backends = TypeVar("Backends", bound=BackendOptions)
 
 
 class CentralisedNova(LocalMethod[SomeProblem, Backends]):
-    """Through cvxpy it honours every constraint."""
+    """NOVA with all channels in one place. Through cvxpy it honours every constraint."""
 
     constraints = Constraint.CELLULAR
 
@@ -30,7 +30,7 @@ class CentralisedNova(LocalMethod[SomeProblem, Backends]):
         return ""
 
     def uses_cvxpy(self, problem: SomeProblem, options: Backends) -> bool:
-        """Whether the subproblems go to the twin."""
+        """Whether the subproblems go to cvxpy, and not to the native solver."""
         return options.backend == "cvxpy" or bool(self.native_lacks(problem))
 
     def check(self, problem: SomeProblem, options: Backends) -> None:

@@ -1,18 +1,18 @@
 """What the distributed methods share between the families: options, looks and accounting."""
 
-from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from typing import Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import model_validator
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Integer
 from nova_cli.channels.layout import hexagonal_sites
 from nova_cli.interface.context import Context
 from nova_cli.interface.method import GREEN, VERMILION, Look
 from nova_cli.interface.problem import FEASIBILITY_TOLERANCE
-from nova_cli.optim.diminishing import Steps, Update
+from nova_cli.optim.diminishing import DiminishingSteps, Update
+from nova_cli.optim.dual import Minimiser
 from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, TracePoint
 from nova_cli.precoding.backhaul.links import Backhaul, Message, connect
@@ -62,14 +62,16 @@ class DistributedOptions(BackhaulOptions):
         return {"dual_step": 1.0, "dual_step_decay": 0.8, "max_inner_iterations": 200}
 
     def constant(self, name: str) -> float:
-        """The value in force of one of those."""
+        """The value in force of one of the `paper_defaults`."""
         return self.paper_defaults()[name] if (given := getattr(self, name)) is None else given
 
-    def steps(self, update: Update) -> Steps:
-        """The printed inner loop around an update."""
+    def minimiser(self, adaptive: Minimiser, printed: Update) -> Minimiser:
+        """The dual method that `step_rule` selects: ours, or the paper's loop around an update."""
+        if self.step_rule != "paper":
+            return adaptive
         first, decay = self.constant("dual_step"), self.constant("dual_step_decay")
         limit = int(self.constant("max_inner_iterations"))
-        return Steps(update, first, decay, self.constant("inner_tolerance"), limit)
+        return DiminishingSteps(printed, first, decay, self.constant("inner_tolerance"), limit)
 
     @model_validator(mode="after")
     def _honours_its_constants(self) -> Self:
@@ -87,15 +89,16 @@ class DistributedOptions(BackhaulOptions):
 
 
 class Simulation(ProblemApproximation[SomeProblem]):
-    """The NOVA loop's view of stations and a coordinator, and the only part to hold the problem.
+    """The NOVA loop's view of stations and a coordinator, and the only part with the problem.
 
     It hands each station its share of a point and reads their answers back. That stands for the
     stations' own memory, so it sends nothing.
     """
 
-    def __init__(self, problem: SomeProblem, options: BackhaulOptions) -> None:
+    def __init__(self, problem: SomeProblem, options: DistributedOptions) -> None:
         super().__init__(problem)
         self.backhaul = options.backhaul(problem)
+        self.monotone = options.step_rule != "paper"  # the printed rules check no step
 
     def work(self) -> tuple[int, int]:
         return self.backhaul.rounds, self.backhaul.scalars
@@ -104,17 +107,18 @@ class Simulation(ProblemApproximation[SomeProblem]):
 Options = TypeVar("Options", bound=BackhaulOptions)
 
 
-def _work(outcome: Outcome) -> Array:
-    """Its iterations, rounds and numbers sent: a trace point's first three fields."""
-    return np.array([outcome.iterations, outcome.inner_iterations, outcome.scalars_sent])
+def _work(of: Outcome | TracePoint) -> Integer:
+    """The iterations, the rounds of messages and the real numbers sent so far, [3]."""
+    iterations = of.iterations if isinstance(of, Outcome) else of.iteration
+    return np.array([iterations, of.inner_iterations, of.scalars_sent])
 
 
-def _traced(work: Array, objective: float) -> TracePoint:
+def _traced(work: Integer, objective: float) -> TracePoint:
     iterations, rounds, scalars = work.tolist()
     return TracePoint(iterations, rounds, scalars, objective)
 
 
-def _charge(outcome: Outcome, backhaul: Backhaul) -> None:
+def _count_messages(outcome: Outcome, backhaul: Backhaul) -> None:
     outcome.inner_iterations += backhaul.rounds
     outcome.scalars_sent += backhaul.scalars
 
@@ -126,14 +130,14 @@ class DistributedMethod(LocalMethod[SomeProblem, Options]):
     after a search for them. With several starts, each one's result is surveyed, and the best is
     announced. The trace runs through all of that, and shows the best point that the network holds.
 
-    A subclass writes `numbers_per_user` and `solve`, whose trace must end at its own totals.
+    A subclass writes `solve`, whose trace must end at its own totals.
     """
 
     distributed = True
 
-    @abstractmethod
     def numbers_per_user(self, problem: SomeProblem) -> int:
         """The real numbers that describe a user's signal, and likewise its interference."""
+        return problem.H.shape[2] ** 2
 
     def revision_for(self, problem: SomeProblem) -> int:
         return self.revision + bool(problem.targets.any())
@@ -149,7 +153,7 @@ class DistributedMethod(LocalMethod[SomeProblem, Options]):
         served = np.bincount(problem.serving_bs, minlength=backhaul.stations)
         backhaul.gather([Message(summed, np.zeros(users * size)) for users in served])
 
-    def _from_any_start(self, problem: SomeProblem, start: Array, options: Options) -> Outcome:
+    def _from_any_start(self, problem: SomeProblem, start: Complex, options: Options) -> Outcome:
         outcome = super()._from_any_start(problem, start, options)
         if not problem.targets.any():
             return outcome
@@ -157,10 +161,10 @@ class DistributedMethod(LocalMethod[SomeProblem, Options]):
         for _ in range(1 + searched):
             self._survey(problem, backhaul)
             backhaul.announce(np.zeros(1))  # whether the targets are met
-        _charge(outcome, backhaul)
+        _count_messages(outcome, backhaul)
         if outcome.trace:  # which is the last stage's, so all other work came before it
-            before = _work(outcome) - outcome.trace[-1][:3]
-            outcome.trace = [_traced(before + at[:3], at.objective) for at in outcome.trace]
+            before = _work(outcome) - _work(outcome.trace[-1])
+            outcome.trace = [_traced(before + _work(at), at.objective) for at in outcome.trace]
         return outcome
 
     def _choose(
@@ -178,19 +182,17 @@ class DistributedMethod(LocalMethod[SomeProblem, Options]):
             before = np.zeros(3, int)
             for outcome in outcomes:
                 self._survey(problem, backhaul := options.backhaul(problem))
-                _charge(outcome, backhaul)
+                _count_messages(outcome, backhaul)
                 for at in outcome.trace:
-                    trace.append(_traced(before + at[:3], best_with(at.objective)))
+                    trace.append(_traced(before + _work(at), best_with(at.objective)))
                 if outcome.trace and 1 - problem.attainment(outcome.point) <= FEASIBILITY_TOLERANCE:
                     kept.append(problem.traced(outcome.point))
                 before += _work(outcome)
                 yield outcome
 
-        best, backhaul = (
-            super()._choose(surveyed(), problem, context, options),
-            options.backhaul(problem),
-        )
+        best = super()._choose(surveyed(), problem, context, options)
+        backhaul = options.backhaul(problem)
         backhaul.announce(np.zeros(1))  # which start it is
-        _charge(best, backhaul)
+        _count_messages(best, backhaul)
         best.trace = [*trace, _traced(_work(best), best_with())] if kept else []
         return best

@@ -1,6 +1,6 @@
 """A design problem as a smooth nonlinear programme, for SLSQP:
 
-    minimise cost(x)   subject to   rates(V) ≥ coupling · levels,  rates(V) ≥ floors,  caps(V) ≤ 1.
+    minimise cost(x)  subject to  rates(V) ≥ coupling · levels,  rates(V) ≥ min_rates,  caps(V) ≤ 1.
 
 x holds the real coordinates of the streams' factors V, with Q = V Vᴴ, and then the levels that
 make the objective smooth. For max_min this is the paper's P_s.
@@ -13,7 +13,7 @@ from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Array, Complex, Integer, Real
 from nova_cli.compilation.jit import kernel
 from nova_cli.kernels.dense import add_scaled, product
 from nova_cli.kernels.real import dot
@@ -24,42 +24,42 @@ from nova_cli.precoding.model.objectives import MaxMin, MinPower, Objective, Rat
 class Factored(ABC, Generic[SomeProblem]):
     """The users' rates in bit/s/Hz as a smooth function of factors V [stream, tx, rank].
 
-    max_min asks for rates ≥ profile · level, and the targets for rates ≥ floors.
+    max_min asks for rates ≥ profile · level, and the targets for rates ≥ min_rates.
     """
 
-    def __init__(self, problem: SomeProblem, profile: Array, floors: Array) -> None:
-        self.problem, self.profile, self.floors = problem, profile, floors
+    def __init__(self, problem: SomeProblem, profile: Real, min_rates: Real) -> None:
+        self.problem, self.profile, self.min_rates = problem, profile, min_rates
         self.shape = (len(problem.stream_bs), problem.H.shape[3], problem.rank)
         self.free = np.arange(2 * math.prod(self.shape))  # the coordinates that the solver moves
 
     @abstractmethod
-    def factorise(self, point: Array) -> Array:
-        """Factors of a point, zero outside `free`."""
+    def factorise(self, point: Complex) -> Complex:
+        """The factors V [stream, tx, rank] of a point, zero outside `free`."""
 
     @abstractmethod
-    def rates(self, V: Array) -> Array:
-        """[user]."""
+    def rates(self, V: Complex) -> Real:
+        """Each user's rate in bit/s/Hz, [user]."""
 
     @abstractmethod
-    def jacobian(self, V: Array) -> Array:
+    def jacobian(self, V: Complex) -> Complex:
         """∂rate/∂Re V + i ∂rate/∂Im V, [user, stream, tx, rank]."""
 
 
 class _Rows(NamedTuple):
-    """Constraints: rates[users] ≥ floors + coupling · levels, then the caps."""
+    """The constraints: rates[users] ≥ min_rates + coupling · levels, and then the caps."""
 
-    users: Array
-    floors: Array
-    caps: Array  # [cap, stream, tx, tx]
-    coupling: Array  # [row, level]
+    users: Integer  # [rate row]
+    min_rates: Real  # in bit/s/Hz, [rate row]
+    caps: Complex  # [cap, stream, tx, tx]
+    coupling: Real  # [row, level]
 
 
 @kernel
-def _constraints(rates: Array, V: Array, levels: Array, row_parts: tuple[Array, ...]) -> Array:
+def _constraints(rates: Real, V: Complex, levels: Real, row_parts: tuple[Array, ...]) -> Real:
     rows = _Rows(*row_parts)
     values = np.ones(len(rows.coupling))
     for i, u in enumerate(rows.users):
-        values[i] = rates[u] - rows.floors[i] - dot(rows.coupling[i], levels)
+        values[i] = rates[u] - rows.min_rates[i] - dot(rows.coupling[i], levels)
     for c in range(len(rows.caps)):
         for j in range(len(V)):
             capped = product(rows.caps[c, j], V[j])
@@ -69,7 +69,7 @@ def _constraints(rates: Array, V: Array, levels: Array, row_parts: tuple[Array, 
 
 
 @kernel
-def _jacobian(slopes: Array, V: Array, free: Array, row_parts: tuple[Array, ...]) -> Array:
+def _jacobian(slopes: Complex, V: Complex, free: Integer, row_parts: tuple[Array, ...]) -> Real:
     rows = _Rows(*row_parts)
     out = np.empty((len(rows.coupling), len(free) + rows.coupling.shape[1]))
     cap_slopes = np.zeros((len(rows.caps), *V.shape), np.complex128)
@@ -87,25 +87,25 @@ def _jacobian(slopes: Array, V: Array, free: Array, row_parts: tuple[Array, ...]
 
 
 class SmoothProgramme(ABC):
-    """The programme above. A subclass supplies the levels and the cost of a kind of objective."""
+    """This module's programme. A subclass supplies the levels and the cost of an objective."""
 
-    def __init__(self, model: Factored[Any], coupling: Array) -> None:
+    def __init__(self, model: Factored[Any], coupling: Real) -> None:
         """`coupling` is [user, level], or empty if there are no levels."""
         self.model, self.problem = model, model.problem
         problem, users = self.problem, np.arange(len(model.problem.stream))
-        floored = users[problem.targets > 0]
+        targeted = users[problem.targets > 0]
         caps = np.ascontiguousarray(problem.limits.solver_caps[:, problem.stream_bs])
         self.rows = _Rows(
-            np.concatenate([users[: len(coupling)], floored]),
-            np.concatenate([np.zeros(len(coupling)), model.floors[floored]]),
+            np.concatenate([users[: len(coupling)], targeted]),
+            np.concatenate([np.zeros(len(coupling)), model.min_rates[targeted]]),
             caps,
-            np.concatenate([coupling, np.zeros((len(floored) + len(caps), coupling.shape[1]))]),
+            np.concatenate([coupling, np.zeros((len(targeted) + len(caps), coupling.shape[1]))]),
         )
         self._row_parts = tuple(self.rows)  # which numba takes faster than a named tuple
         self.size = len(model.free)
 
-    def variables(self, point: Array) -> Array:
-        """x at a point, with the levels as high as it allows."""
+    def variables(self, point: Complex) -> Real:
+        """The vector x at a point, with the levels as high as that point allows."""
         V = self.model.factorise(point)
         rates = self.model.rates(V)
         levels = [
@@ -114,42 +114,42 @@ class SmoothProgramme(ABC):
         ]
         return np.concatenate([self._real(V), levels])
 
-    def factors(self, x: Array) -> Array:
-        """V at x."""
+    def factors(self, x: Real) -> Complex:
+        """The factors V [stream, tx, rank] in x."""
         real = np.zeros(2 * math.prod(self.model.shape))
         real[self.model.free] = x[: self.size]
         return real.view(complex).reshape(self.model.shape)
 
-    def point(self, x: Array) -> Array:
+    def point(self, x: Real) -> Complex:
         """The point at x, brought within the limits, which SLSQP's iterates may exceed."""
         return self.problem.within_limits(self.problem.from_factors(self.factors(x)))
 
-    def _real(self, V: Array) -> Array:
+    def _real(self, V: Complex) -> Real:
         return V.ravel().view(float)[self.model.free]
 
     @abstractmethod
-    def cost(self, x: Array) -> tuple[float, Array]:
+    def cost(self, x: Real) -> tuple[float, Real]:
         """The objective to minimise, and its gradient."""
 
     def bounds(self) -> list[tuple[float, float]] | None:
-        """Bounds on x, if any."""
+        """The lower and upper bound on each entry of x, or None if there are none."""
         return None
 
-    def adjusted(self, start: Array) -> Array:
-        """The feasible point from which SLSQP sets out."""
+    def adjusted(self, start: Complex) -> Complex:
+        """The feasible point from which SLSQP starts, given a feasible `start`."""
         return start
 
-    def scales(self, x: Array, objective: float) -> tuple[float, float]:
+    def scales(self, x: Real, objective: float) -> tuple[float, float]:
         """At the first x: the unit of the cost, and the size for a relative tolerance."""
         return 1.0, min(objective, 1)
 
-    def constraints(self, x: Array) -> Array:
+    def constraints(self, x: Real) -> Real:
         """Each rate less its level or target, then the slack of each cap."""
         V = self.factors(x)
         return _constraints(self.model.rates(V), V, x[self.size :], self._row_parts)
 
-    def jacobian(self, x: Array) -> Array:
-        """The Jacobian of `constraints`."""
+    def jacobian(self, x: Real) -> Real:
+        """The Jacobian of `constraints`, [row, len(x)]."""
         V = self.factors(x)
         return _jacobian(self.model.jacobian(V), V, self.model.free, self._row_parts)
 
@@ -161,7 +161,7 @@ class _CommonLevel(SmoothProgramme):
         super().__init__(model, model.profile[:, None])
         self._gradient = np.append(np.zeros(self.size), -1.0)
 
-    def cost(self, x: Array) -> tuple[float, Array]:
+    def cost(self, x: Real) -> tuple[float, Real]:
         return -x[-1], self._gradient
 
 
@@ -172,7 +172,7 @@ class _StreamRates(SmoothProgramme):
         super().__init__(model, np.eye(len(model.problem.stream_bs))[model.problem.stream])
         self.objective: RateUtility = model.problem.objective
 
-    def cost(self, x: Array) -> tuple[float, Array]:
+    def cost(self, x: Real) -> tuple[float, Real]:
         levels, weights, gradient = x[self.size :], self.problem.weights, np.zeros(len(x))
         gradient[self.size :] = -self.objective.gradient(levels, weights)
         return -self.objective.utility(levels, weights), gradient
@@ -188,16 +188,16 @@ class _LeastPower(SmoothProgramme):
     def __init__(self, model: Factored[Any]) -> None:
         super().__init__(model, np.zeros((0, 0)))
 
-    def cost(self, x: Array) -> tuple[float, Array]:
+    def cost(self, x: Real) -> tuple[float, Real]:
         gradient = self._real(
             2 * self.problem.epigraph.power_costs[:, None, None] * self.factors(x)
         )
         return float(gradient @ x / 2), gradient
 
-    def adjusted(self, start: Array) -> Array:
-        """Turned down until a target is about to bind. From far above, SLSQP jumps to 0."""
-        quieter = np.full(len(start), 0.7)
-        while self.problem.attainment(lower := self.problem.scaled(start, quieter)) >= 1:
+    def adjusted(self, start: Complex) -> Complex:
+        """The start, scaled down until a target nearly binds. From far above, SLSQP jumps to 0."""
+        gains = np.full(len(start), 0.7)
+        while self.problem.attainment(lower := self.problem.scaled(start, gains)) >= 1:
             start = lower
         return start
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Array, Complex
 from nova_cli.ibc.methods.dpc_bound.capacity import weighted_capacity
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.interface.context import Context
@@ -17,26 +17,22 @@ from nova_cli.validation import Section
 _CONVERGED_GAP = 1e-4  # with more, it reports a stall
 
 
-def _pooled_channels(problem: IbcProblem) -> Array:
-    """[user, rx, bs · tx], from one transmitter whose unit budget is the sum of all budgets."""
+def _pooled_channels(problem: IbcProblem) -> Complex:
+    """The channels [user, rx, bs · tx] from one transmitter whose unit budget is the sum of all."""
     budgets = problem.limits.antenna_caps[: problem.limits.budget_count]
     powers = (budgets.any(axis=2) * problem.power).max(axis=1)
     shares = np.tensordot(powers / powers.sum(), budgets, 1)  # of the pool, per unit sent
-    H = problem.channels / np.sqrt(shares)[:, None]
+    H: Array = problem.channels / np.sqrt(shares)[:, None]
     return H.swapaxes(1, 2).reshape(len(H), H.shape[2], -1)
 
 
-class DpcOptions(Section):
-    """`dpc_bound` has no options."""
-
-
-class DpcBound(PrecodingMethod[IbcProblem, DpcOptions]):
-    """It bounds `sum_rate` always, and the objective if that is a weighted sum of the rates."""
+class DpcBound(PrecodingMethod[IbcProblem, Section]):
+    """Bounds `sum_rate` always, and the objective too if that is a weighted sum of the rates."""
 
     name = "dpc_bound"
     summary = "The sum capacity with cooperating stations: an upper bound, not a design"
     look = Look("DPC bound", GREY, "_", ":")
-    options = DpcOptions
+    options = Section  # none
     objectives = (MaxMin, SumRate, GeometricMean)
     constraints = Constraint.NULLS
     gives_bound = True
@@ -45,7 +41,7 @@ class DpcBound(PrecodingMethod[IbcProblem, DpcOptions]):
         users, stations, rx, tx = problem.H.shape
         return users * rx * max(users * rx, stations * tx)
 
-    def run(self, problem: IbcProblem, context: Context, options: DpcOptions) -> Outcome:
+    def run(self, problem: IbcProblem, context: Context, options: Section) -> Outcome:
         H, weights = _pooled_channels(problem), problem.weights
         found = [weighted_capacity(H, np.ones(len(H)))]
         outcome = Outcome(np.empty(0), Status.CONVERGED)

@@ -11,7 +11,7 @@ T = L⁻¹ Vᴴ K, one factorisation gives
 
     f = Σ_i w_i log L_ii²,        G_j = ∂f/∂S_j = w_j K_jj − Σ_i min(w_i, w_j) T_ijᴴ T_ij,
 
-whatever the number of transmit antennas. L-BFGS climbs in V / ‖V‖. As f is concave, every S shows
+whatever the number of transmit antennas. L-BFGS works on V / ‖V‖. As f is concave, every S shows
 that the capacity is at most f(S) + max_j λ_max(G_j) − Σ_j tr(G_j S_j): the Frank-Wolfe gap.
 """
 
@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from nova_cli.arrays import Array, adjoint, gram, traces
+from nova_cli.arrays import Complex, Real, adjoint, gram, traces
 from nova_cli.optim.deferred import scipy_optimize
 
 _TOLERANCE = 1e-6  # the relative gap that is aimed at
@@ -29,7 +29,7 @@ _ROUNDING = 1e-15  # of G_j, as a share of the terms that cancel in it
 
 
 class Capacity(NamedTuple):
-    """It lies in [lower, upper], in nats."""
+    """Bounds on the weighted sum capacity in nats, and the gradients that they took."""
 
     lower: float
     upper: float
@@ -39,7 +39,7 @@ class Capacity(NamedTuple):
 class _Search:
     """f on factors V [user, rx, rx], and the bounds that its evaluations have shown."""
 
-    def __init__(self, H: Array, weights: Array) -> None:
+    def __init__(self, H: Complex, weights: Real) -> None:
         order, (users, rx, _) = np.argsort(-weights, kind="stable"), H.shape
         self.shape, self.weights = (users, rx, rx), weights[order]
         self.K = gram(H[order].reshape(users * rx, -1))
@@ -48,8 +48,8 @@ class _Search:
         self.lesser = np.minimum.outer(self.weights, self.antenna_weights)[:, :, None]
         self.found = Capacity(0.0, np.inf, 0)
 
-    def evaluate(self, V: Array) -> tuple[float, Array]:
-        """f and G, for ‖V‖ = 1."""
+    def evaluate(self, V: Complex) -> tuple[float, Complex]:
+        """f in nats and G [user, rx, rx], at factors V [user, rx, rx] with ‖V‖ = 1."""
         (users, rx, _), size = self.shape, len(self.K)
         VK = (adjoint(V) @ self.K.reshape(users, rx, size)).reshape(size, size)
         VKV = (adjoint(V) @ adjoint(VK).reshape(users, rx, size)).reshape(size, size)
@@ -67,7 +67,7 @@ class _Search:
         self.found = Capacity(max(lower, value), min(upper, bound), count + 1)
         return value, G
 
-    def cost(self, x: Array, unit: float) -> tuple[float, Array]:
+    def cost(self, x: Real, unit: float) -> tuple[float, Real]:
         """−f / unit at the factors x / ‖x‖, and its gradient in x."""
         norm = np.linalg.norm(x)
         V = x.view(complex).reshape(self.shape) / norm
@@ -78,40 +78,35 @@ class _Search:
 
     @property
     def certain(self) -> bool:
-        """Whether the bounds are as near as is aimed at."""
+        """Whether the bounds are within the relative gap that is aimed at."""
         return self.found.lower >= (1 - _TOLERANCE) * self.found.upper
 
-    def stop_if_certain(self, _: Array) -> None:
-        """SciPy's callback."""
+    def stop_if_certain(self, _: Real) -> None:
+        """A callback that ends SciPy's minimisation once the bounds are that near."""
         if self.certain:
             raise StopIteration
 
 
-def weighted_capacity(H: Array, weights: Array) -> Capacity:
-    """For channels H [user, rx, tx] and positive weights [user]."""
+def weighted_capacity(H: Complex, weights: Real) -> Capacity:
+    """Bound max Σ_u w_u r_u, for channels H [user, rx, tx] and positive weights w [user]."""
     search, (users, rx, _) = _Search(H, weights), H.shape
     V = even = np.tile(np.eye(rx, dtype=complex), (users, 1, 1)) / np.sqrt(users * rx)
     unit, _ = search.evaluate(V)
     for _round in range(_MAX_ROUNDS):
         if search.certain:
             break
-        x = (
-            scipy_optimize()
-            .minimize(
-                search.cost,
-                V.ravel().view(float),
-                args=(unit,),
-                jac=True,
-                method="L-BFGS-B",
-                callback=search.stop_if_certain,
-                options={"maxiter": _ROUND_LENGTH, "ftol": 0, "gtol": 0},
-            )
-            .x
-        )
+        x = scipy_optimize().minimize(
+            search.cost,
+            V.ravel().view(float),
+            args=(unit,),
+            jac=True,
+            method="L-BFGS-B",
+            callback=search.stop_if_certain,
+            options={"maxiter": _ROUND_LENGTH, "ftol": 0, "gtol": 0},
+        )["x"]
         # A direction without power has no gradient in V, so each gets a little back.
         S = gram(x.view(complex).reshape(V.shape) / np.linalg.norm(x))
-        V = np.linalg.cholesky(
-            S + max(1 - search.found.lower / search.found.upper, _TOLERANCE) * gram(even)
-        )
+        gap = max(1 - search.found.lower / search.found.upper, _TOLERANCE)
+        V = np.linalg.cholesky(S + gap * gram(even))
     lower, upper, count = search.found
     return Capacity(lower, max(lower, upper) * (1 + 1e-12), count)

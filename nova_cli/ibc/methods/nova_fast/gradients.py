@@ -16,33 +16,45 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Array, Complex, Integer, Real, adjoint
 from nova_cli.compilation.jit import kernel, lean_kernel
+from nova_cli.ibc.problem import IbcProblem
+from nova_cli.kernels.congruences import congruence_matrices
 from nova_cli.kernels.dense import multiply
 from nova_cli.kernels.lanes import WIDTH, Lanes, anywhere, complex_lanes, lane, real_lanes
 from nova_cli.kernels.lapack import add_times_vector, add_vector_times
 from nova_cli.kernels.packing import unpacked_entry
 from nova_cli.kernels.stacks import complex_stack, stacked, stacked_rows, unstacked
-from nova_cli.precoding.solvers.fast.climb import (
-    begin_climb,
-    factors_to_try,
-    noise_at,
-    reading,
-    step,
-    weigh_rates,
-)
+from nova_cli.precoding.solvers.fast import inner
 
 
 class Links(NamedTuple):
     """The channels, in the forms that the kernels need. Either `maps` or `transposed` is empty."""
 
-    bs: Array  # [user]
-    direct: Array  # H_uu, stacked: [group, rx, tx, 8]
-    adjoint_direct: Array  # likewise
-    maps: Array  # from the stations' packed sums to Y − σ² I, [bs · tx², group · rx² · lane]
-    transposed: Array  # Hᵀ, [bs, tx, rx · user]
-    order: Array  # the users, station by station
-    bounds: Array  # where each station's begin in that order, [bs + 1]
+    bs: Integer  # each user's station, [user]
+    direct: Real  # H_uu, stacked: [group, rx, tx, 8]
+    adjoint_direct: Real  # H_uuᴴ, stacked: [group, tx, rx, 8]
+    maps: Real  # from the stations' packed sums to Y − σ² I, [bs · tx², group · rx² · lane]
+    transposed: Complex  # Hᵀ, [bs, tx, rx · user]
+    order: Integer  # the users, station by station
+    starts: Integer  # where each station's users begin in that order, [bs + 1]
+
+
+def links_of(problem: IbcProblem) -> Links:
+    """A problem's channels, for whichever of the two ways is less work."""
+    H, bs = problem.channels, problem.stream_bs
+    users, stations, rx, tx = H.shape
+    maps, transposed = np.empty((0, 0)), np.empty((0, 0, 0), complex)
+    if stations * rx * tx**2 < users * problem.rank * (tx + 4 * rx):  # each way's work per antenna
+        in_lanes = np.minimum(np.arange(users + -users % WIDTH), users - 1)
+        by_user = congruence_matrices(H[in_lanes]).reshape(stations * tx**2, -1, WIDTH, rx**2)
+        maps = np.ascontiguousarray(by_user.swapaxes(2, 3)).reshape(len(by_user), -1)
+    else:
+        transposed = np.ascontiguousarray(H.transpose(1, 3, 2, 0)).reshape(stations, tx, -1)
+    direct, order = H[np.arange(users), bs], np.argsort(bs, kind="stable")
+    starts = np.searchsorted(bs[order], np.arange(stations + 1))
+    adjoints = stacked(np.ascontiguousarray(adjoint(direct)))
+    return Links(bs, stacked(direct), adjoints, maps, transposed, order, starts)
 
 
 @lean_kernel
@@ -56,17 +68,15 @@ def _outer_entry(A: Array, g: int, a: int, b: int) -> Lanes:
 
 @kernel
 def _interference_by_sums(links: Links, V: Array, G: Array) -> Array:
-    """The lower triangle of N − σ² I."""
+    """The lower triangle of each N − σ² I, through the stations' Σ Q_j."""
     (groups, tx, _), rx, bs = V.shape, G.shape[1], links.bs
     sums = np.zeros(len(links.maps))
     for g in range(groups):
         for a in range(tx):
             for b in range(a + 1):
                 entry = _outer_entry(V, g, a, b)
-                below, above = (
-                    entry.real + entry.imag,
-                    (entry.real - entry.imag) * (0.0 if a == b else 1.0),
-                )
+                below = entry.real + entry.imag
+                above = (entry.real - entry.imag) * (0.0 if a == b else 1.0)
                 for j in range(WIDTH * g, min(WIDTH * (g + 1), len(bs))):
                     sums[(bs[j] * tx + a) * tx + b] += lane(below, j - WIDTH * g)
                     sums[(bs[j] * tx + b) * tx + a] += lane(above, j - WIDTH * g)
@@ -82,7 +92,8 @@ def _interference_by_sums(links: Links, V: Array, G: Array) -> Array:
 
 
 @kernel
-def _add_charges_by_sums(gradient: Array, links: Links, V: Array, D: Array) -> None:
+def _add_cross_terms_by_sums(gradient: Array, links: Links, V: Array, D: Array) -> None:
+    """Add the gradient's first term, Σ_u H_ujᴴ D_u H_uj V_j, through one sum per station."""
     (groups, tx, rank), rx, bs = V.shape, D.shape[1], links.bs
     floats, sums = np.empty((groups, rx, rx, WIDTH)), np.zeros(len(links.maps))
     packed = real_lanes(floats)
@@ -107,7 +118,7 @@ def _add_charges_by_sums(gradient: Array, links: Links, V: Array, D: Array) -> N
 
 
 @kernel
-def _amplitudes(links: Links, V: Array) -> Array:
+def _amplitudes(links: Links, V: Complex) -> Complex:
     """What each beam, in the stations' order, leaves at each antenna: [beam, rx, user]."""
     users, tx, rank = V.shape
     beams = np.empty((users * rank, tx), np.complex128)
@@ -117,14 +128,14 @@ def _amplitudes(links: Links, V: Array) -> Array:
                 beams[i * rank + r, a] = V[links.order[i], a, r]
     amplitudes = np.empty((users * rank, links.transposed.shape[2]), np.complex128)
     for k in range(len(links.transposed)):
-        own = slice(rank * links.bounds[k], rank * links.bounds[k + 1])
+        own = slice(rank * links.starts[k], rank * links.starts[k + 1])
         if own.stop > own.start:
             np.dot(beams[own], links.transposed[k], amplitudes[own])
     return amplitudes.reshape(users * rank, -1, users)
 
 
 @kernel
-def _transposed(A: Array) -> Array:
+def _transposed(A: Complex) -> Complex:
     out = np.empty((A.shape[1], len(A)), np.complex128)
     for i in range(len(A)):
         for j in range(len(out)):
@@ -133,7 +144,8 @@ def _transposed(A: Array) -> Array:
 
 
 @kernel
-def _interference_by_beams(links: Links, amplitudes: Array) -> Array:
+def _interference_by_beams(links: Links, amplitudes: Complex) -> Array:
+    """The lower triangle of each N − σ² I, through the amplitudes."""
     beams, rx, users = amplitudes.shape
     N = np.zeros((rx, rx, users), np.complex128)
     for i in range(beams):
@@ -148,7 +160,10 @@ def _interference_by_beams(links: Links, amplitudes: Array) -> Array:
 
 
 @kernel
-def _add_charges_by_beams(gradient: Array, links: Links, amplitudes: Array, stack: Array) -> None:
+def _add_cross_terms_by_beams(
+    gradient: Complex, links: Links, amplitudes: Complex, stack: Array
+) -> None:
+    """Add the gradient's first term, through the amplitudes. `stack` holds D."""
     (users, tx, rank), rx = gradient.shape, stack.shape[1]
     D = _transposed(unstacked(stack, users).reshape(users, -1))
     weighted = np.zeros(amplitudes.shape, np.complex128)  # conjugated, so that `transposed` serves
@@ -159,7 +174,7 @@ def _add_charges_by_beams(gradient: Array, links: Links, amplitudes: Array, stac
                     weighted[i, a, u] += (D[a * rx + b, u] * amplitudes[i, b, u]).conjugate()
     flat, beams = weighted.reshape(users * rank, -1), np.empty((users * rank, tx), np.complex128)
     for k in range(len(links.transposed)):
-        own = slice(rank * links.bounds[k], rank * links.bounds[k + 1])
+        own = slice(rank * links.starts[k], rank * links.starts[k + 1])
         if own.stop > own.start:
             np.dot(flat[own], links.transposed[k].T, beams[own])
     for i in range(users):
@@ -183,17 +198,17 @@ def _eliminate(A: Array, g: int, k: int) -> None:
 
 
 @kernel
-def _at_receivers(N: Array, noise: Array, G: Array) -> tuple[Array, Array]:
-    """The rates and Y⁻¹, given the lower triangle of N − σ² I. That becomes N⁻¹."""
-    (groups, rx, _), floors = G.shape, stacked_rows(noise, len(noise))
+def _at_receivers(N: Array, noise: Real, G: Array) -> tuple[Real, Array]:
+    """The rates in nats [user] and Y⁻¹. Turns N, the lower triangle of N − σ² I, into N⁻¹."""
+    (groups, rx, _), noise_power = G.shape, stacked_rows(noise, len(noise))
     rates, Y = np.zeros(WIDTH * groups), complex_stack(groups, rx, rx)
     for g in range(groups):
         for a in range(rx):
-            N[g, a, a] += floors[g, 0]
+            N[g, a, a] += noise_power[g, 0]
             for b in range(a + 1):
                 Y[g, a, b] = N[g, a, b] + _outer_entry(G, g, a, b)
                 N[g, b, a], Y[g, b, a] = N[g, a, b].conjugate(), Y[g, a, b].conjugate()
-        ratio = one = 0.0 * floors[g, 0] + 1.0
+        ratio = one = 0.0 * noise_power[g, 0] + 1.0
         for k in range(rx):
             ratio *= Y[g, k, k].real / N[g, k, k].real
             if k == rx - 1 or anywhere(ratio > 1e100):
@@ -207,8 +222,8 @@ def _at_receivers(N: Array, noise: Array, G: Array) -> tuple[Array, Array]:
 
 @kernel
 def _own_terms(
-    links: Links, G: Array, N_inverse: Array, Y_inverse: Array, slopes: Array
-) -> tuple[Array, Array, Array]:
+    links: Links, G: Array, N_inverse: Array, Y_inverse: Array, slopes: Real
+) -> tuple[Array, Array, Real]:
     """The gradient's second term, D, and −tr D_u [user]."""
     (groups, rx, rank), adjoints = G.shape, complex_lanes(links.adjoint_direct)
     floats, traces = np.zeros((groups, WIDTH)), np.zeros((groups, WIDTH))
@@ -230,16 +245,16 @@ def _own_terms(
 
 
 @kernel
-def climb_rates(
-    task: tuple[Any, ...], arrays: tuple[Array, ...], noise: float
-) -> tuple[Any, tuple[Array, Array]]:
-    """Returns the last reading, and the N⁻¹ and Y⁻¹ there. `arrays` are the `Links`."""
-    climb, links = begin_climb(task), Links(*arrays)
+def run_lbfgs(
+    task: inner.Task, link_parts: tuple[Array, ...]
+) -> tuple[Any, tuple[Complex, Complex]]:
+    """The loop of `inner`. Returns its last `Evaluation`, and N⁻¹ and Y⁻¹ [user, rx, rx] there."""
+    state, links = inner.begin(task), Links(*link_parts)
     direct, users, by_sums = complex_lanes(links.direct), len(links.bs), len(links.maps) > 0
-    G = complex_stack(len(direct), direct.shape[1], climb.origin.shape[2])
+    G = complex_stack(len(direct), direct.shape[1], state.run.origin.shape[2])
     while True:
-        V = amplitudes = factors_to_try(climb)
-        stack = complex_lanes(stacked(V))
+        V, noise_power = inner.trial_point(state)
+        stack, amplitudes = complex_lanes(stacked(V)), V  # the latter only to fix its type
         for g in range(len(G)):
             multiply(G[g], direct[g], stack[g])
         if by_sums:
@@ -247,12 +262,12 @@ def climb_rates(
         else:
             amplitudes = _amplitudes(links, V)
             N = _interference_by_beams(links, amplitudes)
-        rates, Y = _at_receivers(N, noise_at(climb, V, noise), G)
-        terms, D, noise_prices = _own_terms(links, G, N, Y, weigh_rates(climb, rates))
+        rates, Y = _at_receivers(N, noise_power, G)
+        terms, D, noise_prices = _own_terms(links, G, N, Y, inner.rate_slopes(state, rates))
         if by_sums:
-            _add_charges_by_sums(terms, links, stack, D)
+            _add_cross_terms_by_sums(terms, links, stack, D)
         gradient = unstacked(terms, users)
         if not by_sums:
-            _add_charges_by_beams(gradient, links, amplitudes, D)
-        if not step(climb, V, gradient, noise_prices):
-            return reading(climb), (unstacked(N, users), unstacked(Y, users))
+            _add_cross_terms_by_beams(gradient, links, amplitudes, D)
+        if not inner.step(state, V, gradient, noise_prices):
+            return state.last[:], (unstacked(N, users), unstacked(Y, users))

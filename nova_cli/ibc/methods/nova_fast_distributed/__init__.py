@@ -1,63 +1,51 @@
 """`nova_fast_distributed`, which is not from the paper: one loop of L-BFGS over the backhaul.
 
-It climbs `nova_fast`'s smooth function from each start, with no subproblem and no dual.
+It maximises `nova_fast`'s smooth function from each start, with no subproblem and no dual.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from nova_cli.arrays import Array
-from nova_cli.ibc.methods.nova_fast.landscape import rate_goal
+from nova_cli.arrays import Complex, Real
+from nova_cli.ibc.methods.nova_fast import rate_coefficients
 from nova_cli.ibc.methods.nova_fast_distributed.coordinator import Coordinator
 from nova_cli.ibc.methods.nova_fast_distributed.station import Station
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.interface.method import BLACK, Look
 from nova_cli.optim.result import Outcome, Status, TracePoint
 from nova_cli.precoding.backhaul.coordinator import Remote
-from nova_cli.precoding.backhaul.station import LocalView
+from nova_cli.precoding.backhaul.station import local_views
 from nova_cli.precoding.model.limits import Constraint
-from nova_cli.precoding.model.objectives import (
-    GeometricMean,
-    MaxMin,
-    Objective,
-    RateUtility,
-    SumRate,
-)
+from nova_cli.precoding.model.objectives import GeometricMean, MaxMin, SumRate
 from nova_cli.precoding.model.problem import NATS_PER_BIT
 from nova_cli.precoding.solvers.distributed import BackhaulOptions, DistributedMethod
-from nova_cli.precoding.solvers.fast.landscape import Round
+from nova_cli.precoding.solvers.fast.smoothed import Round
 
 # The last round repeats until the stop rule is met.
-_ROUNDS: dict[type[Objective], tuple[Round, ...]] = {
-    MaxMin: (Round(1, 10), Round(4, 12), Round(12, 18), Round(30, 40), Round(20, 150, True)),
-    RateUtility: (
-        Round(1, 10, whitening=0.5),
-        Round(1, 20, whitening=0.5),
-        Round(1, 40, whitening=0.5),
-    ),
-}
-_LEVELLING = 3  # rounds after that, each sharper
+_SOFT_MINIMA = Round(1, 10), Round(4, 12), Round(12, 18), Round(30, 40)
+_FOR_MAX_MIN = *_SOFT_MINIMA, Round(20, 150, refining=True)
+_FOR_UTILITIES = tuple(Round(1, gradients, preconditioning=0.5) for gradients in (10, 20, 40))
+_BALANCING_ROUNDS = 3  # after that, each sharper
 
 
 class Simulation:
     """The stations and their coordinator. It alone holds the problem, for the answer and traces."""
 
-    def __init__(self, problem: IbcProblem, start: Array, options: BackhaulOptions) -> None:
+    def __init__(self, problem: IbcProblem, start: Complex, options: BackhaulOptions) -> None:
         self.problem, self.options, cells = problem, options, len(problem.power)
         self.backhaul = options.backhaul(problem)
-        views = [LocalView.of(problem, k) for k in range(cells)]
-        self.stations = [Station(view, start[view.users]) for view in views]
+        self.stations = [Station(view, start[view.users]) for view in local_views(problem)]
         remote = Remote(self.stations, problem.serving_bs, self.backhaul)
 
-        def objective(nats: Array) -> float:
+        def objective(nats: Real) -> float:
             return problem.objective.value(problem, start, np.maximum(nats, 0) / NATS_PER_BIT)
 
-        self.coordinator = Coordinator(remote, rate_goal(problem), objective, cells)
+        self.coordinator = Coordinator(remote, rate_coefficients(problem), objective, cells)
         self.outcome = Outcome(start, Status.CONVERGED)
 
-    def held(self) -> Array:
-        """The point that the stations would send now."""
+    def held(self) -> Complex:
+        """The covariances Q [user, tx, tx] that the stations would send with now."""
         Q = np.empty(self.problem.point_shape, complex)
         for station in self.stations:
             Q[station.view.users] = station.best
@@ -71,7 +59,7 @@ class Simulation:
             outcome.trace.append(TracePoint(*work, self.problem.traced(self.held())))
 
     def _rounds(self) -> Iterator[Round]:
-        *first, last = self.problem.objective.entry_in(_ROUNDS)
+        *first, last = _FOR_MAX_MIN if self.problem.objective.weighs_users else _FOR_UTILITIES
         yield from first
         coordinator = self.coordinator
         while True:
@@ -82,11 +70,11 @@ class Simulation:
             if not abs(change) * size > per_round * self.options.threshold(size):
                 break
             last = last.sharpened() if change < 0 else last
-        for _ in range(_LEVELLING * last.refining):
+        for _ in range(_BALANCING_ROUNDS * last.refining):
             yield (last := last.sharpened()._replace(gradients=40))
 
-    def _climb(self, plan: Round) -> bool:
-        """False if the limit of iterations ends it."""
+    def _run_round(self, plan: Round) -> bool:
+        """Run L-BFGS with one round's settings. False if the limit of iterations ends it."""
         self.coordinator.restart(plan)
         for _ in range(plan.gradients):
             moved = self.coordinator.step(plan)
@@ -100,11 +88,11 @@ class Simulation:
         return True
 
     def run(self) -> Outcome:
-        """Iterations are steps, and inner ones are rounds of messages."""
+        """Run all rounds. Iterations count steps, and inner iterations count rounds of messages."""
         outcome = self.outcome
         self.coordinator.survey(0.0)
         self._record()
-        if not all(map(self._climb, self._rounds())):
+        if not all(map(self._run_round, self._rounds())):
             outcome.status = Status.ITERATION_LIMIT
             outcome.message = f"not converged after {outcome.iterations} iterations"
         outcome.point = self.held()
@@ -112,7 +100,7 @@ class Simulation:
 
 
 class FastDistributed(DistributedMethod[IbcProblem, BackhaulOptions]):
-    """The stations hold a feasible point after every round."""
+    """`nova_fast` over the backhaul. The stations hold a feasible point after every exchange."""
 
     name = "nova_fast_distributed"
     summary = "Distributed, and not from the paper: one loop of L-BFGS"
@@ -121,8 +109,5 @@ class FastDistributed(DistributedMethod[IbcProblem, BackhaulOptions]):
     objectives = (MaxMin, SumRate, GeometricMean)
     constraints = Constraint.NULLS
 
-    def numbers_per_user(self, problem: IbcProblem) -> int:
-        return problem.H.shape[2] ** 2
-
-    def solve(self, problem: IbcProblem, start: Array, options: BackhaulOptions) -> Outcome:
+    def solve(self, problem: IbcProblem, start: Complex, options: BackhaulOptions) -> Outcome:
         return Simulation(problem, start, options).run()

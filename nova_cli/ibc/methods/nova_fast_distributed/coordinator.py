@@ -11,17 +11,17 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Real
 from nova_cli.ibc.methods.nova_fast_distributed.station import MEMORY, Station
 from nova_cli.kernels.packing import pack, unpack
 from nova_cli.optim.line_search import Backtracking
 from nova_cli.precoding.backhaul.coordinator import Remote
-from nova_cli.precoding.solvers.fast.landscape import DAMPING, Round
-from nova_cli.precoding.solvers.fast.merit import Goal, Smoothing, rate_terms
+from nova_cli.precoding.solvers.fast.merit import Coefficients, Smoothing, rate_terms
+from nova_cli.precoding.solvers.fast.smoothed import DAMPING, Round
 
 _LINE_SEARCH = Backtracking(shrink=0.3, trials=12)
 _PERIOD = 15  # steps between updates of the multipliers
-_STILL = 1e-12  # a slope of F that promises nothing
+_NO_PROGRESS = 1e-12  # a slope of F that counts as none
 
 
 class _Memory:
@@ -30,8 +30,8 @@ class _Memory:
     def __init__(self, first_step: float) -> None:
         self.sy, self.yy, self.scale = np.empty((0, 0)), np.empty((0, 0)), first_step
 
-    def take(self, products: Array, paired: bool) -> None:
-        """Of the newest y if `paired`, and of g, each with all the s, all the y, and g."""
+    def take(self, products: Real, paired: bool) -> None:
+        """Take the products of the newest y (if `paired`) and of g with all s, all y, and g."""
         rows = products.reshape(1 + paired, -1)
         self.with_gradient, count = rows[-1], rows.shape[1] // 2
         if paired:
@@ -42,8 +42,8 @@ class _Memory:
             if self.sy[-1, -1] > 0:
                 self.scale = self.sy[-1, -1] / self.yy[-1, -1]
 
-    def direction(self) -> Array:
-        """Its coefficients, in that order. Pairs without curvature get none."""
+    def direction(self) -> Real:
+        """The coefficients of all s, all y, and g in the direction. Pairs with sᵀy ≤ 0 get 0."""
         count, coefficients = len(self.sy), np.zeros(len(self.with_gradient))
         used = np.flatnonzero(self.sy.diagonal() > 0)
         R, yy = self.sy[np.ix_(used, used)], self.yy[np.ix_(used, used)]
@@ -55,14 +55,18 @@ class _Memory:
 
 
 class Coordinator:
-    """Climbs `methods.fast.merit`, and has the stations hold the best point so far."""
+    """Maximises F of `solvers.fast.merit`, and has the stations hold the best point so far."""
 
     def __init__(
-        self, stations: Remote[Station], goal: Goal, objective: Callable[[Array], float], cells: int
+        self,
+        stations: Remote[Station],
+        F: Coefficients,
+        objective: Callable[[Real], float],
+        cells: int,
     ) -> None:
         """`objective` takes the users' rates in nats."""
-        self.stations, self.goal, self.objective, self.cells = stations, goal, objective, cells
-        self.shares = 1 / np.bincount(goal.pool)[goal.pool]
+        self.stations, self.F, self.objective, self.cells = stations, F, objective, cells
+        self.shares = 1 / np.bincount(F.min_group)[F.min_group]
         self.multipliers, self.best = self.shares, -np.inf
 
     def survey(self, length: float) -> None:
@@ -78,19 +82,13 @@ class Coordinator:
 
     def _merit(self, plan: Round) -> float:
         self.estimates, margins = np.empty((2, len(self.rates)))
-        smoothing = Smoothing(
-            float(plan.sharpness),
-            plan.refining,
-            self.multipliers,
-            self.shares,
-            self.estimates,
-            margins,
-        )
-        value, self.slopes = rate_terms(self.goal, self.rates, smoothing)
+        by_user = self.multipliers, self.shares, self.estimates, margins
+        smoothing = Smoothing(float(plan.sharpness), plan.refining, *by_user)
+        value, self.slopes = rate_terms(self.F, self.rates, smoothing)
         return value
 
-    def _weighted(self, slopes: Array) -> Array:
-        """Hands out c N⁻¹, and returns c (Y⁻¹ − N⁻¹)."""
+    def _weighted(self, slopes: Real) -> Real:
+        """With the slopes c [user], hand out c N⁻¹ and return c (Y⁻¹ − N⁻¹), both packed."""
         without_own, whole = slopes[:, None] * pack(np.linalg.inv(self.covariances))
         self.stations.hand_out(Station.take_filters, without_own)
         return whole - without_own
@@ -104,9 +102,8 @@ class Coordinator:
         self._merit(plan)
         typical = len(self.rates) * np.maximum(self.rates, self.rates.mean())
         losses = -self._weighted(self.slopes + (self.slopes @ self.rates) / typical)
-        self.stations.tell(
-            Station.restart, losses, np.array([DAMPING / self.cells, plan.whitening])
-        )
+        constants = np.array([DAMPING / self.cells, plan.preconditioning])
+        self.stations.tell(Station.restart, losses, constants)
         self.survey(0.0)
         self.value, self.memory = self._merit(plan), _Memory(1 / (1 + plan.sharpness))
         self.paired, self.steps = False, 0
@@ -120,9 +117,9 @@ class Coordinator:
             self.value = self._merit(plan)
             self._accept(self.memory, False)
         coefficients = self.memory.direction()
-        if not (slope := coefficients @ self.memory.with_gradient) > _STILL:
+        if not (slope := coefficients @ self.memory.with_gradient) > _NO_PROGRESS:
             return False
-        self.stations.tell(Station.aim, coefficients)
+        self.stations.tell(Station.set_direction, coefficients)
 
         def loss(length: float) -> tuple[float, None]:
             self.survey(length)

@@ -1,4 +1,4 @@
-"""`nova_fast` as a method."""
+"""`nova_fast` as a method: its options, its search, and any NOVA steps after that."""
 
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -9,10 +9,10 @@ from nova_cli.optim.options import Robustness, StopRule
 from nova_cli.optim.result import Outcome, Status
 from nova_cli.precoding.method import MAX_WORKING_ENTRIES, SomeProblem
 from nova_cli.precoding.model.limits import Constraint
+from nova_cli.precoding.model.objectives import GeometricMean, MaxMin, MinPower, SumRate
 from nova_cli.precoding.model.subspace import smallest_form
 from nova_cli.precoding.solvers.centralised import CentralisedNova
-from nova_cli.precoding.solvers.fast.goals import POOLS
-from nova_cli.precoding.solvers.fast.search import Search
+from nova_cli.precoding.solvers.fast.search import Search, Smoother
 from nova_cli.precoding.solvers.iterative import IterativeMethod
 from nova_cli.validation import Count, KeyedError
 
@@ -33,11 +33,11 @@ class FastMethod(IterativeMethod[SomeProblem, Options]):
     name = "nova_fast"
     summary = "Recommended, and not from the paper: a smoothed search from several starts"
     look = Look("NOVA-fast", BLACK, "*", (0, (1, 1)))
-    objectives = tuple(POOLS)
+    objectives = (MaxMin, SumRate, GeometricMean, MinPower)
     constraints = Constraint.LINEAR | Constraint.TARGETS | Constraint.JOINT
     revision = 2
     works_on_factors = True
-    search: type[Search[SomeProblem]]
+    smoothed: Smoother[SomeProblem]  # the family's subclass of `SmoothedProblem`
     finisher: CentralisedNova[SomeProblem, Any]
 
     def check(self, problem: SomeProblem, options: Options) -> None:
@@ -59,7 +59,7 @@ class FastMethod(IterativeMethod[SomeProblem, Options]):
 
     def run(self, problem: SomeProblem, context: Context, options: Options) -> Outcome:
         starts = list(context.random_starts(problem))
-        outcome = self.search(problem, options, context.generator()).run(starts)
+        outcome = Search(problem, self.smoothed, options, context.generator()).run(starts)
         if options.finishing_steps and outcome.status is not Status.INFEASIBLE:
             outcome = self._finished(problem, outcome, options)
         outcome.claimed_stationarity = options.claimed_stationarity()

@@ -1,74 +1,52 @@
-"""`nova_fast`'s search: several candidates set out, and only the best go on to each next round."""
+"""`nova_fast`'s search: several candidates start, and only the best go on to each next round."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, cycle, islice
-from typing import Generic, NamedTuple
+from typing import Generic
 
 import numpy as np
+from numpy.random import Generator
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex
 from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, Status, TracePoint
 from nova_cli.precoding.method import SomeProblem
-from nova_cli.precoding.solvers.fast.landscape import Candidate, Landscape, Round
+from nova_cli.precoding.solvers.fast.smoothed import Candidate, Round, SmoothedProblem
 from nova_cli.precoding.solvers.iterative import reaching_targets, short_of_targets
 
 _SURVIVORS = 0.4  # the share of the candidates that goes on to the next round
-_DEPTHS = (1.0, 1.0, 0.4, 0.0)  # of the candidates in turn, as shares of the deepest opening
-_DEPTH_PER_DB = 0.6  # of the weakest user's SNR
-_SHALLOW_DB = 3.0  # a smaller offset is not worth its rounds
+_BACK_OFFS = (1.0, 1.0, 0.4, 0.0)  # the candidates' SNR back-offs in turn, as shares of the largest
+_BACK_OFF_PER_DB = 0.6  # the largest back-off, as a share of the weakest user's SNR in dB
+_LEAST_BACK_OFF_DB = 3.0  # a smaller one is not worth its rounds
 _LOOSEST, _STRICTEST = 10.0, 0.3  # relative tolerances per gradient, for dear and for cheap ones
-_LEVELLING = 10  # rounds at most, each sharper than the last
-_NEAR_MISS = 1e-3  # of a target: further off, the multipliers have yet to settle
-_UNSETTLED = 1e-2  # a residual above which the search has stalled
+_BALANCING_ROUNDS = 10  # at most, each sharper than the last
+_NEAR_MISS = 1e-3  # of a target: further off, the multipliers have yet to converge
+_STALLED_RESIDUAL = 1e-2  # with a larger `Candidate.residual`, the search reports a stall
+
+Smoother = Callable[[SomeProblem], SmoothedProblem[SomeProblem]]
 
 
-class Schedule(NamedTuple):
-    """A search's rounds."""
-
-    opening: tuple[Round, ...]  # for each candidate; their SNR offsets are shares of its depth
-    heats: tuple[tuple[Round, int], ...]  # each with the least number of its survivors
-    settling: Round  # for the winner, over and over
-    residual: float  # the one to level down to, as a multiple of the relative tolerance
-
-
-class Search(ABC, Generic[SomeProblem]):
+class Search(Generic[SomeProblem]):
     """One problem's search. It keeps the best feasible point that it has met."""
 
-    landscape_of: Callable[[SomeProblem], Landscape[SomeProblem]]
-
-    def __init__(self, problem: SomeProblem, rule: StopRule, rng: np.random.Generator) -> None:
-        self.problem, self.rule, self.rng = problem, rule, rng
-        self.landscape = self.opener = self.landscape_of(problem)
+    def __init__(
+        self, problem: SomeProblem, smooth: Smoother[SomeProblem], rule: StopRule, rng: Generator
+    ) -> None:
+        self.problem, self.smooth, self.rule, self.rng = problem, smooth, rule, rng
+        self.smoothed = self.for_warm_up = smooth(problem)
+        self.schedule = self.smoothed.schedule
         self.outcome, self.best = Outcome(np.empty(0), Status.ITERATION_LIMIT), -np.inf
 
-    @abstractmethod
-    def schedule(self) -> Schedule:
-        """What suits the problem."""
-
-    @abstractmethod
-    def cost(self) -> float:
-        """The work of a gradient, where 1 is about that in the paper's IBC."""
-
-    @abstractmethod
-    def breadth(self) -> int:
-        """The least number of candidates: the cheaper a gradient, the more."""
-
-    def designed_starts(self) -> Iterator[Array]:
-        """Points that are likely to be better than random ones."""
-        return iter(())
-
-    def _random_starts(self) -> Iterator[Array]:
+    def _random_starts(self) -> Iterator[Complex]:
         while True:
             yield self.problem.random_start(self.rng)
             start = self.problem.random_start(self.rng)  # with some streams all but off
             yield self.problem.scaled(start, 10 ** self.rng.uniform(-2, 0, len(start)))
 
-    def _offer(self, point: Array) -> float:
+    def _offer(self, point: Complex) -> float:
         """Keep a point within the limits if it is the best so far. Returns its attainment."""
         attainment = self.problem.attainment(point)
         if attainment >= 1 and (merit := self.problem.merit(point)) > self.best:
@@ -81,123 +59,120 @@ class Search(ABC, Generic[SomeProblem]):
             value = self.problem.traced(outcome.point)
             outcome.trace.append(TracePoint(outcome.iterations, outcome.inner_iterations, 0, value))
 
-    def _climb(self, landscape: Landscape[SomeProblem], candidate: Candidate, plan: Round) -> None:
-        before = landscape.gradients
-        landscape.climb(candidate, plan)
-        self.outcome.inner_iterations += landscape.gradients - before
+    def _improve(self, on: SmoothedProblem[SomeProblem], candidate: Candidate, plan: Round) -> None:
+        before = on.gradients
+        on.improve(candidate, plan)
+        self.outcome.inner_iterations += on.gradients - before
 
-    def _opened(self, start: Array, share: float, gain: float) -> Candidate:
-        """A candidate that has come up from a lower SNR, where the landscape is simpler."""
-        problem, candidate = self.problem, self.opener.candidate(self.opener.factors(start))
+    def _warmed_up(self, start: Complex, share: float, gain: float) -> Candidate:
+        """A candidate optimised at rising SNRs, which end at `gain` times the problem's own."""
+        problem, easier, plans = self.problem, self.for_warm_up, self.schedule.warm_up
+        candidate = easier.candidate(easier.factors(start))
         own = problem.channels[np.arange(len(problem.stream)), problem.stream_bs[problem.stream]]
         weakest = gain * (np.abs(own) ** 2).mean(axis=(1, 2)).min()
-        depth, base = share * _DEPTH_PER_DB * 10 * np.log10(weakest), 10 * math.log10(gain)
-        opening = self.schedule().opening
-        if depth < _SHALLOW_DB:
-            opening = opening[-1:] if self.opener is not self.landscape else ()
-        for plan in opening:
-            offset = base + plan.snr_offset_db * max(depth, 0)
-            self._climb(self.opener, candidate, plan._replace(snr_offset_db=offset))
-        if self.opener is self.landscape:
+        back_off, base = share * _BACK_OFF_PER_DB * 10 * np.log10(weakest), 10 * math.log10(gain)
+        if back_off < _LEAST_BACK_OFF_DB:
+            plans = plans[-1:] if easier is not self.smoothed else ()
+        for plan in plans:
+            offset = base + plan.snr_offset_db * max(back_off, 0)
+            self._improve(easier, candidate, plan._replace(snr_offset_db=offset))
+        if easier is self.smoothed:
             return candidate
-        return self.landscape.candidate(math.sqrt(gain) * candidate.V)
+        return self.smoothed.candidate(math.sqrt(gain) * candidate.V)
 
-    def _winner(self, candidates: list[Candidate]) -> Candidate:
-        for plan, least in self.schedule().heats:
+    def _select(self, candidates: list[Candidate]) -> Candidate:
+        for plan in self.schedule.selection_rounds:
             for candidate in candidates:
-                self._climb(self.landscape, candidate, plan)
-            candidates.sort(key=lambda candidate: -candidate.promise)
-            del candidates[max(math.ceil(_SURVIVORS * len(candidates)), least) :]
-            self._offer(self.landscape.point(candidates[0]))
+                self._improve(self.smoothed, candidate, plan)
+            candidates.sort(key=lambda candidate: -candidate.merit)
+            del candidates[max(math.ceil(_SURVIVORS * len(candidates)), plan.survivors) :]
+            self._offer(self.smoothed.point(candidates[0]))
             if self.best >= self.problem.goal:
                 break
         return candidates[0]
 
-    def _iterate(self, winner: Candidate, plan: Round) -> float:
-        self._climb(self.landscape, winner, plan)
-        attainment = self._offer(self.landscape.point(winner))
+    def _iterate(self, winner: Candidate, plan: Round) -> None:
+        self._improve(self.smoothed, winner, plan)
+        self._offer(self.smoothed.point(winner))
         self.outcome.iterations += 1
         self._record()
-        return attainment
 
-    def _settle(self, winner: Candidate) -> Round | None:
-        """Climb until the stop rule is met, and return the last round; None at the limit.
+    def _converge(self, winner: Candidate) -> Round | None:
+        """Repeat the final round until the stop rule is met, and return it; None at the limit.
 
         An absolute tolerance holds for a whole round.
         """
-        plan, rule = self.schedule().settling, self.rule
-        share = min(max(_LOOSEST * self.cost() ** 2, _STRICTEST), _LOOSEST)
+        plan, rule = self.schedule.final_round, self.rule
+        share = min(max(_LOOSEST * self.smoothed.gradient_cost**2, _STRICTEST), _LOOSEST)
         while self.best < self.problem.goal:
             if self.outcome.iterations >= rule.max_iterations:
                 return None
-            last = winner.promise
+            last = winner.merit
             self._iterate(winner, plan)
             wanted = share * plan.gradients * rule.relative_tolerance
             if rule.tolerance is not None:
                 wanted = rule.tolerance / abs(self.best)
-            if not abs(winner.promise - last) > wanted:
+            if not abs(winner.merit - last) > wanted:
                 break
-            if winner.promise < last:  # too blunt a Lagrangian lets the multipliers cycle
+            if winner.merit < last:  # too small a β lets the multipliers cycle
                 plan = plan.sharpened()
         return plan
 
-    def _level(self, winner: Candidate, plan: Round) -> None:
-        """Sharpen until the pools are level and the targets met. Aim above a near miss."""
-        landscape = self.landscape
-        plan, attainment = plan._replace(gradients=plan.gradients // 3), 0.0
-        wanted = self.schedule().residual * self.rule.relative_tolerance
-        for _ in range(min(_LEVELLING, self.rule.max_iterations - self.outcome.iterations)):
-            attainment = self._offer(landscape.point(winner))
+    def _balance(self, winner: Candidate, plan: Round) -> None:
+        """Sharpen until the min-groups balance and the targets are met. Aim above a near miss."""
+        smoothed, plan = self.smoothed, plan._replace(gradients=plan.gradients // 3)
+        wanted = self.schedule.residual * self.rule.relative_tolerance
+        for _ in range(min(_BALANCING_ROUNDS, self.rule.max_iterations - self.outcome.iterations)):
+            attainment = self._offer(smoothed.point(winner))
             if self.best >= self.problem.goal or (winner.residual <= wanted and attainment >= 1):
                 return
             if 1 - _NEAR_MISS < attainment < 1:
-                floors = landscape.goal.floors * (1 + 2 * (1 - attainment) + 1e-8)
-                landscape.goal = landscape.goal._replace(floors=floors)
+                raised = smoothed.coefficients.min_rates * (1 + 2 * (1 - attainment) + 1e-8)
+                smoothed.coefficients = smoothed.coefficients._replace(min_rates=raised)
             plan = plan.sharpened()
             self._iterate(winner, plan)
 
-    def _turned_down(self, point: Array) -> float:
+    def _least_gain(self, point: Complex) -> float:
         """About the least share of a point's power that still meets the targets."""
         low, high = -20.0, 0.0
         while high - low > 0.01:
             middle = (low + high) / 2
-            met = self.problem.attainment(
-                self.problem.scaled(point, np.full(len(point), 10**middle))
-            )
-            low, high = (low, middle) if met >= 1 else (middle, high)
+            scaled = self.problem.scaled(point, np.full(len(point), 10**middle))
+            low, high = (low, middle) if self.problem.attainment(scaled) >= 1 else (middle, high)
         return 10**high
 
-    def run(self, starts: Sequence[Array]) -> Outcome:
-        """Search from these starts, and from its own. Iterations are the winner's rounds."""
+    def run(self, starts: Sequence[Complex]) -> Outcome:
+        """Search from these starts and its own. Iterations count the best candidate's rounds."""
         problem, outcome, gain, candidates = self.problem, self.outcome, 1.0, []
         outcome.point = starts[0]
         self._offer(starts[0])
         if problem.targets.any():
-            quiet = StopRule(max_iterations=self.rule.max_iterations)
-            reaching = type(self)(reaching_targets(problem), quiet, self.rng)
+            rule = StopRule(max_iterations=self.rule.max_iterations)
+            reaching = Search(reaching_targets(problem), self.smooth, rule, self.rng)
             found = reaching.run(starts)
             if problem.attainment(found.point) < 1:
                 return short_of_targets(problem, found)
             outcome.inner_iterations = found.inner_iterations
-            # The targets would be out of reach at a lower SNR, so the openings go without them.
+            # The targets would be out of reach at a lower SNR, so the warm-up goes without them.
             if problem.objective.needs_targets:
-                self.opener, gain = reaching.landscape, self._turned_down(found.point)
+                self.for_warm_up, gain = reaching.smoothed, self._least_gain(found.point)
             else:
-                self.opener = self.landscape_of(replace(problem, targets=0 * problem.targets))
+                self.for_warm_up = self.smooth(replace(problem, targets=0 * problem.targets))
             feasible = problem.scaled(found.point, np.full(len(found.point), gain))
             self._offer(feasible)
-            candidates.append(self.landscape.candidate(self.landscape.factors(feasible)))
+            candidates.append(self.smoothed.candidate(self.smoothed.factors(feasible)))
         self._record()
         if self.best < problem.goal:
-            own = chain(self.designed_starts(), self._random_starts())
-            every = chain(starts, islice(own, max(self.breadth() - len(starts), 1)))
-            candidates += map(partial(self._opened, gain=gain), every, cycle(_DEPTHS))
-            winner = self._winner(candidates)
-            if not (plan := self._settle(winner)):
+            own = chain(self.smoothed.designed_starts(), self._random_starts())
+            wanted = max(self.smoothed.least_candidates - len(starts), 1)
+            every = chain(starts, islice(own, wanted))
+            candidates += map(partial(self._warmed_up, gain=gain), every, cycle(_BACK_OFFS))
+            winner = self._select(candidates)
+            if not (plan := self._converge(winner)):
                 outcome.message = f"not converged after {self.rule.max_iterations} iterations"
                 return outcome
-            self._level(winner, plan)
-            if self.best < problem.goal and not winner.residual < _UNSETTLED:
+            self._balance(winner, plan)
+            if self.best < problem.goal and not winner.residual < _STALLED_RESIDUAL:
                 message = "the search did not settle on its constraints"
                 return replace(outcome, status=Status.STALLED, message=message)
         return replace(outcome, status=Status.CONVERGED)

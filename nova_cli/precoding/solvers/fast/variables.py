@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Integer, Real
 from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.precoding.model.problem import Problem
 
@@ -21,13 +21,13 @@ _BLAS_FROM = 10  # antennas
 class Budgets(NamedTuple):
     """For each stream and antenna, the budget that it draws on, and its weight in ‖·‖²."""
 
-    which: Array
-    weight: Array
-    total: int
+    which: Integer  # [stream, tx]
+    weight: Real  # [stream, tx]
+    total: int  # the number of budgets
 
     @classmethod
     def of(cls, problem: Problem) -> "Budgets":
-        """A problem's."""
+        """From a problem's limits."""
         shares = problem.limits.antenna_caps[: problem.limits.budget_count]
         bs = problem.stream_bs
         return cls(shares.argmax(axis=0)[bs], shares.max(axis=0)[bs], len(shares))
@@ -35,12 +35,12 @@ class Budgets(NamedTuple):
 
 @lean_kernel
 def times_real(z: complex, factor: float) -> complex:
-    """numba would make the factor complex first."""
+    """z · factor in two real products. numba would make the factor complex, and take four."""
     return complex(z.real * factor, z.imag * factor)
 
 
 @lean_kernel
-def _small_products(out: Array, A: Array, X: Array) -> None:
+def _small_products(out: Complex, A: Complex, X: Complex) -> None:
     for j in range(len(X)):
         for a in range(A.shape[1]):
             for r in range(X.shape[2]):
@@ -51,8 +51,8 @@ def _small_products(out: Array, A: Array, X: Array) -> None:
 
 
 @kernel
-def products(A: Array, X: Array) -> Array:
-    """A_j X_j for every j."""
+def products(A: Complex, X: Complex) -> Complex:
+    """A_j X_j for every j, from A [j, m, n] and X [j, n, any]."""
     out = np.empty((len(X), A.shape[1], X.shape[2]), np.complex128)
     if A.shape[2] < _BLAS_FROM:
         _small_products(out, A, X)
@@ -63,7 +63,7 @@ def products(A: Array, X: Array) -> Array:
 
 
 @kernel
-def _by_budget(budgets: Budgets, weight: Array, A: Array, B: Array) -> Array:
+def _by_budget(budgets: Budgets, weight: Real, A: Complex, B: Complex) -> Real:
     """Σ weight · Re(conj(a) b) over each budget's entries."""
     sums = np.zeros(budgets.total)
     for j in range(len(A)):
@@ -76,14 +76,14 @@ def _by_budget(budgets: Budgets, weight: Array, A: Array, B: Array) -> Array:
 
 
 @kernel
-def spent(budgets: Budgets, V: Array) -> Array:
-    """‖v‖² of each budget."""
+def spent(budgets: Budgets, V: Complex) -> Real:
+    """The share ‖v‖² of each budget that V spends, [budget]."""
     return _by_budget(budgets, budgets.weight, V, V)
 
 
 @kernel
-def into_budgets(budgets: Budgets, y: Array) -> tuple[Array, Array]:
-    """V, and each budget's factor 2 / (1 + ‖y‖²)."""
+def into_budgets(budgets: Budgets, y: Complex) -> tuple[Complex, Real]:
+    """V [stream, tx, rank] at y, and each budget's factor 2 / (1 + ‖y‖²)."""
     factors, V = spent(budgets, y), np.empty(y.shape, np.complex128)
     for k in range(len(factors)):
         factors[k] = 2.0 / (1.0 + factors[k])
@@ -95,7 +95,7 @@ def into_budgets(budgets: Budgets, y: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def pull_back(budgets: Budgets, gradient: Array, V: Array, factors: Array) -> Array:
+def pull_back(budgets: Budgets, gradient: Complex, V: Complex, factors: Real) -> Real:
     """Turn a gradient in V into the one in y, in place. Returns each budget's ⟨gradient, v⟩."""
     radial = _by_budget(budgets, budgets.weight[:0], gradient, V)
     for j in range(len(V)):
@@ -109,8 +109,8 @@ def pull_back(budgets: Budgets, gradient: Array, V: Array, factors: Array) -> Ar
 
 
 @kernel
-def moved(origin: Array, bases: Array, x: Array) -> Array:
-    """y, for a real and flat x. Without any bases, B = I."""
+def moved(origin: Complex, bases: Complex, x: Real) -> Complex:
+    """y = y₀ + B x [stream, tx, rank], for a real and flat x. Empty `bases` stand for B = I."""
     X = x.view(np.complex128).reshape(origin.shape)
     y = products(bases, X) if len(bases) else X.copy()
     for j in range(len(y)):
@@ -121,7 +121,7 @@ def moved(origin: Array, bases: Array, x: Array) -> Array:
 
 
 @kernel
-def gradient_in_x(adjoint_bases: Array, gradient: Array) -> Array:
-    """Real and flat, from the gradient in y."""
+def gradient_in_x(adjoint_bases: Complex, gradient: Complex) -> Real:
+    """The gradient in x, real and flat: Bᴴ times the gradient in y."""
     mapped = products(adjoint_bases, gradient) if len(adjoint_bases) else gradient
     return mapped.ravel().view(np.float64)

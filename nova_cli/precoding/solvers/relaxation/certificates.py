@@ -8,7 +8,7 @@ Any X within the caps that meets the targets γ has
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Real
 from nova_cli.kernels.packing import unpack
 from nova_cli.precoding.model.limits import Limits
 from nova_cli.precoding.solvers.relaxation.margins import Margins
@@ -16,9 +16,7 @@ from nova_cli.precoding.solvers.relaxation.margins import Margins
 _ROUNDING = 1e-15  # of an eigenvalue, as a share of the largest in size
 
 
-def _largest_eigenvalues(
-    margins: Margins, multipliers: Array, targets: Array
-) -> tuple[Array, float]:
+def _largest_eigenvalues(margins: Margins, multipliers: Real, targets: Real) -> tuple[Real, float]:
     """λ_max(M_g) [stream], rounded up, and λᵀγ − Σμ."""
     prices, cap_prices = np.split(multipliers, [len(targets)])
     M = margins.priced(prices[:, None] * np.where(margins.own, 1, -targets[:, None]))
@@ -28,7 +26,7 @@ def _largest_eigenvalues(
     return largest, float(prices @ targets - cap_prices.sum())
 
 
-def budget_prices(limits: Limits, needed: Array) -> Array:
+def budget_prices(limits: Limits, needed: Real) -> Real:
     """δ [budget] such that Σ_c δ_c C_ck ⪰ needed_k I at each sender k, and so for any larger δ.
 
     Budgets may cover parts of a sender and be shared between senders. It is enough that each
@@ -40,14 +38,14 @@ def budget_prices(limits: Limits, needed: Array) -> Array:
     return np.where(budgets.any(axis=2), each, -np.inf).max(axis=1)
 
 
-def most_power(limits: Limits) -> Array:
+def most_power(limits: Limits) -> Real:
     """An upper bound on the trace of all that each sender sends, [bs]."""
     budgets = limits.antenna_caps[: limits.budget_count]
     return budgets.any(axis=2).sum(axis=0) / budgets.sum(axis=0).min(axis=1)
 
 
-def surplus(margins: Margins, multipliers: Array, targets: Array) -> float:
-    """A number that is negative only if no X meets the targets.
+def surplus(margins: Margins, multipliers: Real, targets: Real) -> float:
+    """A certificate, which is negative only if no X meets the target SINRs [user].
 
     It is Σμ − λᵀγ, after moving the budgets' multipliers, up or down, until every M_g ⪯ 0.
     """
@@ -59,7 +57,7 @@ def surplus(margins: Margins, multipliers: Array, targets: Array) -> float:
     return float(np.maximum(budget_prices(limits, needed), -present).sum() - value)
 
 
-def least_cost(margins: Margins, multipliers: Array, targets: Array, costs: Array) -> float:
+def least_cost(margins: Margins, multipliers: Real, targets: Real, costs: Real) -> float:
     """A lower bound on Σ_g costs_g tr X_g: λᵀγ − Σμ, scaled so that every M_g ⪯ costs_g I."""
     largest, value = _largest_eigenvalues(margins, multipliers, targets)
     excess = float((largest / costs).max())

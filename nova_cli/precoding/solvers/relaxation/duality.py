@@ -8,7 +8,7 @@ With a single cap, that is the optimum and its certificate.
 
 import numpy as np
 
-from nova_cli.arrays import Array, adjoint, gram
+from nova_cli.arrays import Array, Complex, Real, adjoint, gram
 from nova_cli.kernels.packing import unpack
 from nova_cli.precoding.solvers.relaxation.margins import Margins
 from nova_cli.precoding.solvers.relaxation.max_min import Scale
@@ -18,8 +18,8 @@ _PRECISION = 1e-10  # of the level
 
 
 def _balanced(
-    gains: Array, weights: Array, scale: Scale, total: float, powers: Array
-) -> tuple[float, Array]:
+    gains: Real, weights: Real, scale: Scale, total: float, powers: Array
+) -> tuple[float, Real]:
     """The highest level for `gains` [receiver, sender], and its powers, by bisection.
 
     It starts from what the given `powers`, which sum to at most `total`, reach.
@@ -43,7 +43,7 @@ def _balanced(
     return low, powers
 
 
-def dual_uplink(margins: Margins, weights: Array, scale: Scale) -> tuple[Array, Array]:
+def dual_uplink(margins: Margins, weights: Real, scale: Scale) -> tuple[Complex, Real]:
     """X [stream, tx, tx], which may exceed the caps, and the multipliers of margins and caps."""
     limits, stream, bs = margins.problem.limits, margins.stream, margins.bs[margins.stream]
     H, users = margins.channels[:, bs, 0], np.arange(len(stream))  # [user, sending user, tx]

@@ -6,7 +6,7 @@ power can be any tiny share of the budgets, so it is solved for again in units o
 
 import numpy as np
 
-from nova_cli.arrays import Array, traces
+from nova_cli.arrays import Complex, Integer, Real, traces
 from nova_cli.precoding.model.problem import Problem
 from nova_cli.precoding.solvers.relaxation.bracket import TOLERANCE, Relaxation
 from nova_cli.precoding.solvers.relaxation.certificates import least_cost
@@ -18,11 +18,11 @@ _MAX_POLICIES = 100
 SHORTFALL = 2e-7  # of an SINR or a cap: above the solver's error, below what scoring lets pass
 
 
-def least_powers(gains: Array, stream: Array, targets: Array) -> Array | None:
+def least_powers(gains: Real, stream: Integer, targets: Real) -> Real | None:
     """The least powers p [stream] that give each user its target SINR, or None if none do.
 
     `gains` [user, stream] are received powers at p = 1. Each round solves for the powers at which
-    each stream's neediest user just meets its target. They only rise, and end below every other
+    each stream's bottleneck user just meets its target. They only rise, and end below every other
     solution in each entry, so they are the best for any costs and caps.
     """
     own = stream[:, None] == np.arange(gains.shape[1])
@@ -33,12 +33,12 @@ def least_powers(gains: Array, stream: Array, targets: Array) -> Array | None:
         needed = alone + coupling @ p
         if (needed <= p[stream] * (1 + 1e-10)).all():
             break
-        neediest = np.argmax(own * needed[:, None], axis=0)[served]
+        bottleneck = np.argmax(own * needed[:, None], axis=0)[served]
         # In units of the need, as the powers may be orders of magnitude apart.
-        unit = needed[neediest]
-        matrix = np.eye(len(unit)) - coupling[neediest][:, served] * unit / unit[:, None]
+        unit = needed[bottleneck]
+        matrix = np.eye(len(unit)) - coupling[bottleneck][:, served] * unit / unit[:, None]
         try:
-            p[served] = unit * np.linalg.solve(matrix, alone[neediest] / unit)
+            p[served] = unit * np.linalg.solve(matrix, alone[bottleneck] / unit)
         except np.linalg.LinAlgError:
             return None
         if not (p[served] > 0).all():
@@ -46,8 +46,8 @@ def least_powers(gains: Array, stream: Array, targets: Array) -> Array | None:
     return p if np.isfinite(p).all() else None
 
 
-def _meeting(margins: Margins, X: Array, targets: Array) -> Array | None:
-    """X within the limits and meeting the targets, at its least powers if they allow it."""
+def _meeting(margins: Margins, X: Complex, targets: Real) -> Complex | None:
+    """X within the limits, at the least powers that meet the target SINRs; None if none do."""
     X = margins.allowed(X)
     p = least_powers(margins.powers(X), margins.stream, targets)
     candidates = [X] if p is None else [margins.allowed(X * p[:, None, None]), X]
@@ -57,7 +57,7 @@ def _meeting(margins: Margins, X: Array, targets: Array) -> Array | None:
 
 
 def least_power(problem: Problem, scale: Scale, guess: Guess | None) -> Relaxation:
-    """Bracket the least power, or refuse the targets."""
+    """Bound the least weighted power from both sides, or certify that no X meets the targets."""
     users, costs = np.flatnonzero(problem.targets), problem.epigraph.power_costs
     if not users.size:
         return Relaxation(0 * problem.network.projectors, 0.0, 0.0, 0, 0)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array
+from nova_cli.arrays import Complex, Real
 from nova_cli.kernels.packing import unpack
 from nova_cli.optim.deferred import scipy_optimize
 from nova_cli.precoding.solvers.relaxation.bracket import TOLERANCE, Relaxation
@@ -25,21 +25,21 @@ _MAX_STEPS = 60
 
 
 class Scale(NamedTuple):
-    """How a family's quality and the SINR determine each other."""
+    """How a family's quality (a rate or an SINR) and the linear SINR determine each other."""
 
-    sinr: Callable[[Array], Array]
-    quality: Callable[[Array], Array]
-    elasticity: Callable[[Array], Array]  # d log SINR / d log quality, at a quality
+    sinr: Callable[[Real], Real]
+    quality: Callable[[Real], Real]
+    elasticity: Callable[[Real], Real]  # d log SINR / d log quality, at a quality
 
 
-# From the weights: an X, and multipliers like those of `Margins.maximise`. Neither need be good.
-Guess = Callable[[Margins, Array, Scale], tuple[Array, Array]]
+# From the users' weights, a rough X, and rough multipliers like those of `Margins.maximise`.
+Guess = Callable[[Margins, Real, Scale], tuple[Complex, Real]]
 
 
 class _Bounds:
     """The best X so far, its level, and the least level that has been ruled out."""
 
-    def __init__(self, margins: Margins, weights: Array, scale: Scale) -> None:
+    def __init__(self, margins: Margins, weights: Real, scale: Scale) -> None:
         self.margins, self.weights, self.scale = margins, weights, scale
         self.X = margins.allowed(margins.problem.network.projectors)
         self.lower = self._level(margins.sinrs(self.X))
@@ -47,16 +47,16 @@ class _Bounds:
         power = most_power(margins.problem.limits)[margins.bs[margins.stream]]
         self.upper = self._level(np.linalg.eigvalsh(unpack(margins.direct))[:, -1] * power)
 
-    def _level(self, sinrs: Array) -> float:
+    def _level(self, sinrs: Real) -> float:
         return float(np.min(self.scale.quality(sinrs) / self.weights))
 
     @property
     def width(self) -> float:
-        """Their relative distance."""
+        """The bounds' relative distance, log(upper / lower)."""
         return float(np.log(self.upper / self.lower))
 
-    def tighten(self, X: Array, multipliers: Array) -> None:
-        """Take what these attain and prove."""
+    def tighten(self, X: Complex, multipliers: Real) -> None:
+        """Raise the lower bound to what X attains, and lower the upper to what is certified."""
 
         def slack(t: float) -> float:
             return surplus(self.margins, multipliers, self.scale.sinr(t * self.weights))
@@ -76,7 +76,7 @@ class _Bounds:
 
 
 def highest_level(
-    margins: Margins, weights: Array, scale: Scale, guess: Guess | None, enough: float = np.inf
+    margins: Margins, weights: Real, scale: Scale, guess: Guess | None, enough: float = np.inf
 ) -> Relaxation:
     """Bracket t for the weights [user], or stop at an X that attains more than `enough`."""
     bounds, no_costs = _Bounds(margins, weights, scale), np.zeros(len(margins.bs))

@@ -1,7 +1,5 @@
 """What the methods that are built on the relaxation share."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from nova_cli.interface.context import Context
@@ -9,7 +7,7 @@ from nova_cli.interface.method import Options
 from nova_cli.optim.result import Outcome
 from nova_cli.precoding.method import PrecodingMethod, SomeProblem
 from nova_cli.precoding.model.limits import Constraint
-from nova_cli.precoding.model.objectives import MaxMin, MinPower, Objective
+from nova_cli.precoding.model.objectives import MaxMin, MinPower
 from nova_cli.precoding.model.problem import NATS_PER_BIT, Problem
 from nova_cli.precoding.solvers.relaxation.bracket import Relaxation
 from nova_cli.precoding.solvers.relaxation.least_power import least_power
@@ -24,40 +22,28 @@ RATES = Scale(  # in bit/s/Hz
 )
 
 
-def _max_min(problem: Problem, scale: Scale, guess: Guess | None) -> Relaxation:
-    return highest_level(
-        Margins(problem, np.arange(len(problem.stream))), problem.weights, scale, guess
-    )
-
-
-_SOLVERS: dict[type[Objective], Callable[[Problem, Scale, Guess | None], Relaxation]] = {
-    MaxMin: _max_min,
-    MinPower: least_power,
-}
-
-
 def relax(problem: Problem, scale: Scale, guess: Guess | None) -> Relaxation:
-    """Solve the relaxation for the problem's objective."""
-    return problem.objective.entry_in(_SOLVERS)(problem, scale, guess)
+    """Solve the relaxation for the least power, or else for max-min."""
+    if isinstance(problem.objective, MinPower):
+        return least_power(problem, scale, guess)
+    margins = Margins(problem, np.arange(len(problem.stream)))
+    return highest_level(margins, problem.weights, scale, guess)
 
 
 class RelaxedMethod(PrecodingMethod[SomeProblem, Options]):
-    """Such methods solve the relaxation once per instance, and each is charged for it."""
+    """A method built on the relaxation, which is solved once per instance and timed for each."""
 
-    objectives = tuple(_SOLVERS)
+    objectives = (MaxMin, MinPower)
     constraints = Constraint.LINEAR
     shares_work = True
     scale = SINRS  # of its family's qualities
-
-    def guess(self) -> Guess | None:
-        """A quick way to first bounds, if its problems have one."""
-        return None
+    guess: Guess | None = None  # a quick way to first bounds, if its problems have one
 
     def relaxed(self, problem: SomeProblem, context: Context) -> tuple[Relaxation, Outcome]:
         """The relaxation, and an outcome with its status and work."""
         relaxation, earlier_seconds = context.shared.get("relaxation", (None, 0.0))
         if relaxation is None:
-            began, relaxation = context.clock.seconds, relax(problem, self.scale, self.guess())
+            began, relaxation = context.clock.seconds, relax(problem, self.scale, self.guess)
             context.shared["relaxation"] = relaxation, context.clock.seconds - began
         outcome = relaxation.outcome()
         outcome.shared_seconds = earlier_seconds
