@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from nova_cli.bench import commands, quality, scaling, solvers
 from nova_cli.bench.measuring import Row
 from nova_cli.bench.slsqp import NumpySlsqp
-from nova_cli.compilation.jit import compiling_alone
+from nova_cli.compilation.jit import watching_compilation
+from nova_cli.experiment.compiling import announce
 from nova_cli.families import FAMILIES
 from nova_cli.report.figures.canvas import Drawing, panels
 from nova_cli.report.figures.finishing import finish
@@ -67,7 +68,7 @@ _HELP_SECONDS, _COMPILE_SECONDS = 0.3, 45
 
 def measure(parts: Sequence[str], quick: bool) -> list[Row]:
     """Run those benchmarks on one core, after compiling."""
-    with compiling_alone(lambda: print("Compiling the solvers first.", file=sys.stderr)):
+    with watching_compilation(announce):
         for kind in FAMILIES:
             warm_up_family(kind)
     rows = []

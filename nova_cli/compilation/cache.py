@@ -1,23 +1,39 @@
-"""numba's disk cache, made to treat any damage as a miss, and to be filled by many processes.
+"""The disk cache of compiled kernels, which many processes and machines may share.
 
-A process locks each kernel that it compiles. Others that need it wait and then load it, while
-different kernels compile side by side. Locks are taken from caller to callee, so none can deadlock.
+Each kind of processor and set of library versions has a folder. In it, each kernel has one
+checksummed file per signature, which gets its name only once it is whole. A file that is missing,
+unreadable or damaged is compiled again, and one that cannot be written is done without.
+
+A process locks the file that it is compiling. Others that need it wait and then load it, while
+different kernels compile side by side. No process holds two locks, so none can deadlock.
 """
 
+import functools
+import os
 import pickle
+import sys
+import tempfile
+import uuid
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching, serialize
-from numba.core.compiler_lock import global_compiler_lock
+import llvmlite
+import numba
+import numpy
+import scipy
+from numba.core import serialize
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
+from platformdirs import user_cache_dir
 
+from nova_cli.compilation.sources import digest
 from nova_cli.locks import exclusive
 
+_VERSIONS = sys.version, *(library.__version__ for library in (numba, llvmlite, numpy, scipy))
 _waits = ContextVar("waits", default=True)
 
 
@@ -31,68 +47,78 @@ def waiting(wanted: bool) -> Iterator[None]:
         _waits.reset(token)
 
 
-class _Checksummed(caching.CompileResultCacheImpl):
-    """Damaged machine code may still unpickle, and would then crash or miscalculate."""
+@functools.cache
+def _folder(name: str) -> Path:
+    """That subfolder of the first cache in which it can be written, or else of the first cache."""
+    roots = os.environ.get("NOVA_CACHE_DIR"), user_cache_dir("nova", appauthor=False)
+    folders = [Path(root, name).absolute() for root in roots if root]
+    for folder in folders:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return folders[0]
 
-    def reduce(self, result: Any) -> tuple[int, bytes]:
-        payload = serialize.dumps(super().reduce(result))
-        return zlib.crc32(payload), payload
 
-    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
-        checksum, payload = stored
-        if zlib.crc32(payload) != checksum:
-            raise ValueError("the cached code is damaged")
-        return super().rebuild(context, pickle.loads(payload))
+def _layout(kind: Any) -> Any:
+    """A numba type with the classes and field names of its named tuples, which its name omits."""
+    if not isinstance(kind, tuple | numba.types.BaseTuple):
+        return kind
+    return getattr(kind, "instance_class", ()), getattr(kind, "fields", ()), [*map(_layout, kind)]
 
 
-class MendingCache(caching.FunctionCache):
-    """Compiles again what it cannot load, and goes on without what it cannot save."""
+def _checksum(path: Path, code: bytes) -> bytes:
+    """Four bytes that also cover the file's name, so that code is valid under no other."""
+    return zlib.crc32(code, zlib.crc32(path.name.encode())).to_bytes(4)
 
-    _impl_class = _Checksummed
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._lock = ExitStack()
-        self._depth = 0  # of this kernel's compilations under way: over 1 if it calls itself
+class KernelCache:
+    """One kernel's files, with the members that a numba dispatcher expects of its cache."""
 
-    def compile(self, numbas_own: Callable[[Any], Any], signature: Any) -> Any:
-        """A dispatcher's `compile`, which ends by releasing any lock that a miss has taken."""
-        # Clocks stand still under numba's lock, so waiting for ours is no method's time.
-        with global_compiler_lock, self._lock if not self._depth else ExitStack():
-            self._depth += 1
-            try:
-                return numbas_own(signature)
-            finally:
-                self._depth -= 1
+    cache_path = None
 
-    def _stored(self, signature: Any, context: Any) -> Any:
-        # numba's `load_overload` would first import its whole compiler, which takes 0.4 s.
-        rtsys.initialize(context)
-        return self._load_overload(signature, context)
+    def __init__(self, name: str, definition: object) -> None:
+        """The repr of `definition` must change with anything in the source that shapes the code."""
+        self._name, self._definition = name, definition
+        self.lock = ExitStack()  # taken at a miss; the caller releases it after compiling
+
+    def _path(self, signature: Any, context: Any) -> Path:
+        system, processor, features = context.codegen().magic_tuple()
+        settings = numba.config.BOUNDSCHECK, numba.config.OPT
+        folder = f"{processor}-{digest(system, features, settings, _VERSIONS)}"
+        key = digest(folder, self._definition, _layout(signature))
+        return _folder(folder) / f"{self._name}-{key}.kernel"
+
+    def _read(self, path: Path, context: Any) -> Any:
+        with suppress(OSError):
+            content = path.read_bytes()
+            if content[:4] == _checksum(path, code := content[4:]):
+                rtsys.initialize(context)  # numba's cache imports the whole compiler here: 0.4 s
+                return CompileResult._rebuild(context, *pickle.loads(code))
+        return None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):  # unpickling rubbish can raise anything
-            if (result := self._stored(signature, context)) is not None:
-                return result
-        if self._depth == 1:
-            self._take_lock()
+        """The compiled code for those argument types, or None if this process must compile it."""
+        path = self._path(signature, context)
+        if (result := self._read(path, context)) is not None:
+            return result
         try:
-            return self._stored(signature, context)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def _take_lock(self) -> None:
-        path = Path(self.cache_path, f"{self._impl.filename_base}.lock")
-        try:
-            self._lock.enter_context(exclusive(path, wait=_waits.get()))
+            self.lock.enter_context(exclusive(path.with_suffix(".lock"), wait=_waits.get()))
         except BlockingIOError:
             raise
-        except OSError:  # the folder is gone or full, so nothing will be saved either
+        except OSError:  # the folder cannot be written, so there is no saved code to wait for
             pass
-        self._lock.enter_context(waiting(True))  # numba cannot give up at a callee
+        return self._read(path, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(Exception):  # a full disk, or an index that could not be replaced
-            super().save_overload(signature, result)
+        """Store newly compiled code, unless it holds addresses that only this process has."""
+        if result.library.has_dynamic_globals:
+            return
+        path, code = self._path(signature, result.target_context), serialize.dumps(result._reduce())
+        draft = path.with_name(f"{uuid.uuid4().hex}.draft")
+        with suppress(OSError):
+            try:
+                draft.write_bytes(_checksum(path, code) + code)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)

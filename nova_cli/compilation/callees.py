@@ -1,21 +1,16 @@
-"""How one kernel calls another: through a twin that is compiled only as far as its caller needs.
+"""Compiling a kernel as a callee, that is, only as far as another kernel needs to call it.
 
 numba would give the callee a wrapper for Python, optimise it and turn it into machine code, and do
-the last two again inside every caller above it. The twin stops at LLVM's intermediate code, so
-that work is done once, for the kernel that Python calls. This halves the time to compile.
+the last two again inside every caller above it. Stopping at LLVM's intermediate code leaves that
+work to be done once, for the kernel that Python calls. This halves the time to compile. It
+overrides private methods, which is one reason why pyproject.toml caps numba's version.
 """
 
-import functools
 from types import SimpleNamespace
 from typing import Any
 
-import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.registry import CPUDispatcher
-
-# Stopping early overrides private methods. Under a later numba, twins only go without a wrapper.
-_LAST_CHECKED_NUMBA = (0, 68)
 
 
 class _LinkOnly(JITCodeLibrary):
@@ -32,21 +27,9 @@ class _LinkOnly(JITCodeLibrary):
         return 0
 
 
-class _CalleeCompiler(Compiler):
+class CalleeCompiler(Compiler):
+    """numba's compiler, with a result that can be linked into other code but cannot run alone."""
+
     def define_pipelines(self) -> Any:
-        if numba.version_info.short <= _LAST_CHECKED_NUMBA:
-            self.state.library = _LinkOnly(self.state.targetctx.codegen(), "callee")
+        self.state.library = _LinkOnly(self.state.targetctx.codegen(), "callee")
         return super().define_pipelines()
-
-
-class Kernel(CPUDispatcher):
-    """A compiled function. To other compiled code it looks like its twin."""
-
-    @functools.cached_property
-    def _twin(self) -> CPUDispatcher:
-        options = self.targetoptions | {"no_cpython_wrapper": True}
-        return CPUDispatcher(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
-
-    @property
-    def _numba_type_(self) -> Any:
-        return numba.types.Dispatcher(self._twin)

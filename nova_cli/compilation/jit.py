@@ -1,47 +1,59 @@
 """The `kernel` decorator: numba compilation with a cache that cannot go stale."""
 
 import functools
-import hashlib
-import os
-import sys
-import tempfile
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
-import numba
+from numba import config, types
 from numba.core import event
-from numba.core.cpu import CPUTargetOptions
-from numba.core.extending import _Intrinsic
-from platformdirs import user_cache_dir
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
-from nova_cli.compilation import callees
-from nova_cli.compilation.cache import MendingCache
+from nova_cli.compilation.cache import KernelCache
+from nova_cli.compilation.callees import CalleeCompiler
+from nova_cli.compilation.sources import source_hash
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _Kernel(CPUDispatcher):
+    """A function that is compiled and cached for Python, and compiled as a callee for kernels."""
+
+    @functools.cached_property
+    def _callee(self) -> CPUDispatcher:
+        options = self.targetoptions | {"no_cpython_wrapper": True}
+        return CPUDispatcher(self.py_func, targetoptions=options, pipeline_class=CalleeCompiler)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._callee)
+
+    def compile(self, signature: Any) -> Any:
+        # Clocks stand still under numba's lock, so waiting for the cache's is no method's time.
+        with global_compiler_lock, self._cache.lock:
+            # Kernels cannot run as plain Python, so NUMBA_DISABLE_JIT holds for other code only.
+            config.reload_config()
+            disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
+            try:
+                return super().compile(signature)
+            finally:
+                config.DISABLE_JIT = disabled
+
+
 def kernel(function: Function, counts_references: bool = True) -> Function:
-    """Compile `function` on first use.
+    """Compile `function`, which is no closure, on first use.
 
     Arithmetic is strict IEEE: fastmath would break NaN checks and let freshly compiled code round
     differently from cached code. Division by zero gives inf or NaN, as in NumPy.
     """
+    assert not function.__closure__, "the cache cannot tell one closure from another"
     options = {"nopython": True, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-    options["forceinline"] = not counts_references
-    if hasattr(CPUTargetOptions, "_nrt"):  # private, so it may go
-        options["_nrt"] = counts_references  # always said, or a callee would inherit it
-    compiled = callees.Kernel(function, targetoptions=options)
-    if root := _cache_root():
-        users_folder = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(root / _source_hash(function.__module__))
-        try:
-            compiled._cache = MendingCache(function)
-        finally:
-            numba.config.CACHE_DIR = users_folder
-        compiled.compile = functools.partial(compiled._cache.compile, compiled.compile)
+    # `_nrt` is always given, or a callee would inherit its caller's.
+    options |= {"_nrt": counts_references, "forceinline": not counts_references}
+    compiled, line = _Kernel(function, targetoptions=options), function.__code__.co_firstlineno
+    definition = function.__module__, line, source_hash(function.__module__), counts_references
+    compiled._cache = KernelCache(function.__name__, definition)
     return cast(Function, compiled)
 
 
@@ -52,40 +64,6 @@ def lean_kernel(function: Function) -> Function:
     For the same reason it is inlined in its callers.
     """
     return kernel(function, counts_references=False)
-
-
-@functools.cache
-def _cache_root() -> Path | None:
-    """The first writable cache folder, or None to compile in every process."""
-    for folder in (os.environ.get("NOVA_CACHE_DIR"), user_cache_dir("nova", appauthor=False)):
-        if not folder:
-            continue
-        try:
-            Path(folder).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return Path(folder)
-    return None
-
-
-def _callee_modules(module: ModuleType) -> set[str]:
-    """The other modules whose kernels it can call, imported by name or with their module."""
-    values = list(vars(module).values())
-    values += [v for inner in values if isinstance(inner, ModuleType) for v in vars(inner).values()]
-    compiled = (v for v in values if type(v) in (callees.Kernel, _Intrinsic))
-    return {v.__module__ for v in compiled} - {module.__name__}
-
-
-@functools.cache
-def _source_hash(module_name: str) -> str:
-    """Hash of a module and of its callees' modules, edits to which numba would miss."""
-    module = sys.modules[module_name]
-    sources = (module.__file__, __file__, callees.__file__)
-    digest = hashlib.sha256(b"".join(Path(str(source)).read_bytes() for source in sources))
-    for callee in sorted(_callee_modules(module)):
-        digest.update(_source_hash(callee).encode())
-    return digest.hexdigest()[:16]
 
 
 class _Watcher(event.Listener):
@@ -100,10 +78,5 @@ class _Watcher(event.Listener):
 
 
 def watching_compilation(callback: Callable[[], None]) -> AbstractContextManager[Any]:
-    """During the block, call back as each of our kernels is begun and finished."""
+    """During the block, call back as the compilation of each of our kernels begins and ends."""
     return event.install_listener("numba:compile", _Watcher(callback))
-
-
-def compiling_alone(announce: Callable[[], None]) -> AbstractContextManager[Any]:
-    """Announce, once, if the block must compile a kernel. No other process then compiles it too."""
-    return watching_compilation(functools.cache(announce))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from typing import Any
 
-from nova_cli.compilation.jit import compiling_alone
+from nova_cli.compilation.jit import watching_compilation
 from nova_cli.experiment.batches import Batcher
 from nova_cli.experiment.progress import Running
 from nova_cli.experiment.tasks import Task
@@ -69,7 +69,7 @@ def run_debugging(tasks: Iterator[Task], on_compiling: Callable[[], None]) -> Re
         debugged = True
 
     for task in tasks:
-        with compiling_alone(on_compiling):
+        with watching_compilation(on_compiling):
             serve(task, receive, debug)
         yield [(task, results.copy())]
         results.clear()

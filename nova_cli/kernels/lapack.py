@@ -6,6 +6,7 @@ Fortran sees such an array transposed, so its upper triangle is our lower one.
 from typing import Any
 
 import numpy as np
+import scipy
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
@@ -13,8 +14,16 @@ from numba.extending import get_cython_function_address, intrinsic
 
 from nova_cli.arrays import Array
 from nova_cli.compilation.jit import kernel, lean_kernel
+from nova_cli.errors import InputError
 
 _UPPER, _PLAIN, _TRANSPOSED = b"UNT"
+
+# numba's own products and eigenvalues, as it is released, pass 32-bit integers just as we do.
+if scipy.show_config("dicts")["Build Dependencies"]["blas"].get("cython blas ilp64"):
+    raise InputError(
+        "this SciPy was built with 64-bit LAPACK integers (ILP64), and NOVA needs 32-bit ones. "
+        "Install SciPy's wheel: pip install --force-reinstall --only-binary scipy scipy"
+    )
 
 
 def _routine(library: str, name: str) -> Any:
@@ -52,7 +61,7 @@ _potrf = _routine("lapack", "dpotrf")
 
 @kernel
 def lower_gram(A: Array, of_columns: bool) -> Array:
-    """The lower triangle of Aᵀ A, or else of A Aᵀ. The rest is zero."""
+    """The lower triangle of Aᵀ A if `of_columns`, or else of A Aᵀ, with zeros above it."""
     rows, columns = A.shape
     size, terms, form = (columns, rows, _PLAIN) if of_columns else (rows, columns, _TRANSPOSED)
     out = np.zeros((size, size))
@@ -77,18 +86,18 @@ def solve_factorised(L: Array, b: Array) -> None:
 
 @lean_kernel
 def add_times_vector(out: Array, A: Array, x: Array) -> None:
-    """out += A[:, :len(x)] x."""
+    """out += A[:, :n] x, for real out [m], A [m, n or more] and x [n]."""
     _gemv((_TRANSPOSED, len(x), len(A), 1.0, A, A.shape[1], x, 1, 1.0, out, 1))
 
 
 @lean_kernel
 def add_vector_times(out: Array, x: Array, A: Array) -> None:
-    """out += xᵀ A[:, :len(out)]."""
+    """out += xᵀ A[:, :n], for real out [n], x [m] and A [m, n or more]."""
     _gemv((_PLAIN, len(out), len(A), 1.0, A, A.shape[1], x, 1, 1.0, out, 1))
 
 
 @lean_kernel
 def product_into(out: Array, A: Array, B: Array) -> None:
-    """out[:] = A B."""
+    """out[:] = A B, for real out [m, n], A [m, k] and B [k, n]."""
     columns, terms = B.shape[1], len(B)
     _gemm((_PLAIN, _PLAIN, columns, len(A), terms, 1.0, B, columns, A, terms, 0.0, out, columns))

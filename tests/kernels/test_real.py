@@ -7,8 +7,7 @@ import pytest
 from numba import TypingError
 from numpy.testing import assert_allclose
 
-from nova_cli.compilation import jit
-from nova_cli.kernels import real, simd
+from nova_cli.kernels import real
 
 SIZES = [*range(20), 31, 32, 33, 50]
 FENCE = 16
@@ -115,7 +114,3 @@ def test_a_lost_pivot_fixes_its_unknown_at_zero(lost):
 def test_an_array_with_gaps_is_refused():
     with pytest.raises(TypingError):
         real.dot(np.ones(8)[::2], np.ones(4))
-
-
-def test_an_edit_of_the_lanes_reaches_the_cache():
-    assert simd.__name__ in jit._callee_modules(real)
