@@ -14,7 +14,7 @@ from nova_cli.kernels.sized import matmul, spectrum
 def budget_multiplier(eigenvalues: Array, energies: Array) -> float:
     """The least ξ ≥ 0 with Σ energies / (eigenvalues + ξ)² ≤ 1, for positive eigenvalues.
 
-    Newton's method on the inverse square root of that sum rises monotonically to the root.
+    Both are real, [n]. Newton's method on the sum's inverse square root rises steadily to the root.
     """
     multiplier = 0.0
     for i in range(len(energies)):
@@ -33,7 +33,10 @@ def budget_multiplier(eigenvalues: Array, energies: Array) -> float:
 
 @kernel
 def minimise_in_ball(A: Array, B: Array) -> Array:
-    """The V = (A + ξI)⁻¹ B that minimises tr(Vᴴ A V) − 2 Re tr(Bᴴ V) over ‖V‖ ≤ 1, for A ⪰ 0."""
+    """The V = (A + ξI)⁻¹ B that minimises tr(Vᴴ A V) − 2 Re tr(Bᴴ V) over ‖V‖ ≤ 1.
+
+    A [n, n] is Hermitian and positive semidefinite. B and V are complex, [n, columns].
+    """
     eigenvalues, basis = spectrum(A)
     rotated = matmul(adjoint_of(basis), B)
     energies, floor = np.zeros(len(A)), 1e-100

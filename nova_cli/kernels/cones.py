@@ -8,7 +8,8 @@ With the SVD G = U diag(r) Vᴴ, the barrier's Hessian plus a proximal term τ�
 basis U: it weighs entry (a, b) by 1/(r_a r_b)² + 2τ. "Unit coordinates" are the packed entries in
 that basis, scaled so that this Hessian is the identity.
 
-Unit coordinates are plain vectors [block · n²]. All else is held in `stacks`.
+Unit coordinates are plain real vectors [block · n²]. All else is held in `stacks`, four blocks to
+a group: steps dX and dZ, for one, are complex lanes [group, n, n] in the scaled space.
 """
 
 import math
@@ -39,32 +40,32 @@ _SMALL_BLOCK = 8  # up to this n, one product with an n² × n² map beats two w
 
 
 class Pairs(NamedTuple):
-    """The blocks."""
+    """The pairs (X, Z) of all blocks, with X = G Λ Gᴴ and Z = G⁻ᴴ Λ G⁻¹."""
 
-    G: Array  # [group, n, n]
-    spectrum: Array  # Λ, [group, n]
-    blocks: int
+    G: Array  # complex lanes [group, n, n]
+    spectrum: Array  # Λ, real lanes [group, n]
+    blocks: int  # their number
 
 
 class Frames(NamedTuple):
-    """What leads to unit coordinates."""
+    """Each block's SVD G = U diag(r) Vᴴ and weights, which together define unit coordinates."""
 
-    axes: Array  # (U diag(r))ᴴ
-    V: Array
-    damping: Array  # 1/√(1 + 2τ (r_a r_b)²), [group, n²]
+    axes: Array  # (U diag(r))ᴴ, complex lanes [group, n, n]
+    V: Array  # complex lanes [group, n, n]
+    damping: Array  # 1/√(1 + 2τ (r_a r_b)²), real lanes [group, n²]
     blocks: int
 
 
 @kernel
 def zeros_like(pairs: Pairs) -> Array:
-    """A zero matrix for each block."""
+    """A zero matrix for each block, as complex lanes [group, n, n]."""
     groups, n = pairs.spectrum.shape
     return complex_stack(groups, n, n)
 
 
 @kernel
 def primal_matrices(pairs: Pairs) -> Array:
-    """X = G Λ Gᴴ as a plain array [block, n, n]."""
+    """Each block's X = G Λ Gᴴ, as a plain complex array [block, n, n]."""
     X = zeros_like(pairs)
     for g in range(len(X)):
         add_spectral(X[g], pairs.G[g], pairs.spectrum[g])
@@ -73,7 +74,7 @@ def primal_matrices(pairs: Pairs) -> Array:
 
 @kernel
 def scaled_duals(pairs: Pairs) -> Array:
-    """Z in the scaled space."""
+    """Each block's Z in the scaled space, which is diag(Λ), as complex lanes [group, n, n]."""
     Z = zeros_like(pairs)
     for g in range(len(Z)):
         for a in range(Z.shape[1]):
@@ -83,7 +84,7 @@ def scaled_duals(pairs: Pairs) -> Array:
 
 @lean_kernel
 def duality_gap(pairs: Pairs) -> float:
-    """Σ tr(X Z)."""
+    """The sum of tr(X Z) over the blocks."""
     total = 0.0
     for j in range(pairs.blocks):
         for a in range(pairs.spectrum.shape[1]):
@@ -93,7 +94,7 @@ def duality_gap(pairs: Pairs) -> float:
 
 @kernel
 def unit_frames(pairs: Pairs, tau: float) -> Frames:
-    """For a proximal weight τ."""
+    """The frames in which the Hessian of the barrier plus τ‖X‖² is the identity."""
     groups, n = pairs.spectrum.shape
     axes, V, damping = zeros_like(pairs), zeros_like(pairs), real_stack(groups, n * n)
     columns, r = complex_stack(1, n, n)[0], real_stack(1, n)[0]
@@ -151,7 +152,7 @@ def functionals_to_unit(frames: Frames, functionals: Array) -> Array:
 
 @kernel
 def to_unit(frames: Frames, scaled: Array) -> Array:
-    """The unit coordinates of dual matrices given in the scaled space."""
+    """The real unit coordinates [block · n²] of dual matrices [group, n, n] in the scaled space."""
     groups, n, _ = frames.V.shape
     out, rotated = np.empty(groups * WIDTH * n * n), complex_stack(groups, n, n)
     inverse = complex_stack(1, n, n)[0]
@@ -170,7 +171,7 @@ def to_unit(frames: Frames, scaled: Array) -> Array:
 
 @kernel
 def scaled_steps(pairs: Pairs, frames: Frames, unit: Array, target: Array) -> tuple[Array, Array]:
-    """dX in the scaled space from its unit coordinates, and dZ = target − Λ − dX."""
+    """The steps dX, from its unit coordinates, and dZ = target − Λ − dX, both [group, n, n]."""
     groups, n = pairs.spectrum.shape
     dX, dZ, packed = zeros_like(pairs), zeros_like(pairs), stacked_rows(unit, pairs.blocks)
     for g in range(groups):
@@ -232,7 +233,7 @@ def cone_step(pairs: Pairs, steps: Array, longest: float) -> float:
 
 @kernel
 def advance(pairs: Pairs, dX: Array, dZ: Array, length: float) -> None:
-    """Take a step, updating G and Λ in place through the SVD of L_Zᴴ L_X."""
+    """Move the pairs by length · (dX, dZ), updating G and Λ through the SVD of L_Zᴴ L_X."""
     groups, n = pairs.spectrum.shape
     work = complex_stack(4, n, n)
     primal, dual, crossed, other = work[0], work[1], work[2], work[3]

@@ -15,7 +15,7 @@ def congruence_entry(A: Array, m: int, n: int, a: int, b: int) -> Lanes:
 
 @kernel
 def transform_functionals(A: Array, packed: Array, out: Array) -> None:
-    """out[:, i] = pack(Aᴴ M_i A), where packed[:, i] = pack(M_i); both [n², count].
+    """out[:, i] = pack(Aᴴ M_i A), where packed[:, i] = pack(M_i); both real, [n², count].
 
     For the real square matrix M of packed entries this is Re N − (Im N)ᵀ with N = Aᴴ M A. The
     functionals lie along the last axis so that the inner loops vectorise.
@@ -45,7 +45,7 @@ def transform_functionals(A: Array, packed: Array, out: Array) -> None:
 def congruence_matrices(H: Array) -> Array:
     """The real matrices of the maps S_k -> H_uk S_k H_ukᴴ.
 
-    H is [user, bs, rx, tx]; the result is [bs, tx², user · rx²].
+    H is complex, [user, bs, rx, tx]; the result is [bs, tx², user · rx²].
     """
     users, stations, rx, tx = H.shape
     out = np.empty((stations, tx * tx, users * rx * rx))

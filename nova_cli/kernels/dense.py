@@ -17,13 +17,13 @@ _MAX_JACOBI_SWEEPS = 40
 
 @lean_kernel
 def abs2(z: complex) -> float:
-    """|z|²."""
+    """The squared magnitude |z|² of a complex number."""
     return z.real * z.real + z.imag * z.imag
 
 
 @lean_kernel
 def squared_norm(A: Array) -> float:
-    """‖A‖² (Frobenius)."""
+    """The squared Frobenius norm of a matrix."""
     total = 0.0
     for i in range(A.shape[0]):
         for j in range(A.shape[1]):
@@ -33,7 +33,7 @@ def squared_norm(A: Array) -> float:
 
 @lean_kernel
 def assign_identity(out: Array) -> None:
-    """out[:] = I."""
+    """Set out [n, n] to the identity."""
     for i in range(len(out)):
         for j in range(len(out)):
             out[i, j] = 1.0 if i == j else 0.0
@@ -49,7 +49,7 @@ def identity(n: int) -> Array:
 
 @lean_kernel
 def add_scaled(out: Array, weight: float, A: Array) -> None:
-    """out += weight · A."""
+    """out += weight · A, for a real weight and matrices of one shape."""
     for i in range(A.shape[0]):
         for j in range(A.shape[1]):
             out[i, j] += complex(weight * A[i, j].real, weight * A[i, j].imag)
@@ -65,7 +65,7 @@ def assign(out: Array, A: Array) -> None:
 
 @lean_kernel
 def assign_adjoint(out: Array, A: Array) -> None:
-    """out[:] = Aᴴ."""
+    """Set out [n, m] to the conjugate transpose of A [m, n]."""
     for i in range(A.shape[0]):
         for j in range(A.shape[1]):
             out[j, i] = A[i, j].conjugate()
@@ -73,7 +73,7 @@ def assign_adjoint(out: Array, A: Array) -> None:
 
 @kernel
 def adjoint_of(A: Array) -> Array:
-    """Aᴴ."""
+    """The conjugate transpose [n, m] of A [m, n]."""
     out = np.empty((A.shape[1], A.shape[0]), np.complex128)
     assign_adjoint(out, A)
     return out
@@ -81,7 +81,7 @@ def adjoint_of(A: Array) -> Array:
 
 @lean_kernel
 def multiply(out: Array, A: Array, B: Array) -> None:
-    """out[:] = A B."""
+    """Set out [m, n] to the product of A [m, k] and B [k, n]."""
     for i in range(A.shape[0]):
         for j in range(B.shape[1]):
             total = 0j
@@ -92,7 +92,7 @@ def multiply(out: Array, A: Array, B: Array) -> None:
 
 @kernel
 def product(A: Array, B: Array) -> Array:
-    """A B."""
+    """The product [m, n] of A [m, k] and B [k, n]."""
     out = np.empty((A.shape[0], B.shape[1]), np.complex128)
     multiply(out, A, B)
     return out
@@ -100,7 +100,7 @@ def product(A: Array, B: Array) -> Array:
 
 @lean_kernel
 def add_congruence(out: Array, A: Array, X: Array) -> None:
-    """out += A X Aᴴ for Hermitian X, keeping `out` exactly Hermitian."""
+    """out += A X Aᴴ, for A [m, n] and Hermitian X [n, n]. out [m, m] stays exactly Hermitian."""
     for i in range(A.shape[0]):
         for k in range(A.shape[1]):
             left = 0j
@@ -115,7 +115,7 @@ def add_congruence(out: Array, A: Array, X: Array) -> None:
 
 @lean_kernel
 def add_gram(out: Array, weight: float, A: Array) -> None:
-    """out += weight · Aᴴ A."""
+    """out += weight · Aᴴ A, for Hermitian out [n, n], a real weight and A [m, n]."""
     for i in range(A.shape[1]):
         for j in range(i + 1):
             total = 0j
@@ -127,7 +127,7 @@ def add_gram(out: Array, weight: float, A: Array) -> None:
 
 @lean_kernel
 def add_spectral(out: Array, vectors: Array, values: Array) -> None:
-    """out += V diag(values) Vᴴ for real `values`."""
+    """out += V diag(values) Vᴴ, for Hermitian out [m, m], vectors V [m, n] and real values [n]."""
     for i in range(vectors.shape[0]):
         for j in range(i + 1):
             for k in range(vectors.shape[1]):
@@ -159,7 +159,7 @@ def cholesky(A: Array) -> bool:
 
 @lean_kernel
 def solve_lower(L: Array, B: Array) -> None:
-    """Overwrite B with L⁻¹ B."""
+    """Overwrite B [n, m] with L⁻¹ B, for a lower triangular L [n, n] with a real diagonal."""
     for i in range(L.shape[0]):
         inverse = 1.0 / L[i, i].real
         for j in range(B.shape[1]):
@@ -171,7 +171,7 @@ def solve_lower(L: Array, B: Array) -> None:
 
 @lean_kernel
 def solve_upper(L: Array, B: Array) -> None:
-    """Overwrite B with L⁻ᴴ B."""
+    """Overwrite B [n, m] with L⁻ᴴ B, for a lower triangular L [n, n] with a real diagonal."""
     for i in range(L.shape[0] - 1, -1, -1):
         inverse = 1.0 / L[i, i].real
         for j in range(B.shape[1]):
@@ -227,7 +227,7 @@ def orthogonalise(A: Array, companion: Array, norms: Array) -> None:
 
 @kernel
 def eigh(A: Array) -> tuple[Array, Array]:
-    """Eigenvalues (unsorted) and eigenvectors of a Hermitian matrix, by cyclic Jacobi rotations."""
+    """A Hermitian matrix's unsorted real eigenvalues [n] and eigenvectors [n, n], after Jacobi."""
     n = A.shape[0]
     work, V = A.copy(), identity(n)
     negligible = 1e-33 * squared_norm(A)

@@ -12,18 +12,18 @@ from nova_cli.kernels.lanes import Lanes
 
 @lean_kernel
 def unpacked_entry(direct: Lanes, mirrored: Lanes) -> Lanes:
-    """X_ab from the packed entries (a, b) and (b, a)."""
+    """The complex entry X_ab, from the real packed entries (a, b) and (b, a)."""
     return complex(0.5 * (direct + mirrored), 0.5 * (direct - mirrored))
 
 
 def pack(hermitian: Array) -> Array:
-    """[..., n, n] to [..., n²]."""
+    """The real coordinates [..., n²] of Hermitian matrices [..., n, n]."""
     size = hermitian.shape[-1]
     return (hermitian.real + hermitian.imag).reshape(*hermitian.shape[:-2], size * size)
 
 
 def unpack(packed: Array) -> Array:
-    """The inverse of `pack`."""
+    """The Hermitian matrices [..., n, n] that have the real coordinates [..., n²]."""
     size = math.isqrt(packed.shape[-1])
     square = packed.reshape(*packed.shape[:-1], size, size)
     return (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.swapaxes(-1, -2)
@@ -31,7 +31,7 @@ def unpack(packed: Array) -> Array:
 
 @lean_kernel
 def pack_into(out: Array, hermitian: Array) -> None:
-    """`pack` of one matrix, for kernels."""
+    """Set real out [n²] to the coordinates of one Hermitian matrix [n, n]."""
     n = len(hermitian)
     for a in range(n):
         for b in range(n):
@@ -40,7 +40,7 @@ def pack_into(out: Array, hermitian: Array) -> None:
 
 @lean_kernel
 def unpack_into(out: Array, packed: Array) -> None:
-    """`unpack` of one matrix, for kernels."""
+    """Set complex out [n, n] to the Hermitian matrix that has the real coordinates [n²]."""
     n = len(out)
     for a in range(n):
         for b in range(n):

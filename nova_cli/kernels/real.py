@@ -15,7 +15,7 @@ _LOST_PIVOT = 1e-15  # below this share of its diagonal entry, a pivot is mere r
 
 @lean_kernel
 def dot(a: Array, b: Array) -> float:
-    """aᵀ b; b may be longer."""
+    """The inner product of a [n] with the first n entries of b."""
     sums, b = zeros(8), b[: len(a)]
     for i in range(0, len(a), 8):
         sums = multiply_add(load(a, i, 8), load(b, i, 8), sums)
@@ -33,14 +33,14 @@ def step_to_boundary(x: Array, dx: Array) -> float:
 
 @lean_kernel
 def add_multiple(x: Array, weight: float, dx: Array) -> None:
-    """x += weight · dx."""
+    """x += weight · dx, for vectors x [n] and dx [n or more]."""
     for i in range(len(x)):
         x[i] += weight * dx[i]
 
 
 @lean_kernel
 def combine_rows(out: Array, x: Array, A: Array) -> None:
-    """out[:] = xᵀ A over the rows of A; x may be longer."""
+    """Set out [n] to xᵀ A, for A [m, n] and the first m entries of x."""
     for j in range(0, len(out), 16):
         sums = zeros(16)
         for i in range(len(A)):
@@ -50,7 +50,7 @@ def combine_rows(out: Array, x: Array, A: Array) -> None:
 
 @lean_kernel
 def dot_rows(out: Array, A: Array, x: Array) -> None:
-    """out[:] = A x; out may be longer."""
+    """Set the first m entries of out to A x, for A [m, n] and x [n]."""
     n = len(A)
     for i in range(0, n, 4):
         i1, i2, i3 = within(i + 1, n), within(i + 2, n), within(i + 3, n)
@@ -196,6 +196,6 @@ def _substitute_backward(R: Array, b: Array) -> None:
 
 @lean_kernel
 def substitute(R: Array, b: Array) -> None:
-    """Overwrite b with A⁻¹ b, given R from `factorise`."""
+    """Overwrite b [n] with A⁻¹ b, given the factor R that `factorise` has left in A's place."""
     _substitute_forward(R, b)
     _substitute_backward(R, b)

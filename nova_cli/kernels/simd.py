@@ -1,60 +1,28 @@
-"""Short vectors of doubles, which kernels hold in registers.
+"""Loading, combining and storing runs of a row's real numbers as `lanes`, for kernels only.
 
 Without fastmath, LLVM vectorises no sum and keeps no block of results in registers. Loops over
-vectors do both, in an order of operations that the source fixes. The code is plain LLVM IR, which
-each processor splits into the registers that it has. Only kernels can hold one.
+lanes do both, in an order of operations that the source fixes.
 """
 
-import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic
 
 from nova_cli.compilation.jit import lean_kernel
+from nova_cli.kernels.lanes import Real, broadcast, call_llvm, lanewise
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _ALIGNMENT = 8  # that of one double: vectors may start anywhere
 
 
-class Vector(types.Type):
-    """numba's type for `width` doubles, a power of two. Arithmetic acts on each lane."""
-
-    def __init__(self, width: int) -> None:
-        self.width, self.vector = width, ir.VectorType(ir.DoubleType(), width)
-        super().__init__(f"Vector({width})")
-
-
-@register_model(Vector)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Vector) -> None:
-        super().__init__(manager, lanes, lanes.vector)
-
-
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
-
-
-def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_INT32, len(lanes))(lanes))
-
-
-def _broadcast(builder: Any, value: Any, width: int) -> Any:
-    """A number in every lane. A vector stays as it is."""
-    if isinstance(value.type, ir.VectorType):
-        return value
-    single = builder.insert_element(ir.VectorType(value.type, 1)(None), value, _INT32(0))
-    return _pick(builder, single, [0] * width)
-
-
 class _Window:
     """The entries from an index on, along an array's last axis, of which some may be missing."""
 
-    def __init__(self, context: Any, builder: Any, kinds: Any, values: Any, lanes: Vector) -> None:
+    def __init__(self, context: Any, builder: Any, kinds: Any, values: Any, lanes: Real) -> None:
         array = context.make_array(kinds[0])(context, builder, values[0])
         index = cgutils.unpack_tuple(builder, values[1]) if kinds[0].ndim > 1 else [values[1]]
         first = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
@@ -62,7 +30,7 @@ class _Window:
         self.address = builder.bitcast(first, lanes.vector.as_pointer())
         self.is_whole = builder.icmp_signed(">=", left, _INT64(lanes.width))
         numbers = ir.VectorType(_INT64, lanes.width)(list(range(lanes.width)))
-        self.present = builder.icmp_signed("<", numbers, _broadcast(builder, left, lanes.width))
+        self.present = builder.icmp_signed("<", numbers, broadcast(builder, left, lanes.width))
 
 
 def _has_rows_of_doubles(array: Any) -> bool:
@@ -71,8 +39,8 @@ def _has_rows_of_doubles(array: Any) -> bool:
 
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, width: Any) -> Any:
-    """A vector of 0. A `width` is always a constant."""
-    lanes = Vector(width.literal_value)
+    """That many real lanes of 0. A `width` is always a constant."""
+    lanes = Real(width.literal_value)
     return lanes(width), lambda *_: lanes.vector(None)
 
 
@@ -81,7 +49,7 @@ def load(_: Any, array: Any, index: Any, width: Any) -> Any:
     """`width` entries of a contiguous array from `index` ≥ 0 on, with 0 past the row's end."""
     if not (_has_rows_of_doubles(array) and isinstance(width, types.IntegerLiteral)):
         return None
-    lanes = Vector(width.literal_value)
+    lanes = Real(width.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         window = _Window(context, builder, signature.args, values, lanes)
@@ -92,9 +60,8 @@ def load(_: Any, array: Any, index: Any, width: Any) -> Any:
             with partial:
                 name = f"llvm.masked.load.v{lanes.width}f64.p0"
                 where = window.address, _INT32(_ALIGNMENT), window.present
-                builder.store(
-                    _call(builder, name, lanes.vector, *where, lanes.vector(None)), result
-                )
+                present = call_llvm(builder, name, lanes.vector, *where, lanes.vector(None))
+                builder.store(present, result)
         return builder.load(result)
 
     return lanes(array, index, width), generate
@@ -102,7 +69,7 @@ def load(_: Any, array: Any, index: Any, width: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """The inverse of `load`. Lanes past the row's end are dropped."""
+    """Write the lanes to a contiguous array from `index` on, but not past the row's end."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         window = _Window(context, builder, signature.args, values, lanes)
@@ -112,7 +79,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
             with partial:
                 name = f"llvm.masked.store.v{lanes.width}f64.p0"
                 where = window.address, _INT32(_ALIGNMENT), window.present
-                _call(builder, name, ir.VoidType(), values[2], *where)
+                call_llvm(builder, name, ir.VoidType(), values[2], *where)
 
     writable = _has_rows_of_doubles(array) and array.mutable
     return (types.void(array, index, lanes), generate) if writable else None
@@ -120,13 +87,8 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 @intrinsic
 def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c, rounded once where the processor can. `a` may be a number."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = (_broadcast(builder, value, c.width) for value in values)
-        return _call(builder, f"llvm.fmuladd.v{c.width}f64", c.vector, *operands)
-
-    return c(a if a == c else types.float64, c, c), generate
+    """a b + c in each lane, rounded once where the processor can. a or b may be a number."""
+    return c(c, c, c), lambda _, builder, __, values: lanewise(builder, "fmuladd", *values)
 
 
 def _lesser(builder: Any, a: Any, b: Any) -> Any:
@@ -145,8 +107,8 @@ def _folding(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (vector,) = values
         while half := vector.type.count // 2:
-            halves = (_pick(builder, vector, [*range(i, i + half)]) for i in (0, half))
-            vector = combine(builder, *halves)
+            halves = (ir.VectorType(_INT32, half)([*range(i, i + half)]) for i in (0, half))
+            vector = combine(builder, *(builder.shuffle_vector(vector, vector, h) for h in halves))
         return builder.extract_element(vector, _INT32(0))
 
     return generate
@@ -162,26 +124,6 @@ def total(_: Any, lanes: Any) -> Any:
 def least(_: Any, lanes: Any) -> Any:
     """The least of lanes that hold no NaN."""
     return types.float64(lanes), _folding(_lesser)
-
-
-def _define(operation: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:
-    """Vectors take the operation with their like, or with a number on the left."""
-
-    @type_callable(operation)
-    def result_type(_: Any) -> Any:
-        return lambda a, b: b if isinstance(b, Vector) and a in (b, types.float64) else None
-
-    @lower_builtin(operation, Vector, Vector)
-    @lower_builtin(operation, types.float64, Vector)
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        width = signature.return_type.width
-        return instruction(builder, *(_broadcast(builder, value, width) for value in values))
-
-
-_define(operator.add, ir.IRBuilder.fadd)
-_define(operator.sub, ir.IRBuilder.fsub)
-_define(operator.mul, ir.IRBuilder.fmul)
-_define(operator.truediv, ir.IRBuilder.fdiv)
 
 
 def padded(count: int) -> int:

@@ -13,13 +13,13 @@ _SMALL_SPECTRUM = 5  # rows
 
 @kernel
 def matmul(A: Array, B: Array) -> Array:
-    """A B."""
+    """The product [m, n] of complex A [m, k] and B [k, n]."""
     return product(A, B) if A.size * B.shape[1] <= _SMALL_PRODUCT else A @ B
 
 
 @kernel
 def spectrum(A: Array) -> tuple[Array, Array]:
-    """Eigenvalues (in any order) and eigenvectors of a Hermitian matrix."""
+    """A Hermitian matrix's unsorted real eigenvalues [n], and its eigenvectors as columns."""
     if len(A) <= _SMALL_SPECTRUM:
         return eigh(A)
     values, vectors = np.linalg.eigh(A)

@@ -13,13 +13,13 @@ from nova_cli.kernels.lanes import WIDTH, complex_lanes, lane, real_lanes
 
 @lean_kernel
 def groups_for(count: int) -> int:
-    """The groups that hold so many matrices."""
+    """The number of groups of four that hold `count` matrices."""
     return (count + WIDTH - 1) // WIDTH
 
 
 @kernel
 def stacked(matrices: Array) -> Array:
-    """Complex [count, rows, columns] as floats [group, rows, columns, 8]."""
+    """Complex matrices [count, rows, columns] as a stack of floats [group, rows, columns, 8]."""
     count, rows, columns = matrices.shape
     out = np.empty((groups_for(count), rows, columns, 2 * WIDTH))
     for j in range(WIDTH * len(out)):
@@ -33,7 +33,7 @@ def stacked(matrices: Array) -> Array:
 
 @kernel
 def unstacked(stack: Array, count: int) -> Array:
-    """The first `count` matrices in complex lanes [group, rows, columns]."""
+    """Plain complex matrices [count, rows, columns] out of complex lanes [group, rows, columns]."""
     _, rows, columns = stack.shape
     out = np.empty((count, rows, columns), np.complex128)
     for j in range(count):
@@ -59,11 +59,11 @@ def stacked_rows(values: Array, count: int) -> Array:
 
 @kernel
 def complex_stack(groups: int, rows: int, columns: int) -> Array:
-    """Complex lanes of that shape, all zero."""
+    """Complex lanes [groups, rows, columns], all zero."""
     return complex_lanes(np.zeros((groups, rows, columns, 2 * WIDTH)))
 
 
 @kernel
 def real_stack(groups: int, size: int) -> Array:
-    """Real lanes of that shape, all zero."""
+    """Real lanes [groups, size], all zero."""
     return real_lanes(np.zeros((groups, size, WIDTH)))
