@@ -56,7 +56,7 @@ def equal_powers(problem: IbcProblem, beams: Array) -> Array:
     """As equal as the stations' budgets allow, scaled down as far as the other limits require."""
     used, bs = beams.any(axis=1), problem.serving_bs
     if (problem.limits.budgets_per_sender > 1).any():
-        powers = used * _filled(problem, beams)[:, None]
+        powers: Array = used * _filled(problem, beams)[:, None]
     else:
         powers = used / np.bincount(bs, used.sum(axis=1))[bs, None]
     return powers * problem.network.shrinkage(covariances(beams, powers))[:, None]

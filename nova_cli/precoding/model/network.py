@@ -80,7 +80,7 @@ class Network:
             allowed = np.vecdot(self.projectors, covariances).sum(axis=1).real
             leaked = (traces(covariances) - allowed).max()
         if not plainly_semidefinite(covariances):
-            negative = -np.linalg.eigvalsh(covariances).min()
+            negative = -float(np.linalg.eigvalsh(covariances).min())
         if (wrong := max(leaked, negative)) > 0:
             wrong /= max(np.abs(traces(covariances)).max(), sys.float_info.min)
         return float(max(0.0, excess, wrong))

@@ -136,7 +136,7 @@ class Landscape(ABC, Generic[SomeProblem]):
         """Improve a candidate, and update its multipliers. One that breaks down stays behind."""
         goal, noise, level = self.goal, 10 ** (-plan.snr_offset_db / 10), 0.0
         if len(goal.costs):
-            cost = goal.costs @ (np.abs(candidate.V) ** 2).sum(axis=(1, 2))
+            cost = float(goal.costs @ (np.abs(candidate.V) ** 2).sum(axis=(1, 2)))
             goal, level = goal._replace(costs=goal.costs / cost), -np.log(cost)
         used = candidate.multipliers.copy()  # the kernel updates them as it goes
 
