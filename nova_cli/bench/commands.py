@@ -2,10 +2,7 @@
 
 import json
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -16,7 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nova_cli.bench import solvers
-from nova_cli.bench.measuring import PAPER_IBC, PAPER_STOP, SEED, Row
+from nova_cli.bench.measuring import (
+    PAPER_IBC,
+    PAPER_MULTICAST,
+    PAPER_STOP,
+    SEED,
+    Row,
+    python_seconds,
+)
 from nova_cli.bench.slsqp import NumpySlsqp
 from nova_cli.store.reading import Sample, read_run
 
@@ -61,18 +65,12 @@ def _one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def _seconds(*arguments: str, folder: str | None = None) -> float:
-    began = time.perf_counter()
-    subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True)
-    return time.perf_counter() - began
-
-
 def _run(method: Any, realizations: int, **keys: Any) -> _Timed:
     scenario = {"problem": "ibc", "seed": SEED, "realizations": realizations, "methods": [method]}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s.yaml").write_text(json.dumps(scenario | keys))
         Path(folder, "slsqp.py").write_text(_SLSQP)
-        seconds = _seconds("-m", "nova_cli", "run", "s.yaml", "--jobs", "1", folder=folder)
+        seconds = python_seconds("-m", "nova_cli", "run", "s.yaml", "--jobs", "1", cwd=folder)
         (trials,) = read_run(Path(folder, "results/s")).samples.values()
     return _Timed(seconds, trials)
 
@@ -96,9 +94,8 @@ def _subproblems(channels: int) -> list[Row]:
 
     def ours() -> Row:
         timed = _paper({"name": "nova", "tolerance": PAPER_STOP}, channels, 15)
-        return Row(
-            NOVA, "nova", timed.seconds / (channels * timed.mean("iterations")), nan, channels
-        )
+        subproblems = channels * timed.mean("iterations")
+        return Row(NOVA, "nova", timed.seconds / subproblems, nan, channels)
 
     def theirs() -> Row:
         return solvers.subproblem(min(channels, 3))[1]._replace(work=NOVA, quality=nan)
@@ -108,8 +105,8 @@ def _subproblems(channels: int) -> list[Row]:
 
 def _starts(channels: int) -> list[Row]:
     """cvxpy would take over half an hour, so a sample gives its time for each subproblem."""
-    starts, network = 10 * channels, {"groups_per_cell": 2, "users_per_group": 30, "tx_antennas": 8}
-    keys = {"problem": "multicast", "network": network, "snr_db": 3, "starts": starts}
+    starts = 10 * channels
+    keys = {"problem": "multicast", "network": PAPER_MULTICAST, "snr_db": 3, "starts": starts}
     subproblems: list[float] = []
 
     def ours() -> Row:
@@ -147,17 +144,17 @@ def _overheads(trials: int) -> list[Row]:
     small = partial(_run, "wmmse", network={"users_per_cell": 4, "tx_antennas": 4})
     tiny, imports = _in_turns(
         lambda: Row(TINY, "nova run", small(1).seconds, nan, 1),
-        lambda: Row(TINY, "imports", _seconds("-c", _IMPORTS), nan, 1),
+        lambda: Row(TINY, "imports", python_seconds("-c", _IMPORTS), nan, 1),
     )
-    runs = [(run.seconds - small(1).seconds, run) for run in map(small, [trials] * _ROUNDS)]
-    runs.sort(key=lambda pair: pair[0] / pair[1].mean("seconds"))
-    seconds, run = runs[_ROUNDS // 2]
+    runs = (small(trials) for _ in range(_ROUNDS))
+    net = [run._replace(seconds=run.seconds - small(1).seconds) for run in runs]
+    run = sorted(net, key=lambda run: run.seconds / run.mean("seconds"))[_ROUNDS // 2]
     own = Row(MANY, "seconds", trials * run.mean("seconds"), nan, trials)
-    return [tiny, imports, Row(MANY, "nova run", seconds, nan, trials), own]
+    return [tiny, imports, Row(MANY, "nova run", run.seconds, nan, trials), own]
 
 
 def commands(channels: int) -> list[Row]:
-    """With that many channels for `nova_fast`, and the other sizes in proportion."""
+    """Time every command, with that many channels for `nova_fast` and the others in proportion."""
     with _one_core():
         return [
             *_subproblems(few := max(3 * channels // 10, 1)),

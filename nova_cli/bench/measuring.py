@@ -1,5 +1,8 @@
 """What every benchmark needs: instances, timed runs, and the row that it reports."""
 
+import subprocess
+import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +23,7 @@ from nova_cli.validation import validated
 SEED = 2016  # no setting was tuned on these channels
 PAPER_STOP = 1e-3
 PAPER_IBC = {"cells": 4, "users_per_cell": 3, "tx_antennas": 4, "rx_antennas": 4}
+PAPER_MULTICAST = {"cells": 1, "groups_per_cell": 2, "users_per_group": 30, "tx_antennas": 8}
 
 
 class Row(NamedTuple):
@@ -28,16 +32,23 @@ class Row(NamedTuple):
     work: str
     method: str
     seconds: float
-    quality: float
-    samples: int
-    megabytes: float = np.nan
+    quality: float  # the objective reached, or NaN
+    samples: int  # the number of measurements behind the means
+    megabytes: float = np.nan  # peak memory
     status: str = ""
+
+
+def python_seconds(*arguments: str, **settings: Any) -> float:
+    """The wall time of a new Python process. The settings are those of `subprocess.run`."""
+    began = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, **settings)
+    return time.perf_counter() - began
 
 
 def instances(
     kind: str, count: int, snr_db: float, macro: bool = False, **network: int
 ) -> list[Problem]:
-    """The first realisations of a scenario."""
+    """The first `count` realisations of a network, on Rayleigh or else 3GPP macro channels."""
     channel = {"model": "3gpp_macro" if macro else "rayleigh"}
     raw = {"problem": kind, "methods": ["active_set"], "seed": SEED, "snr_db": snr_db}
     built = Instances(
@@ -52,8 +63,8 @@ def paper_ibc(count: int, snr_db: float) -> list[Problem]:
 
 
 def paper_multicast(count: int, users: int) -> list[Problem]:
-    """Instances of the paper's multicast cell."""
-    return instances("multicast", count, 3, groups_per_cell=2, users_per_group=users, tx_antennas=8)
+    """Instances of the paper's multicast cell at 3 dB, with that many users in each group."""
+    return instances("multicast", count, 3, False, **PAPER_MULTICAST | {"users_per_group": users})
 
 
 def race(

@@ -60,11 +60,9 @@ def _members(rng: np.random.Generator, family: Family[Any]) -> tuple[Array, Arra
 
 
 def random_problem(seed: int, index: int) -> Problem:
-    """Of either family and any objective, at −10 to 40 dB. Targets can be met."""
-    rng, family = (
-        np.random.default_rng([seed, index]),
-        list(FAMILIES.values())[index % len(FAMILIES)],
-    )
+    """A small problem of either family and any objective, at −10 to 40 dB, that is feasible."""
+    rng = np.random.default_rng([seed, index])
+    family = list(FAMILIES.values())[index % len(FAMILIES)]
     objective = list(OBJECTIVES.values())[index // len(FAMILIES) % len(OBJECTIVES)]
     (stream, bs), snr_db, tx = _members(rng, family), rng.uniform(-10, 40), int(rng.integers(2, 7))
     H = _channels(rng, bs, int(rng.integers(1, 4)) if family.problem.multi_antenna_users else 1, tx)
@@ -89,9 +87,9 @@ def random_problem(seed: int, index: int) -> Problem:
 
 
 def merit_of(method: Method[Any, Any], problem: Problem, index: int) -> tuple[float, float]:
-    """At default settings, with powers optimised: the objective or its inverse, and the seconds.
+    """A method's objective, inverted if less is better, and its seconds. Both are 0 if infeasible.
 
-    The first is 0 without a feasible answer.
+    Settings are the defaults, except that closed forms optimise their powers.
     """
     options = method.options(
         **{"power": "optimal"} if "power" in method.options.model_fields else {}
@@ -115,21 +113,14 @@ def merit_of(method: Method[Any, Any], problem: Problem, index: int) -> tuple[fl
 
 
 def rivals(problem: Problem) -> list[Method[Any, Any]]:
-    """The other centralised methods that design for it."""
-    return [
-        method
-        for method in FAMILIES[problem.kind].methods.values()
-        if not (
-            method.name == _OURS
-            or method.gives_bound
-            or method.distributed
-            or declarations_of(method).lacks(problem)
-        )
-    ]
+    """The centralised methods, other than `nova_fast`, that give a design for the problem."""
+    others = (m for m in FAMILIES[problem.kind].methods.values() if m.name != _OURS)
+    centralised = (m for m in others if not (m.gives_bound or m.distributed))
+    return [method for method in centralised if not declarations_of(method).lacks(problem)]
 
 
 def quality(count: int) -> list[Row]:
-    """The mean and the least ratio, and how many are more than 5% short."""
+    """`nova_fast`'s objective over its best rival's on `count` problems: mean, worst, misses."""
     ratios, seconds = np.empty((2, count))
     for index in range(count):
         problem = random_problem(SEED, index)

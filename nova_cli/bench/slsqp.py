@@ -14,9 +14,8 @@ class NumpyFactored(CholeskyFactored):
     def _covariances(self, V: Array) -> tuple[Array, Array, Array]:
         users = np.arange(len(V))
         amplitudes = self.problem.channels[:, self.problem.serving_bs] @ V
-        total = gram(amplitudes.transpose(0, 2, 1, 3).reshape(*amplitudes.shape[::2], -1)) + np.eye(
-            amplitudes.shape[2]
-        )
+        received = amplitudes.transpose(0, 2, 1, 3).reshape(*amplitudes.shape[::2], -1)
+        total = gram(received) + np.eye(amplitudes.shape[2])
         return amplitudes, total, total - gram(amplitudes[users, users])
 
     def rates(self, V: Array) -> Array:
@@ -32,7 +31,7 @@ class NumpyFactored(CholeskyFactored):
 
 
 class NumpySlsqp(IbcActiveSet):
-    """`active_set` with those callbacks."""
+    """`active_set`, with its rates and their Jacobian computed in NumPy."""
 
     name = "slsqp_numpy"
     look = Look("SLSQP, NumPy callbacks", "#882255", "P", "-")

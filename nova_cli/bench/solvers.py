@@ -1,7 +1,9 @@
 """Our solvers against the alternatives, at the paper's sizes."""
 
 import time
-from typing import Any
+from collections.abc import Iterator
+from statistics import fmean
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,14 +23,22 @@ IBC = "IBC, 30 dB"
 MULTICAST = "Multicast, I = 100, 300 starts"
 
 
-def _means(work: str, samples: dict[str, list[tuple[float, float]]]) -> list[Row]:
-    means = {name: np.mean(own, axis=0) for name, own in samples.items()}
-    return [Row(work, name, mean[0], mean[1], len(samples[name])) for name, mean in means.items()]
+class _Solve(NamedTuple):
+    seconds: float
+    quality: float  # the objective reached
+    subproblems: int = 1
+
+
+def _means(work: str, samples: dict[str, list[_Solve]]) -> list[Row]:
+    return [
+        Row(work, name, fmean(s.seconds for s in own), fmean(s.quality for s in own), len(own))
+        for name, own in samples.items()
+    ]
 
 
 def subproblem(channels: int) -> list[Row]:
     """The eleventh subproblem, from cold. Clarabel is charged only its own solve time."""
-    samples: dict[str, list[tuple[float, float]]] = {"native": [], "clarabel": []}
+    samples: dict[str, list[_Solve]] = {"native": [], "clarabel": []}
     problem: Any
     for realization, problem in enumerate(paper_ibc(channels, 15)):
         start = next(Context(SEED, realization).random_starts(problem))
@@ -38,47 +48,43 @@ def subproblem(channels: int) -> list[Row]:
         began, repeats = time.perf_counter(), 20
         for _ in range(repeats):
             Q, _ = NativeSolver().solve(surrogate := Surrogate(problem, anchor, Proximal()))
-        samples["native"].append(
-            ((time.perf_counter() - began) / repeats, surrogate.lower_bounds(Q).min())
-        )
+        seconds = (time.perf_counter() - began) / repeats
+        samples["native"].append(_Solve(seconds, surrogate.lower_bounds(Q).min()))
         programme, variables = formulate(surrogate)
         solve_conic(programme)
         level = surrogate.lower_bounds(np.array([variable.value for variable in variables])).min()
-        samples["clarabel"].append((programme.solver_stats.solve_time, level))
+        samples["clarabel"].append(_Solve(programme.solver_stats.solve_time, level))
     return _means(SUBPROBLEM, samples)
 
 
+def _nova1_starts(problem: Any, realization: int, backend: str, repeats: int) -> Iterator[_Solve]:
+    """NOVA1 from each of five random starts. cvxpy's one compilation is not charged."""
+    options = NovaOptions.model_validate({"backend": backend, "tolerance": PAPER_STOP})
+    starts = list(Context(SEED, realization, 5).random_starts(problem))
+    Nova1().solve(problem, starts[0], options.model_copy(update={"max_iterations": 1}))
+    for start in starts:
+        began = time.perf_counter()
+        for _ in range(repeats):
+            outcome = Nova1().solve(problem, start, options)
+        seconds = (time.perf_counter() - began) / repeats
+        yield _Solve(seconds, problem.evaluate(outcome.point), outcome.iterations)
+
+
 def one_start(channels: int) -> list[Row]:
-    """NOVA1 from the same starts on both backends. cvxpy's one compilation is not charged."""
-    samples: dict[str, list[tuple[float, float]]] = {"native": [], "cvxpy": []}
-    problem: Any
+    """NOVA1's mean seconds and minimum SINR (linear) from the same starts on both backends."""
+    samples: dict[str, list[_Solve]] = {"native": [], "cvxpy": []}
     for realization, problem in enumerate(paper_multicast(channels, 30)):
-        starts = list(Context(SEED, realization, 5).random_starts(problem))
         for backend, repeats in (("native", 20), ("cvxpy", 1)):
-            options = NovaOptions.model_validate({"backend": backend, "tolerance": PAPER_STOP})
-            Nova1().solve(problem, starts[0], options.model_copy(update={"max_iterations": 1}))
-            for start in starts:
-                began = time.perf_counter()
-                for _ in range(repeats):
-                    point = Nova1().solve(problem, start, options).point
-                samples[backend].append(
-                    ((time.perf_counter() - began) / repeats, problem.evaluate(point))
-                )
+            samples[backend] += _nova1_starts(problem, realization, backend, repeats)
     return _means(ONE_START, samples)
 
 
 def cvxpy_subproblem(channels: int) -> tuple[float, int]:
     """The mean seconds of NOVA1's subproblems through cvxpy, once compiled, and their number."""
-    options = NovaOptions.model_validate({"backend": "cvxpy", "tolerance": PAPER_STOP})
-    seconds, count = 0.0, 0
-    problem: Any
-    for realization, problem in enumerate(paper_multicast(channels, 30)):
-        starts = list(Context(SEED, realization, 5).random_starts(problem))
-        Nova1().solve(problem, starts[0], options.model_copy(update={"max_iterations": 1}))
-        began = time.perf_counter()
-        count += sum(Nova1().solve(problem, start, options).iterations for start in starts)
-        seconds += time.perf_counter() - began
-    return seconds / count, count
+    problems = enumerate(paper_multicast(channels, 30))
+    solves = [s for index, problem in problems for s in _nova1_starts(problem, index, "cvxpy", 1)]
+    count = sum(solve.subproblems for solve in solves)
+    return sum(solve.seconds for solve in solves) / count, count
 
 
 def ibc(channels: int) -> list[Row]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import matplotlib
 from matplotlib.ticker import LogLocator
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from nova_cli.bench import commands, quality, scaling, solvers
 from nova_cli.bench.measuring import Row
@@ -64,6 +64,7 @@ TARGETS = (
     Target(scaling.WORKERS, "jobs=2", "jobs=1", 1.8, 1),
 )
 _HELP_SECONDS, _COMPILE_SECONDS = 0.3, 45
+_VERDICTS = {True: "met", False: "missed"}
 
 
 def measure(parts: Sequence[str], quick: bool) -> list[Row]:
@@ -93,29 +94,21 @@ def target_table(rows: Sequence[Row]) -> TextTable:
             if least is not None:
                 measured += f" and {better:.5g}× the quality"
                 wanted, met = f"{wanted}, {least:g}×", met and better >= least
-            cells.append([work, f"{measured} of {baseline}", wanted, "met" if met else "missed"])
+            cells.append([work, f"{measured} of {baseline}", wanted, _VERDICTS[met]])
     for row in rows:
-        if row.work in scaling.LARGE:
-            seconds, megabytes = scaling.LARGE[row.work].allowed
-            met = row.seconds < seconds and not row.megabytes > megabytes
-            measured = f"{row.method}: {row.seconds:.2g} s, {row.megabytes:.0f} MB"
-            cells.append(
-                [
-                    row.work,
-                    measured,
-                    f"{seconds} s, {megabytes} MB",
-                    "met" if met else "missed",
-                ]
-            )
+        measured = f"{row.method}: {row.seconds:.2g} s"
+        if case := scaling.LARGE.get(row.work):
+            met = row.seconds < case.seconds and not row.megabytes > case.megabytes
+            wanted = f"{case.seconds} s, {case.megabytes} MB"
+            cells.append([row.work, f"{measured}, {row.megabytes:.0f} MB", wanted, _VERDICTS[met]])
         elif row.work == scaling.START_UP:
             limit = _HELP_SECONDS if row.method == "--help" else _COMPILE_SECONDS
-            verdict = "met" if row.seconds < limit else "missed"
-            cells.append([row.work, f"{row.method}: {row.seconds:.2g} s", f"{limit} s", verdict])
+            cells.append([row.work, measured, f"{limit} s", _VERDICTS[row.seconds < limit]])
     return TextTable(["work", "measured", "target", "verdict"], cells, 4)
 
 
 def row_table(rows: Sequence[Row]) -> TextTable:
-    """Every measurement."""
+    """A table with a line for every measurement."""
     cells = [
         [
             row.work,
@@ -135,17 +128,9 @@ def row_table(rows: Sequence[Row]) -> TextTable:
 
 def hardware() -> str:
     """The processor and the BLAS kernels in use."""
-    kernels = sorted(
-        {
-            str(library.get("architecture"))
-            for library in threadpool_info()
-            if library["user_api"] == "blas"
-        }
-    )
-    return (
-        "{processor}, {cores} cores, {system}".format(**machine())
-        + f", BLAS kernels: {', '.join(kernels)}"
-    )
+    blas = ThreadpoolController().select(user_api="blas").info()
+    kernels = ", ".join(sorted({str(library.get("architecture")) for library in blas}))
+    return "{processor}, {cores} cores, {system}".format(**machine()) + f", BLAS kernels: {kernels}"
 
 
 def write_results(rows: Sequence[Row], folder: Path) -> None:
@@ -162,18 +147,14 @@ def write_results(rows: Sequence[Row], folder: Path) -> None:
         figure, grid = panels(works, "Time per channel (s)", "")
         for axes, work in zip(grid, works, strict=True):
             for row in (row for row in rows if row.work == work):
-                axes.semilogx(
-                    row.seconds,
-                    row.quality,
-                    **styles[row.method] | {"linestyle": "none", "markersize": 8},
-                )
+                style = styles[row.method] | {"linestyle": "none", "markersize": 8}
+                axes.semilogx(row.seconds, row.quality, **style)
             axes.set_ylabel(labels[work])
             axes.margins(0.15)
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
-        samples = " and ".join(
-            str(next(row.samples for row in rows if row.work == work)) for work in works
-        )
+        channels = {row.work: row.samples for row in rows}
+        samples = " and ".join(str(channels[work]) for work in works)
         note = f"Means over {samples} channels; one core; the paper's stop rule"
         finish(Drawing(figure, [], note=note), Figure(kind="metric"))
         for suffix in ("png", "pdf"):
