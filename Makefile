@@ -2,9 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+OLDEST := $(VENV)-oldest
+PYTEST_FLAGS ?= -q -n auto --maxprocesses 4 --dist worksteal
 SCENARIOS := ibc_snr ibc_convergence multicast_users multicast_convergence
 
-.PHONY: figures paper refresh regression bench test lint install
+.PHONY: figures paper refresh regression bench test test-bounds test-oldest lint install
 
 # The paper's figures from a few realisations.
 figures: $(INSTALLED)
@@ -29,7 +31,16 @@ bench: $(INSTALLED)
 	$(BIN)/nova bench
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest $(PYTEST_FLAGS) $(TESTS)
+
+# The tests of compiled code, with every index checked. That code has its own folder in the cache.
+test-bounds: TESTS = tests/kernels tests/optim tests/ibc tests/multicast
+test-bounds: $(INSTALLED)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PYTEST_FLAGS) $(TESTS)
+
+# The tests on the oldest libraries that pyproject.toml allows. PYTHON should be the oldest too.
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/pytest $(PYTEST_FLAGS) $(TESTS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -45,4 +56,11 @@ $(INSTALLED): pyproject.toml
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@# pip skips this for an editable install, and every worker would repeat it where Python may not cache.
 	$(BIN)/python -m compileall -q nova_cli
+	@touch $@
+
+# Each "name>=version" of pyproject.toml becomes the constraint "name==version".
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -nE 's/^ +"([A-Za-z0-9_.-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > $(OLDEST)/floors.txt
+	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/floors.txt --editable '.[dev]'
 	@touch $@

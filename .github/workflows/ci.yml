@@ -11,7 +11,7 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-latest
-    timeout-minutes: 25
+    timeout-minutes: 35
     strategy:
       fail-fast: false
       matrix:
@@ -21,6 +21,12 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
+      - name: Install Octave and TeX, without which their tests skip
+        run: |
+          sudo apt-get update
+          sudo apt-get install --yes --no-install-recommends octave texlive-latex-recommended \
+            texlive-fonts-recommended texlive-pictures texlive-publishers
+          kpsewhich IEEEtran.cls pgfplots.sty booktabs.sty
       - run: .ci/run
 
   # The README's commands for machines without make.
