@@ -8,7 +8,8 @@ import math
 
 from nova_cli.arrays import Array
 from nova_cli.compilation.jit import lean_kernel
-from nova_cli.kernels.simd import least, load, minimum, multiply_add, store, total, within, zeros
+from nova_cli.kernels.lanes import lane, where
+from nova_cli.kernels.simd import load, multiply_add, store, total, within, zeros
 
 _LOST_PIVOT = 1e-15  # below this share of its diagonal entry, a pivot is mere rounding
 
@@ -25,10 +26,11 @@ def dot(a: Array, b: Array) -> float:
 @lean_kernel
 def step_to_boundary(x: Array, dx: Array) -> float:
     """The largest a with x + a dx ≥ 0, for x > 0. Entries that are NaN set no limit."""
-    rates, dx = zeros(4), dx[: len(x)]
+    least, dx = zeros(4), dx[: len(x)]
     for i in range(0, len(x), 4):
-        rates = minimum(rates, load(dx, i, 4) / load(x, i, 4))  # 0/0 past the end
-    return 1.0 / max(-least(rates), 1e-300)
+        rates = load(dx, i, 4) / load(x, i, 4)  # 0/0 past the end
+        least = where(least > rates, rates, least)
+    return 1.0 / max(-min(lane(least, 0), lane(least, 1), lane(least, 2), lane(least, 3)), 1e-300)
 
 
 @lean_kernel

@@ -4,7 +4,6 @@ Without fastmath, LLVM vectorises no sum and keeps no block of results in regist
 lanes do both, in an order of operations that the source fixes.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -91,39 +90,18 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     return c(c, c, c), lambda _, builder, __, values: lanewise(builder, "fmuladd", *values)
 
 
-def _lesser(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", b, a), b, a)
-
-
 @intrinsic
-def minimum(_: Any, a: Any, b: Any) -> Any:
-    """The lesser in each lane, where a NaN in b is ignored."""
-    return a(a, a), lambda context, builder, signature, values: _lesser(builder, *values)
-
-
-def _folding(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
-    """Generates code that combines the two halves of a vector until one number is left."""
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of real lanes, found by adding the two halves until one number is left."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (vector,) = values
         while half := vector.type.count // 2:
             halves = (ir.VectorType(_INT32, half)([*range(i, i + half)]) for i in (0, half))
-            vector = combine(builder, *(builder.shuffle_vector(vector, vector, h) for h in halves))
+            vector = builder.fadd(*(builder.shuffle_vector(vector, vector, h) for h in halves))
         return builder.extract_element(vector, _INT32(0))
 
-    return generate
-
-
-@intrinsic
-def total(_: Any, lanes: Any) -> Any:
-    """The sum of the lanes."""
-    return types.float64(lanes), _folding(ir.IRBuilder.fadd)
-
-
-@intrinsic
-def least(_: Any, lanes: Any) -> Any:
-    """The least of lanes that hold no NaN."""
-    return types.float64(lanes), _folding(_lesser)
+    return types.float64(lanes), generate
 
 
 def padded(count: int) -> int:
