@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from nova_cli.experiment.batches import Batcher
-from nova_cli.experiment.compiling import compile_ahead, warm_ups
+from nova_cli.experiment.compiling import announce, compile_ahead, warm_ups
 from nova_cli.experiment.tasks import WarmUp, pending_tasks
 from nova_cli.experiment.workers.isolation import Worker
 from nova_cli.experiment.workers.pool import Pool
@@ -137,6 +137,14 @@ def test_only_tasks_known_to_be_quick_are_followed_by_others_in_a_batch(scenario
     assert sizes() == [2] * 6
 
 
+def test_compiling_is_announced_once_and_loading_never(scenario, monkeypatch, tmp_path):
+    monkeypatch.setenv("NOVA_CACHE_DIR", str(tmp_path / "cache"))
+    run = [sys.executable, "-m", "nova_cli", "run", scenario(methods=["mrt"], stationarity=False)]
+    for expected in (1, 0):
+        done = subprocess.run([*run, "--force"], capture_output=True, text=True, timeout=300)
+        assert (done.returncode, done.stderr.count("happens once")) == (0, expected), done.stderr
+
+
 def test_only_what_the_scenarios_need_is_compiled_ahead(scenario):
     ibc = load_study(scenario(methods=["wmmse"], stationarity=False), False, ())
     multicast = load_study(scenario(problem="multicast", methods=["nova1"]), False, ())
@@ -157,8 +165,9 @@ def test_a_solver_that_another_process_is_compiling_is_put_off(scenario, monkeyp
         return len(tried) > 1
 
     monkeypatch.setattr(Worker, "warm_up", warm_up)
+    announce.cache_clear()  # an earlier test may have had the announcement
     for _ in range(2):
         compile_ahead([study], pool, 1, progress=True)
     said = capsys.readouterr().err
     assert tried == ["nova", "wmmse", "nova", "nova", "wmmse"]
-    assert "2 of 2 solvers ready" in said and said.count("happens once") <= 1
+    assert "2 of 2 solvers ready" in said and said.count("happens once") == 1
