@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from nova_cli.bench import commands, solvers, suite
+from nova_cli.bench import commands, scaling, solvers, suite
 from nova_cli.bench.measuring import SEED, Row
 from nova_cli.cli.bench import _PARTS
 from tests import truth
@@ -36,3 +36,12 @@ def test_a_command_is_timed_whole_and_its_peer_is_slsqp():
     best = truth.miso_max_min(problem.H, problem.power, problem.serving_bs)
     assert timed.mean("objective") == pytest.approx(best, rel=1e-3)
     assert timed.seconds > timed.mean("seconds") > 0
+
+
+@pytest.mark.parametrize(
+    ("seconds", "megabytes", "verdict"),
+    [(59, 900, "met"), (61, 900, "missed"), (1, 1100, "missed")],
+)
+def test_a_large_network_must_keep_both_time_and_memory(seconds, megabytes, verdict):
+    measured = Row(next(iter(scaling.LARGE)), "nova", seconds, 1, 1, megabytes)
+    assert suite.target_table([measured]).rows[0][-2:] == ["60 s, 1024 MB", verdict]
