@@ -31,7 +31,7 @@ def text_of(place):
 
 
 def table_rows(text):
-    """The first cell of each table's header, with that of each row that goes on to say something."""
+    """The first cells of the header and of the row, for each row that goes on to say something."""
     for table in re.findall(r"(?:^\|.*\n)+", text, re.M):
         header, _, *rows = (line.split("|")[1:] for line in table.splitlines())
         yield from ((header[0], term) for term, *rest in rows if "".join(rest).strip())
