@@ -8,14 +8,15 @@ import math
 
 from nova_cli.arrays import Array
 from nova_cli.compilation.jit import lean_kernel
-from nova_cli.kernels.simd import least, load, minimum, multiply_add, store, total, within, zeros
+from nova_cli.kernels.lanes import lane, where
+from nova_cli.kernels.simd import load, multiply_add, store, total, within, zeros
 
 _LOST_PIVOT = 1e-15  # below this share of its diagonal entry, a pivot is mere rounding
 
 
 @lean_kernel
 def dot(a: Array, b: Array) -> float:
-    """aᵀ b; b may be longer."""
+    """The inner product of a [n] with the first n entries of b."""
     sums, b = zeros(8), b[: len(a)]
     for i in range(0, len(a), 8):
         sums = multiply_add(load(a, i, 8), load(b, i, 8), sums)
@@ -25,22 +26,23 @@ def dot(a: Array, b: Array) -> float:
 @lean_kernel
 def step_to_boundary(x: Array, dx: Array) -> float:
     """The largest a with x + a dx ≥ 0, for x > 0. Entries that are NaN set no limit."""
-    rates, dx = zeros(4), dx[: len(x)]
+    least, dx = zeros(4), dx[: len(x)]
     for i in range(0, len(x), 4):
-        rates = minimum(rates, load(dx, i, 4) / load(x, i, 4))  # 0/0 past the end
-    return 1.0 / max(-least(rates), 1e-300)
+        rates = load(dx, i, 4) / load(x, i, 4)  # 0/0 past the end
+        least = where(least > rates, rates, least)
+    return 1.0 / max(-min(lane(least, 0), lane(least, 1), lane(least, 2), lane(least, 3)), 1e-300)
 
 
 @lean_kernel
 def add_multiple(x: Array, weight: float, dx: Array) -> None:
-    """x += weight · dx."""
+    """x += weight · dx, for vectors x [n] and dx [n or more]."""
     for i in range(len(x)):
         x[i] += weight * dx[i]
 
 
 @lean_kernel
 def combine_rows(out: Array, x: Array, A: Array) -> None:
-    """out[:] = xᵀ A over the rows of A; x may be longer."""
+    """Set out [n] to xᵀ A, for A [m, n] and the first m entries of x."""
     for j in range(0, len(out), 16):
         sums = zeros(16)
         for i in range(len(A)):
@@ -50,7 +52,7 @@ def combine_rows(out: Array, x: Array, A: Array) -> None:
 
 @lean_kernel
 def dot_rows(out: Array, A: Array, x: Array) -> None:
-    """out[:] = A x; out may be longer."""
+    """Set the first m entries of out to A x, for A [m, n] and x [n]."""
     n = len(A)
     for i in range(0, n, 4):
         i1, i2, i3 = within(i + 1, n), within(i + 2, n), within(i + 3, n)
@@ -196,6 +198,6 @@ def _substitute_backward(R: Array, b: Array) -> None:
 
 @lean_kernel
 def substitute(R: Array, b: Array) -> None:
-    """Overwrite b with A⁻¹ b, given R from `factorise`."""
+    """Overwrite b [n] with A⁻¹ b, given the factor R that `factorise` has left in A's place."""
     _substitute_forward(R, b)
     _substitute_backward(R, b)
