@@ -8,7 +8,7 @@ from typing import Any
 from nova_cli.interface.family import Family
 
 # By dotted path, as the families build on the runner and it must not import them.
-LOCATIONS = {"ibc": "nova_cli.ibc:IBC", "multicast": "nova_cli.multicast:MULTICAST"}
+LOCATIONS = {"ibc": "nova_cli.ibc.family:IBC", "multicast": "nova_cli.multicast.family:MULTICAST"}
 
 _imported = functools.cache(pkgutil.resolve_name)
 

@@ -15,11 +15,11 @@ from nova_cli.channels.association import clusters
 from nova_cli.channels.stored import StoredChannels
 from nova_cli.families import FAMILIES
 from nova_cli.files.inputs import Inputs, blaming
-from nova_cli.ibc import IBC
+from nova_cli.ibc.family import IBC
 from nova_cli.interface.context import RANDOM_START, Context
 from nova_cli.interface.method import Place
 from nova_cli.interface.problem import Instance
-from nova_cli.multicast import MULTICAST
+from nova_cli.multicast.family import MULTICAST
 from nova_cli.precoding.instances.builder import Origin, ProblemBuilder, Service
 from nova_cli.precoding.instances.memory import check_whole_answers
 from nova_cli.precoding.instances.sizes import cluster_size

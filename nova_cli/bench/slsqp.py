@@ -3,7 +3,8 @@
 import numpy as np
 
 from nova_cli.arrays import Array, adjoint, gram
-from nova_cli.ibc.methods.active_set import CholeskyFactored, IbcActiveSet
+from nova_cli.ibc.factored import CholeskyFactored
+from nova_cli.ibc.methods.active_set import IbcActiveSet
 from nova_cli.interface.method import Look
 from nova_cli.precoding.model.problem import NATS_PER_BIT
 

@@ -54,7 +54,8 @@ def _metric(name: str) -> str:
     return canonical(name) if canonical(name) in _all_metrics() else name
 
 
-def _listed(given: Any) -> Any:
+def listed(given: Any) -> Any:
+    """The words of a text between commas; anything else as it is."""
     return [word.strip() for word in given.split(",")] if isinstance(given, str) else given
 
 
@@ -75,7 +76,7 @@ def _size(given: Any) -> list[Any]:
 
 
 Text = Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)]
-Labels = Annotated[list[Text], Field(min_length=1), BeforeValidator(_listed)]
+Labels = Annotated[list[Text], Field(min_length=1), BeforeValidator(listed)]
 Limits = Annotated[list[Number | None], BeforeValidator(_limits)]
 Size = Annotated[list[Annotated[Number, between(1, 30)]], BeforeValidator(_size)]
 Scale = Annotated[Literal["linear", "log"], BeforeValidator(lambda given: canonical(str(given)))]
@@ -214,7 +215,7 @@ class Column(Statistic):
 
 
 def _columns(given: Any) -> Any:
-    entries = [given] if isinstance(given, dict) else _listed(given)
+    entries = [given] if isinstance(given, dict) else listed(given)
     if not isinstance(entries, list):
         return entries
     return [{"metric": entry} if isinstance(entry, str) else entry for entry in entries]

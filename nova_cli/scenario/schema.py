@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from nova_cli.families import FAMILIES
 from nova_cli.interface.context import RANDOM_START
 from nova_cli.interface.family import Family
-from nova_cli.scenario.presentation import Figure, Table
+from nova_cli.scenario.presentation import Figure, Table, listed
 from nova_cli.validation import (
     Count,
     Documented,
@@ -50,13 +50,7 @@ class MethodEntry(Documented):
 
 
 def _method_entries(given: Any) -> list[Any]:
-    entries = (
-        given
-        if isinstance(given, list)
-        else given.split(",")
-        if isinstance(given, str)
-        else [given]
-    )
+    entries = listed(given) if isinstance(given, list | str) else [given]
     return [{"name": entry.strip()} if isinstance(entry, str) else entry for entry in entries]
 
 

@@ -11,16 +11,16 @@ from tests.support import rows
 
 PLUGINS = """
 import multiprocessing, os, pathlib, subprocess, sys, time
-import nova_cli.trial.scoring as scoring
+from nova_cli.ibc.family import Ibc
 
 time.sleep(0.6)  # a slow import
 
 def slowly_scored(problem, start):
-    scoring.stationarity = lambda *_: time.sleep(1) or 0.5
+    Ibc.stationarity = lambda *_: time.sleep(1) or 0.5
     return start
 
 def fatally_scored(problem, start):
-    scoring.stationarity = lambda *_: os._exit(9)
+    Ibc.stationarity = lambda *_: os._exit(9)
     return start
 
 def dawdling(problem, start):

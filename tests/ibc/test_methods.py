@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 
 from nova_cli.arrays import leading_factors
+from nova_cli.ibc.factored import CholeskyFactored
 from nova_cli.ibc.methods import maxmin_wmmse
-from nova_cli.ibc.methods.active_set import CholeskyFactored
 from nova_cli.ibc.methods.nova import NovaOptions, RateApproximation
 from nova_cli.ibc.subproblem.native import NativeSolver
 from nova_cli.optim.loop import run_nova

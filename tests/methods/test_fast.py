@@ -6,7 +6,7 @@ from scipy.optimize import rosen, rosen_der
 
 from nova_cli.bench import quality
 from nova_cli.bench.slsqp import NumpyFactored
-from nova_cli.ibc.methods.active_set import CholeskyFactored
+from nova_cli.ibc.factored import CholeskyFactored
 from nova_cli.ibc.methods.nova_fast import SmoothedIbc
 from nova_cli.multicast.methods.nova_fast import SmoothedMulticast
 from nova_cli.optim import lbfgs

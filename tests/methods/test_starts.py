@@ -10,7 +10,7 @@ import pytest
 import nova_cli
 from nova_cli.errors import InputError
 from nova_cli.experiment.runner import Settings, manifest_of
-from nova_cli.ibc import IBC
+from nova_cli.ibc.family import IBC
 from nova_cli.interface.context import Context
 from nova_cli.scenario.study import load_study
 from nova_cli.store.resuming.cache_keys import cache_key, setting_differences
@@ -94,12 +94,16 @@ def test_the_start_in_force_belongs_to_the_recipe(manifest, name):
     assert made() == made(start="random") == made("random", start="rzf")
     assert made() != made(start="rzf") == made("rzf") != made("mrt")
     swept = manifest(methods=[name], start="mrt", sweep={"methods.0.start": ["RZF", None]})
-    assert [cache_key(swept, p, 0).starts for p in (0, 1)] == [made(s).starts for s in ("rzf", "mrt")]
+    assert [cache_key(swept, p, 0).starts for p in (0, 1)] == [
+        made(s).starts for s in ("rzf", "mrt")
+    ]
 
 
 def test_the_start_is_no_setting_and_leaves_closed_forms_alone(manifest):
     before, after = manifest(methods=["zf"]), manifest(methods=["zf"], start="rzf")
-    assert setting_differences(before, after) == [] and cache_key(before, 0, 0) == cache_key(after, 0, 0)
+    assert setting_differences(before, after) == [] and cache_key(before, 0, 0) == cache_key(
+        after, 0, 0
+    )
 
 
 def test_a_plugins_own_option_named_start_stays_an_option(manifest):

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from nova_cli.arrays import complex_normal, gram
-from nova_cli.ibc import IBC
+from nova_cli.ibc.family import IBC
 from nova_cli.interface.context import Context
 from nova_cli.interface.problem import Instance
 from nova_cli.precoding.model.limits import Limits

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from nova_cli.arrays import Array, Complex, Real, adjoint, gram, traces
+from nova_cli.ibc.factored import CholeskyFactored
 from nova_cli.ibc.linear.beams import Precoder, stations, unit_beams
-from nova_cli.ibc.methods.active_set import CholeskyFactored
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.interface.context import Context
 from nova_cli.interface.problem import FEASIBILITY_TOLERANCE
@@ -56,7 +56,7 @@ def equal_powers(problem: IbcProblem, beams: Complex) -> Real:
     """Powers [user, beam], as equal as the budgets allow, and scaled into the other limits."""
     used, bs = beams.any(axis=1), problem.serving_bs
     if (problem.limits.budgets_per_sender > 1).any():
-        powers = used * _equal_within_budgets(problem, beams)[:, None]
+        powers: Real = used * _equal_within_budgets(problem, beams)[:, None]
     else:
         powers = used / np.bincount(bs, used.sum(axis=1))[bs, None]
     return powers * problem.network.shrinkage(covariances(beams, powers))[:, None]

@@ -41,9 +41,9 @@ def _verdict(per_point: list[Array]) -> tuple[float, str]:
     shifted = any(
         len(c) >= _LEAST_AT_POINT and max(c.min(), -c.max()) > _POINT_TOLERANCE for c in per_point
     )
-    return median, "drift" if abs(
-        median
-    ) > _MEDIAN_TOLERANCE else "drift at one sweep point" if shifted else OK
+    if abs(median) > _MEDIAN_TOLERANCE:
+        return median, "drift"
+    return median, "drift at one sweep point" if shifted else OK
 
 
 def _lost_trials(run: Run, stored: Run) -> int:
@@ -68,17 +68,8 @@ def _compare(run: Run, stored: Run) -> list[list[str]]:
         )
         for label, per_point in {} if repeats else _changes(run, stored, column).items():
             (median, verdict), pooled = _verdict(per_point), np.concatenate(per_point)
-            rows.append(
-                [
-                    name,
-                    label,
-                    column,
-                    verdict,
-                    str(len(pooled)),
-                    f"{median:+.3%}",
-                    f"{np.abs(pooled).max():.3%}",
-                ]
-            )
+            changes = f"{median:+.3%}", f"{np.abs(pooled).max():.3%}"
+            rows.append([name, label, column, verdict, str(len(pooled)), *changes])
     if lost := _lost_trials(run, stored):
         rows.append([name, "", "status", f"{lost} trials now fail or are infeasible", "", "", ""])
     return rows or [[name, "", "", "no trial in common", "", "", ""]]
