@@ -9,22 +9,24 @@ from itertools import filterfalse, islice
 from pathlib import Path
 
 from charset_normalizer import from_bytes
+from charset_normalizer.utils import identify_sig_or_bom
 
-_WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060\x1a]")
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?\s*$', re.IGNORECASE)
 _LONGEST_CELL = 2**24
 
 
 def _encoding(path: Path) -> str:
-    """The Unicode encoding that fits a sample of the file, or else Windows-1252."""
-    # Offered all encodings at once, the library takes some short 8-bit texts for UTF-16.
+    """The encoding of the byte-order mark, or one that fits a sample, or else Windows-1252."""
     with path.open("rb") as file:
-        is_wide = b"\0" in file.peek()[:256]
-        pieces = [file.read(2**20)] if is_wide else islice(filterfalse(bytes.isascii, file), 1000)
-        sample, candidates = b"".join(pieces), _WIDE_ENCODINGS if is_wide else ["utf_8"]
+        head = file.peek()[:4096]
+        # Offered all encodings at once, the library takes some short 8-bit texts for UTF-16.
+        if head.count(0) > len(head) / 4:
+            sample, candidates = head[: len(head) // 2 * 2], ["utf_16_le", "utf_16_be"]
+        else:
+            sample, candidates = b"".join(islice(filterfalse(bytes.isascii, file), 1000)), ["utf_8"]
     match = from_bytes(sample, cp_isolation=candidates, threshold=math.inf).best()
-    return match.encoding if match else "cp1252"
+    return identify_sig_or_bom(head)[0] or (match.encoding if match else "cp1252")
 
 
 def read_lines(path: Path) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from nova_cli.files.inputs import blaming
-from nova_cli.interface.context import random_stream
+from nova_cli.interface.context import best_of, random_stream
 from nova_cli.interface.family import Family
 from nova_cli.interface.method import Look, Method, by_name
 from nova_cli.interface.problem import Instance, Problem, Realizations
@@ -34,8 +34,9 @@ class Packing(Problem):
     sense = -1
 
     def gaps(self, centres):
-        distances = np.linalg.norm(centres[:, None] - centres, axis=2)
-        return distances - self.radii[:, None] - self.radii + 9 * np.eye(len(centres))
+        """From each circle to each other one, [circle, other]."""
+        gaps = np.linalg.norm(centres[:, None] - centres, axis=2) - self.radii[:, None] - self.radii
+        return gaps[~np.eye(len(gaps), dtype=bool)].reshape(len(gaps), -1)
 
     def random_start(self, rng):
         return rng.uniform(0, 10, (len(self.radii), 2))
@@ -76,7 +77,11 @@ class Squeeze(Method):
     name, summary, options, uses_starts = "squeeze", "SLSQP", SqueezeOptions, True
 
     def run(self, problem, context, options):
-        start, reach = next(context.random_starts(problem)), problem.radii[:, None]
+        outcomes = (self.solve(problem, start, options) for start in context.random_starts(problem))
+        return best_of(outcomes, problem, problem.violation, context.clock)
+
+    def solve(self, problem, start, options):
+        reach = problem.radii[:, None]
 
         def slack(x):
             side, centres = x[0], x[1:].reshape(-1, 2)

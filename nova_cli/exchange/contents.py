@@ -21,7 +21,7 @@ _LONGEST_NAME = 63  # MATLAB's limit
 def _padded(array: Array, shape: Sequence[int], filler: float) -> Array:
     if array.shape == tuple(shape):
         return array
-    padded = np.full(shape, filler, array.dtype)
+    padded = np.full(shape, filler, np.result_type(array, filler))
     padded[tuple(map(slice, array.shape))] = array
     return padded
 
@@ -127,7 +127,7 @@ class Contents:
         by_point = [np.full([1] * len(axes), filler) if a is None else a for a in firsts]
         for point in points if exported.varies else ():
             each = (exported.at(point, realization) for realization in range(self.counts[point]))
-            missing = np.full_like(by_point[point], filler)
+            missing = np.full(by_point[point].shape, filler)
             by_point[point] = np.stack([missing if a is None else a for a in each])
         if not is_result and all(np.array_equal(a, by_point[0], equal_nan=True) for a in by_point):
             by_point = by_point[:1]

@@ -1,5 +1,6 @@
 """A family of problems: all that the runner knows of what it runs."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from types import MappingProxyType
@@ -28,13 +29,14 @@ class Family(ABC, Generic[SomeProblem]):
     problem: type[SomeProblem]
     schema: type[BaseModel]  # a subclass of `Scenario` that adds its keys
     methods: dict[str, Method[SomeProblem, Any]]  # its solvers, by name
-    metrics: Mapping[str, Metric]  # by column, the main one first
+    metrics: Mapping[str, Metric]  # by column; the first summarised one is the main one
     vector_metric: VectorMetric
     # The keys under which a plug-in may return its answer. Each checks it and makes it a point.
     answer_forms: Mapping[str, Callable[[SomeProblem, Any], Array]]
 
     file_methods: Mapping[str, Method[SomeProblem, Any]] = _NONE  # they read answers from files
     named_starts: Mapping[str, Callable[[SomeProblem], Array]] = _NONE  # values of `start`
+    reserved_names: Collection[str] = ()  # besides its columns, what no plug-in may name a metric
     data_noun = "problem"  # what is drawn anew in each realisation, as captions call it
     key_labels: Mapping[str, str] = _NONE  # axis labels of its scenario keys
     value_labels: Mapping[str, str] = _NONE  # a key at one value, such as "SNR = {} dB"
@@ -98,8 +100,8 @@ class Family(ABC, Generic[SomeProblem]):
         return np.nan
 
     def plugin_view(self, problem: SomeProblem) -> Any:
-        """The problem as users' code gets it."""
-        return problem
+        """The problem as users' code gets it. Changing that must not change what is scored."""
+        return copy.deepcopy(problem)
 
     @abstractmethod
     def solution_arrays(self, instance: Instance[SomeProblem], answer: Array) -> dict[str, Array]:
@@ -111,9 +113,9 @@ class Family(ABC, Generic[SomeProblem]):
     def objective_label(self, run: RunSettings) -> str:
         """The objective's name on an axis, with any unit in brackets."""
 
+    @abstractmethod
     def sense(self, run: RunSettings, point: int) -> int:
-        """+1 if the objective is maximised at a sweep point, and −1 if it is minimised."""
-        return 1
+        """`Problem.sense` at a sweep point: +1 to maximise the objective, and −1 to minimise."""
 
     def has_estimates(self, run: RunSettings) -> bool:
         """Whether the run's methods saw estimates instead of the true data."""

@@ -40,6 +40,7 @@ class PrecodingFamily(Family[SomeProblem]):
     """One stream for each user or group, sent by linear precoding over fixed channels."""
 
     schema, data_noun, figure_kinds = PrecodingScenario, "channel", _FIGURES
+    reserved_names = ("min_rate", "min_sinr", "min_sinr_db", "power_dbm")  # the same in both
     key_labels, value_labels = labels.KEY_LABELS, labels.VALUE_LABELS
     references = MappingProxyType({"ratio_ccdf": "sdr_g", "ratio_pdf": "sdr_g", "gap": "sdp_bound"})
     file_methods: Any = MappingProxyType({FromFile.name: FromFile()})

@@ -9,7 +9,6 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
-from nova_cli.families import FAMILIES
 from nova_cli.interface.family import Family
 from nova_cli.interface.problem import Problem
 from nova_cli.optim.result import Outcome, Status, TracePoint
@@ -95,7 +94,7 @@ def outcome_of(
 ) -> Outcome:
     """One call's result. Its `point` is empty if it gave a bound alone.
 
-    No metric may be named after a key in `swept`, or after a column of any family.
+    No metric may be named after a key in `swept`, or after a column.
     """
     report = _report(returned, family.answer_forms)
     outcome = Outcome(np.empty(0), Status(report.get("status", Status.CONVERGED)))
@@ -106,7 +105,7 @@ def outcome_of(
     outcome.message = str(report.get("message", ""))
     outcome.iterations = int(report.get("iterations", max(len(outcome.trace) - 1, 0)))
     if "metrics" in report:
-        columns = (each.metrics for each in (family, *FAMILIES.values()))
-        outcome.metrics = _metrics(report["metrics"], _COMMON_COLUMNS.union(swept, *columns))
+        taken = _COMMON_COLUMNS.union(swept, family.metrics, family.reserved_names)
+        outcome.metrics = _metrics(report["metrics"], taken)
     outcome.bound = _bound(report[BOUND]) if BOUND in report else None
     return outcome

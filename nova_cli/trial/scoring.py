@@ -88,8 +88,7 @@ def _score(
         point = problem.within_limits(point)
     metrics, vector = family.score(instance, point)
     if np.isnan(violation) or (feasible and not np.isfinite(vector).all()):
-        why = f"the answer's {family.vector_metric.name} is not finite"
-        return Scored(Status.FAILED, why), None
+        return Scored(Status.FAILED, "the answer's scores are not finite"), None
     if not (feasible or (status is Status.INFEASIBLE and message)):
         broken = problem.what_is_violated(outcome.point)
         status, message = Status.INFEASIBLE, f"the answer {broken} by a relative {violation:.3g}"

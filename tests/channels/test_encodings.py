@@ -18,6 +18,12 @@ def test_a_short_text_keeps_its_label(encoding, label):
         assert "".join(read_lines(Path("t"))) == text
 
 
+@pytest.mark.parametrize(("encoding", "stray"), [("utf-16", b"\x1a"), ("utf-8", b"\0\0")])
+def test_stray_last_bytes_spoil_nothing_before_them(encoding, stray):
+    Path("t").write_bytes("1,2\n3,4\n".encode(encoding) + stray)
+    assert list(read_lines(Path("t")))[:2] == ["1,2\n", "3,4\n"]
+
+
 def test_a_comment_in_another_code_page_spoils_nothing_else():
     Path("t").write_bytes("# チャネル、\nseed: 1\n".encode("shift_jis"))
     assert list(read_lines(Path("t")))[1:] == ["seed: 1\n"]

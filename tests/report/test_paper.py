@@ -106,3 +106,10 @@ def test_figures_and_tables_fit_a_two_column_ieee_page(nova, study):
         assert "objective.eps" in logs[1].replace("\n", "")
     for log in logs:
         assert not re.findall(r"Overfull.*|Float too large.*", log)
+
+
+def test_the_default_table_shows_the_outage_even_if_one_point_has_no_targets(nova, scenario):
+    methods, sweep = [{"name": "rzf", "power": "optimal"}], {"constraints.min_rate": [0, 0.5]}
+    nova("run", scenario(methods=methods, channel={"csi_error": 0.1}, sweep=sweep), "--debug")
+    nova("report", "results/s", "--format", "png")
+    assert "missed" in Path("results/s/summary.tex").read_text(encoding="utf-8")

@@ -56,8 +56,8 @@ def _default_columns(view: View) -> list[Column]:
     samples = [
         s for s in view.samples.values() if s.has("violation").any()
     ] or view.samples.values()
-    others = [metric for metric in others if all(s.has(metric).any() for s in samples)]
-    others.sort(key=lambda metric: not direction(view, metric))
+    costs = [metric for metric in others if direction(view, metric)]
+    others = costs or [metric for metric in others if all(s.has(metric).any() for s in samples)]
     return [
         *(Column(metric=m) for m in [first, *others[:1]]),
         Column(metric="seconds", intervals=False),
