@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from itertools import filterfalse, islice
+from itertools import islice
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -24,7 +24,8 @@ def _encoding(path: Path) -> str:
         if head.count(0) > len(head) / 4:
             sample, candidates = head[: len(head) // 2 * 2], ["utf_16_le", "utf_16_be"]
         else:
-            sample, candidates = b"".join(islice(filterfalse(bytes.isascii, file), 1000)), ["utf_8"]
+            beyond_ascii = (line for line in file if not line.isascii())
+            sample, candidates = b"".join(islice(beyond_ascii, 1000)), ["utf_8"]
     match = from_bytes(sample, cp_isolation=candidates, threshold=math.inf).best()
     return identify_sig_or_bom(head)[0] or (match.encoding if match else "cp1252")
 
