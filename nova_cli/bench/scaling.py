@@ -38,6 +38,7 @@ class Case(NamedTuple):
     kind: str = "ibc"
     seconds: int = 300
     megabytes: int = 4096
+    macro: bool = False  # whether its channels have path loss
 
 
 def _ibc(cells: int, users: int, tx: int, rx: int) -> dict[str, int]:
@@ -51,8 +52,8 @@ LARGE = {
     "256 antennas × 16 four-antenna users": Case("nova_fast", _ibc(1, 16, 256, 4), **_TIGHT),
     "256 antennas × 32 users": Case("nova_fast", _ibc(1, 32, 256, 1)),
     "128 antennas × 32 four-antenna users": Case("nova_fast", _ibc(1, 32, 128, 4)),
-    "19 cells × 10 users × 64 antennas": Case("nova_fast", _ibc(19, 10, 64, 1)),
-    "57 cells × 10 users × 16 antennas": Case("nova_fast", _ibc(57, 10, 16, 1)),
+    "19 cells × 10 users × 64 antennas": Case("nova_fast", _ibc(19, 10, 64, 1), macro=True),
+    "57 cells × 10 users × 16 antennas": Case("nova_fast", _ibc(57, 10, 16, 1), macro=True),
     "Multicast, 256 antennas, 4 × 100 users": Case("nova_fast", _GROUPS, kind="multicast"),
 }
 
@@ -65,10 +66,9 @@ def _peak_megabytes() -> float:
 
 
 def _measure(work: str, case: Case, **options: Any) -> Row:
-    """An IBC network of several cells gets macro channels, and any other one Rayleigh's."""
+    """Measure a case in this process, with its peak memory."""
     warm_up(FAMILIES[case.kind], case.method)
-    macro = case.kind == "ibc" and case.network["cells"] > 1
-    problems = instances(case.kind, 1, case.snr_db, macro, **case.network)
+    problems = instances(case.kind, 1, case.snr_db, case.macro, **case.network)
     (row,) = race(work, problems, [case.method], **options)
     return row._replace(megabytes=_peak_megabytes())
 
@@ -87,7 +87,7 @@ def growth(largest: int) -> list[Row]:
     """One NOVA iteration, with one of the paper's sizes multiplied by up to `largest`."""
     rows = []
     for case, users in (
-        (Case("nova", PAPER_IBC, 15), "users_per_cell"),
+        (Case("nova", PAPER_IBC, 15, macro=True), "users_per_cell"),
         (Case("nova1", PAPER_MULTICAST, 3, "multicast"), "users_per_group"),
     ):
         networks = {"paper size": case.network} | {
