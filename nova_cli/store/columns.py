@@ -18,7 +18,7 @@ def _first_numbers(manifest: Manifest) -> list[str]:
 def _later_numbers(manifest: Manifest) -> list[str]:
     """They come last, so that every column of format 1 keeps its place."""
     own = [name for name, metric in manifest.family_metrics.items() if metric.appended]
-    return [*own, *manifest.metrics]
+    return list(dict.fromkeys([*own, *manifest.metrics]))
 
 
 def number_columns(manifest: Manifest) -> list[str]:
@@ -31,12 +31,17 @@ def table_columns(manifest: Manifest) -> dict[str, list[str]]:
 
     trials.csv comes last, as it is written last: its row marks a trial as stored.
     """
-    later = _later_numbers(manifest) if manifest.format_version > 1 else []
+    later = _later_numbers(manifest)
     return {
         fmt.USERS: ["values"],
         fmt.TRACES: [*fmt.TRACE_COLUMNS, *[fmt.TRACED_ON] * manifest.has_estimates],
         fmt.TRIALS: ["status", *_first_numbers(manifest), "solution", "message", *later],
     }
+
+
+def optional_columns(manifest: Manifest) -> dict[str, list[str]]:
+    """By table, the columns that an older format lacks, or that a stopped run has yet to add."""
+    return {fmt.USERS: [], fmt.TRACES: [fmt.TRACED_ON], fmt.TRIALS: _later_numbers(manifest)}
 
 
 def derived(manifest: Manifest, point: int, number: Callable[[str], float]) -> dict[str, float]:

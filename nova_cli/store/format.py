@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST, SUMMARY, NETWORK = "manifest.json", "summary.csv", "network.csv"
 TRIALS, USERS, TRACES = "trials.csv", "users.csv", "traces.csv"
 REPORT, LATEX, REPORT_MARK = "report.html", "summary.tex", "Written by nova report"

@@ -16,7 +16,7 @@ from nova_cli.families import FAMILIES
 from nova_cli.interface.family import Family
 from nova_cli.interface.results import Metric
 from nova_cli.store.files import replacing
-from nova_cli.store.format import FORMAT_VERSION, MANIFEST, sweep_column, trial_stem
+from nova_cli.store.format import FORMAT_VERSION, MANIFEST, sweep_column, sweep_text, trial_stem
 from nova_cli.store.format_1 import format_1_code, upgrade_entry
 from nova_cli.text import read_lines
 from nova_cli.validation import as_number, canonical
@@ -39,6 +39,8 @@ class SweepPoint(BaseModel):
     channels: str | None = None  # a hash of the data as they were read from a file
     read_as_before: bool = True  # whether format 1, which has no such hash, surely read the same
     starts_as_before: bool = True  # and whether it drew the same starts after the first
+    # How many realisations in a row share a drop, and so are not independent. The last repeats.
+    drop_sizes: tuple[int, ...] = (1,)
 
 
 class Manifest(BaseModel):
@@ -85,16 +87,26 @@ class Manifest(BaseModel):
             return _WORDS.get(swept[key], as_number(swept[key]))
         return self.scenario.get(key, default)
 
+    def _section(self, point: int, section: str) -> dict[str, Any]:
+        """A section's keys at a sweep point. A sweep may replace it as a whole."""
+        swept = dict(zip(self.scenario["sweep"], self.points[point].values, strict=True))
+        wholes = {sweep_text(whole): whole for whole in self.scenario["sweep"].get(section, ())}
+        keys = wholes.get(swept[section]) if section in swept else self.scenario.get(section)
+        return keys if isinstance(keys, dict) else {}
+
     def nested_setting(self, point: int, section: str, key: str) -> Any:
         """The value of a section's key at a sweep point; None if it is not set."""
-        value = self.setting(point, f"{section}.{key}", (self.scenario.get(section) or {}).get(key))
+        value = self.setting(point, f"{section}.{key}", self._section(point, section).get(key))
         return canonical(value) if isinstance(value, str) else value
 
     def sets(self, section: str, key: str) -> bool:
-        """Whether a section's key is set or swept. That never changes within a folder."""
-        dotted = f"{section}.{key}."
+        """Whether a section's key is swept, or set at any sweep point."""
+        dotted, wholes = f"{section}.{key}.", self.scenario["sweep"].get(section, ())
         given = (f"{name}." for name in (*self.scenario["sweep"], *self.scenario))
-        stated = (self.scenario.get(section) or {}).get(key) is not None
+        sections = (
+            each for each in (self.scenario.get(section), *wholes) if isinstance(each, dict)
+        )
+        stated = any(each.get(key) is not None for each in sections)
         return stated or any(name.startswith(dotted) for name in given)
 
     @cached_property

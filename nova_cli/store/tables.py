@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nova_cli.store.columns import table_columns
+from nova_cli.store.columns import optional_columns, table_columns
 from nova_cli.store.files import csv_lines, replacing
 from nova_cli.store.format import cell_text
 from nova_cli.store.manifest import Key, Manifest
@@ -42,7 +42,9 @@ class Table:
 
     def journal(self) -> Journal:
         """The table, to read."""
-        return Journal(self.path, self._lead + self._own, self._manifest.metrics)
+        return Journal(
+            self.path, self._lead + self._own, optional_columns(self._manifest)[self.path.name]
+        )
 
     def scan(self) -> Iterator[tuple[Key, Row]]:
         """Each whole row."""
