@@ -4,6 +4,7 @@ import logging
 import queue
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
@@ -14,6 +15,7 @@ from nova_cli.experiment.executors import Results
 from nova_cli.experiment.progress import Running
 from nova_cli.experiment.tasks import Task
 from nova_cli.experiment.workers.isolation import Worker
+from nova_cli.trial.plugins import Plugin
 from nova_cli.trial.scoring import Scored
 
 _CONNECT_SECONDS, _NOTICE_SECONDS = 10, 300
@@ -21,10 +23,15 @@ _ATTEMPTS = 5
 _local = threading.local()
 
 
-def _run_isolated(task: Task) -> list[Scored]:
+def _run_isolated(task: Task, run: str) -> list[Scored]:
     """Run in a child of the Dask worker, so that time limits and crashes work as locally."""
     if not hasattr(_local, "worker"):
-        _local.worker = Worker()
+        _local.worker, _local.plugins_run = Worker(), None
+    if any(isinstance(choice.method, Plugin) for choice in task.choices):
+        if _local.plugins_run not in (None, run):  # its modules may hold what has changed since
+            _local.worker.close()
+            _local.worker = Worker()
+        _local.plugins_run = run
     return next(_local.worker.run([task]))
 
 
@@ -83,7 +90,7 @@ def run_on_cluster(
 
     from distributed import KilledWorker
 
-    address, next_notice = client.scheduler.address, 0.0
+    address, next_notice, run = client.scheduler.address, 0.0, uuid.uuid4().hex
 
     def window() -> int:
         nonlocal next_notice
@@ -96,7 +103,7 @@ def run_on_cluster(
 
     def submit(task: Task) -> Any:
         running.add(task)
-        return client.submit(_run_isolated, task, pure=False)
+        return client.submit(_run_isolated, task, run, pure=False)
 
     def result(task: Task, future: Any) -> list[Scored]:
         # Dask gives up on a task that was queued on a few lost workers. Ours cannot kill one.

@@ -1,7 +1,7 @@
 """Running a study into a run folder."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +28,7 @@ from nova_cli.store.files import write_csv
 from nova_cli.store.folder import RunFolder
 from nova_cli.store.manifest import Key, Manifest, SweepPoint, machine, versions
 from nova_cli.store.reading import Run
+from nova_cli.store.resuming.dependencies import record_reads
 from nova_cli.store.resuming.opening import open_run_folder
 from nova_cli.store.tables import Record
 from nova_cli.trial.scoring import Scored
@@ -67,6 +68,7 @@ def manifest_of(study: Study, settings: Settings) -> Manifest:
         points=list(map(_described, study.points)),
         inputs=study.input_hashes,
         method_inputs=study.method_input_hashes,
+        scenario_folder=study.folder,
         versions=versions(),
         machine=machine(),
     )
@@ -86,6 +88,27 @@ def _record(folder: RunFolder, task: Task, key: Key, scored: Scored) -> Record:
     if scored.vector is not None:
         record[fmt.USERS] = [{"values": " ".join(f"{q:.5g}" for q in scored.vector.tolist())}]
     return record
+
+
+def _note_reads(
+    folder: RunFolder, finished: Finished, began: int, notify: Callable[[str], None]
+) -> None:
+    """Record the files that the trials have read, before any row that depends on them."""
+    manifest = folder.manifest
+    reads = [
+        (manifest.points[point].code[method], scored.reads)
+        for task, scores in finished
+        for (point, _, method), scored in zip(task.keys, scores, strict=True)
+        if scored.reads
+    ]
+    for code, own in reads:
+        for name in record_reads(manifest, code, own, began):
+            notify(
+                f"Warning: {name} has changed during this run, so the rows that depend on it may "
+                "mix two versions. The same command computes them again."
+            )
+    if reads:
+        manifest.write(folder.path)
 
 
 def _store(folder: RunFolder, finished: Finished) -> int:
@@ -174,5 +197,6 @@ def run_study(
                     pool.compiled.clear()
                     on_compiling()
                     bar.unpause()  # which drops the time since its last update from the estimate
+                _note_reads(folder, finished, pool.began, notify)
                 bar.update(_store(folder, finished))
     return folder.run

@@ -121,6 +121,15 @@ class Family(ABC, Generic[SomeProblem]):
         """Whether the run's methods saw estimates instead of the true data."""
         return False
 
+    def without_defaults(
+        self, run: RunSettings, settings: dict[str, Any], same_data: bool
+    ) -> dict[str, Any]:
+        """Settings by dotted key, spelt so that two runs that mean the same agree.
+
+        `same_data` says that both runs read the same data from their files.
+        """
+        return settings
+
     def default_figures(self, run: RunSettings) -> list[str]:
         """Its own kinds of figure that suit a run which lists no `figures`."""
         return []

@@ -11,6 +11,7 @@ from nova_cli.files.inputs import Inputs
 from nova_cli.interface.context import Context
 from nova_cli.interface.problem import Instance, SomeProblem
 from nova_cli.optim.result import Outcome
+from nova_cli.usercode.reads import Read
 
 Options = TypeVar("Options", bound=BaseModel)
 
@@ -70,6 +71,14 @@ class Method(ABC, Generic[SomeProblem, Options]):
     def for_realization(self, realization: int) -> Self:
         """The method with only the data that one realisation needs, to be sent to a worker."""
         return self
+
+    def described_options(self, options: Options) -> dict[str, Any]:
+        """The options as manifest.json holds them, with every default filled in."""
+        return options.model_dump(mode="json")
+
+    def files_read(self, options: Options) -> list[Read]:
+        """After `run`, the files that its numbers turn out to depend on; each is named once."""
+        return []
 
     def check(self, problem: SomeProblem, options: Options) -> None:
         """Raise a KeyedError at an option that cannot be honoured for such a problem."""

@@ -32,7 +32,7 @@ def stationarity(
         return np.nan
     try:
         guaranteed = subproblem_value(problem, point)
-    except (SubproblemError, np.linalg.LinAlgError, MemoryError):
+    except SubproblemError:
         return np.nan
     size, gain = (
         max(abs(guaranteed), abs(reached)),

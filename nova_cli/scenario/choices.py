@@ -41,7 +41,7 @@ class Choice:
         # A plug-in's own `style` decides its numbers, so it must not pass for a curve's.
         options = {
             f"option.{key}" if key in METHOD_KEYS else key: value
-            for key, value in self.options.model_dump(mode="json").items()
+            for key, value in self.method.described_options(self.options).items()
         }
         entry |= {"start": self.start} if self.start else {}
         options |= {OWN_START: True} if "start" in options else {}

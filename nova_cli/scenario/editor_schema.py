@@ -43,6 +43,9 @@ def editor_schema() -> dict[str, Any]:
         for key, option in method.options.model_json_schema()["properties"].items():
             entry.setdefault(key, {k: v for k, v in option.items() if k != "default"})
     entry["name"] = name
+    entry["files"] = {
+        "description": "Further files and folders that a plug-in's results depend on."
+    }
     look = MethodLook.model_json_schema()
     entry |= look["properties"] | MethodStart.model_json_schema()["properties"]
     # A plug-in may have an option of that name.

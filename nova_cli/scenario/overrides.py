@@ -40,10 +40,17 @@ def _with_methods(raw: dict[str, Any], methods: Any) -> dict[str, Any]:
 
 def _method_position(methods: list[Any], wanted: str, key: str) -> int:
     labels = _labels(methods)
-    if canonical(wanted) in labels:
-        return labels.index(canonical(wanted))
+    found = {position for position, label in enumerate(labels) if label == canonical(wanted)}
     if wanted.isdecimal() and int(wanted) < len(labels):
-        return int(wanted)
+        found.add(int(wanted))
+    if len(found) > 1:
+        positions = " or ".join(map(str, sorted(found)))
+        problem = f"'{wanted}' could be the method at position {positions}, counted from 0"
+        raise KeyedError(
+            key, f"{problem}; give labels that are no numbers, and differ in more than case"
+        )
+    if found:
+        return found.pop()
     raise KeyedError(key, f"the scenario has no method '{wanted}'; {suggestion(wanted, labels)}")
 
 

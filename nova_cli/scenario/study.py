@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from nova_cli.errors import InputError
@@ -37,6 +38,7 @@ class Study:
     """Everything that `nova run` is asked to compute."""
 
     name: str
+    folder: Path  # of the scenario's file
     family: Family[Any]
     sweep: dict[str, list[Any]]
     points: list[Point]
@@ -101,8 +103,9 @@ class _Loader:
         sweep, moved, trials = resolve_sweep(raw.get("sweep")), self.moved, 0
         hashes = self.inputs.hashes, self.method_inputs.hashes
         replaced = "methods" in self.from_command and "figures" not in self.from_command
+        folder, family = self.inputs.folder.resolve(), _family_of(raw)
         study = Study(
-            name, _family_of(raw), sweep.values, [], *hashes, self.inputs.warnings, replaced
+            name, folder, family, sweep.values, [], *hashes, self.inputs.warnings, replaced
         )
         for position, values in enumerate(sweep.points):
             places = {key: sweep.place(key, position) for key in sweep.values}
@@ -111,7 +114,7 @@ class _Loader:
             for key, value in zip(sweep.values, values, strict=True):
                 at_point = assigned(at_point, key, value)
             swept = dict(zip(sweep.values, values, strict=True))
-            study.points.append(point := self._point(study.family, at_point, swept, with_methods))
+            study.points.append(point := self._point(family, at_point, swept, with_methods))
             if (trials := trials + point.instances.count * len(point.methods)) > MAX_TRIALS:
                 raise KeyedError(
                     "realizations", f"gives more than the limit of {MAX_TRIALS:,} trials"

@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
@@ -55,6 +55,8 @@ class Manifest(BaseModel):
     points: list[SweepPoint]
     inputs: dict[str, str] = {}  # hashes of the files behind the instances
     method_inputs: dict[str, str] = {}  # and of those behind methods
+    reads: dict[str, dict[str, str]] = {}  # by code version, the hashes of the files that it read
+    scenario_folder: Path | None = Field(default=None, exclude=True)  # where their names start from
     metrics: list[str] = []  # the columns that plug-ins have added
     versions: dict[str, str] = {}
     machine: dict[str, Any] = {}

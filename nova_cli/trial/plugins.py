@@ -1,8 +1,14 @@
 """Users' own methods: a function in a file, or an entry point of an installed package."""
 
+import glob
 import inspect
-from collections.abc import Collection
+import math
+import os
+import time
+import uuid
+from collections.abc import Collection, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
@@ -17,16 +23,42 @@ from nova_cli.interface.method import Method, Place
 from nova_cli.interface.problem import Problem
 from nova_cli.optim.result import Outcome
 from nova_cli.trial.returns import BOUND, outcome_of
+from nova_cli.usercode.reads import Read, new_reads
 from nova_cli.usercode.reference import Reference
+from nova_cli.validation import KeyedError
 
 ENTRY_POINT_GROUP = "nova_cli.methods"
 _POSITIONAL = 2  # a plug-in's first arguments are the problem and the start
+_FILES = "files"  # the key that names further files which its results depend on
+_NO_OPTIONS = {"name", "label", "starts", "start", "legend", "style", "rng", "realization"}
 
 
 class PluginOptions(BaseModel):
     """Any keys: they become the function's keyword arguments."""
 
     model_config = ConfigDict(extra="allow", frozen=True)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    """The texts in an option's value, however they are nested."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | dict):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _texts(inner)
+
+
+def _paths_named(text: str, folder: Path, is_pattern: bool) -> set[Path]:
+    """The files and folders of that name in the scenario's or the working folder, but no parent."""
+    homes, name = (folder.resolve(), Path.cwd()), text.replace("\\", "/").replace("\0", "")
+    name = os.path.expanduser(name)  # noqa: PTH111
+    paths = {
+        Path(os.path.normpath(home / match))
+        for home in homes
+        for pattern in [glob.escape(name), *[name] * is_pattern]
+        for match in glob.glob(pattern, root_dir=home)  # noqa: PTH207
+    }
+    return {path for path in paths if not any(home.is_relative_to(path) for home in homes)}
 
 
 class Plugin(Method[Problem, PluginOptions]):
@@ -41,6 +73,8 @@ class Plugin(Method[Problem, PluginOptions]):
     ) -> None:
         """`swept` holds the sweep's keys, which none of its metrics may be named after."""
         self.name, self.function, self.family, self.swept = name, function, family, frozenset(swept)
+        self._named: list[Path] = []  # by its options
+        self._receiver, self._began = uuid.uuid4().hex, 0  # of the files read; and its last call
 
     def code_version(self, problem: Problem) -> str:
         return self.function.version
@@ -48,9 +82,28 @@ class Plugin(Method[Problem, PluginOptions]):
     def prepare(self, problem: Problem, options: PluginOptions) -> None:
         self.function.load()
 
+    def described_options(self, options: PluginOptions) -> dict[str, Any]:
+        defaults, given = self.function.defaults(_POSITIONAL), options.model_dump(mode="json")
+        defaults = {
+            k: v
+            for k, v in defaults.items()
+            if k not in _NO_OPTIONS and v not in (math.inf, -math.inf) and v == v
+        }
+        return defaults | {k: v for k, v in given.items() if k not in defaults or v != defaults[k]}
+
+    def files_read(self, options: PluginOptions) -> list[Read]:
+        return new_reads(self.function.owner, self._receiver, self._named, self._began)
+
     def takes_option(self, name: str) -> bool:
         """Whether the function can be given that keyword, besides the problem and the start."""
         return self.function.accepts(_POSITIONAL, name)
+
+    def _given(self, options: PluginOptions) -> dict[str, Any]:
+        """The function's own options. `files` is one only if the function can take it."""
+        given = options.model_dump()
+        if _FILES in given and not self.takes_option(_FILES):
+            del given[_FILES]
+        return given
 
     def _supplied(self, options: PluginOptions, context: Context) -> dict[str, Any]:
         offered: dict[str, Any] = {"rng": context.generator()}
@@ -64,22 +117,33 @@ class Plugin(Method[Problem, PluginOptions]):
         try:
             supplied = self._supplied(options, Context(seed=0, realization=0))
             signature = inspect.signature(self.function.load())
-            signature.bind(None, None, **options.model_dump(), **supplied)
+            signature.bind(None, None, **self._given(options), **supplied)
         except TypeError as error:
             call = f"{self.function.name}(problem, start, ...)"
             raise InputError(f"cannot call {call}: {error}") from None
+        given, named = self.described_options(options), set[Path]()
+        for key, value in given.items():
+            for text in _texts(value):
+                named |= _paths_named(text, inputs.folder, is_pattern=key == _FILES)
+        files = given.get(_FILES) or [] if not self.takes_option(_FILES) else []
+        for name in files if isinstance(files, list) else [files]:
+            if not (isinstance(name, str) and _paths_named(name, inputs.folder, is_pattern=True)):
+                cure = "name files that exist, or folders that do not hold the scenario itself"
+                raise KeyedError(_FILES, f"cannot track {name!r}; {cure}")
+        self._named = sorted(named)
         return self
 
     def run(self, problem: Problem, context: Context, options: PluginOptions) -> Outcome:
-        clock = context.clock
+        clock, self._began = context.clock, time.time_ns()
         with clock.paused():
             function = self.function.load()
-            arguments = options.model_dump() | self._supplied(options, context)
+            arguments = self._given(options) | self._supplied(options, context)
 
         def solve(start: Array) -> Outcome:
             with clock.paused():
                 public, physical = self.family.plugin_view(problem), problem.to_physical(start)
-            returned = function(public, physical, **arguments)
+            with self.function.watched():
+                returned = function(public, physical, **arguments)
             with clock.paused():
                 return outcome_of(self.family, problem, returned, self.swept)
 

@@ -1,6 +1,7 @@
 """Running a method and scoring its answer. No method reports its own quality."""
 
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -15,6 +16,8 @@ from nova_cli.interface.method import Method
 from nova_cli.interface.problem import FEASIBILITY_TOLERANCE, Instance
 from nova_cli.optim.result import Outcome, Status, TracePoint
 from nova_cli.trial.returns import BOUND
+from nova_cli.usercode.failures import described
+from nova_cli.usercode.reads import Read
 
 _BLAS = ThreadpoolController()
 
@@ -38,6 +41,7 @@ class Scored:
     trace: list[TracePoint] = field(default_factory=list)
     metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own columns
     traceback: str = ""  # of a failure
+    reads: Sequence[Read] = ()  # files that the method has read, and not reported before
     spent: float = np.inf  # a worker's seconds on the trial, scoring included, if they are known
 
 
@@ -96,6 +100,12 @@ def _score(
     return Scored(status, message, columns, vector, trace=outcome.trace), point
 
 
+def without_stationarity(scored: Scored, why: str) -> Scored:
+    """A result that stands, although the stationarity measure has failed."""
+    remark = f"the stationarity could not be computed: {why}"
+    return replace(scored, message="; ".join(filter(None, [scored.message, remark])))
+
+
 def _with_stationarity(scored: Scored, left: float, claimed: float) -> Scored:
     """A method that creeps can meet its stop rule far from a stationary point."""
     scored = replace(scored, columns=scored.columns | {"stationarity": left})
@@ -129,15 +139,18 @@ def run_scored(
             outcome = method.run(instance.known.fresh(), context, options)
         outcome = _qualified(method, outcome, f"{family.data_noun}s") if mismatched else outcome
         scored, point = _score(family, instance, outcome, context.clock.seconds)
-        if outcome.metrics:
-            scored = replace(scored, metrics=outcome.metrics)
+        answer = instance.answer(point) if extras.answer and point is not None else None
+        reads = method.files_read(options)
+        scored = replace(scored, answer=answer, metrics=outcome.metrics, reads=reads)
         if point is None:
             return scored
-        if extras.answer:
-            scored = replace(scored, answer=instance.answer(point))
         if scored.columns["violation"] > FEASIBILITY_TOLERANCE or not extras.stationarity:
             return scored
         on_draft(scored)
         objective = None if instance.has_estimates else scored.columns["objective"]
-        left = family.stationarity(instance.known, point, objective)
+        try:
+            left = family.stationarity(instance.known, point, objective)
+        except Exception as error:
+            scored = replace(scored, traceback=traceback.format_exc())
+            return without_stationarity(scored, described(error))
         return _with_stationarity(scored, left, outcome.claimed_stationarity)

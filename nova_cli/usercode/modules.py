@@ -20,6 +20,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from nova_cli.usercode.failures import note_folder
+from nova_cli.usercode.reads import forget_if_outdated, watching
 
 
 class Source(NamedTuple):
@@ -112,7 +113,7 @@ class UserCode:
                 modules[name] = found
                 package = name if found.path.endswith("__init__.py") else name.rpartition(".")[0]
                 pending += _imported_names(found, package)
-        written = cls(main, modules)
+        written = cls(main, modules)._refreshed()
         written.module()
         loaded = {name: Path(str(m.__file__)) for name, m in _IMPORTER.own_modules().items()}
         hidden = {
@@ -120,7 +121,24 @@ class UserCode:
             for name, file in loaded.items()
             if name not in modules and file != path and file.suffix == ".py"
         }
-        return cls(main, modules | hidden)
+        return cls(main, modules | hidden)._refreshed()
+
+    def _refreshed(self) -> "UserCode":
+        """Have it run again if this process ran it before, and a file that it read has changed."""
+        if forget_if_outdated(self.identity):
+            _IMPORTER.switch_to(self)
+            for name in (self._module_name, *_IMPORTER.own_modules()):
+                sys.modules.pop(name, None)
+        return self
+
+    @property
+    def _module_name(self) -> str:
+        return f"nova_plugin_{self.identity[:12]}"
+
+    @cached_property
+    def folder(self) -> Path:
+        """The folder of its main file."""
+        return Path(self.main.path).parent
 
     @cached_property
     def identity(self) -> str:
@@ -137,12 +155,12 @@ class UserCode:
     def module(self) -> ModuleType:
         """The main file's module, run once per process. Imports now find this code's modules."""
         _IMPORTER.switch_to(self)
-        note_folder(Path(self.main.path).parent)
-        name = f"nova_plugin_{self.identity[:12]}"
-        if name not in sys.modules:
+        note_folder(self.folder)
+        if (name := self._module_name) not in sys.modules:
             sys.modules[name] = module = module_from_spec(self.main.spec(name))
             try:
-                self.main.exec_module(module)
+                with watching(self.identity, str(self.folder)):
+                    self.main.exec_module(module)
             except BaseException:
                 del sys.modules[name]
                 raise
@@ -166,7 +184,7 @@ class _Importer:
         """The modules that the current code has brought in from its folder."""
         if not self.code:
             return {}
-        folder, own = Path(self.code.main.path).parent, {}
+        folder, own = self.code.folder, {}
         for name in sys.modules.keys() - self._earlier:
             file = Path(getattr(sys.modules[name], "__dict__", {}).get("__file__") or "")
             installed = {"site-packages", "dist-packages"} & set(file.parts)
@@ -182,7 +200,7 @@ class _Importer:
         if self.code:
             self._parked[self.code.identity] = {n: sys.modules.pop(n) for n in self.own_modules()}
         sys.path[:] = [entry for entry in sys.path if entry not in self.added_paths]
-        folder = str(Path(code.main.path).parent)  # for compiled modules, which cannot travel
+        folder = str(code.folder)  # for compiled modules, which cannot travel
         self.added_paths = [] if folder in sys.path else [folder]
         sys.path += self.added_paths
         self.code, self._earlier = code, set(sys.modules)

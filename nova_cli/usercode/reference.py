@@ -3,8 +3,10 @@
 import functools
 import hashlib
 import inspect
+import posixpath
 import sys
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path, PurePath
@@ -14,6 +16,7 @@ from nova_cli.errors import InputError
 from nova_cli.files.inputs import Inputs
 from nova_cli.usercode.failures import loading, note_folder
 from nova_cli.usercode.modules import Source, UserCode
+from nova_cli.usercode.reads import watching
 
 
 @functools.cache
@@ -39,6 +42,7 @@ class Reference:
 
     name: str  # in `code`, or else among the entry points of `group`
     code: UserCode | None = None
+    file: str = ""  # that of `code`, relative to the scenario
     group: str = ""
 
     @classmethod
@@ -46,7 +50,8 @@ class Reference:
         """What `FILE.py:NAME`, or an entry point's name, stands for; None for any other text."""
         file, _, name = text.rpartition(":")
         if file.lower().endswith(".py"):
-            return cls(name.strip(), inputs.once(("code", file), lambda: _read_code(file, inputs)))
+            code = inputs.once(("code", file), lambda: _read_code(file, inputs))
+            return cls(name.strip(), code, posixpath.normpath(file.replace("\\", "/")))
         if text.lower().endswith(".py"):
             raise InputError(f"name the function too, as in {text}:solve")
         return cls(text, group=group) if text in entry_points(group) else None
@@ -60,22 +65,37 @@ class Reference:
         with loading(self.name):
             if self.code:
                 return getattr(self.code.module(), self.name)
-            loaded = entry_points(self.group)[self.name].load()
+            with self.watched():
+                loaded = entry_points(self.group)[self.name].load()
         if file := self._installed_file():
             note_folder(Path(file).parent)
         return loaded
 
     @property
+    def owner(self) -> str:
+        """The name under which the files that its code reads are noted."""
+        return self.code.identity if self.code else ""  # installed packages may share any module
+
+    def watched(self) -> AbstractContextManager[None]:
+        """A block in which to call it, so that the files that it reads are noted."""
+        return watching(self.owner, str(self.code.folder) if self.code else self.group)
+
+    @property
     def version(self) -> str:
-        """A text that changes with the code's meaning, but not with its comments or layout."""
+        """A text that changes with the code's meaning, but not with its comments or layout.
+
+        The file's name counts, as the same text finds other data in another place.
+        """
         if self.code:
-            return f"{self.name} {self.code.meaning}"
+            return f"{self.file}:{self.name} {self.code.meaning}"
         # An editable package changes without a new version number, so its module counts too.
         entry, file = entry_points(self.group)[self.name], self._installed_file()
         module = UserCode(
             Source(file, Path(file).read_bytes() if file.endswith(".py") else b""), {}
         )
-        return f"{entry.value} {entry.dist.version if entry.dist else ''} {module.meaning}"
+        return (
+            f"{self.name}={entry.value} {entry.dist.version if entry.dist else ''} {module.meaning}"
+        )
 
     def accepts(self, positional: int, keyword: str) -> bool:
         """Whether the function can take that keyword after so many positional arguments."""
@@ -84,6 +104,13 @@ class Reference:
         except TypeError:
             return False
         return True
+
+    def defaults(self, positional: int) -> dict[str, Any]:
+        """The default of each parameter after so many, if it is a number, a text or None."""
+        parameters = list(inspect.signature(self.load()).parameters.values())[positional:]
+        return {
+            p.name: p.default for p in parameters if isinstance(p.default, float | int | str | None)
+        }
 
     def wanted(self, positional: int, offered: Mapping[str, Any]) -> dict[str, Any]:
         """The offered arguments that the function asks for, by having parameters of their names."""

@@ -41,7 +41,7 @@ def test_a_run_writes_ordered_rows_a_summary_and_solutions(nova, scenario):
     )
     assert (last["n"], last["failures"]) == ("3", "0")
     manifest = json.loads((folder / "manifest.json").read_text())
-    assert (manifest["format_version"], manifest["complete"]) == (2, True)
+    assert (manifest["format_version"], manifest["complete"]) == (3, True)
 
 
 def test_numbers_do_not_depend_on_jobs(nova, scenario):

@@ -107,7 +107,7 @@ def desk(nova, monkeypatch):
         ({"realizations": 1}, [], "4 trials leave the tables"),
         ({"save_solutions": False, "description": "x", "time_limit": 9}, [], "8 stored, 0 new"),
         ({"methods": [NOVA | {"max_iterations": 4}, MINE]}, ["nova"] * 4, "was 3 and is now 4"),
-        ({"methods": [NOVA, MINE | {"gain": 2}]}, ["mine"] * 4, "mine: gain was the default"),
+        ({"methods": [NOVA, MINE | {"gain": 2}]}, ["mine"] * 4, "mine: gain was 1 and is now 2"),
         ({"methods": [NOVA, MINE | {"starts": 2}]}, ["mine"] * 4, "starts was 1 and is now 2"),
         ({"methods": [NOVA, "wmmse", MINE]}, ["wmmse"] * 4, "8 stored, 4 new (wmmse)"),
     ],

@@ -23,7 +23,7 @@ from nova_cli.experiment.workers.messages import (
 )
 from nova_cli.experiment.workers.processes import ONE_THREAD, end_tree, own_group
 from nova_cli.optim.result import Status
-from nova_cli.trial.scoring import Scored
+from nova_cli.trial.scoring import Scored, without_stationarity
 from nova_cli.version import __version__
 
 _ATTEMPTS = 3
@@ -149,7 +149,11 @@ class Worker:
             else:
                 deadline.follow(None)
                 status = self._discard(process)
-                if deadline.passed and not draft:
+                if draft:
+                    draft = without_stationarity(
+                        draft, f"its worker died with exit status {status}"
+                    )
+                elif deadline.passed:
                     draft = Scored(Status.FAILED, f"stopped at the time limit of {limit:g} s")
                 yield draft or status
                 return

@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from itertools import islice
@@ -24,7 +25,7 @@ class Pool:
         forks: list[Fork] = []
         while fork and len(forks) < min(size, _MOST_FORKS) and can_fork():
             forks.append(Fork(forks))
-        self.size = size
+        self.size, self.began = size, time.time_ns()  # no worker has read a file before then
         self.compiled = threading.Event()  # set whenever a worker begins or ends compiling a kernel
         self._workers = [Worker(self.compiled.set, process) for process in forks]
         self._workers += [Worker(self.compiled.set) for _ in range(size - len(forks))]

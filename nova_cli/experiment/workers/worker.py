@@ -52,27 +52,18 @@ def serve(
         starts = choice.starts or task.scenario.starts
         first = family.named_starts.get(choice.start or task.scenario.start)
         context = Context(task.scenario.seed, task.realization, starts, shared, clock, first)
-        drafts: list[Scored] = []
-
-        def keep(draft: Scored, drafts: list[Scored] = drafts) -> None:
-            drafts.append(draft)
-            reply(DRAFT, draft)
-
         if refusal := task.refusal(choice):
             reply(RESULT, Scored(Status.FAILED, refusal))
             continue
         try:
             warm_up(family, choice.method.name, stationarity=False)
+            on_draft = partial(reply, DRAFT)
             scored = run_scored(
-                family, choice.method, choice.options, instance, context, extras, keep
+                family, choice.method, choice.options, instance, context, extras, on_draft
             )
         except (Exception, SystemExit) as error:
-            if drafts:
-                scored = drafts[0]
-            else:
-                message = described(error)
-                scored = Scored(Status.FAILED, message, traceback=traceback.format_exc())
-                on_failure(error)
+            scored = Scored(Status.FAILED, described(error), traceback=traceback.format_exc())
+            on_failure(error)
         reply(RESULT, replace(scored, spent=time.perf_counter() - began))
 
 

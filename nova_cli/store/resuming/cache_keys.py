@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from nova_cli.interface.context import OWN_START, RANDOM_START
 from nova_cli.store.format_1 import format_1_code
 from nova_cli.store.manifest import Manifest
+from nova_cli.store.resuming.dependencies import changed_files, without_edition
 from nova_cli.validation import canonical
 
 # These alter no number, or belong to the points and cache keys.
@@ -79,9 +80,9 @@ def cache_key(manifest: Manifest, point: int, method: int) -> CacheKey:
 def acceptable(manifest: Manifest, point: int, method: int) -> list[CacheKey]:
     """The cache keys whose rows can serve for this one, starting with itself."""
     found = [own := cache_key(manifest, point, method)]
-    built_in = manifest.family.methods.get(name := manifest.scenario["methods"][method]["name"])
-    at, revised = manifest.points[point], built_in and own.code != f"{built_in.name} 1"
-    if at.read_as_before and (at.starts_as_before or own.starts in ("", "1")) and not revised:
+    at, name = manifest.points[point], manifest.scenario["methods"][method]["name"]
+    unrevised = name in manifest.family.methods and own.code == f"{name} 1"
+    if unrevised and at.read_as_before and (at.starts_as_before or own.starts in ("", "1")):
         found.append(own._replace(code=format_1_code(name, manifest.method_inputs), channels=None))
     found += [other._replace(saves_solutions=True) for other in found]
     return list(dict.fromkeys(found))
@@ -117,10 +118,11 @@ def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
         yield key, value
 
 
-def _setting(manifest: Manifest) -> dict[str, Any]:
+def _setting(manifest: Manifest, same_data: bool) -> dict[str, Any]:
     scenario = {k: v for k, v in manifest.scenario.items() if k not in _NOT_SETTINGS}
     swept = tuple(f"{key}." for key in manifest.scenario["sweep"])
-    return {k: v for k, v in _leaves(scenario, "") if not f"{canonical(k)}.".startswith(swept)}
+    fixed = {k: v for k, v in _leaves(scenario, "") if not f"{canonical(k)}.".startswith(swept)}
+    return manifest.family.without_defaults(manifest, fixed, same_data)
 
 
 def setting_differences(stored: Manifest, wanted: Manifest) -> list[str]:
@@ -128,12 +130,17 @@ def setting_differences(stored: Manifest, wanted: Manifest) -> list[str]:
     old_keys, new_keys = (sorted(map(_sweep_key, m.scenario["sweep"])) for m in (stored, wanted))
     if old_keys != new_keys:
         return [f"the sweep keys were {stored.sweep_columns} and are now {wanted.sweep_columns}"]
-    old, new = _setting(stored), _setting(wanted)
+    same_data = bool({p.channels for p in stored.points} & {p.channels for p in wanted.points})
+    old, new = _setting(stored, same_data), _setting(wanted, same_data)
     changed = [
         name for name, digest in stored.inputs.items() if wanted.inputs.get(name, digest) != digest
     ]
+
+    def shown(settings: dict[str, Any], key: str) -> str:
+        return "the default" if settings.get(key) is None else json.dumps(settings[key])
+
     return [
-        f"{key} was {json.dumps(old.get(key))} and is now {json.dumps(new.get(key))}"
+        f"{key} was {shown(old, key)} and is now {shown(new, key)}"
         for key in old | new
         if old.get(key) != new.get(key)
     ] + [f"the input file {name} has changed" for name in changed]
@@ -155,5 +162,10 @@ def method_differences(stored: Manifest, wanted: Manifest, code: bool = True) ->
                 old = accepted[0]._replace(options=old.options, starts=old.starts)
             if old not in accepted:
                 changes = _changes(old, accepted[0], wanted.points[point].read_as_before)
+                if old.code != (own := accepted[0].code) and without_edition(
+                    old.code
+                ) == without_edition(own):
+                    files = changed_files(stored.reads.get(old.code, {}), wanted)
+                    changes = [f"{name} has changed" for name in files] or changes
                 found += [f"{label}: {change}" for change in changes]
     return list(dict.fromkeys(found))

@@ -10,9 +10,22 @@ from nova_cli.store.files import copy_file
 from nova_cli.store.manifest import Key, Manifest, read_manifest
 from nova_cli.store.reading import Run
 from nova_cli.store.resuming.cache_keys import method_differences, setting_differences
+from nova_cli.store.resuming.dependencies import changed_files, without_edition
 from nova_cli.store.resuming.integrity import contents_of
 from nova_cli.store.resuming.opening import open_run_folder
 from nova_cli.store.tables import records_of, tables_of
+
+
+def _shard_manifest(folder: Path) -> Manifest:
+    """With the reads of the trials in its tables alone. Each shard counts its own editions."""
+    manifest = read_manifest(folder)
+    codes = {code for point in manifest.points for code in point.code}
+    manifest.reads = {
+        without_edition(c): files for c, files in manifest.reads.items() if c in codes
+    }
+    for point in manifest.points:
+        point.code = tuple(map(without_edition, point.code))
+    return manifest
 
 
 def _differences(shard: Manifest, model: Manifest) -> list[str]:
@@ -20,6 +33,8 @@ def _differences(shard: Manifest, model: Manifest) -> list[str]:
         return manifest.sweep_columns, [(p.values, p.realizations) for p in manifest.points]
 
     found = setting_differences(shard, model) or method_differences(shard, model)
+    for files in shard.reads.values():
+        found += [f"it has read another {name}" for name in changed_files(files, model)]
     if shard.labels != model.labels:
         found.append(f"its methods are {', '.join(shard.labels)}, not {', '.join(model.labels)}")
     if not found and extent(shard) != extent(model):
@@ -34,7 +49,7 @@ def _checked_shards(
 
     Each shard comes with the trials that it owns.
     """
-    manifests = [read_manifest(folder) for folder in folders]
+    manifests = list(map(_shard_manifest, folders))
     newest, model = max(zip(folders, manifests, strict=True), key=lambda s: s[1].format_version)
     seen, shards = dict[int, Path](), []
     for folder, manifest in zip(folders, manifests, strict=True):
@@ -47,6 +62,8 @@ def _checked_shards(
             raise InputError(f"{folder} is foreign to the run of {newest}: {'; '.join(found[:5])}")
         if part in seen:
             raise InputError(f"shard {part}/{parts} is repeated: {seen[part]} and {folder}")
+        for code, files in manifest.reads.items():
+            model.reads[code] = model.reads.get(code, {}) | files
         seen[part], owned = folder, set(manifest.owned_trials())
         whole, failed, _ = contents_of(folder, manifest)
         if lacking := len(owned - whole - failed):

@@ -20,6 +20,7 @@ from nova_cli.store.resuming.cache_keys import (
     method_differences,
     setting_differences,
 )
+from nova_cli.store.resuming.dependencies import with_editions
 from nova_cli.store.resuming.integrity import contents_of
 from nova_cli.store.resuming.trial_cache import Identity, TrialCache
 from nova_cli.store.table_reader import TableReader
@@ -112,7 +113,7 @@ def _resuming(path: Path, stored: Manifest, wanted: Manifest) -> Plan:
             f"{path} holds a different run: {'; '.join(found[:_REASONS_SHOWN])}. "
             "Use another --out, or --force to start over"
         )
-    whole, _, damaged = contents_of(path, stored)
+    wanted, (whole, _, damaged) = with_editions(wanted, stored), contents_of(path, stored)
     plan = Plan(wanted, stored, stored_keys=whole, rearranges=not _same_layout(stored, wanted))
     leaving = list(identities(stored, whole).values()) if plan.rearranges else []
     plan.in_place = set() if plan.rearranges else whole
