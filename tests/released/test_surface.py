@@ -1,4 +1,4 @@
-"""Everything that the releases 07e9112 and 07fb4fc offered, as listed in surface.txt, is still offered.
+"""Everything that 07e9112 and 07fb4fc offered, as listed in surface.txt, is still offered.
 
 That file only grows: each release adds its new facts.
 """
