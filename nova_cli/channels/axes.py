@@ -42,7 +42,7 @@ def ambiguities_of_axes(
 
     `confirmed` names the antenna axes, rx or tx, whose sizes the scenario states.
     """
-    shape, spare = variable.array.shape, max(variable.array.ndim - len(axes), 0)
+    shape, spare = variable.shape, max(len(variable.shape) - len(axes), 0)
     by_meaning: dict[str, list[str]] = {}
     for names in _readings(shape, axes, spare):
         by_meaning.setdefault(_meaning(shape, names), names)

@@ -65,6 +65,7 @@ class PathLossModel:
     site_distance: float
     min_distance: float
     line_of_sight: LineOfSight | None = None
+    carriers_ghz: tuple[float, float] | None = None  # where it holds, if it depends on the carrier
 
     def draw(self, rng: np.random.Generator, d: Array, f: float, shadowing: bool) -> Array:
         """Path loss plus shadowing in dB, [user, bs], of links of d metres at f GHz."""
@@ -80,6 +81,6 @@ class PathLossModel:
 
 MODELS = {
     "3gpp_macro": PathLossModel(_macro, 8.0, 0.5, 500, 35),
-    "3gpp_uma": PathLossModel(_uma_nlos, 6.0, 0.0, 500, 25, LineOfSight(25, 63, 4.0)),
-    "3gpp_umi": PathLossModel(_umi_nlos, 4.0, 0.0, 200, 10, LineOfSight(10, 36, 3.0)),
+    "3gpp_uma": PathLossModel(_uma_nlos, 6.0, 0.0, 500, 25, LineOfSight(25, 63, 4.0), (2, 6)),
+    "3gpp_umi": PathLossModel(_umi_nlos, 4.0, 0.0, 200, 10, LineOfSight(10, 36, 3.0), (2, 6)),
 }

@@ -49,13 +49,18 @@ class StoredChannels:
         order = sorted(range(len(names)), key=lambda position: _ORDER.index(names[position]))
         self._array = array[(..., *[None] * len(absent))].transpose(order)
         self._conjugate = conjugate
-        self.realizations = math.prod(self._array.shape[:-5])
+        self._used: Sequence[int] = range(math.prod(self._array.shape[:-5]))
         cells, users, self.stations, self.rx, self.tx = self._array.shape[-5:]
         self._kept = np.arange(cells * users)
         if "cell" in axes and cells != self.stations:
             raise InputError(f"the `cell` axis has length {cells}, but `bs` has {self.stations}")
         if self.holds_covariances and self.rx != self.tx:
             raise InputError(f"covariances must be square, not {self.rx}×{self.tx}")
+
+    @property
+    def realizations(self) -> int:
+        """The number of realisations."""
+        return len(self._used)
 
     @property
     def users(self) -> int:
@@ -73,19 +78,20 @@ class StoredChannels:
         fewer._kept = self._kept[users]
         return fewer
 
-    def blocked_links(self) -> Array:
-        """Whether each link [user, bs] is all zero in some realisation."""
-        reached = np.asarray(self._array.any(axis=(-2, -1)))
-        always = np.asarray(reached.reshape(self.realizations, -1, self.stations).all(axis=0))
-        return ~always[self._kept]
+    def during(self, realizations: Array) -> Self:
+        """The channels of only the realisations with these indices."""
+        fewer = copy.copy(self)
+        fewer._used = [self._used[index] for index in realizations]
+        return fewer
 
-    def unreached_users(self) -> Array:
-        """Whether all of a user's links are zero in some realisation, [user]."""
-        reached = np.asarray(self._array.any(axis=(-3, -2, -1))).reshape(self.realizations, -1)
-        return ~np.asarray(reached.all(axis=0))[self._kept]
+    def reached_links(self) -> Array:
+        """Whether each link is not all zero, [realization, user, bs]."""
+        reached = np.asarray(self._array.any(axis=(-2, -1)))
+        users = math.prod(reached.shape[-3:-1])
+        return reached.reshape(-1, users, self.stations)[self._used][:, self._kept]
 
     def _entries(self, index: int) -> Array:
-        stored = self._array[np.unravel_index(index, self._array.shape[:-5])]
+        stored = self._array[np.unravel_index(self._used[index], self._array.shape[:-5])]
         return np.array(stored, dtype=complex, order="C").reshape(-1, *stored.shape[2:])[self._kept]
 
     def digest(self) -> str:

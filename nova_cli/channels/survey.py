@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nova_cli.files.catalogue import MAX_ENTRIES, Ambiguity, Stored
-from nova_cli.files.reading import TABLE, format_of, open_arrays
+from nova_cli.files.reading import open_arrays
 from nova_cli.files.tables.headings import axes_meant, natural_order, paired
-from nova_cli.files.tables.table import read_table
 
 # The usual layouts by their number of axes; the longest two are Sionna's.
 _USUAL_AXES = (
@@ -24,11 +23,11 @@ _USUAL_AXES = (
 
 
 class Summary(NamedTuple):
-    """An array as `nova inspect` lists it. Its kind and gain are None if it is too large."""
+    """An array as `nova inspect` lists it. Its gain is None if it cannot be read."""
 
     name: str
     stored: Stored
-    kind: str | None
+    kind: str
     mean_gain_db: float | None  # of |h|², over the finite entries
     is_complex: bool = False
 
@@ -43,8 +42,8 @@ class Survey(NamedTuple):
 
 
 def _summary(name: str, stored: Stored) -> Summary:
-    if stored.size > MAX_ENTRIES:
-        return Summary(name, stored, None, None)
+    if stored.fault or stored.size > MAX_ENTRIES:
+        return Summary(name, stored, stored.fault or "too large to read whole", None)
     array = np.asarray(stored.load())
     finite = np.abs(array[np.isfinite(array)].astype(complex))
     kind = "complex" if (is_complex := bool(array.imag.any())) else "real"
@@ -67,11 +66,10 @@ def _guessed_axes(stored: Stored, is_complex: bool) -> list[str]:
     return names + ["realization"] * (len(shape) - len(names))
 
 
-def _labelled_axes(path: Path) -> list[str]:
+def _labelled_axes(table: Stored) -> list[str]:
     """The axes of a long table, which its labels name."""
-    table = read_table(path)
-    axes = [meant[0] for label in table.labels if (meant := axes_meant(label.name))]
-    axes += ["user" if "tx" in axes else "tx"] * (table.gains.shape[1] > 1)
+    axes = [meant[0] for label in table.labels if (meant := axes_meant(label))]
+    axes += ["user" if "tx" in axes else "tx"] * (table.shape[-1:] > (1,))
     return axes if len(axes) == len(set(axes)) > 1 else []
 
 
@@ -90,8 +88,10 @@ def survey(path: Path) -> Survey:
     """Summarise a file's arrays, and guess the `channel` keys that would read it."""
     with open_arrays(path) as file:
         arrays = [_summary(name, stored) for name, stored in file.arrays.items()]
-        labelled = _labelled_axes(path) if format_of(path) == TABLE else []
-    best = max(arrays, key=lambda a: (a.stored.size > 1, a.is_complex, a.stored.size))
+    best = max(
+        arrays, key=lambda a: (not a.stored.fault, a.stored.size > 1, a.is_complex, a.stored.size)
+    )
+    labelled = _labelled_axes(best.stored)
     variable, shape = _variable(best, arrays), best.stored.shape
     axes = labelled or _guessed_axes(best.stored, best.is_complex or isinstance(variable, dict))
     if isinstance(variable, list):

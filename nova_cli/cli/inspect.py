@@ -20,7 +20,7 @@ def inspect(file: Path) -> None:
         (
             array.name or file.stem,
             describe_shape(array.stored.shape),
-            array.kind or "too large to read",
+            array.kind,
             "" if array.mean_gain_db is None else f"{array.mean_gain_db:z.1f} dB",
         )
         for array in found.arrays

@@ -1,10 +1,10 @@
 """What every file reader yields: arrays by dotted name, described before they are read."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from nova_cli.errors import InputError
 
 MAX_ENTRIES = 2**27
 MAX_DEPTH = 8
+
+Picks = Sequence[Sequence[int]]  # ascending indices along each axis of an array
+Picker = Callable[[tuple[int, ...], bool], Picks]  # from a shape, and whether it is MATLAB's
 
 
 class Ambiguity(NamedTuple):
@@ -38,6 +41,9 @@ class Stored:
     ambiguities: tuple[Ambiguity, ...] = ()
     unless_named: tuple[Ambiguity, ...] = ()  # ambiguities that naming it as `variable` settles
     listed: bool = True  # False for a second name of an array
+    load_part: Callable[[Picks], Array] | None = None  # if a part can be read without the rest
+    labels: tuple[str, ...] = ()  # the names of a table's columns that label its rows
+    fault: str | None = None  # why it cannot be loaded
 
     @property
     def size(self) -> int:
@@ -58,8 +64,29 @@ def check_size(name: str, shape: tuple[int, ...]) -> None:
     """Refuse an array that is too large to read."""
     if math.prod(shape) > MAX_ENTRIES:
         raise InputError(
-            f"{name} is {describe_shape(shape)}; an array needs 1 to {MAX_ENTRIES:,} entries"
+            f"{name} is {describe_shape(shape)}; an array needs 1 to {MAX_ENTRIES:,} entries. "
+            "Save fewer, or take fewer channels out of a plain array in an HDF5, v7.3 or .npy file "
+            "with `select` or `realizations`"
         )
+
+
+def part_of(array: Any, picks: Picks) -> Array:
+    """The picked entries of an array, a memory map or an HDF5 dataset, reading few others."""
+    spans = [
+        pick
+        if isinstance(pick, range)
+        else range(pick[0], pick[-1] + 1, math.gcd(*np.diff(pick).tolist()) or 1)
+        for pick in picks
+    ]
+    index: list[Any] = [slice(span.start, span.stop, span.step) for span in spans]
+    uneven = [axis for axis, pick in enumerate(picks) if len(pick) < len(spans[axis])]
+    uneven.sort(key=lambda axis: len(picks[axis]) / len(spans[axis]))
+    for sparsest in uneven[:1]:  # h5py takes a list for one axis only
+        index[sparsest] = list(picks[sparsest])
+    part = np.asarray(array[tuple(index)])
+    for axis in uneven[1:]:
+        part = part.take(list(map(spans[axis].index, picks[axis])), axis=axis)
+    return part
 
 
 def cell_array(name: str, shape: tuple[int, ...], parts: Iterable[Catalogue]) -> Catalogue:

@@ -7,12 +7,11 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.files.catalogue import describe_shape
-from nova_cli.validation import KeyedError
 
 
-def fitted(array: Array, axes: Sequence[str], matlab: bool = False) -> Array:
-    """The array with one axis per name. MATLAB drops trailing axes of length 1, and adds others."""
-    shape = list(array.shape)
+def fitted_shape(stored: tuple[int, ...], axes: Sequence[str], matlab: bool) -> list[int]:
+    """A shape with one length per name. MATLAB drops trailing axes of length 1, and adds others."""
+    shape = list(stored)
     for position in reversed(range(len(shape))):
         if len(shape) > len(axes) and shape[position] == 1:
             del shape[position]
@@ -20,10 +19,15 @@ def fitted(array: Array, axes: Sequence[str], matlab: bool = False) -> Array:
         shape += [1] * (len(axes) - len(shape))
     if len(shape) != len(axes):
         raise InputError(
-            f"the array is {describe_shape(array.shape)}, which has {array.ndim} axes, "
+            f"the array is {describe_shape(stored)}, which has {len(stored)} axes, "
             f"but `axes` names {len(axes)}: {', '.join(axes)}"
         )
-    return array.reshape(shape)
+    return shape
+
+
+def fitted(array: Array, axes: Sequence[str], matlab: bool = False) -> Array:
+    """The array with one axis per name."""
+    return array.reshape(fitted_shape(array.shape, axes, matlab))
 
 
 def selected(
@@ -37,8 +41,6 @@ def selected(
         axes = ["realization", *(axis for axis in axes if axis != "realization")]
     for name, indices in select.items():
         for position in (at for at, axis in enumerate(axes) if axis == name):
-            if max(indices) >= (size := array.shape[position]):
-                raise KeyedError(name, f"has {max(indices)}, but that axis has 0 to {size - 1}")
             array = array.take(indices, axis=position)
     array = array[(*(0 if axis == "skip" else slice(None) for axis in axes), ...)]
     return array, [axis for axis in axes if axis != "skip"]

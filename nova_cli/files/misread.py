@@ -31,10 +31,8 @@ def _plain_table(path: Path) -> bool:
 def could_be_misread(path: Path) -> bool:
     """Whether a file is Octave's HDF5, or a table with more than numbers and a plain header."""
     if (name := FORMATS.get(path.suffix.lower())) == "hdf5":
-        import h5py
+        from nova_cli.files.formats.hdf5 import open_file, written_by_octave
 
-        from nova_cli.files.formats.hdf5 import written_by_octave
-
-        with h5py.File(path) as file:
+        with open_file(path)[0] as file:
             return written_by_octave(file)
     return name == TABLE and not _plain_table(path)

@@ -1,44 +1,42 @@
 """One numeric array out of a user's file. Nothing is ever unpickled."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
-from nova_cli.files.catalogue import Ambiguity, Catalogue, Stored, check_size, describe_shape
+from nova_cli.files.catalogue import (
+    Ambiguity,
+    Catalogue,
+    Picker,
+    check_size,
+    describe_shape,
+    part_of,
+)
 from nova_cli.files.formats.octave import is_octave_text
 from nova_cli.files.tables.headings import paired
-from nova_cli.files.tables.long_table import arranged
-from nova_cli.files.tables.table import read_table
+from nova_cli.files.tables.stored import TableKeys, stored_table
 from nova_cli.text import read_lines
 
-TABLE = "table"  # read by files/tables, with the scenario's `TableKeys`
+TABLE, WORKBOOK = "table", "workbook"  # read by files/tables, with the scenario's `TableKeys`
 # The module in files/formats that reads each suffix. It is imported when first needed.
 FORMATS = {
     ".mat": "matlab",
     **dict.fromkeys((".npz", ".npy"), "npy"),
     **dict.fromkeys((".h5", ".hdf5"), "hdf5"),
     **dict.fromkeys((".csv", ".tsv", ".txt", ".dat"), TABLE),
+    **dict.fromkeys((".xlsx", ".xlsm"), WORKBOOK),
+    **dict.fromkeys((".pt", ".pth"), "pytorch"),
 }
+_PICKLES = (".pkl", ".pickle", ".p")
+_OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods")
 MAX_TEXT_BYTES = 2**26
 _OCTAVE_ONLY = (b"Octave-1-", b"\x1f\x8b")  # `save -binary` and `save -zip`
 _HEAD_LINES = 20
-
-
-@dataclass(frozen=True)
-class TableKeys:
-    """What a scenario says about a text table."""
-
-    header: bool | None = None
-    columns: Sequence[int] | None = None
-    axes: Sequence[str] | None = None
-    shape: Sequence[int] | None = None
 
 
 @dataclass(frozen=True)
@@ -50,11 +48,26 @@ class Variable:
     matlab: bool = False
     cell_axes: tuple[int, ...] = ()
     ambiguities: tuple[Ambiguity, ...] = ()
+    whole_shape: tuple[int, ...] | None = None  # if `array` is only a part
+    reordered: bool = False  # its parts were sorted by their names, which NOVA once failed to do
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the whole array in the file."""
+        return self.whole_shape or self.array.shape
 
 
 def format_of(path: Path) -> str:
     """The name of a file's format: that of its suffix in `FORMATS`, unless Octave wrote text."""
-    if (name := FORMATS.get(path.suffix.lower())) is None:
+    if (suffix := path.suffix.lower()) in _PICKLES:
+        raise InputError(
+            "a pickle can run code, so it is never loaded. If you trust it, convert it: "
+            f"numpy.save({path.stem + '.npy'!r}, pickle.load(open({path.name!r}, 'rb'))), or "
+            "numpy.savez with ** for a dict"
+        )
+    if suffix in _OTHER_WORKBOOKS:
+        raise InputError("this kind of workbook is not read; save it as .xlsx")
+    if (name := FORMATS.get(suffix)) is None:
         raise InputError(f"unknown kind of file; use one of {', '.join(FORMATS)}")
     with path.open("rb") as file:
         head = file.read(128)
@@ -69,20 +82,15 @@ def format_of(path: Path) -> str:
     return "octave" if is_octave_text("".join(islice(read_lines(path), _HEAD_LINES))) else TABLE
 
 
-def _table_catalogue(path: Path, keys: TableKeys) -> Catalogue:
-    table = read_table(path, keys.header, keys.columns)
-    array, ambiguities = arranged(table, keys.axes, keys.shape) if keys.axes else (table.gains, [])
-    is_counted = keys.shape is not None and array.size == np.prod(keys.shape)
-    ambiguities += [each for each in table.ambiguities if not (is_counted and each.about_count)]
-    yield "", Stored(array.shape, lambda: array, ambiguities=tuple(ambiguities))
-
-
 def _catalogue(path: Path, keys: TableKeys, opened: ExitStack) -> Catalogue:
     if (name := format_of(path)) == TABLE:
-        return _table_catalogue(path, keys)
+        return [("", stored_table(list(read_lines(path)), keys))]
+    reader = import_module(f"nova_cli.files.formats.{name}")
+    if name == WORKBOOK:
+        return reader.sheets(path, keys)
     if keys.header is not None or keys.columns is not None:
-        raise InputError("`header` and `columns` are for text tables; use `select` here")
-    return import_module(f"nova_cli.files.formats.{name}").catalogue(path, opened)
+        raise InputError("`header` and `columns` are for text tables and sheets; use `select`")
+    return reader.catalogue(path, opened)
 
 
 class ArrayFile:
@@ -131,17 +139,29 @@ class ArrayFile:
         ]
         return chosen[0], [*ambiguities, *self.arrays[chosen[0]].unless_named]
 
-    def read(self, variable: str | None, axes: int | None) -> Variable:
-        """The named array, or else the only one with that many axes."""
+    def read(
+        self, variable: str | None, axes: int | None, picker: Picker | None = None
+    ) -> Variable:
+        """The named array, or else the only one with that many axes; or the part that is picked."""
         name, ambiguities = ("", []) if variable is None else self._named(variable)
         if axes is None:
             raise self._error("say which axis is which with `axes` (`nova inspect` helps)")
         if variable is None:
             name, ambiguities = self._only_one_with(axes)
         stored = self._stored[name]
-        check_size(name or "the array", stored.shape)
-        ambiguities += stored.ambiguities
-        return Variable(name, stored.load(), stored.matlab, stored.cell_axes, tuple(ambiguities))
+        if stored.fault:
+            raise InputError(f"{name}: {stored.fault}")
+        picks = picker(stored.shape, stored.matlab) if picker else list(map(range, stored.shape))
+        is_part = (sizes := tuple(map(len, picks))) != stored.shape
+        if is_part and stored.load_part:
+            check_size(f"the selected part of {name or 'the array'}", sizes)
+            array = stored.load_part(picks)
+        else:
+            check_size(name or "the array", stored.shape)
+            array = part_of(stored.load(), picks) if is_part else stored.load()
+        found = (*ambiguities, *stored.ambiguities)
+        whole_shape = stored.shape if is_part else None
+        return Variable(name, array, stored.matlab, stored.cell_axes, found, whole_shape)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from nova_cli.errors import InputError
+from nova_cli.scenario.repairs import repaired, windows_path
 from nova_cli.text import read_lines
 from nova_cli.validation import as_number, canonical
 
@@ -19,21 +20,11 @@ MAX_DEPTH = 20
 MAX_VALUES = 200_000
 
 _TEXT_KEYS = {"name", "label", "path", "variable", "file", "title", "description", "reference"}
+_PROSE_KEYS = {("label",), ("title",), ("description",), ("reference",)}
 # Elsewhere these names could be a plug-in's options, which keep their types.
 _TEXT_PLACES = re.compile(r"(^|\.)(figures|table)\.(.+\.)?([xy]label|header|methods(\.\d+)?)$")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
-_PUNCTUATION = str.maketrans(
-    {"\u00a0": " ", "\u2009": " ", "\u202f": " ", "\u3000": " ", "：": ": ", "，": ", "}
-    | {"［": "[", "］": "]", "｛": "{", "｝": "}"}
-)
-_WINDOWS_PATH = re.compile(r'"(?![^"\n]*\$[^"\n]*\$)([^"\n]*\\[^"\n]*\.\w{2,4})"')  # no $…$ in it
-_REPAIRS = (
-    (re.compile(r"^( *)[–—−•](?= )"), r"\1-"),  # a word processor's list marker
-    (re.compile(r"^( *[A-Za-z][\w.]*(?<!\.py)):(?=\S)"), r"\1: "),  # no space after the colon
-    (re.compile(r"(^ *|[:\-\[{,] *)[“„”«]([^“”«»\"\\]*)[”“»]"), r'\1"\2"'),
-    (re.compile(r"(^ *|[:\-\[{,] *)[‘‚]([^‘’']*)[’‘]"), r"\1'\2'"),
-    (_WINDOWS_PATH, lambda m: '"' + re.sub(r"\\+", "/", m[1]) + '"'),
-)
+_FILE_KEYS = re.compile(r"(^|\.)(path|files?)(\.\d+)?$")
 
 
 class Document:
@@ -44,13 +35,14 @@ class Document:
         self.lines: dict[str, int] = {}
         self._values = 0
         try:
-            text = self._parsable(text)
+            self._text = text = self._parsable(text)
             roots = [root for root in yaml.compose_all(text, yaml.SafeLoader) if root.value != ""]
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             opened = error.context_mark
             context = f" ({error.context} from line {opened.line + 1})" if opened else ""
-            raise self._error(mark, f"not valid YAML: {error.problem}{context}") from None
+            cure = "; put text with backslashes in single quotes" * ("escape" in str(error.problem))
+            raise self._error(mark, f"not valid YAML: {error.problem}{context}{cure}") from None
         except yaml.YAMLError as error:
             raise InputError(
                 f"{source}: not a YAML text file: {str(error).splitlines()[0]}"
@@ -75,14 +67,14 @@ class Document:
     def _parsable(self, text: str) -> str:
         """The text with typing slips repaired. YAML forbids tabs, so usual widths are tried."""
         for width in (2, 4, 8):
-            repaired = "\n".join(_repaired(line.expandtabs(width)) for line in text.split("\n"))
+            parsable = repaired(text, width)
             try:
-                self._refuse_deep_nesting(repaired)
+                self._refuse_deep_nesting(parsable)
                 break
             except yaml.MarkedYAMLError:
                 if width == 8 or "\t" not in text:
                     raise
-        return repaired
+        return parsable
 
     def _refuse_deep_nesting(self, text: str) -> None:
         depth = 0
@@ -105,6 +97,11 @@ class Document:
         if isinstance(node, yaml.SequenceNode):
             return [self._convert(item, (*path, str(i))) for i, item in enumerate(node.value)]
         assert isinstance(node, yaml.ScalarNode)
+        if node.style == '"':
+            typed = self._text[node.start_mark.index : node.end_mark.index - 1].partition('"')[2]
+            key = ".".join(path)
+            if path[-1:] not in _PROSE_KEYS and not _TEXT_PLACES.search(key):
+                return windows_path(typed, node.value, bool(_FILE_KEYS.search(key)))
         return node.value if node.style else _scalar(node.value, path)
 
     def _mapping(self, node: yaml.MappingNode, path: tuple[str, ...]) -> dict[str, Any]:
@@ -134,13 +131,6 @@ class Document:
             value = _scalar(rest, inner) if colon else self._convert(value_node, inner)
             own[key if keeps_case else name] = value
         return merged | own
-
-
-def _repaired(line: str) -> str:
-    line = line.translate(_PUNCTUATION)
-    for pattern, replacement in _REPAIRS:
-        line = pattern.sub(replacement, line)
-    return line
 
 
 def _scalar(text: str, path: tuple[str, ...]) -> Any:

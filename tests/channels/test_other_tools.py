@@ -35,10 +35,10 @@ def save_deepmimo(links):
     savemat("h.mat", {"dataset": cells(stations).T})
 
 
-def by_recipe(source, path, **keys):
+def by_recipe(source, path, one_drop=False, **keys):
     (axes,) = re.findall(rf"^\| {re.escape(source)} \|.*\| `(\[.*\])` \|$", PAGE, re.M)
     instances, warnings = loaded(path, " ".join(yaml.safe_load(axes)), **keys)
-    assert not warnings
+    assert ["of one drop" in line for line in warnings.splitlines()] == [True] * one_drop
     return stacked(instances)
 
 
@@ -57,7 +57,7 @@ def with_unused(array, axis):
 )
 def test_recipes_for_python_tools(source, array, expected):
     np.save("h.npy", array)
-    assert_array_equal(by_recipe(source, "h.npy"), expected)
+    assert_array_equal(by_recipe(source, "h.npy", one_drop="PHY" in source), expected)
 
 
 @pytest.mark.parametrize(

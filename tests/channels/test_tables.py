@@ -8,13 +8,18 @@ import pytest
 
 from nova_cli.errors import InputError
 from nova_cli.files.tables.numerals import as_complex, as_numbers
-from nova_cli.files.tables.table import read_table
+from nova_cli.files.tables.table import parse_table
+from nova_cli.text import read_lines
 from nova_cli.validation import KeyedError
 from tests.channels.writers import channels, loaded, stacked
 
 H = [[1.5 + 2j, -0.25j], [3, 0.4 - 1j]]
 PARTS = "1.5,2,0,-0.25\n3,0,0.4,-1\n"
 NUMBERED = "1,1.5,2,0,-0.25\n2,3,0,0.4,-1\n"
+
+
+def read_table(path):
+    return parse_table(list(read_lines(path)))
 
 
 def table(text):

@@ -41,7 +41,7 @@ def test_in_a_constraint(idle, receiver, keys):
     [
         ({"site_distance_m": 100, "conjugate": True}, {}, ["conjugate", "site_distance_m"]),
         ({"model": "3gpp_macro", "carrier_ghz": 28}, {}, ["carrier_ghz"]),
-        (UMA | {"carrier_ghz": 28, "reference_distance_m": 99}, {}, []),
+        (UMA | {"carrier_ghz": 3.5, "reference_distance_m": 99}, {}, []),
         (
             UMA | {"reference_distance_m": 99},
             {"power_dbm": 46, "noise_dbm": -95},

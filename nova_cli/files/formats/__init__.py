@@ -1,1 +1,1 @@
-"""One module per file format, each with `catalogue(path, opened)`. See `reading.FORMATS`."""
+"""One module per file format, most with `catalogue(path, opened)`. See `reading.FORMATS`."""

@@ -14,17 +14,24 @@ import h5py
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.errors import InputError
 from nova_cli.files.catalogue import (
     EMPTY,
     MAX_DEPTH,
     Ambiguity,
     Catalogue,
+    Picks,
     Stored,
     cell_array,
     describe_shape,
+    part_of,
 )
 
 _NUMERIC_CLASSES = ("double", "single", "int", "uint")
+_HELD_OPEN = Ambiguity(
+    "another program has it open for writing, so it is read as last saved",
+    "close it there if it may have changed",
+)
 
 
 def _text(value: Any) -> str:
@@ -38,8 +45,8 @@ def _members(group: Any) -> Iterator[tuple[str, Any]]:
             yield key, group[key]
 
 
-def _read(dataset: Any, reverse: bool) -> Array:
-    values = np.asarray(dataset[()])
+def _read(dataset: Any, reverse: bool, picks: Picks = ()) -> Array:
+    values = part_of(dataset, picks[::-1] if reverse else picks)
     if names := values.dtype.names:
         real, imag = sorted(names, key=lambda part: part.lower().startswith("i"))
         values = values[real] + 1j * values[imag]
@@ -50,7 +57,8 @@ def _numeric(name: str, node: Any, reverse: bool) -> Catalogue:
     parts = sorted(part[:1].lower() for part in node.dtype.names or ())
     if node.dtype.kind in "iufc" or parts == ["i", "r"]:
         shape = node.shape[::-1] if reverse else node.shape
-        yield name, Stored(shape, partial(_read, node, reverse), matlab=reverse)
+        read = partial(_read, node, reverse)
+        yield name, Stored(shape, read, matlab=reverse, load_part=read)
 
 
 def _entries(name: str, node: Any, matlab: bool, depth: int) -> Catalogue:
@@ -120,9 +128,25 @@ def written_by_octave(file: Any) -> bool:
     return any("OCTAVE_NEW_FORMAT" in member.attrs for _, member in _members(file))
 
 
+def open_file(path: Path) -> tuple[Any, bool]:
+    """The file, open for reading, and whether another program holds its lock."""
+    try:
+        return h5py.File(path), False
+    except OSError as error:
+        if "lock file" not in str(error) and "open for write" not in str(error):
+            raise
+    # Only now, since HDF5 refuses `locking=False` for a file that this process has open too.
+    try:
+        return h5py.File(path, locking=False), True
+    except OSError:
+        raise InputError("another program has it open for writing; close it there") from None
+
+
 def catalogue(path: Path, opened: ExitStack) -> Catalogue:
     """The arrays of an HDF5 file. With the suffix .mat, their axes are in MATLAB's order."""
-    file, mat_suffix = opened.enter_context(h5py.File(path)), path.suffix.lower() == ".mat"
-    if written_by_octave(file):
-        return _octave_catalogue(file, mat_suffix)
-    return _entries("", file, mat_suffix, 0)
+    (file, is_held), mat_suffix = open_file(path), path.suffix.lower() == ".mat"
+    opened.enter_context(file)
+    by_octave = written_by_octave(file)
+    found = _octave_catalogue(file, mat_suffix) if by_octave else _entries("", file, mat_suffix, 0)
+    for name, stored in found:
+        yield name, replace(stored, ambiguities=stored.ambiguities + (_HELD_OPEN,) * is_held)

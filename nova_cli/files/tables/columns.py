@@ -16,7 +16,7 @@ from nova_cli.files.tables.headings import (
     paired,
     stem,
 )
-from nova_cli.files.tables.numerals import as_complex, as_numbers
+from nova_cli.files.tables.numerals import as_complex, as_numbers, is_missing
 from nova_cli.files.tables.rows import Heading, Rows
 
 
@@ -31,6 +31,11 @@ class Column:
     def is_whole(self) -> bool:
         """Whether every cell is an integer."""
         return self.numbers is not None and bool((self.numbers == self.numbers.real.round()).all())
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether every cell is empty, or stands for a missing number."""
+        return all(not cell or is_missing(cell) for cell in self.cells)
 
     def __str__(self) -> str:
         return f"'{self.name}'" if self.name else f"column {self.position} (counted from 0)"
@@ -106,18 +111,43 @@ def _counters(columns: list[Column]) -> list[Column]:
     return [c for c in whole if not (names_real_part(c.name) or names_imaginary_part(c.name))]
 
 
-def gains_and_labels(rows: Rows, chosen: Sequence[int] | None) -> tuple[list[Column], list[Column]]:
+def _lacking_numbers(every: list[Column]) -> list[Column]:
+    """The blank columns that should hold gains: unnamed ones of NA, and h1 beside h2."""
+    stems = {stem(c.name) for c in every if c.numbers is not None and not names_index(c.name)}
+    blank = [column for column in every if column.is_blank]
+    return [c for c in blank if (stem(c.name) in stems if c.name else any(c.cells))]
+
+
+def _left_out(every: list[Column], gains: list[Column]) -> list[Ambiguity]:
+    """A warning about blank columns that could be missing gains. Rows may end in a separator."""
+    has_names = any(column.name for column in every)
+    return [
+        Ambiguity(
+            f"{column} holds no numbers and is left out, but could be missing gains",
+            f"fill it in, or confirm the others with {columns_key(gains)}",
+            about_count=True,
+        )
+        for column in _without(every, gains)
+        if column.is_blank and not names_index(column.name)
+        if (column.name if has_names else column.position < gains[-1].position)
+    ][:1]
+
+
+def gains_and_labels(
+    rows: Rows, chosen: Sequence[int] | None
+) -> tuple[list[Column], list[Column], list[Ambiguity]]:
     """The columns of gains and of row labels. `chosen` has the former's positions, if known."""
     names = _names(rows)
     padded = names + [""] * len(rows.columns)
     every = [Column(at, padded[at], cells) for at, cells in enumerate(rows.columns)]
-    filled = [column for column in every if any(column.cells)]
-    labels = list(_labels(filled, bool(names)))
+    lacking = _lacking_numbers(every)
+    filled = [column for column in every if any(column.cells) or column in lacking]
+    labels = _without(list(_labels(filled, bool(names))), lacking)
     if chosen is not None:
         if max(chosen) >= len(every):
             raise InputError(f"`columns` has {max(chosen)}, but they are 0 to {len(every) - 1}")
         gains = [every[position] for position in chosen]
-        return gains, _without(labels, gains)
+        return gains, _without(labels, gains), []
     labels += _counters(_without(filled, labels))
     gains = _without(filled, labels)
     kept = {column.position for column in gains}
@@ -129,7 +159,7 @@ def gains_and_labels(rows: Rows, chosen: Sequence[int] | None) -> tuple[list[Col
             )
     if not gains:
         raise InputError("every column labels the rows; say which hold gains with `columns`")
-    return gains, labels
+    return gains, labels, _left_out(every, gains)
 
 
 def _looks_like_index(column: Column, others_are_whole: bool) -> bool:

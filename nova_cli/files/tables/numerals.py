@@ -17,6 +17,15 @@ _REAL = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan|inf)"
 _PAIR = re.compile(rf"(?<![^\s,;|\"])\( *({_REAL}) *[,;] *({_REAL}) *\)", re.IGNORECASE)
 _BARE_NUMBER = re.compile(r'(?<![^\s;|"])[-+]?\d[-+\d,eEij]*(?![^\s;|"])')
 _DECIMAL_IN_BRACKETS = re.compile(r"\(\d+,\d+\)")
+_MISSING = re.compile(
+    r"n[./]?a\.?|na[-+]na[ij]|<na>|null|none|<?missing>?|[-–—?.]|#(n/?[avd]|[\w/¡¿]+[!?]|#+)",
+    re.IGNORECASE,
+)
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell stands for a missing number, as NA, a dash or a spreadsheet's #N/A do."""
+    return bool(_MISSING.fullmatch(text))
 
 
 def as_complex(text: str) -> complex | None:

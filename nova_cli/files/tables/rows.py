@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from nova_cli.errors import InputError
 from nova_cli.files.catalogue import Ambiguity
-from nova_cli.files.tables.headings import names_index
-from nova_cli.files.tables.numerals import as_complex, as_numbers, without_pairs
+from nova_cli.files.tables.headings import names_index, stem
+from nova_cli.files.tables.numerals import as_complex, as_numbers, is_missing, without_pairs
 from nova_cli.text import split_cells
 
 _SAMPLE_LINES = 200
-_COMMENT = re.compile(r"%|#(?!$|[A-Z/0]+[!?]|N/A|#+$)")  # not a spreadsheet's #DIV/0! or #####
+_COMMENT = re.compile(r"%|#(?!$|[A-Z/0]+[!?]|N/[AD]|NV$|#+$)")  # not a spreadsheet's #DIV/0!
+_EMPTY_CELLS = re.compile(r' *[,;\t|"][,;\t|" ]*\n?')
 _NAME = re.compile(r"(?!nan|inf)[a-z]+\d*", re.IGNORECASE)
 
 
@@ -21,6 +22,7 @@ class Heading(NamedTuple):
 
     cells: list[str]
     is_comment: bool
+    line: int
 
 
 class Rows(NamedTuple):
@@ -30,6 +32,7 @@ class Rows(NamedTuple):
     lines: Sequence[int]  # each row's line number in the file
     columns: list[tuple[str, ...]]  # [column][row]
     ambiguities: list[Ambiguity]
+    empty_lines: list[int]  # the rows of empty cells below the headings
 
 
 def _separator(lines: list[str]) -> str:
@@ -86,10 +89,41 @@ def _counting_header(rows: list[tuple[int, list[str]]]) -> tuple[bool, list[Ambi
     ]
 
 
-def read_rows(lines: list[str], header: bool | None) -> Rows:
-    """The rows from the first that is mostly numbers. `header` is detected if it is None."""
+def _lacks_its_numbers(heading: Heading, first: list[str]) -> bool:
+    """Whether a row above the `first` row of numbers is one of them, with its numbers missing."""
+    cells = heading.cells
+    numeric = [at for at, cell in enumerate(first) if as_complex(cell) is not None]
+    if heading.is_comment or not numeric or len(cells) <= numeric[-1]:
+        return False
+    texts = [cells[at] for at in numeric if cells[at] and as_complex(cells[at]) is None]
+    if texts:
+        return all(map(is_missing, texts))
+    # A label and empty cells look like a title, unless the labels are a series such as u1, u2.
+    is_numbered = numeric[0] > 0 and any(map(str.isdigit, cells[0]))
+    return is_numbered and stem(cells[0]) == stem(first[0]) and not any(cells[numeric[0] :])
+
+
+def _take_incomplete_rows(
+    headings: list[Heading], rows: list[tuple[int, list[str]]]
+) -> list[Ambiguity]:
+    """Move rows of missing numbers from the end of `headings` to the start of `rows`."""
+    first = rows[0][1]
+    for position, heading in reversed(list(enumerate(headings))):
+        if heading.is_comment:
+            continue
+        if not _lacks_its_numbers(heading, first):
+            break
+        if position and not "".join(heading.cells[1:]).strip("-–—") and any(heading.cells[1:]):
+            readings = f"the dashes on line {heading.line} are taken for units, not missing gains"
+            return [Ambiguity(readings, "delete that row, or fill it in", about_count=True)]
+        rows.insert(0, (heading.line, headings.pop(position).cells))
+    return []
+
+
+def read_rows(lines: list[str], header: bool | None, separator: str | None = None) -> Rows:
+    """The rows from the first that is mostly numbers. Arguments left None are found out."""
     lines, ambiguities = without_pairs(lines)
-    separator = _separator(lines)
+    separator = separator or _separator(lines)
     headings: list[Heading] = []
     rows: list[tuple[int, list[str]]] = []
     for line, cells in split_cells(lines, separator):
@@ -97,19 +131,24 @@ def read_rows(lines: list[str], header: bool | None) -> Rows:
         if not is_comment and (rows or _is_data(cells)):
             rows.append((line, cells))
         elif not rows:
-            headings.append(Heading(cells, is_comment))
+            headings.append(Heading(cells, is_comment, line))
+    ambiguities += _take_incomplete_rows(headings, rows) if rows else []
     is_header = False
     if header is None and len(rows) > 1:
         is_header, counting = _counting_header(rows)
         ambiguities += counting
     elif header and rows:  # a title, or a comment in prose, is not that header
         width = sum(map(bool, rows[0][1]))
-        named = any(max(1, width - 1) <= sum(map(bool, cells)) <= width for cells, _ in headings)
+        named = any(max(1, width - 1) <= sum(map(bool, h.cells)) <= width for h in headings)
         is_header = not named or (len(rows) > 1 and any(_counting_header(rows)))
     if is_header:
-        headings.append(Heading(rows.pop(0)[1], False))
+        line, cells = rows.pop(0)
+        headings.append(Heading(cells, False, line))
     if not rows:
         raise InputError("it holds no table of numbers")
     numbers, cells_by_row = zip(*rows, strict=True)
     columns = list(zip_longest(*cells_by_row, fillvalue=""))
-    return Rows([] if header is False else headings, numbers, columns, ambiguities)
+    top = max((heading.line for heading in headings), default=0)
+    below = enumerate(lines[top:], top + 1) if separator != " " else ()
+    empty = [number for number, line in below if _EMPTY_CELLS.fullmatch(line)]
+    return Rows([] if header is False else headings, numbers, columns, ambiguities, empty)

@@ -1,7 +1,6 @@
 """The numbers of a table in a text file, with real and imaginary parts joined."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,8 @@ from nova_cli.files.tables.headings import (
     names_real_part,
     paired,
 )
-from nova_cli.files.tables.numerals import as_complex
+from nova_cli.files.tables.numerals import as_complex, is_missing
 from nova_cli.files.tables.rows import Heading, read_rows
-from nova_cli.text import read_lines
 
 
 class Table(NamedTuple):
@@ -40,6 +38,8 @@ def _numbers(columns: list[Column], lines: Sequence[int]) -> Array:
         row, column = min(faults, key=lambda fault: fault[0])
         cell = column.cells[row]
         found = f"{cell[:40]!r} is not a number" if cell else "a number is missing"
+        if not cell or is_missing(cell):
+            found += f"; complete row {lines[row]}, or pick the gains with `columns`"
         raise InputError(f"line {lines[row]}, column {column.position + 1}: {found}")
 
     def first_with(mark: str) -> str | None:
@@ -88,13 +88,20 @@ def _unmatched_parts(headings: list[Heading], width: int) -> Iterator[Ambiguity]
         )
 
 
-def read_table(
-    path: Path, header: bool | None = None, columns: Sequence[int] | None = None
+def parse_table(
+    lines: list[str],
+    header: bool | None = None,
+    columns: Sequence[int] | None = None,
+    separator: str | None = None,
 ) -> Table:
-    """A file's table. Whether it has a `header`, and its `columns` of gains, are found if None."""
-    rows = read_rows(list(read_lines(path)), header)
-    gains, labels = gains_and_labels(rows, columns)
-    numbers, ambiguities = _numbers(gains, rows.lines), rows.ambiguities
+    """The table in some lines. Its `header`, `columns` and `separator` are found if None."""
+    rows = read_rows(lines, header, separator)
+    gains, labels, left_out = gains_and_labels(rows, columns)
+    numbers, ambiguities = _numbers(gains, rows.lines), rows.ambiguities + left_out
+    if rows.empty_lines and not labels:
+        readings = f"the empty cells on line {rows.empty_lines[0]} are left out, but could be"
+        hint = "fill that row in, delete it, or confirm the sizes with `shape`"
+        ambiguities.append(Ambiguity(f"{readings} missing gains", hint, about_count=True))
     is_real = not numbers.imag.any()
     numbers = numbers.real if is_real else numbers
     if is_real and (joined := _with_parts_joined(numbers, gains)) is not None:

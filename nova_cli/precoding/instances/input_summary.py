@@ -28,9 +28,11 @@ class InputSummary(NamedTuple):
         cls, file: ChannelFile, sizes: Sizes, used: int, dropped: int | None, snrs_db: Array
     ) -> "InputSummary":
         """For `used` realisations, after `dropped` users were left out."""
-        held = file.channels.realizations
+        held, null = file.realizations, file.null_realizations
         facts = [
-            f"{used} of " * (used < held) + _counted(held, "realisation"),
+            f"{used} of " * (used < held)
+            + _counted(held, "realisation")
+            + f" ({null} all-zero left out)" * bool(null),
             _counted(len(sizes.stream), "user")
             + ("" if dropped is None else f" ({_counted(dropped, 'blocked user')} left out)"),
             _counted(len(sizes.tx_antennas), "station"),

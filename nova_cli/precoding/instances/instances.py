@@ -14,7 +14,7 @@ from nova_cli.interface.problem import Instance, Realizations
 from nova_cli.optim.options import Robustness
 from nova_cli.precoding.instances.blocked import refuse_blocked, unblocked, with_users
 from nova_cli.precoding.instances.builder import Origin, ProblemBuilder, Service
-from nova_cli.precoding.instances.channel_file import read_channel_file, read_estimates
+from nova_cli.precoding.instances.channel_file import read_channel_file
 from nova_cli.precoding.instances.input_summary import InputSummary
 from nova_cli.precoding.instances.memory import check_size, check_whole_answers, check_working_size
 from nova_cli.precoding.instances.network_table import network_rows
@@ -40,21 +40,24 @@ class Instances(Realizations[Problem]):
         file = read_channel_file(scenario, inputs)
         self.stored = file.channels if file else None
         sizes = dealt = resolve_sizes(scenario, self.stored)
-        estimates = read_estimates(scenario, self.stored, inputs) if self.stored else None
+        estimates = file.estimates if file else None
         if self.stored and scenario.channel.drop_blocked:
             kept = unblocked(self.stored, dealt, scenario.network.follows_strength)
             self.stored, sizes = self.stored.keeping(kept), with_users(dealt, kept)
             estimates = estimates and estimates.keeping(kept)
+        self._file_facts: dict[str, Any] = {"channels": None, "drop_sizes": (1,)}
+        if file and self.stored:
+            # The digest is of realisation 0, which a reordering of later parts leaves as it was.
+            digest = self.stored.digest() + " reordered" * file.reordered
+            self._file_facts = {"channels": digest, "drop_sizes": file.drops.sizes()}
         long_term = scenario.channel.csi == "long_term"  # whose links have up to tx rows
         check_size(sizes, int((sizes.tx_antennas if long_term else sizes.rx_antennas).max()))
         self.sizes = sizes
         users, cells = len(sizes.stream), len(sizes.tx_antennas)
-        self.count = scenario.realizations or (
-            self.stored.realizations if self.stored else _DEFAULT_REALIZATIONS
-        )
-        if self.stored and self.count > self.stored.realizations:
+        self.count = scenario.realizations or (file.realizations if file else _DEFAULT_REALIZATIONS)
+        if file and self.count > file.realizations:
             raise KeyedError(
-                "realizations", f"is {self.count}, but the file holds {self.stored.realizations}"
+                "realizations", f"is {self.count}, but the file holds {file.realizations}"
             )
 
         snr_db = _DEFAULT_SNR_DB if scenario.snr_db is None else scenario.snr_db
@@ -113,7 +116,7 @@ class Instances(Realizations[Problem]):
 
     def facts(self) -> dict[str, Any]:
         return {
-            "channels": self.stored.digest() if self.stored else None,
+            **self._file_facts,
             "read_as_before": self.read_as_before,
             "starts_as_before": not self.instance(0).known.varies_later_starts,
             "channel_scalars": self.channel_scalars,

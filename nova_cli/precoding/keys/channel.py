@@ -32,6 +32,7 @@ Antennas = OneOrMany[Annotated[Count, between(1, MAX_ANTENNAS)]]
 Metres = Annotated[Positive, between(0.1, 1e6)]
 
 ALL_STATIONS, STRONGEST, SQUARE = "all", "strongest", "square"
+MATLAB_ORDER = "matlab"
 
 
 def _station_count(given: Any) -> int | str:
@@ -176,7 +177,7 @@ class Channel(Section):
     wrap_around: bool | None = None
     """Surround the network with copies of itself, so that it has no edge."""
     carrier_ghz: Annotated[Positive, between(0.1, 300)] = 2.0
-    """Carrier frequency of the UMa and UMi models."""
+    """Carrier frequency of the UMa and UMi models, which hold from 2 to 6 GHz."""
     shadowing: bool = True
     """Whether path loss includes log-normal shadowing."""
     correlation: Annotated[NonNegative, between(0, 1)] | None = None
@@ -198,7 +199,9 @@ class Channel(Section):
     axes: Annotated[list[str], BeforeValidator(_axis_names)] | None = None
     """The array's axes, in the order that its author sees them."""
     shape: OneOrMany[Count] | None = None
-    """Sizes of `axes` for a CSV file with more than two: its numbers fill them in reading order."""
+    """Sizes of `axes`, to split a table or an array that has fewer."""
+    order: Annotated[str, one_of(lambda: (MATLAB_ORDER, "c"))] | None = None
+    """How numbers fill `shape`: the first axis fastest (matlab), or the last (c, the default)."""
     conjugate: bool = False
     """True if the file holds h of y = hᴴx; false for y = Hx."""
     values: Annotated[str, one_of(lambda: VALUES)] | None = None
@@ -206,22 +209,24 @@ class Channel(Section):
     select: Annotated[dict[str, Indices], BeforeValidator(_by_axis)] | None = None
     """The indices to take of each axis named, counted from 0."""
     drop_blocked: bool | None = None
-    """Leave out users whose own channel is all zero in some realisation."""
+    """Leave out all-zero realisations, and users whose own channel is all zero in another."""
     header: bool | None = None
-    """Whether a text table has a header row. By default that is found out."""
+    """Whether a table has a header row. By default that is found out."""
     columns: Indices | None = None
-    """The columns of a text table that hold gains, counted from 0."""
+    """The columns of a table that hold gains, counted from 0."""
 
     @model_validator(mode="after")
     def _keys_suit_model(self) -> Self:
         drawn = ("site_distance_m", "min_distance_m", "reference_distance_m", "correlation", "rank")
         reading = ("values", "select", "drop_blocked", "header", "columns", "estimate")
-        for key in ("path", "variable", "axes", "shape", *reading):
+        for key in ("path", "variable", "axes", "shape", "order", *reading):
             if self.model != "file" and getattr(self, key) is not None:
                 raise KeyedError(key, f"needs `model: file`, but the model is {self.model}")
         for key in (*drawn, "k_factor_db"):
             if self.model == "file" and getattr(self, key) is not None:
                 raise KeyedError(key, "has no effect on channels from a file")
+        if self.order and not self.shape:
+            raise KeyedError("order", "has no effect without `shape`; remove it")
         if self.model == "file" and self.path is None:
             raise KeyedError("path", "is required with `model: file`")
         if self.model == "file" and self.csi == "long_term" and (self.axes or []).count("tx") < 2:
