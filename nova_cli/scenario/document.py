@@ -101,7 +101,8 @@ class Document:
             typed = self._text[node.start_mark.index : node.end_mark.index - 1].partition('"')[2]
             key = ".".join(path)
             if path[-1:] not in _PROSE_KEYS and not _TEXT_PLACES.search(key):
-                return windows_path(typed, node.value, bool(_FILE_KEYS.search(key)))
+                names_file, folder = bool(_FILE_KEYS.search(key)), Path(self.source).parent
+                return windows_path(typed, node.value, names_file, folder)
         return node.value if node.style else _scalar(node.value, path)
 
     def _mapping(self, node: yaml.MappingNode, path: tuple[str, ...]) -> dict[str, Any]:

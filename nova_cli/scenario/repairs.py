@@ -1,6 +1,8 @@
 """Repairs to the slips of typed or pasted YAML. They leave the text of values as it is."""
 
+import os
 import re
+from pathlib import Path
 
 import yaml
 
@@ -42,12 +44,17 @@ def _with_slashes(path: str) -> str:
     return re.sub(r"\\+", "/", path)
 
 
-def windows_path(typed: str, value: str, names_file: bool) -> str:
+def windows_path(typed: str, value: str, names_file: bool, folder: Path) -> str:
     """The `value` of what was `typed` in double quotes, or the Windows path that was meant.
 
-    `names_file` says that its key takes a file's name.
+    `names_file` says that its key takes a file's name. Under another key, such as a plug-in's
+    option, it is a path if it starts like one, or if `folder` or the working one has that file.
     """
-    if not (names_file or (_FILE_NAME.fullmatch(typed) and _SURELY_PATH.fullmatch(typed))):
+    exists = (os.path.isfile(home / _with_slashes(typed)) for home in (folder, Path()))  # noqa: PTH113
+    if not (
+        names_file
+        or (_FILE_NAME.fullmatch(typed) and (_SURELY_PATH.fullmatch(typed) or any(exists)))
+    ):
         return value
     if "\\" in _DELIBERATE_ESCAPE.sub("", typed) and "\n" not in typed:
         return _with_slashes(typed)

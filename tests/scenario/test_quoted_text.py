@@ -68,6 +68,14 @@ def test_slips_around_text_are_repaired(text, value):
     assert list(read(text).values()) == [value]
 
 
+def test_an_option_that_is_also_valid_yaml_is_a_path_if_that_file_exists(tmp_path):
+    text, source = r'weights: "nets\best.pt"', str(tmp_path / "s.yaml")
+    assert Document(text, source).value == yaml.safe_load(text)
+    (tmp_path / "nets").mkdir()
+    (tmp_path / "nets/best.pt").touch()
+    assert Document(text, source).value == {"weights": "nets/best.pt"}
+
+
 def test_an_unknown_escape_is_refused_with_its_cure():
     with pytest.raises(InputError, match="single quotes"):
         read(r'label: "\gamma = 0.01"')
