@@ -52,6 +52,10 @@ class Problem(ABC):
         """Words that follow "the answer" in the message of an infeasible trial."""
         return "violates a constraint"
 
+    def advice(self, point: Array) -> str:
+        """A sentence on what limited an infeasible trial, and the cure. The point may be empty."""
+        return ""
+
     def realisable(self, point: Array) -> Array:
         """The nearest point at which the objective has a meaning, constraints aside."""
         return point

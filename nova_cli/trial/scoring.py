@@ -142,6 +142,8 @@ def run_scored(
         answer = instance.answer(point) if extras.answer and point is not None else None
         reads = method.files_read(options)
         scored = replace(scored, answer=answer, metrics=outcome.metrics, reads=reads)
+        if scored.status is Status.INFEASIBLE and (advice := instance.known.advice(outcome.point)):
+            scored = replace(scored, message=". ".join(filter(None, [scored.message, advice])))
         if point is None:
             return scored
         if scored.columns["violation"] > FEASIBILITY_TOLERANCE or not extras.stationarity:

@@ -12,7 +12,7 @@ from nova_cli.precoding.keys.scenario import Design
 from nova_cli.precoding.model.joint import pooled
 from nova_cli.precoding.model.network import Network
 from nova_cli.precoding.model.objectives import OBJECTIVES
-from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.model.problem import BudgetOrigin, Problem
 from nova_cli.scenario.values import one_each
 from nova_cli.validation import KeyedError
 
@@ -51,6 +51,7 @@ class ProblemBuilder:
         antennas: Array,
         power: Array,
         inputs: Inputs,
+        budget_origin: BudgetOrigin = BudgetOrigin(),  # noqa: B008
     ) -> None:
         """Takes each user's stream and station, and each station's antennas and budget."""
         self.problem_class, self.objective = design.problem_class, OBJECTIVES[design.objective]
@@ -62,7 +63,7 @@ class ProblemBuilder:
         kinds = self.problem_class.constraint_kinds
         self.constraints = {key: kinds[key] for key in design.constraints.in_force()}
         limits = build_limits(design.constraints, self.constraints, antennas, power, inputs)
-        self.antennas = antennas
+        self.antennas, self.budget_origin = antennas, budget_origin
         self.network = Network.cellular(power, serving_bs, stream, antennas, limits)
 
     def _targets(self, given: Constraints, users: int) -> Array:
@@ -103,6 +104,7 @@ class ProblemBuilder:
             targets=self.targets,
             constraints=self.constraints,
             errors=errors,
+            budget_origin=self.budget_origin,
         )
         if service and service.serving[0].sum() > 1:
             return pooled(problem, service.serving, self.antennas)

@@ -23,7 +23,7 @@ from nova_cli.precoding.instances.sizes import resolve_sizes
 from nova_cli.precoding.instances.sources import Channels, FileSource, ModelSource, Source
 from nova_cli.precoding.keys.channel import STRONGEST
 from nova_cli.precoding.keys.scenario import PrecodingScenario
-from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.model.problem import BudgetOrigin, Problem
 from nova_cli.scenario.values import one_each
 from nova_cli.validation import KeyedError
 
@@ -71,10 +71,16 @@ class Instances(Realizations[Problem]):
             else ModelSource(scenario, sizes, noise_amplitudes)
         )
 
-        self.builder = ProblemBuilder(
-            scenario, sizes.stream, sizes.serving_bs, sizes.tx_antennas, self.power, inputs
+        key, levels = (
+            "power_dbm" if scenario.power_dbm else "snr_db",
+            scenario.power_dbm or [snr_db],
         )
-        origin = Origin("channel.path", "power_dbm" if scenario.power_dbm else "snr_db", _UNITS)
+        default = " (the default)" * (scenario.snr_db is None and not scenario.power_dbm)
+        budget = BudgetOrigin(key, f"{key} = {' '.join(f'{db:g}' for db in levels)}{default}")
+        self.builder = ProblemBuilder(
+            scenario, sizes.stream, sizes.serving_bs, sizes.tx_antennas, self.power, inputs, budget
+        )
+        origin = Origin("channel.path", key, _UNITS)
         snrs_db = [self._checked_snrs_db(r, origin) for r in range(self.count if file else 1)]
         self.input_summary: InputSummary | None = None
         if file:

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from nova_cli.precoding.model.traits import Traits
 
 NATS_PER_BIT = float(np.log(2))
 _POWER_SPREAD_DB = 40
+_BINDING_SHARE = 0.9  # an answer that spends less of every budget was not limited by them
+
+
+class BudgetOrigin(NamedTuple):
+    """Where the budgets were set, for messages."""
+
+    key: str = "`power`"  # a scenario's key, or an argument in Python
+    setting: str = "`power`"  # that key with its value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +45,7 @@ class Problem(Traits, interface.Problem):
     robust: bool = False  # whether what those errors let through counts as noise
     goal: float = np.inf  # a value of the objective at which a method may stop
     stands_in_for: "Problem | None" = None  # the scenario's, if a baseline has its own aim
+    budget_origin: BudgetOrigin = BudgetOrigin()  # noqa: RUF009
 
     @property
     def sense(self) -> int:
@@ -249,6 +258,25 @@ class Problem(Traits, interface.Problem):
     def what_is_violated(self, point: Array) -> str:
         missed = self.violation(point) > self.network.violation(self.covariances(point))
         return "misses a target" if missed else "violates a transmit constraint"
+
+    def advice(self, point: Array) -> str:
+        (key, setting), lower = self.budget_origin, f"lower constraints.{self.target_key}"
+        more = f"raise {key}, or {lower} if more power does not help"
+        if not point.size:
+            return f"The budget is {setting}; {more}" * self.has_targets
+        powers = np.diagonal(self.covariances(point), axis1=1, axis2=2).real
+        budgets = self.limits.antenna_caps[: self.limits.budget_count]
+        share = np.tensordot(budgets, station_sums(powers, self.stream_bs, len(self.power))).max()
+        if share > 1 + interface.FEASIBILITY_TOLERANCE:
+            return f"It exceeds the budget, {setting}; scale it down, or raise {key}"
+        if self.attainment(self.realisable(point)) >= 1 - interface.FEASIBILITY_TOLERANCE:
+            return ""
+        if share >= _BINDING_SHARE:
+            return f"It is limited by the budget, {setting}; {more}"
+        return (
+            f"It spends only {share:.2g} of the budget, {setting}; check its scale and the "
+            f"other constraints, or {lower}"
+        )
 
 
 SomeProblem = TypeVar("SomeProblem", bound=Problem)
