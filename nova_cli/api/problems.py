@@ -201,7 +201,7 @@ def solve(
     with as_input_errors():
         random = validated(_Randomness, as_lists({"starts": starts, "seed": seed}))
         entry = validated(MethodEntry, {"name": method, **as_lists(options)}, "method")
-        alone = Place(realizations=1, swept={}, settings={})
+        alone = Place(realizations=1, swept={}, settings={}, problem=lambda _: inner)
         choice = resolve_method(entry, family, inner, alone, Inputs(Path()), "method")
     first = family.named_starts.get(choice.start or RANDOM_START)
     context = Context(random.seed, 0, random.starts, first_start=first)

@@ -28,7 +28,7 @@ def export(source: str, out: Path, quick: bool, changes: tuple[str, ...]) -> Non
     contents = export_source(source, out, quick, list(map(parse_setting, changes)), warn)
     rows = [
         (name, describe_shape(values.shape), ", ".join(axes))
-        for name, (axes, values) in contents.entries.items()
+        for name, (axes, values, _) in contents.entries.items()
     ]
     click.echo(tabulate(rows, ["variable", "shape", "axes"], disable_numparse=True))
     click.echo(f"Wrote {out}")

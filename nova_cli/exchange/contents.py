@@ -1,21 +1,20 @@
 """What an export holds: named arrays, of which the large ones are never whole in memory."""
 
 import math
-import re
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import count, islice
+from itertools import islice
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.exchange.names import identifier
+from nova_cli.exchange.sweep_marks import mark_names, marks_of
 from nova_cli.interface.results import Exported
-from nova_cli.scenario.sweep_marks import marks_of
 
 BLOCK_BYTES = 2**22
-_LONGEST_NAME = 63  # MATLAB's limit
 
 
 def _padded(array: Array, shape: Sequence[int], filler: float) -> Array:
@@ -74,15 +73,7 @@ class Entry(NamedTuple):
 
     axes: tuple[str, ...]
     values: Array | Stack
-
-
-def identifier(text: str, taken: Container[str], longest: int = _LONGEST_NAME) -> str:
-    """A name that MATLAB accepts, as close to the text as those already taken allow."""
-    name = re.sub(r"\W+", "_", text, flags=re.ASCII).strip("_")
-    name = name if name[:1].isalpha() else f"x{name}"
-    suffixes = (f"_{number}" if number > 1 else "" for number in count(1))
-    candidates = (name[: longest - len(suffix)] + suffix for suffix in suffixes)
-    return next(candidate for candidate in candidates if candidate not in taken)
+    meaning: str
 
 
 class Contents:
@@ -95,24 +86,31 @@ class Contents:
         """`sweep` has each key's value at every point, and `realizations` each point's count."""
         self.counts, self.realizations = realizations, max(realizations)
         self.entries: dict[str, Entry] = {}
-        for key, values in sweep.items():
-            for name, marks in marks_of(key, values).items():
-                self.add(name, ("point",), marks)
+        for key, (name, code_name) in mark_names(sweep).items():
+            values, codes = marks_of(sweep[key])
+            self.add(name, ("point",), values, f"the value of {key} at each sweep point")
+            if codes is not None:
+                self.add(code_name, ("point",), codes, f"a checksum of each value of {key}")
 
-    def add(self, name: str, axes: Sequence[str], values: Array | Stack) -> None:
+    def add(self, name: str, axes: Sequence[str], values: Array | Stack, meaning: str = "") -> None:
         """One variable, as it is."""
-        self.entries[identifier(name, self.entries)] = Entry(tuple(axes), values)
+        self.entries[identifier(name, self.entries)] = Entry(tuple(axes), values, meaning or name)
 
     def add_result(
-        self, name: str, axes: Sequence[str], by_point: Sequence[Array], filler: float = np.nan
+        self,
+        name: str,
+        axes: Sequence[str],
+        by_point: Sequence[Array],
+        meaning: str,
+        filler: float = np.nan,
     ) -> None:
         """An array for each point. Smaller ones are padded with `filler`."""
         if len(by_point) == 1:
-            self.add(name, axes, by_point[0])
+            self.add(name, axes, by_point[0], meaning)
         else:
             shape = largest([array.shape for array in by_point])
             stacked = np.stack([_padded(array, shape, filler) for array in by_point])
-            self.add(name, ("point", *axes), stacked)
+            self.add(name, ("point", *axes), stacked, meaning)
 
     def add_exported(self, name: str, exported: Exported, is_result: bool = False) -> None:
         """A family's variable, unless no trial has it."""
@@ -131,7 +129,9 @@ class Contents:
             by_point[point] = np.stack([missing if a is None else a for a in each])
         if not is_result and all(np.array_equal(a, by_point[0], equal_nan=True) for a in by_point):
             by_point = by_point[:1]
-        self.add_result(name, ("realization",) * exported.varies + axes, by_point, filler)
+        self.add_result(
+            name, ("realization",) * exported.varies + axes, by_point, exported.meaning, filler
+        )
 
     def _at_point(self, exported: Exported, point: int) -> Iterator[Array]:
         each = (exported.at(point, realization) for realization in range(self.counts[point]))
@@ -153,13 +153,14 @@ class Contents:
 
         if len(points) == 1 or (not is_result and all(map(agree, range(self.realizations)))):
             stack = Stack((self.realizations,), inner, lambda r: next(present(r), None))
-            self.add(name, ("realization", *exported.axes), stack)
+            self.add(name, ("realization", *exported.axes), stack, exported.meaning)
         else:
             stack = Stack((len(points), self.realizations), inner, exported.at)
-            self.add(name, ("point", "realization", *exported.axes), stack)
+            self.add(name, ("point", "realization", *exported.axes), stack, exported.meaning)
 
     def variables(self) -> dict[str, Array | Stack]:
-        """All of them by name, and `contents`, which names each one's axes."""
+        """All of them by name, with each one's axes in `contents` and its meaning in `meanings`."""
         lines = [f"{name} [{', '.join(entry.axes)}]" for name, entry in self.entries.items()]
         values = {name: entry.values for name, entry in self.entries.items()}
-        return values | {"contents": np.array(lines)}
+        meanings = [f"{name}: {entry.meaning}" for name, entry in self.entries.items()]
+        return values | {"contents": np.array(lines), "meanings": np.array(meanings)}

@@ -2,35 +2,41 @@
 
 import zipfile
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
-from nova_cli.exchange.contents import Contents, identifier
+from nova_cli.exchange.contents import Contents, Entry
+from nova_cli.exchange.names import identifier
 from nova_cli.optim.result import Status
 from nova_cli.store import format as fmt
 from nova_cli.store.reading import Run, Sample
 
 _STATUSES = [status.value for status in Status]
 _LONGEST_PREFIX = 30  # leaves room for a column's name
+_STATUS = "status", "an index into statuses"
+_USABLE = "usable", "1 for the trials that enter the means"
 
 
-def _columns(sample: Sample) -> dict[str, Array]:
+def _columns(sample: Sample) -> dict[tuple[str, str], Array]:
+    """By name and meaning, as a plug-in's metric may have the name of one of ours."""
     codes = np.array([_STATUSES.index(status) for status in sample.statuses])
-    return {"status": codes, "usable": sample.usable} | sample.columns
+    found = {_STATUS: codes, _USABLE: sample.usable}
+    return found | {(name, f"the column {name}"): each for name, each in sample.columns.items()}
 
 
-def _numbers(run: Run, label: str, realizations: int) -> dict[str, Array]:
-    """A method's columns as [point, realization], with NaN for trials that the folder lacks."""
+def _numbers(run: Run, label: str, realizations: int) -> dict[tuple[str, str], Array]:
+    """A method's `_columns` as [point, realization], with NaN for trials that the folder lacks."""
     shape = len(run.manifest.points), realizations
-    tables: dict[str, Array] = {}
+    tables: dict[tuple[str, str], Array] = {}
     for point in range(shape[0]):
         if sample := run.samples.get((point, label)):
             for column, values in _columns(sample).items():
                 if column not in tables:
-                    tables[column] = np.full(shape, 0.0 if column == "usable" else np.nan)
+                    tables[column] = np.full(shape, 0.0 if column == _USABLE else np.nan)
                 tables[column][point, sample.realizations] = values
     return tables
 
@@ -75,7 +81,27 @@ class _Solutions:
             ) from None
 
 
-def run_contents(run: Run) -> Contents:
+def _settle_prefixes(
+    contents: Contents, results: dict[str, dict[str, Entry]], prefixes: dict[str, str]
+) -> dict[str, str]:
+    """Add each label's results. Returns, by label, a prefix under which all of its own stand.
+
+    A method that finds one of its names taken keeps the others, and gets all under a new prefix.
+    """
+    settled, clashing = dict(prefixes), []
+    for label, own in results.items():
+        clashing += [label] * bool(own.keys() & contents.entries)
+        contents.entries |= {name: own[name] for name in own if name not in contents.entries}
+    for label in clashing:
+        old = prefixes[label]
+        in_use = {name[:end] for name in contents.entries for end in range(len(name))}
+        settled[label] = new = identifier(old, {*in_use, *settled.values()}, _LONGEST_PREFIX)
+        for name, entry in results[label].items():
+            contents.add(new + name.removeprefix(old), *entry)
+    return settled
+
+
+def run_contents(run: Run, warn: Callable[[str], None]) -> Contents:
     """Each method's variables start with its label, made a valid name."""
     manifest = run.manifest
     if not run.rows:
@@ -85,21 +111,37 @@ def run_contents(run: Run) -> Contents:
         for position, key in enumerate(manifest.scenario["sweep"])
     }
     contents = Contents(sweep, [point.realizations for point in manifest.points])
-    prefixes: list[str] = []
+    prefixes: dict[str, str] = {}
     for label in manifest.labels:
-        prefixes.append(identifier(label, prefixes, _LONGEST_PREFIX))
-    contents.add("labels", ("method",), np.array(manifest.labels))
-    contents.add("prefixes", ("method",), np.array(prefixes))
-    contents.add("statuses", ("status",), np.array(_STATUSES))
-    family, item = manifest.family, manifest.family.vector_metric.item
+        prefixes[label] = identifier(label, prefixes.values(), _LONGEST_PREFIX)
+    contents.add("labels", ("method",), np.array(manifest.labels), "the methods")
+    contents.add("statuses", ("status",), np.array(_STATUSES), "how a trial can end")
+    family, metric = manifest.family, manifest.family.vector_metric
     solutions, vectors = _Solutions(run), _vectors(run, contents.realizations)
     for name, data in family.export_data(manifest, partial(solutions.array, None)).items():
         contents.add_exported(name, data)
-    for label, prefix in zip(manifest.labels, prefixes, strict=True):
+
+    def results_of(label: str) -> dict[str, Entry]:
+        own, prefix = Contents({}, contents.counts), prefixes[label]
         for name, answers in family.export_answers(partial(solutions.array, label)).items():
-            contents.add_exported(f"{prefix}_{name}", answers, is_result=True)
+            own.add_exported(f"{prefix}_{name}", answers, is_result=True)
         if label in vectors:
-            contents.add_result(f"{prefix}_per_{item}", ("realization", item), vectors[label])
-        for column, table in _numbers(run, label, contents.realizations).items():
-            contents.add_result(f"{prefix}_{column}", ("realization",), list(table))
+            name, axes = f"{prefix}_per_{metric.item}", ("realization", metric.item)
+            own.add_result(name, axes, vectors[label], f"each {metric.item}'s {metric.name}")
+        for (column, meaning), table in _numbers(run, label, contents.realizations).items():
+            own.add_result(f"{prefix}_{column}", ("realization",), list(table), meaning)
+        return {
+            name: entry._replace(meaning=f"{entry.meaning}, for the method {label}")
+            for name, entry in own.entries.items()
+        }
+
+    settled = _settle_prefixes(contents, {label: results_of(label) for label in prefixes}, prefixes)
+    for label, prefix in settled.items():
+        if prefix != prefixes[label]:
+            warn(
+                f"the variables of '{label}' start with {prefix}_, as some that start with "
+                f"{prefixes[label]}_ mean something else; `meanings` says which is which"
+            )
+    meaning = "the start of the names of each method's variables"
+    contents.add("prefixes", ("method",), np.array(list(settled.values())), meaning)
     return contents

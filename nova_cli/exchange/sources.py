@@ -45,7 +45,7 @@ def _of_run(folder: Path, warn: Callable[[str], None]) -> Contents:
     run = read_run(folder)
     if run.rows < run.manifest.trials:
         warn(f"{folder} holds {run.rows} of {run.manifest.trials} trials; the others are NaN")
-    return run_contents(run)
+    return run_contents(run, warn)
 
 
 def export_source(

@@ -96,10 +96,14 @@ def _catalogue(path: Path, keys: TableKeys, opened: ExitStack) -> Catalogue:
 class ArrayFile:
     """The numeric arrays of an open file."""
 
-    def __init__(self, path: Path, catalogue: Catalogue) -> None:
+    def __init__(self, path: Path, catalogue: Catalogue, others: Sequence[str] = ()) -> None:
         self.path = path
         self._stored = {name: stored for name, stored in catalogue if stored.size}
-        self.arrays = {name: stored for name, stored in self._stored.items() if stored.listed}
+        self.arrays = {
+            name: stored
+            for name, stored in self._stored.items()
+            if stored.listed and name not in others
+        }
         if not self.arrays:
             raise InputError(
                 "it holds no numeric array (arrays of Python objects are never loaded)"
@@ -169,7 +173,8 @@ def open_arrays(path: Path, keys: TableKeys | None = None) -> Iterator[ArrayFile
     """Open a file. Whatever goes wrong while it is open becomes an InputError that names it."""
     try:
         with ExitStack() as opened:
-            yield ArrayFile(path, _catalogue(path, keys or TableKeys(), opened))
+            keys = keys or TableKeys()
+            yield ArrayFile(path, _catalogue(path, keys, opened), keys.others)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     except Exception as error:  # each reader has its own ways of reporting a damaged file

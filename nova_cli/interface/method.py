@@ -1,7 +1,7 @@
 """A method as the runner sees it: one class that says what it needs, how it looks, and runs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
@@ -36,6 +36,7 @@ class Place(NamedTuple):
     realizations: int
     swept: Mapping[str, Any]  # the sweep's values there, by dotted key
     settings: Mapping[str, Any]  # the scenario's other values, likewise
+    problem: Callable[[int], Any]  # by realisation, the problem that methods are given
 
 
 class Method(ABC, Generic[SomeProblem, Options]):

@@ -73,3 +73,4 @@ class Exported(NamedTuple):
     varies: bool = True  # whether it can differ between the realisations of a point
     filler: float = np.nan  # what stands where a trial is missing, or a point's array is smaller
     large: bool = False  # if so it is complex, padded with zeros, and never whole in memory
+    meaning: str = ""  # what it holds, for the export's `meanings`

@@ -8,6 +8,7 @@ import numpy as np
 from nova_cli.arrays import Array, adjoint, leading_factors
 from nova_cli.interface.problem import Instance
 from nova_cli.interface.results import Exported, RunSettings, Saved
+from nova_cli.precoding.fingerprint import FINGERPRINT, fingerprint, fingerprint_of
 from nova_cli.precoding.instances.instances import Instances
 from nova_cli.precoding.instances.sources import Channels
 from nova_cli.precoding.keys.channel import may_reassociate
@@ -18,6 +19,25 @@ _CHANNEL = partial(Exported, ("user", "bs", "rx", "tx"), large=True)
 _LINK = ("user", "bs")
 _NOBODY = -1  # pads the stations and groups of users that a sweep point lacks
 _ROUNDING = 1e-14  # an eigenvalue below this share of its matrix's largest is no stream
+_MEANINGS = {
+    "H": "the true channels, with y = H x and noise power 1",
+    "covariance": "H' H of each link",
+    "H_estimate": "the channels that methods see",
+    "error_variance": "the variance of each entry of H - H_estimate",
+    "power": "each station's budget over the noise power",
+    "serving_bs": "each user's station, counted from 0",
+    "serving": "1 for the stations that may send to each user",
+    "group": "each user's stream, counted from 0",
+    "tx_antennas": "each station's antennas",
+    "rx_antennas": "each user's antennas",
+    "weights": "the objective's weights",
+    "targets": "each user's least rate in bit/s/Hz, or least linear SINR; 0 for none",
+    FINGERPRINT: "save it beside precoders, and from_file checks what they were computed for",
+}
+
+
+def _explained(variables: dict[str, Exported]) -> dict[str, Exported]:
+    return {name: each._replace(meaning=_MEANINGS[name]) for name, each in variables.items()}
 
 
 def solution_arrays(instance: Instance[SomeProblem], answer: Array) -> dict[str, Array]:
@@ -47,6 +67,10 @@ def export_inputs(points: Sequence[Instances]) -> dict[str, Exported]:
     def fixed(axis: str, part: Callable[[Instances], Array], filler: float = np.nan) -> Exported:
         return Exported((axis,), lambda p, _: part(points[p]), False, filler)
 
+    def known_fingerprint(point: int, realization: int) -> Array | None:
+        at = points[point]
+        return fingerprint_of(at.instance(realization).known) if realization < at.count else None
+
     scenarios, builder = [each.scenario for each in points], points[0].builder
     traits, varies = builder.problem_class, any(each.reassociates for each in scenarios)
     found = {"H": _CHANNEL(drawn(lambda _, c: c.H))}
@@ -66,13 +90,15 @@ def export_inputs(points: Sequence[Instances]) -> dict[str, Exported]:
             _LINK, drawn(lambda at, c: at.service(c).serving), varies, False
         )
     weighed = "user" if builder.objective.weighs_users else traits.stream_owner
-    return found | {
+    found |= {
         "group": fixed("user", lambda at: at.sizes.stream, _NOBODY),
         "tx_antennas": fixed("bs", lambda at: at.sizes.tx_antennas, 0),
         "rx_antennas": fixed("user", lambda at: at.sizes.rx_antennas, 0),
         "weights": fixed(weighed, lambda at: at.builder.weights),
         "targets": fixed("user", lambda at: at.builder.targets),
+        FINGERPRINT: Exported(("part",), known_fingerprint),
     }
+    return _explained(found)
 
 
 def _saved_or_implied(saved: Saved, name: str, point: int, realization: int) -> Array | None:
@@ -84,6 +110,15 @@ def _saved_or_implied(saved: Saved, name: str, point: int, realization: int) -> 
         return None
     serving = own[:, None] == np.arange(H.shape[1])
     return {"H_estimate": H, "error_variance": np.zeros(H.shape[:2]), "serving": serving}[name]
+
+
+def _saved_fingerprint(saved: Saved, point: int, realization: int) -> Array | None:
+    known = _saved_or_implied(saved, "H_estimate", point, realization)
+    serving = _saved_or_implied(saved, "serving", point, realization)
+    power, stream = saved("power", point, realization), saved("group", point, realization)
+    if known is None or serving is None or power is None:
+        return None
+    return fingerprint(known, power, serving, np.arange(len(known)) if stream is None else stream)
 
 
 def export_data(run: RunSettings, saved: Saved) -> dict[str, Exported]:
@@ -104,7 +139,9 @@ def export_data(run: RunSettings, saved: Saved) -> dict[str, Exported]:
         found["error_variance"] = Exported(
             _LINK, partial(_saved_or_implied, saved, "error_variance")
         )
-    return found | {"group": Exported(("user",), partial(saved, "group"), False, _NOBODY)}
+    found["group"] = Exported(("user",), partial(saved, "group"), False, _NOBODY)
+    found[FINGERPRINT] = Exported(("part",), partial(_saved_fingerprint, saved))
+    return _explained(found)
 
 
 def export_precoders(problem: type[Problem], saved: Saved) -> Exported:
@@ -120,4 +157,4 @@ def export_precoders(problem: type[Problem], saved: Saved) -> Exported:
         return factors[:, :, : max(streams, 1)]
 
     axes = problem.stream_owner, "tx", *["stream"] * problem.multi_antenna_users
-    return Exported(axes, precoders, large=True)
+    return Exported(axes, precoders, large=True, meaning="the precoders, for noise power 1")

@@ -1,27 +1,36 @@
 """The precoders in the file that a `from_file` entry describes, checked against the problem."""
 
-from typing import Annotated, Any
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, SerializerFunctionWrapHandler, model_serializer
 
 from nova_cli.arrays import Array, traces
 from nova_cli.channels.axes import ambiguities_of_axes
 from nova_cli.errors import InputError
+from nova_cli.exchange.sweep_marks import PREFIX
 from nova_cli.files.assembly import read_file, read_files
 from nova_cli.files.entries import fitted, parts_joined, selected
 from nova_cli.files.inputs import Inputs, blaming
-from nova_cli.files.reading import TableKeys
+from nova_cli.files.reading import TableKeys, open_arrays
 from nova_cli.interface.method import Place
+from nova_cli.precoding.file_checks import (
+    check_fingerprints,
+    check_shared,
+    joined_fingerprints,
+    unit_doubts,
+)
+from nova_cli.precoding.file_slices import slice_for
+from nova_cli.precoding.fingerprint import FINGERPRINT
 from nova_cli.precoding.keys.channel import Variables, axis_words
-from nova_cli.precoding.model.limits import station_sums
 from nova_cli.precoding.model.problem import Problem
-from nova_cli.scenario.sweep_marks import read_marks, slice_for
-from nova_cli.validation import KeyedError, Section
+from nova_cli.scenario.overrides import flattened
+from nova_cli.validation import KeyedError, Section, canonical
 
 _ORDER = ("point", "realization", "user", "tx", "stream")
 _AXES = (*_ORDER, "group", "complex", "skip")
-_UNIT_POWER = 1e-3  # how close to 1 a normalised power is
 
 
 def _axis_names(given: Any) -> list[str]:
@@ -32,6 +41,15 @@ def _axis_names(given: Any) -> list[str]:
     if "user" in names and "group" in names:
         raise ValueError("name either `user` or `group`: each has one precoder")
     return names
+
+
+def _by_dotted_key(given: Any) -> dict[str, Any]:
+    points = dict(flattened(given)) if isinstance(given, dict) else {"": None}
+    if not all(value and isinstance(value, str | list) for value in points.values()):
+        raise ValueError(
+            "gives each key a variable or a list, as in {snr_db: snr_list} or {snr_db: [0, 10]}"
+        )
+    return {canonical(key): value for key, value in points.items()}
 
 
 class PrecoderFile(Section):
@@ -45,6 +63,16 @@ class PrecoderFile(Section):
     """Its axes, out of point, realization, user or group, tx and stream; tx twice for Q."""
     conjugate: bool = False
     """True if the precoders were designed for the conjugates of the exported channels."""
+    units: Literal["noise", "watts"] = "noise"
+    """What a squared norm is measured in: the noise power, as in exports, or watts."""
+    points: Annotated[dict[str, Any], BeforeValidator(_by_dotted_key)] | None = None
+    """For each swept key, the file's variable that has its value in every slice; or a list."""
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Without the newer options at their defaults, as all that is stored is a cache key."""
+        idle = {"units": self.units == "noise", "points": not self.points}
+        return {key: value for key, value in dump(self).items() if not idle.get(key)}
 
     @property
     def holds_covariances(self) -> bool:
@@ -52,17 +80,46 @@ class PrecoderFile(Section):
         return self.axes.count("tx") == 2
 
 
-def _read(file: PrecoderFile, inputs: Inputs) -> tuple[Array, dict[str, Array]]:
-    """The array with the axes of `_ORDER`, and the file's sweep marks."""
-    keys = TableKeys(axes=file.axes)
+class _Contents(NamedTuple):
+    """What the file, or the stack of files, holds."""
+
+    array: Array  # with the axes of `_ORDER`
+    marks: dict[str, Array]  # the variables [point] that say which slice is which sweep point
+    fingerprints: Array | None  # [point, realization, part]
+
+
+def _side_variables(path: Path, own: list[str]) -> dict[str, Array]:
+    """A file's variables from an export, and the user's `own` that `points` names."""
+    with open_arrays(path) as file:
+        if own and "" in file.arrays:
+            raise InputError(
+                f"it has no variables such as {own[0]}; list the values under `points` instead"
+            )
+        names = [name for name in file.arrays if name.startswith(PREFIX) or name == FINGERPRINT]
+        return {name: file.read(name, 1).array.real for name in (*names, *own)}
+
+
+def _read(file: PrecoderFile, inputs: Inputs) -> _Contents:
+    own = [name for name in (file.points or {}).values() if isinstance(name, str)]
+    keys, along = TableKeys(axes=file.axes, others=(FINGERPRINT, *own)), "".join(file.axes[:1])
     with blaming("path"):
         if paths := inputs.matching(file.path):
             variable = read_files(paths, file.variable, keys)
-            each = list(map(read_marks, paths if file.axes[:1] == ["point"] else paths[:1]))
         else:
-            variable = read_file(inputs.find(file.path), file.variable, keys)
-            each = [read_marks(inputs.find(file.path))]
-    common = [name for name in each[0] if all(name in marks for marks in each)]
+            paths = [inputs.find(file.path)]
+            variable = read_file(paths[0], file.variable, keys)
+        vouching = paths if along in ("point", "realization") else paths[:1]
+        sides = [_side_variables(path, own) for path in vouching]
+        prints = [side.pop(FINGERPRINT) for side in sides if FINGERPRINT in side]
+        fingerprints = joined_fingerprints(prints, along) if len(prints) == len(sides) else None
+    if prints and fingerprints is None:
+        inputs.warn(f"{file.path}: only some of the files hold {FINGERPRINT}, so none is checked")
+    sides = sides if along == "point" else sides[:1]
+    marks = {
+        name: np.concatenate([side[name].ravel() for side in sides])
+        for name in sides[0]
+        if all(name in side for side in sides)
+    }
     with blaming("axes"):
         array = fitted(variable.array, file.axes, variable.matlab)
         for ambiguity in (
@@ -79,8 +136,7 @@ def _read(file: PrecoderFile, inputs: Inputs) -> tuple[Array, dict[str, Array]]:
         names[names.index("tx", names.index("tx") + 1)] = "stream"
     absent = [name for name in _ORDER if name not in names]
     array = array[(..., *[None] * len(absent))].transpose(list(map((names + absent).index, _ORDER)))
-    marks = {name: np.concatenate([marks[name] for marks in each]) for name in common}
-    return array.conj() if file.conjugate else array, marks
+    return _Contents(array.conj() if file.conjugate else array, marks, fingerprints)
 
 
 def _sized(array: Array, file: PrecoderFile, problem: Problem) -> Array:
@@ -113,41 +169,39 @@ def _check_count(stored: int, file: PrecoderFile, wanted: int, inputs: Inputs) -
         inputs.warn(f"{file.path} holds {stored} realisations; only the first {wanted} are scored")
 
 
-def _check_same_problem(first: Problem, problem: Problem, file: PrecoderFile) -> None:
-    """Precoders suit one set of channels and budgets, so other sweep points cannot share them."""
-    ours, theirs = ((p.H, p.stations.power, p.stations.serving) for p in (first, problem))
-    if not all(map(np.array_equal, ours, theirs)):
+def _unit(file: PrecoderFile, place: Place) -> float:
+    """The file's unit of power over the noise power, which is the least of the users'."""
+    if file.units == "noise":
+        return 1.0
+    if not (noise_dbm := place.settings.get("noise_dbm")):
         raise KeyedError(
-            "axes",
-            f"the sweep changes the channels or the budgets, or who serves whom, but {file.path} "
-            "has the same precoders for all of them. "
-            "Give the array a `point` axis and save the export's "
-            "sweep_* variables beside it, or run one point with --set",
+            "units",
+            "watts need a scenario with power_dbm and noise_dbm; give those in place of snr_db, "
+            "or remove `units` and scale the precoders to a noise power of 1",
         )
-
-
-def _warn_of_units(first: Array, file: PrecoderFile, problem: Problem, inputs: Inputs) -> None:
-    powers = traces(first) if file.holds_covariances else (np.abs(first) ** 2).sum(axis=(1, 2))
-    spent = station_sums(powers, problem.stream_bs, len(problem.power))
-    if abs(spent.max() - 1) < _UNIT_POWER < abs(problem.power[spent.argmax()] - 1):
-        inputs.warn(
-            f"{file.path}: the precoders spend a power of 1, which is not the budget. They are "
-            "scored as they stand; if they are normalised, multiply them by sqrt(power)"
-        )
+    return float(10 ** ((30 - min(noise_dbm)) / 10))
 
 
 def read_precoders(file: PrecoderFile, problem: Problem, place: Place, inputs: Inputs) -> Array:
-    """A sweep point's precoders [realization, user, tx, stream], or covariances.
+    """A sweep point's precoders [realization, user, tx, stream], or covariances, for noise power 1.
 
     `problem` is its first realisation. Errors are under the entry's keys.
     """
-    reading = ("precoders", file.model_dump_json())
-    array, marks = inputs.once(reading, lambda: _read(file, inputs))
-    with blaming("path"):
-        position = slice_for(place, marks, len(array))
-    _check_same_problem(inputs.once((*reading, position), lambda: problem), problem, file)
+    reading, unit = ("precoders", file.model_dump_json()), _unit(file, place)
+    array, marks, fingerprints = inputs.once(reading, lambda: _read(file, inputs))
+    position = slice_for(place, file.points or {}, marks, len(array))
     with blaming("axes"):
+        check_shared(inputs.once((*reading, position), lambda: place), place, file.path, inputs)
         precoders = _sized(array[position], file, problem)
     _check_count(len(precoders), file, place.realizations, inputs)
-    _warn_of_units(precoders[0], file, problem, inputs)
+    if fingerprints is not None:
+        with blaming("path"):
+            check_fingerprints(fingerprints, position, len(array), place, inputs)
+    precoders = precoders[: place.realizations]
+    if unit != 1:
+        precoders = precoders.astype(complex) * (unit if file.holds_covariances else np.sqrt(unit))
+    powers = traces(precoders) if file.holds_covariances else (abs(precoders) ** 2).sum(axis=(2, 3))
+    could_be_watts = file.units != "watts" and bool(place.settings.get("noise_dbm"))
+    for kind, doubt in unit_doubts(powers, problem, unit, could_be_watts).items():
+        inputs.once((*reading, kind), partial(inputs.warn, f"{file.path}: {doubt}"))
     return precoders

@@ -128,7 +128,9 @@ class _Loader:
         assert isinstance(scenario, Scenario)
         instances = family.realizations(scenario, self.inputs)
         settings = scenario.model_dump(exclude={"sweep", "quick", "methods", "figures"})
-        place = Place(instances.count, swept, dict(flattened(settings)))
+        place = Place(
+            instances.count, swept, dict(flattened(settings)), lambda r: instances.instance(r).known
+        )
         entries, first = scenario.methods if with_methods else [], instances.instance(0).known
         choices = resolve_methods(entries, family, first, place, self.method_inputs)
         instances.check_methods([(choice.method, choice.options) for choice in choices])

@@ -32,7 +32,7 @@ for p = 1:numel(sweep_snr_db), for r = 1:R
     rates(p, r, u) = real(log2(det(eye(N) + G * G' / noise)));
   end
 end, end
-save %s mine.mat V sweep_*
+save %s mine.mat V sweep_* problem_fingerprint
 save -v7 rates.mat rates
 """
 

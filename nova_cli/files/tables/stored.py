@@ -19,6 +19,7 @@ class TableKeys:
     axes: Sequence[str] | None = None
     shape: Sequence[int] | None = None
     order: Literal["C", "F"] = "C"  # in which numbers fill `shape`, as NumPy names it
+    others: Sequence[str] = ()  # in any format, variables that are read only if they are named
 
 
 def stored_table(lines: list[str], keys: TableKeys, separator: str | None = None) -> Stored:

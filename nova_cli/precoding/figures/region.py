@@ -1,5 +1,6 @@
 """The region of two users' rates or SINRs that a sweep of their weights traces."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,11 +25,9 @@ class _StatedSizes(NamedTuple):
     point: int
 
     def stated(self, key: str, default: int) -> list[Any]:
-        scenario = self.manifest.scenario
-        given = self.manifest.setting(self.point, f"network.{key}", scenario["network"].get(key))
-        if given is None and (
-            scenario["channel"].get("path") or self.manifest.sets("network", "users")
-        ):
+        setting = partial(self.manifest.nested_setting, self.point)
+        given = setting("network", key)
+        if given is None and (setting("channel", "path") or setting("network", "users")):
             raise LookupError(f"{key} comes from the channel file, or from network.users")
         return as_list(default if given is None else given)
 
