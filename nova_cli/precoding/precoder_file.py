@@ -101,12 +101,12 @@ def _side_variables(path: Path, own: list[str]) -> dict[str, Array]:
 
 def _read(file: PrecoderFile, inputs: Inputs) -> _Contents:
     own = [name for name in (file.points or {}).values() if isinstance(name, str)]
-    keys, along = TableKeys(axes=file.axes, others=(FINGERPRINT, *own)), "".join(file.axes[:1])
+    keys = TableKeys(axes=file.axes, others=(FINGERPRINT, *own))
     with blaming("path"):
         if paths := inputs.matching(file.path):
-            variable = read_files(paths, file.variable, keys)
+            variable, along = read_files(paths, file.variable, keys), "".join(file.axes[:1])
         else:
-            paths = [inputs.find(file.path)]
+            paths, along = [inputs.find(file.path)], ""  # the axis that the files run over
             variable = read_file(paths[0], file.variable, keys)
         vouching = paths if along in ("point", "realization") else paths[:1]
         sides = [_side_variables(path, own) for path in vouching]
