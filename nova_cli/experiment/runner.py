@@ -83,7 +83,7 @@ def _record(folder: RunFolder, task: Task, key: Key, scored: Scored) -> Record:
         cells["solution"] = folder.save_solution(key, arrays)
     if scored.traceback:
         folder.save_traceback(key, scored.traceback)
-    traced = {fmt.TRACED_ON: "estimate" if task.instance.has_estimates else "true"}
+    traced = {folder.manifest.traced_on: "estimate" if task.instance.has_estimates else "true"}
     record = {fmt.TRIALS: [cells], fmt.TRACES: [point._asdict() | traced for point in scored.trace]}
     if scored.vector is not None:
         record[fmt.USERS] = [{"values": " ".join(f"{q:.5g}" for q in scored.vector.tolist())}]

@@ -1,6 +1,6 @@
 """One numeric array out of a user's file. Nothing is ever unpickled."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import import_module

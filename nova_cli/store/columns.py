@@ -34,14 +34,14 @@ def table_columns(manifest: Manifest) -> dict[str, list[str]]:
     later = _later_numbers(manifest)
     return {
         fmt.USERS: ["values"],
-        fmt.TRACES: [*fmt.TRACE_COLUMNS, *[fmt.TRACED_ON] * manifest.has_estimates],
+        fmt.TRACES: [*fmt.TRACE_COLUMNS, *[manifest.traced_on] * manifest.has_estimates],
         fmt.TRIALS: ["status", *_first_numbers(manifest), "solution", "message", *later],
     }
 
 
 def optional_columns(manifest: Manifest) -> dict[str, list[str]]:
     """By table, the columns that an older format lacks, or that a stopped run has yet to add."""
-    return {fmt.USERS: [], fmt.TRACES: [fmt.TRACED_ON], fmt.TRIALS: _later_numbers(manifest)}
+    return {fmt.USERS: [], fmt.TRACES: [manifest.traced_on], fmt.TRIALS: _later_numbers(manifest)}
 
 
 def derived(manifest: Manifest, point: int, number: Callable[[str], float]) -> dict[str, float]:

@@ -16,7 +16,14 @@ from nova_cli.families import FAMILIES
 from nova_cli.interface.family import Family
 from nova_cli.interface.results import Metric
 from nova_cli.store.files import replacing
-from nova_cli.store.format import FORMAT_VERSION, MANIFEST, sweep_column, sweep_text, trial_stem
+from nova_cli.store.format import (
+    FORMAT_VERSION,
+    MANIFEST,
+    TRACED_ON,
+    sweep_column,
+    sweep_text,
+    trial_stem,
+)
 from nova_cli.store.format_1 import format_1_code, upgrade_entry
 from nova_cli.text import read_lines
 from nova_cli.validation import as_number, canonical
@@ -71,6 +78,11 @@ class Manifest(BaseModel):
     def sweep_columns(self) -> list[str]:
         """The tables' first columns."""
         return [sweep_column(key) for key in self.scenario["sweep"]]
+
+    @cached_property
+    def traced_on(self) -> str:
+        """The column of traces.csv that says true or estimate, apart from any sweep key's."""
+        return f"objective_{TRACED_ON}" if TRACED_ON in self.sweep_columns else TRACED_ON
 
     @property
     def family(self) -> Family[Any]:

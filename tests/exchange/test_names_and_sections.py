@@ -63,6 +63,8 @@ def test_a_swept_channel_has_its_estimates_in_exports_notes_and_traces(nova, sce
     output = nova("run", path, "--debug")
     assert "estimate" in output and "Not drawn" not in output
     assert rows("results/s/figures/convergence.csv")
+    traced = [row["objective_channel"] for row in rows("results/s/traces.csv")]
+    assert (traced[0], traced[-1]) == ("true", "estimate")
     of_run, of_scenario = map(nova_cli.export_arrays, ["results/s", path])
     for name in ("H", "H_estimate", "error_variance"):
         assert np.array_equal(of_run[name], of_scenario[name])
