@@ -25,6 +25,7 @@ class FromFile(PrecodingMethod[Problem, PrecoderFile]):
     """Holds one sweep point's precoders, in units of the noise power, after `with_inputs`."""
 
     name = "from_file"
+    revision = 2
     summary = "Scores precoders that were computed elsewhere"
     options = PrecoderFile
     objectives = (Objective,)
