@@ -61,6 +61,10 @@ class Approximation(ABC):
         """The true objective, for traces."""
         return self.value(point)
 
+    def violation(self, point: Array) -> float:
+        """The largest relative violation of a constraint, for traces; NaN if unknown."""
+        return math.nan
+
 
 def _backtrack(
     approximation: Approximation, point: Array, value: float, move: Array, tolerance: float
@@ -108,7 +112,8 @@ def run_nova(
         outcome.inner_iterations, outcome.scalars_sent = approximation.work()
         if rule.trace:
             work = outcome.iterations, outcome.inner_iterations, outcome.scalars_sent
-            outcome.trace.append(TracePoint(*work, approximation.objective(point)))
+            scores = approximation.objective(point), approximation.violation(point)
+            outcome.trace.append(TracePoint(*work, *scores))
 
     record()
     while outcome.status is Status.ITERATION_LIMIT and outcome.iterations < rule.max_iterations:

@@ -25,6 +25,7 @@ class TracePoint(NamedTuple):
     inner_iterations: int
     scalars_sent: int
     objective: float
+    violation: float = math.nan  # the iterate's largest relative one; NaN if unknown
 
 
 @dataclass

@@ -31,17 +31,18 @@ def table_columns(manifest: Manifest) -> dict[str, list[str]]:
 
     trials.csv comes last, as it is written last: its row marks a trial as stored.
     """
-    later = _later_numbers(manifest)
+    later, traced_on = _later_numbers(manifest), [manifest.traced_on] * manifest.has_estimates
     return {
         fmt.USERS: ["values"],
-        fmt.TRACES: [*fmt.TRACE_COLUMNS, *[manifest.traced_on] * manifest.has_estimates],
+        fmt.TRACES: [*fmt.TRACE_COLUMNS, *traced_on, fmt.TRACE_VIOLATION],
         fmt.TRIALS: ["status", *_first_numbers(manifest), "solution", "message", *later],
     }
 
 
 def optional_columns(manifest: Manifest) -> dict[str, list[str]]:
     """By table, the columns that an older format lacks, or that a stopped run has yet to add."""
-    return {fmt.USERS: [], fmt.TRACES: [manifest.traced_on], fmt.TRIALS: _later_numbers(manifest)}
+    traces = [manifest.traced_on, fmt.TRACE_VIOLATION]
+    return {fmt.USERS: [], fmt.TRACES: traces, fmt.TRIALS: _later_numbers(manifest)}
 
 
 def derived(manifest: Manifest, point: int, number: Callable[[str], float]) -> dict[str, float]:

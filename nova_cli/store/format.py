@@ -13,6 +13,7 @@ FIGURES, SOLUTIONS, TRACEBACKS, SHELF = "figures", "solutions", "tracebacks", "s
 
 TRACED_ON = "channel"  # the column of traces.csv that says true or estimate, in runs with estimates
 TRACE_COLUMNS = ("iteration", "inner_iterations", "scalars_sent", "objective")
+TRACE_VIOLATION = "violation"  # the last column of traces.csv, which older folders lack
 USABLE_STATUSES = ("converged", "iteration_limit", "stalled")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 _ESCAPED_STARTS = tuple(f"'{start}" for start in _FORMULA_STARTS)

@@ -62,10 +62,11 @@ def _trace(problem: Problem, iterates: Any, as_point: Callable[..., Array]) -> l
     trace = []
     for iteration, iterate in enumerate(iterates):
         try:
-            point = problem.realisable(as_point(problem, iterate))
+            point = as_point(problem, iterate)
         except InputError as error:
             raise InputError(f"trace holds iterates, but in trace[{iteration}] {error}") from None
-        trace.append(TracePoint(iteration, 0, 0, problem.evaluate(point)))
+        objective = problem.evaluate(problem.realisable(point))
+        trace.append(TracePoint(iteration, 0, 0, objective, problem.violation(point)))
     return trace
 
 

@@ -1,7 +1,7 @@
 """The `active_set` baseline: SciPy's SLSQP with exact Jacobians, standing in for fmincon."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import chain
 from types import MappingProxyType
@@ -55,6 +55,14 @@ class _RuleMet(Exception):
 
 def _meets_targets(problem: Problem, point: Complex) -> bool:
     return problem.attainment(point) >= 1 - 1e-7
+
+
+def _trace(problem: Problem, points: Iterable[Complex]) -> list[TracePoint]:
+    """The trace of SLSQP's iterates. They are scaled into the limits, but may miss the targets."""
+    return [
+        TracePoint(iteration, 0, 0, problem.traced(point), problem.violation(point))
+        for iteration, point in enumerate(points)
+    ]
 
 
 def _slsqp(
@@ -115,13 +123,15 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
 
         Those are where SLSQP asks for gradients. Its callback gets steps before their line search.
         """
-        problem, merits = programme.problem, []
+        problem, merits, traced = programme.problem, [], []
         tolerance = _PAPER_TOLERANCE if options.tolerance is None else options.tolerance
         outcome, best = Outcome(start, Status.CONVERGED), -math.inf
 
         def watch(x: Real) -> None:
             nonlocal best
             merits.append(problem.merit(point := programme.point(x)))
+            if options.trace:
+                traced.append(point)
             feasible, outcome.iterations = _meets_targets(problem, point), len(merits) - 1
             if feasible and merits[-1] > best:
                 outcome.point, best = point, merits[-1]
@@ -135,9 +145,7 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
             watch(result.x)
             if not result.success:
                 outcome.status, outcome.message = _failure(result)
-        if options.trace:
-            sense = problem.objective.sense
-            outcome.trace = [TracePoint(i, 0, 0, sense * merit) for i, merit in enumerate(merits)]
+        outcome.trace = _trace(problem, traced)
         return outcome
 
     def solve(self, problem: SomeProblem, start: Complex, options: ActiveSetOptions) -> Outcome:
@@ -162,6 +170,5 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
         points = chain([start], [last] if solved else map(programme.point, finite))
         outcome.point = max(points, key=lambda p: (_meets_targets(problem, p), problem.merit(p)))
         if options.trace:
-            objectives = (problem.traced(programme.point(x)) for x in finite)
-            outcome.trace = [TracePoint(i, 0, 0, value) for i, value in enumerate(objectives)]
+            outcome.trace = _trace(problem, map(programme.point, finite))
         return outcome

@@ -19,3 +19,6 @@ class ProblemApproximation(Approximation, Generic[SomeProblem]):
 
     def objective(self, point: Array) -> float:
         return self.problem.traced(self.answer(point))
+
+    def violation(self, point: Array) -> float:
+        return self.problem.violation(self.answer(point))

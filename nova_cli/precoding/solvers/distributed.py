@@ -113,9 +113,10 @@ def _work(of: Outcome | TracePoint) -> Integer:
     return np.array([iterations, of.inner_iterations, of.scalars_sent])
 
 
-def _traced(work: Integer, objective: float) -> TracePoint:
+def _traced(work: Integer, at: TracePoint) -> TracePoint:
+    """The same iterate, reached after that much work."""
     iterations, rounds, scalars = work.tolist()
-    return TracePoint(iterations, rounds, scalars, objective)
+    return TracePoint(iterations, rounds, scalars, at.objective, at.violation)
 
 
 def _count_messages(outcome: Outcome, backhaul: Backhaul) -> None:
@@ -164,7 +165,7 @@ class DistributedMethod(LocalMethod[SomeProblem, Options]):
         _count_messages(outcome, backhaul)
         if outcome.trace:  # which is the last stage's, so all other work came before it
             before = _work(outcome) - _work(outcome.trace[-1])
-            outcome.trace = [_traced(before + _work(at), at.objective) for at in outcome.trace]
+            outcome.trace = [_traced(before + _work(at), at) for at in outcome.trace]
         return outcome
 
     def _choose(
@@ -173,10 +174,10 @@ class DistributedMethod(LocalMethod[SomeProblem, Options]):
         if context.starts == 1:
             return super()._choose(outcomes, problem, context, options)
         trace: list[TracePoint] = []
-        kept: list[float] = []  # the objectives of the feasible results so far
+        kept: list[TracePoint] = []  # the feasible results so far
 
-        def best_with(*objectives: float) -> float:
-            return max([*kept, *objectives], key=lambda value: problem.objective.sense * value)
+        def best_with(*iterates: TracePoint) -> TracePoint:
+            return max([*kept, *iterates], key=lambda at: problem.objective.sense * at.objective)
 
         def surveyed() -> Iterator[Outcome]:
             before = np.zeros(3, int)
@@ -184,9 +185,10 @@ class DistributedMethod(LocalMethod[SomeProblem, Options]):
                 self._survey(problem, backhaul := options.backhaul(problem))
                 _count_messages(outcome, backhaul)
                 for at in outcome.trace:
-                    trace.append(_traced(before + _work(at), best_with(at.objective)))
+                    trace.append(_traced(before + _work(at), best_with(at)))
                 if outcome.trace and 1 - problem.attainment(outcome.point) <= FEASIBILITY_TOLERANCE:
-                    kept.append(problem.traced(outcome.point))
+                    scores = problem.traced(outcome.point), problem.violation(outcome.point)
+                    kept.append(TracePoint(0, 0, 0, *scores))
                 before += _work(outcome)
                 yield outcome
 

@@ -56,7 +56,8 @@ class Simulation:
         outcome.inner_iterations, outcome.scalars_sent = self.backhaul.rounds, self.backhaul.scalars
         if self.options.trace:
             work = outcome.iterations, outcome.inner_iterations, outcome.scalars_sent
-            outcome.trace.append(TracePoint(*work, self.problem.traced(self.held())))
+            scores = self.problem.traced(Q := self.held()), self.problem.violation(Q)
+            outcome.trace.append(TracePoint(*work, *scores))
 
     def _rounds(self) -> Iterator[Round]:
         *first, last = _FOR_MAX_MIN if self.problem.objective.weighs_users else _FOR_UTILITIES

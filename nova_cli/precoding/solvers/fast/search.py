@@ -56,8 +56,9 @@ class Search(Generic[SomeProblem]):
     def _record(self) -> None:
         outcome = self.outcome
         if self.rule.trace:
-            value = self.problem.traced(outcome.point)
-            outcome.trace.append(TracePoint(outcome.iterations, outcome.inner_iterations, 0, value))
+            work = outcome.iterations, outcome.inner_iterations, 0
+            scores = self.problem.traced(outcome.point), self.problem.violation(outcome.point)
+            outcome.trace.append(TracePoint(*work, *scores))
 
     def _improve(self, on: SmoothedProblem[SomeProblem], candidate: Candidate, plan: Round) -> None:
         before = on.gradients
