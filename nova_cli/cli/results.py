@@ -23,7 +23,7 @@ def draw(run: "Run") -> None:
 
 def summarise(run: "Run") -> None:
     """Print a run's table, and the first of its failed or infeasible trials."""
-    from nova_cli.report.naming import point_name
+    from nova_cli.report.naming import drop_counts, point_name
     from nova_cli.report.tables.summary import (
         compact_summary,
         shared_table,
@@ -31,7 +31,8 @@ def summarise(run: "Run") -> None:
         summary_table,
     )
 
-    click.echo(f"\n{run.manifest.name}: means ± 95% confidence intervals")
+    intervals = " ± 95% confidence intervals" * (max(drop_counts(run), default=0) > 1)
+    click.echo(f"\n{run.manifest.name}: means{intervals}")
     if len(run.manifest.points) > 1:
         click.echo(compact_summary(run, shutil.get_terminal_size((120, 24)).columns) + "\n")
     else:

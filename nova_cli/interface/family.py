@@ -130,6 +130,10 @@ class Family(ABC, Generic[SomeProblem]):
         """
         return settings
 
+    def estimates_differ(self, run: RunSettings, point: int) -> bool:
+        """Whether the data that methods saw at a sweep point are other than the true ones."""
+        return self.has_estimates(run)
+
     def default_figures(self, run: RunSettings) -> list[str]:
         """Its own kinds of figure that suit a run which lists no `figures`."""
         return []

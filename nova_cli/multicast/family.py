@@ -41,8 +41,8 @@ class Multicast(PrecodingFamily[MulticastProblem]):
         }
 
     def bounded_metrics(self, problem: MulticastProblem, bound: float) -> dict[str, float]:
-        profile = problem.epigraph.profile
-        return {"min_sinr": bound * profile.max()} if profile.any() else {}
+        profile, common = problem.epigraph.profile, super().bounded_metrics(problem, bound)
+        return common | ({"min_sinr": bound * profile.max()} if profile.any() else {})
 
     def subproblem_value(self, problem: MulticastProblem, point: Array) -> float:
         return Nova1().predicted_objective(problem, point)

@@ -23,7 +23,7 @@ from nova_cli.precoding.keys.defaults import without_defaults
 from nova_cli.precoding.keys.scenario import PrecodingScenario
 from nova_cli.precoding.model.limits import Limits
 from nova_cli.precoding.model.network import Network
-from nova_cli.precoding.model.objectives import OBJECTIVES
+from nova_cli.precoding.model.objectives import OBJECTIVES, MinPower
 from nova_cli.precoding.model.problem import SomeProblem
 from nova_cli.precoding.stationarity import stationarity
 from nova_cli.validation import canonical, capitalised
@@ -53,6 +53,7 @@ class PrecodingFamily(Family[SomeProblem]):
     plugin_view = staticmethod(public.Problem)
     has_estimates = staticmethod(labels.has_estimates)
     without_defaults = staticmethod(without_defaults)
+    estimates_differ = staticmethod(labels.estimates_differ)
     solution_arrays = staticmethod(exports.solution_arrays)
     export_inputs = staticmethod(exports.export_inputs)
     export_data = staticmethod(exports.export_data)
@@ -104,6 +105,11 @@ class PrecodingFamily(Family[SomeProblem]):
         if instance.known.errors is not None and targets.any():
             columns["outage"] = float((qualities < _MET * targets)[targets > 0].mean())
         return columns, qualities
+
+    def bounded_metrics(self, problem: SomeProblem, bound: float) -> dict[str, float]:
+        """A weighted power is at most the largest weight times the power."""
+        spends = isinstance(problem.objective, MinPower)
+        return {"power": bound / problem.weights.max()} if spends else {}
 
     def stationarity(self, problem: SomeProblem, point: Array, objective: float | None) -> float:
         return stationarity(problem, point, objective, self.subproblem_value)

@@ -43,6 +43,11 @@ def has_estimates(run: RunSettings) -> bool:
     return run.sets("channel", "csi_error") or run.sets("channel", "estimate")
 
 
+def estimates_differ(run: RunSettings, point: int) -> bool:
+    """Whether the channels that methods saw at a sweep point are other than the true ones."""
+    return any(run.nested_setting(point, "channel", key) for key in ("csi_error", "estimate"))
+
+
 def _total_power_dbm(run: RunSettings, point: int, number: Callable[[str], float]) -> float:
     if (noise := run.setting(point, "noise_dbm")) is None:
         return math.nan

@@ -1,6 +1,7 @@
 """Means, shares and percentiles of a metric, each with a 95% interval.
 
-The realisations are the independent samples. The entries of one trial's vector metric are not.
+The drops are the independent samples. Unless the run says otherwise, each realisation is a drop of
+its own. The entries of one trial's vector metric are not independent either.
 """
 
 from collections import defaultdict
@@ -15,7 +16,7 @@ from nova_cli.report.naming import axis_name, bounds_of, has_plugin, name_and_un
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Statistic, built_in_metrics
 from nova_cli.store.format import USERS, cell_text
-from nova_cli.store.summary import Estimate
+from nova_cli.store.summary import Estimate, effective_count
 from nova_cli.validation import suggestion
 
 Place = tuple[int, str]  # a sweep point and a label
@@ -29,45 +30,52 @@ class Plotted(NamedTuple):
     n: int
     low: float
     high: float
+    drops: int  # how many the n samples come from
 
     @classmethod
-    def mean_of(cls, values: Array, limits: tuple[float, float] = (0, np.inf)) -> "Plotted":
-        """Of samples. A limit that the samples themselves pass does not hold."""
-        mean, half_width, n = Estimate.of(values)
+    def mean_of(
+        cls, values: Array, drops: Array, limits: tuple[float, float] = (0, np.inf)
+    ) -> "Plotted":
+        """Of samples, each with its drop. A limit that they themselves pass does not hold."""
+        mean, half_width, n, count = Estimate.of(values, drops)
         lowest = limits[0] if (values >= limits[0]).all() else -np.inf
         low, high = np.clip([mean - half_width, mean + half_width], lowest, limits[1])
-        return cls(mean, half_width, n, low, high)
+        return cls(mean, half_width, n, low, high, count)
 
     @classmethod
-    def share_of(cls, hits: Array) -> "Plotted":
-        """The mean of truths, or of shares, with Wilson's interval. For shares that is too wide."""
+    def share_of(cls, hits: Array, drops: Array) -> "Plotted":
+        """The mean of truths, or of shares, with Wilson's interval for the number of drops.
+
+        That is too wide, unless each drop is all hits or all misses.
+        """
         if not (n := len(hits)):
-            return cls.mean_of(hits)
-        share, spread = float(hits.mean()), scipy.special.ndtri(0.975) ** 2 / n
+            return cls.mean_of(hits, drops)
+        share, spread = float(hits.mean()), scipy.special.ndtri(0.975) ** 2 / effective_count(drops)
         centre = (share + spread / 2) / (1 + spread)
         half_width = np.sqrt(spread * (share * (1 - share) + spread / 4)) / (1 + spread)
         low, high = np.clip([centre - half_width, centre + half_width], [0, share], [share, 1])
-        return cls(share, half_width, n, low, high)
+        return cls(share, half_width, n, low, high, len(set(drops)))
 
     @classmethod
-    def percentile_of(cls, table: Array, percentile: float) -> "Plotted":
+    def percentile_of(cls, table: Array, drops: Array, percentile: float) -> "Plotted":
         """Of all entries of [realization, item], between the order statistics that enclose it.
 
-        Their ranks are binomial quantiles for n realisations. Too few leave an end NaN.
+        Their ranks are binomial quantiles for the number of drops. Too few leave an end NaN.
         """
-        if not (n := len(table)):
-            return cls.mean_of(np.empty(0))
-        ordered, items = np.sort(table, axis=None), table.size // n
-        at_most = scipy.special.bdtr(np.arange(n + 1), n, percentile / 100)
+        if not len(table):
+            return cls.mean_of(np.empty(0), drops)
+        ordered, count = np.sort(table, axis=None), int(effective_count(drops))
+        at_most = scipy.special.bdtr(np.arange(count + 1), count, percentile / 100)
         first, last = np.searchsorted(at_most, [0.025, 0.975])
-        low = ordered[(first - 1) * items] if first > 0 else np.nan
-        high = ordered[(last + 1) * items - 1] if last < n else np.nan
-        return cls(float(np.percentile(ordered, percentile)), (high - low) / 2, n, low, high)
+        low = ordered[(first - 1) * table.size // count] if first > 0 else np.nan
+        high = ordered[((last + 1) * table.size - 1) // count] if last < count else np.nan
+        value = float(np.percentile(ordered, percentile))
+        return cls(value, (high - low) / 2, len(table), low, high, len(set(drops)))
 
     def in_db(self) -> "Plotted":
         """The estimate and the ends of its interval in decibels."""
         mean, low, high = 10 * np.log10([self.mean, self.low, self.high])
-        return Plotted(mean, (high - low) / 2, self.n, low, high)
+        return self._replace(mean=mean, ci95=(high - low) / 2, low=low, high=high)
 
 
 Estimates = dict[Place, Plotted]
@@ -115,6 +123,12 @@ def metric_values(view: View, metric: str) -> dict[Place, Values]:
     }
 
 
+def drops_of(view: View, place: Place, realizations: Array) -> Array:
+    """The drop of each of those realisations, which are stored at that place, in their order."""
+    sample = view.samples[place]
+    return sample.drops[np.searchsorted(sample.realizations, realizations)]
+
+
 def on_shared_instances(view: View, values: dict[Place, Values]) -> dict[Place, Values]:
     """Only the realisations in which all methods of a run have the metric that ever do there."""
     having = defaultdict(list)
@@ -144,12 +158,13 @@ def estimates_of(view: View, statistic: Statistic, shared: bool = False) -> Esti
     """The statistic of each sample."""
     values, limits = metric_values(view, statistic.metric), _limits(view, statistic.metric)
     estimates = {}
-    for key, (_, table) in (on_shared_instances(view, values) if shared else values).items():
+    for key, (own, table) in (on_shared_instances(view, values) if shared else values).items():
+        drops = drops_of(view, key, own)
         with np.errstate(all="ignore"):  # a value of 0 is −∞ dB
             estimate = (
-                Plotted.percentile_of(table, statistic.percentile)
+                Plotted.percentile_of(table, drops, statistic.percentile)
                 if statistic.percentile
-                else Plotted.mean_of(table.mean(axis=1), limits)
+                else Plotted.mean_of(table.mean(axis=1), drops, limits)
             )
             estimates[key] = estimate.in_db() if statistic.db else estimate
     return estimates

@@ -83,13 +83,44 @@ def direction(run: Run, column: str) -> str:
 def reversal_warning(run: Run, column: str) -> str:
     """Names two methods whose means, over different realisations, rank them the wrong way round."""
     for point in sorted({point for point, *_ in run.problems}):
-        shared = {k: v.mean() for k, v in run.shared_values(point, column).items() if len(v)}
+        samples = run.shared_samples(point, column).items()
+        shared = {label: s.values(column).mean() for label, s in samples if len(s.statuses)}
         own = {label: run.samples[point, label].values(column).mean() for label in shared}
         for a, b in permutations(shared, 2):
             if own[a] > own[b] and shared[a] < shared[b] - 1e-3 * abs(shared[b]):
                 where = f" at {name}" if (name := point_name(run, point)) else ""
                 return f"Misleading{where}: on shared {run.data_noun}s {a} is below {b}"
     return ""
+
+
+def _span(counts: Collection[int], noun: str) -> str:
+    low, high = min(counts, default=0), max(counts, default=0)
+    return f"{low} to " * (low < high) + f"{high} {noun}{'s' * (high != 1)}"
+
+
+def drop_counts(run: Run) -> list[int]:
+    """How many drops the usable trials of each sample come from, where it has any."""
+    return [len(set(s.drops[s.usable])) for s in run.samples.values() if s.usable.any()]
+
+
+def has_drops(run: Run) -> bool:
+    """Whether any of its stored trials of one method share a drop."""
+    return any(len(set(sample.drops)) < len(sample.drops) for sample in run.samples.values())
+
+
+def sample_size(run: Run, sizes: Collection[int], drops: Collection[int] | None = None) -> str:
+    """Such as '96 channel realisations in 4 drops'. By default the drops are the `drop_counts`."""
+    size = _span(sizes, f"{run.data_noun} realisation")
+    if not has_drops(run) or max(sizes, default=0) < 2:
+        return size
+    return f"{size} in {_span(drop_counts(run) if drops is None else drops, 'drop')}"
+
+
+def drops_note(run: Run) -> str:
+    """A sentence for below a table; empty if all realisations are independent."""
+    count = _span(drop_counts(run), "drop")
+    words = f"Intervals are over the {count}, as a drop's {run.data_noun}s are not independent."
+    return words * has_drops(run)
 
 
 def setting_name(run: Run, key: str, value: str) -> str:

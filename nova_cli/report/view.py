@@ -1,7 +1,7 @@
 """What one figure or table shows: some methods of one run, or of several laid over each other."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
@@ -62,12 +62,19 @@ class View(Run):
 
     @property
     def runs(self) -> list[Run]:
-        """Those that it shows."""
         return list({id(source.run): source.run for source in self.sources.values()}.values())
 
     def legend(self, label: str) -> str:
         """A curve's name, ready to be typeset."""
         return self.lines[label]["label"]
+
+    def legends(self, labels: Collection[str]) -> str:
+        """Those curves' names in the legend's order, ready to be typeset."""
+        return ", ".join(self.legend(label) for label in self.lines if label in labels)
+
+    def estimates_differ(self, point: int, label: str) -> bool:
+        run, own, points = self.sources[label]
+        return run.estimates_differ(points[point], own)
 
     def labels_for(self, name: str, key: str) -> list[str]:
         """The curves of the method that a figure's key names: one for each run that has it."""

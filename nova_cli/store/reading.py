@@ -28,6 +28,7 @@ class Sample:
     realizations: Array
     statuses: Array
     columns: dict[str, Array]
+    drops: Array  # each trial's drop, by number; only trials of different drops are independent
 
     @property
     def usable(self) -> Array:
@@ -42,12 +43,21 @@ class Sample:
         """A column over those trials."""
         return self.columns[column][self.has(column)]
 
+    def only(self, realizations: Array) -> "Sample":
+        """Its trials in those realisations."""
+        kept = np.isin(self.realizations, realizations)
+        columns = {name: column[kept] for name, column in self.columns.items()}
+        return Sample(self.realizations[kept], self.statuses[kept], columns, self.drops[kept])
+
+    def beside(self, other: "Sample", column: str) -> "Sample":
+        """Its trials in the realisations where both samples have a number in that column."""
+        mine, theirs = (each.realizations[each.has(column)] for each in (self, other))
+        return self.only(np.intersect1d(mine, theirs))
+
     def paired(self, other: "Sample", column: str) -> tuple[Array, Array]:
-        """A column of both samples, over the realisations usable in both."""
-        _, mine, theirs = np.intersect1d(self.realizations, other.realizations, return_indices=True)
-        first, second = self.columns[column][mine], other.columns[column][theirs]
-        kept = self.usable[mine] & other.usable[theirs] & ~np.isnan(first + second)
-        return first[kept], second[kept]
+        """A column of both samples, over those realisations."""
+        mine, theirs = self.beside(other, column), other.beside(self, column)
+        return mine.columns[column], theirs.columns[column]
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,11 @@ class Run:
         return self.manifest.family.data_noun
 
     @property
+    def runs(self) -> list["Run"]:
+        """The stored runs that its samples come from."""
+        return [self]
+
+    @property
     def rows(self) -> int:
         """The number of stored trials."""
         return sum(len(sample.statuses) for sample in self.samples.values())
@@ -74,22 +89,23 @@ class Run:
         """The number of failed trials."""
         return sum(status == "failed" for *_, status, _ in self.problems)
 
+    def estimates_differ(self, point: int, label: str) -> bool:
+        """Whether a sample comes from a setting in which methods had other than the true data."""
+        return self.manifest.family.estimates_differ(self.manifest, point)
+
     def share(self, point: int, count: int) -> float:
         """That many trials, as a share of those that a method should have at a sweep point."""
         return min(count / max(len(self.manifest.owned_realizations(point)), 1), 1.0)
 
-    def shared_values(self, point: int, column: str) -> dict[str, Array]:
-        """A column by label, in the realisations where no method that has it at all lacks it."""
+    def shared_samples(self, point: int, column: str) -> dict[str, Sample]:
+        """By label, the trials in the realisations where no method that has a column lacks it."""
         having = {
             label: (sample, sample.realizations[sample.has(column)])
             for label in self.manifest.labels
             if (sample := self.samples.get((point, label))) and sample.has(column).any()
         }
         common = reduce(np.intersect1d, [own for _, own in having.values()] or [np.empty(0)])
-        return {
-            label: sample.columns[column][np.isin(sample.realizations, common)]
-            for label, (sample, _) in having.items()
-        }
+        return {label: sample.only(common) for label, (sample, _) in having.items()}
 
     def keys(self) -> Iterator[Key]:
         """The stored trials."""
@@ -127,6 +143,13 @@ def _inferred_manifest(table: TableReader) -> Manifest:
     return Manifest(name=table.path.resolve().parent.name, scenario=scenario, points=points)
 
 
+def _drops(sizes: tuple[int, ...], realizations: Array) -> Array:
+    """The number of each realisation's drop, where the last of the drops' `sizes` repeats."""
+    ends = np.cumsum(sizes)
+    beyond = np.maximum(realizations - ends[-1], 0) // sizes[-1]
+    return np.searchsorted(ends, realizations, side="right") + beyond
+
+
 def run_of(table: TableReader, manifest: Manifest) -> Run:
     """The run whose trials.csv this is."""
     columns, labels = number_columns(manifest), manifest.labels
@@ -150,8 +173,9 @@ def run_of(table: TableReader, manifest: Manifest) -> Run:
                 f"{table.path}: realisation {repeated[0]:.0f} of {labels[method]} appears twice"
             )
         named = np.array(_STATUSES, dtype=object)[statuses.astype(int)]
+        drops = _drops(manifest.points[point].drop_sizes, realizations.astype(int))
         samples[point, labels[method]] = Sample(
-            realizations.astype(int), named, dict(zip(columns, values, strict=True))
+            realizations.astype(int), named, dict(zip(columns, values, strict=True)), drops
         )
     return Run(table.path.parent, manifest, samples, sorted(problems))
 

@@ -83,7 +83,7 @@ def test_figures_mark_survivors_and_two_more_are_drawn(here):
 
 @given(st.integers(1, 40), st.integers(0, 40))
 def test_a_shares_interval_is_wilsons(n, hits):
-    estimate = Plotted.share_of(np.arange(n) < hits)
+    estimate = Plotted.share_of(np.arange(n) < hits, np.arange(n))
     expected = stats.binomtest(min(hits, n), n).proportion_ci(method="wilson")
     assert (estimate.low, estimate.high) == pytest.approx(tuple(expected), abs=1e-12)
 
@@ -126,7 +126,8 @@ def test_a_stored_trace_of_a_baselines_own_aim_is_not_drawn(nova, scenario):
     nova("run", scenario(methods=[{"name": "wmmse", "trace": True}], figures=None), "--jobs", 1)
     assert "Not drawn" not in nova("plot", "results")
     table = Path("results/s/traces.csv")
-    header, *lines = table.read_text().splitlines()
+    header, *lines = (line.rpartition(",")[0] for line in table.read_text().splitlines())
+    assert header.endswith(",objective")  # as in those folders, which have no violations
     table.write_text(
         "\n".join([header, *(line.rpartition(",")[0] + ",15.7" for line in lines), ""])
     )

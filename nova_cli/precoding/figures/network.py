@@ -110,4 +110,4 @@ def network_figure(view: View, _: Figure) -> Drawing:
     return Drawing(figure, _COLUMNS, rows, f"{sizes}; {note}")
 
 
-LAYOUT = Kind(network_figure, COMMON_KEYS, remarks=lambda _: [])
+LAYOUT = Kind(network_figure, COMMON_KEYS, remarks=lambda *_: [])

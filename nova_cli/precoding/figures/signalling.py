@@ -3,9 +3,11 @@
 from typing import Any
 
 from nova_cli.interface.method import GREY
+from nova_cli.interface.problem import FEASIBILITY_TOLERANCE
 from nova_cli.report.figures.canvas import Drawing, panels, shown_points
 from nova_cli.report.figures.convergence import (
     described_trace,
+    mark_infeasible,
     marked_iterates,
     read_traces,
     traced_labels,
@@ -47,8 +49,9 @@ def signalling_figure(view: View, spec: Figure) -> Drawing:
     figure, grid = panels(
         titles, "Real numbers sent over the backhaul", axis_name(view, "objective"), view.style
     )
-    drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", "scalars_sent", "objective"])
-    for (point, label), (_, _, sent, objective) in traces.items():
+    columns = ["method", "scalars_sent", "objective", "violation"]
+    drawing = Drawing(figure, [*view.manifest.sweep_columns, *columns])
+    for (point, label), (_, _, sent, objective, violation) in traces.items():
         if point not in points:
             continue
         axes, cells = grid[points.index(point)], view.manifest.points[point].values
@@ -60,17 +63,21 @@ def signalling_figure(view: View, spec: Figure) -> Drawing:
                 markevery=marked_iterates(sent),
                 **styles[label],
             )
-            drawing.rows += [[*cells, label, *pair] for pair in zip(sent, objective, strict=True)]
+            mark_infeasible(axes, sent, objective, violation)
+            iterates = zip(sent, objective, violation, strict=True)
+            drawing.rows += [[*cells, label, *iterate] for iterate in iterates]
         else:
-            name = f"{styles[label]['label']}: final value"
+            broken = violation[-1] > FEASIBILITY_TOLERANCE
+            name = f"{styles[label]['label']}: final value" + ", infeasible" * int(broken)
             style: Any = styles[label] | {"marker": "", "label": name}
             axes.axhline(objective[-1], **style)
-            drawing.rows.append([*cells, label, None, objective[-1]])
+            drawing.rows.append([*cells, label, None, objective[-1], violation[-1]])
     for point, axes in zip(points, grid, strict=True):
         for count in _channel_scalars(view, point):
             label = f"{_CENTRALISING}: {count:,} numbers"
             axes.axvline(count, color=GREY, linestyle=":", label=label)
-            drawing.rows.append([*view.manifest.points[point].values, _CENTRALISING, count, None])
+            cells = view.manifest.points[point].values
+            drawing.rows.append([*cells, _CENTRALISING, count, None, None])
     return described_trace(drawing, view, realization)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nova_cli.report.naming import sample_size
 from nova_cli.report.rounding import percent
 from nova_cli.report.style.lettering import verbatim
 from nova_cli.report.style.styles import DEFAULT, Style
@@ -25,12 +26,11 @@ class Drawing:
     note: str = ""  # what the numbers are
     cautions: list[str] = field(default_factory=list)  # without which they could mislead
 
-    def described(self, view: View, sizes: list[int], *remarks: str) -> "Drawing":
+    def described(
+        self, view: View, sizes: list[int], *remarks: str, drops: list[int] | None = None
+    ) -> "Drawing":
         """With a note of the sample size, and a caution if trials are lacking."""
-        low, high = min(sizes, default=0), max(sizes, default=0)
-        count = f"{low}" if low == high else f"{low} to {high}"
-        size = f"{count} {view.data_noun} realisation{'s' * (high != 1)}"
-        self.note = "; ".join(filter(None, [size, *remarks]))
+        self.note = "; ".join(filter(None, [sample_size(view, sizes, drops), *remarks]))
         points = range(len(view.manifest.points))
         expected = sum(view.expected(point, label) for point in points for label in view.sources)
         if view.rows < expected:

@@ -1,23 +1,30 @@
 """The true objective along one realisation's iterations: Figs. 3 and 7."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from nova_cli.arrays import Array
+from nova_cli.interface.problem import FEASIBILITY_TOLERANCE
 from nova_cli.report.figures.canvas import Drawing, panels, shown_points
 from nova_cli.report.naming import axis_name, direction, entries_of, point_name
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure
-from nova_cli.store.format import TRACE_COLUMNS, TRACES
+from nova_cli.store.format import TRACE_COLUMNS, TRACE_VIOLATION, TRACES
 
 
 def read_traces(view: View, realization: int) -> dict[tuple[int, str], Array]:
-    """The columns of traces.csv, [4, iteration], by sweep point and label."""
+    """The numbers of traces.csv, [5, iteration], by sweep point and label.
+
+    The last is the violation, which is NaN where it was not stored.
+    """
     found = defaultdict(list)
     for (point, own, label), row in view.table(TRACES):
         if own == realization and (point, label) in view.samples:
-            found[point, label].append([row.number(c) for c in TRACE_COLUMNS])
+            violation = row.number(TRACE_VIOLATION) if TRACE_VIOLATION in row.cells else np.nan
+            found[point, label].append([*map(row.number, TRACE_COLUMNS), violation])
     traces = {key: np.transpose(sorted(rows)) for key, rows in found.items()}
     for point, label in list(traces):
         if _of_another_objective(view, point, label, realization, traces[point, label][3]):
@@ -49,10 +56,23 @@ def _distributed_labels(view: View, traces: dict[tuple[int, str], Array]) -> lis
     return [label for label in entries_of(view, lambda m: m.distributed) if label in traced]
 
 
+def mark_infeasible(axes: Axes, x: Array, objective: Array, violation: Array) -> None:
+    """Cross out the iterates that break a constraint."""
+    if (broken := violation > FEASIBILITY_TOLERANCE).any():
+        cross: Any = {"marker": "x", "color": "red", "linestyle": "none", "markersize": 7}
+        axes.plot(x[broken], objective[broken], label="Infeasible iterate", zorder=3, **cross)
+
+
 def described_trace(drawing: Drawing, view: View, realization: int) -> Drawing:
-    """The drawing with the note of a figure of one realisation's iterations."""
-    what = f"number {realization}; each point is a feasible iterate"
-    return drawing.described(view, [1], what, direction(view, "objective"))
+    """The drawing with the note of one realisation's iterations. Its rows end in the violation."""
+    method = drawing.columns.index("method")
+    drawn = [(row[method], row[-1]) for row in drawing.rows if row[method] in view.sources]
+    feasible = all(violation <= FEASIBILITY_TOLERANCE for _, violation in drawn)
+    what = f"number {realization}" + "; each point is a feasible iterate" * feasible
+    drawing.described(view, [1], what, direction(view, "objective"))
+    if broken := {label for label, violation in drawn if violation > FEASIBILITY_TOLERANCE}:
+        drawing.cautions.append(f"Some iterates are infeasible: {view.legends(broken)}")
+    return drawing
 
 
 def traced_labels(view: View) -> list[str]:
@@ -88,8 +108,9 @@ def convergence_figure(view: View, spec: Figure) -> Drawing:
     figure, grid = panels(
         titles, x_label, axis_name(view, "objective"), view.style, 2, sharex=True, sharey="row"
     )
-    drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", "iterations", "objective"])
-    for (point, label), (outer, inner, _, objective) in traces.items():
+    columns = ["method", "iterations", "objective", "violation"]
+    drawing = Drawing(figure, [*view.manifest.sweep_columns, *columns])
+    for (point, label), (outer, inner, _, objective, violation) in traces.items():
         x = outer + inner * (label in distributed)
         shown = [
             axes
@@ -100,9 +121,11 @@ def convergence_figure(view: View, spec: Figure) -> Drawing:
             axes.plot(
                 x, objective, drawstyle="steps-post", markevery=marked_iterates(x), **styles[label]
             )
+            mark_infeasible(axes, x, objective, violation)
             axes.set_xscale("symlog", linthresh=1, linscale=0.7)
         cells = view.manifest.points[point].values
-        drawing.rows += [[*cells, label, *pair] for pair in zip(x, objective, strict=True) if shown]
+        iterates = zip(x, objective, violation, strict=True)
+        drawing.rows += [[*cells, label, *iterate] for iterate in iterates if shown]
     grid[0].set_xlim(left=0)
     return described_trace(drawing, view, realization)
 

@@ -1,7 +1,7 @@
 """The kinds of figure: how each is drawn, which keys it takes, and what it needs of a run."""
 
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 from nova_cli.interface.family import Family
@@ -9,7 +9,7 @@ from nova_cli.report.figures import convergence, distributions, ratios, sweeps
 from nova_cli.report.figures.canvas import Drawing
 from nova_cli.report.figures.finishing import finish
 from nova_cli.report.naming import axis_name, setting_name
-from nova_cli.report.remarks import scoring_remarks, trace_remarks
+from nova_cli.report.remarks import feasibility_remarks, scoring_remarks, trace_remarks
 from nova_cli.report.style.lettering import check_mathematics, verbatim
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure
@@ -29,7 +29,8 @@ class Kind(NamedTuple):
     draw: Callable[[View, Figure], Drawing]
     keys: tuple[str, ...]
     checks: tuple[Callable[[View, Figure], None], ...] = ()
-    remarks: Callable[[Run], list[str]] = scoring_remarks  # on the data behind its numbers
+    # Sentences on the data behind its numbers, given the metrics that it shows.
+    remarks: Callable[[Run, Collection[str]], list[str]] = scoring_remarks
 
 
 def _check_same_objective(view: View, spec: Figure) -> None:
@@ -54,7 +55,9 @@ KINDS = {
         (*_SWEEP_KEYS, "target", "metric", "db"),
         (sweeps.check_outage, *_AGAINST_SWEEP),
     ),
-    "feasibility": Kind(sweeps.feasibility_figure, _SWEEP_KEYS, (sweeps.check_sweep,)),
+    "feasibility": Kind(
+        sweeps.feasibility_figure, _SWEEP_KEYS, (sweeps.check_sweep,), feasibility_remarks
+    ),
     "user_cdf": Kind(
         distributions.user_cdf_figure,
         (*CURVE_KEYS, "db", "panels"),
@@ -114,6 +117,26 @@ def prepared(view: View, spec: Figure) -> tuple[View, Figure]:
     return view, spec
 
 
+def _omissions(view: View, drawing: Drawing, references: Collection[str]) -> list[str]:
+    """Cautions that name the methods, and count the sweep points, that a drawing's rows lack."""
+    keys, points = len(view.manifest.sweep_columns), view.manifest.points
+    drawn = {(tuple(row[:keys]), row[keys]) for row in drawing.rows}
+    cells, labels = {values for values, _ in drawn}, {label for _, label in drawn}
+    shown = {position for position, point in enumerate(points) if point.values in cells}
+    absent = view.sources.keys() - labels - set(references)
+    broken = {
+        label
+        for label in labels & view.sources.keys()
+        for point in shown & view.sources[label].points.keys()
+        if (points[point].values, label) not in drawn
+    }
+    cautions = [f"Nothing to draw for {view.legends(absent)}"] * bool(absent)
+    cautions += [f"Nothing to draw at some sweep points for {view.legends(broken)}"] * bool(broken)
+    if len(shown) < len(points):
+        cautions.append(f"Only {len(shown)} of the {len(points)} sweep points are shown")
+    return cautions
+
+
 def draw_figure(view: View, spec: Figure) -> Drawing:
     """One finished figure, under the matplotlib settings in force."""
     if not view.samples:
@@ -123,8 +146,12 @@ def draw_figure(view: View, spec: Figure) -> Drawing:
         raise NothingToDraw("no trial of its methods is stored")
     kind = kinds_of(view.manifest.family)[spec.kind]
     drawing = kind.draw(view, spec)
-    if any(run.manifest.has_estimates for run in view.runs):
-        drawing.cautions += map(verbatim, kind.remarks(view))
+    if "method" in drawing.columns:
+        references = view.labels_for(spec.reference, "reference") if spec.reference else []
+        drawing.cautions += _omissions(view, drawing, references)
+        labels = {row[drawing.columns.index("method")] for row in drawing.rows}.union(references)
+        view = view.only([label for label in view.sources if label in labels])
+    drawing.cautions += map(verbatim, kind.remarks(view, [spec.metric]))
     fixed = [setting_name(view, k, sweep_text(value)) for k, value in (spec.where or {}).items()]
     drawing.note = "; ".join(filter(None, [verbatim(", ".join(fixed)), drawing.note]))
     return finish(drawing, spec)

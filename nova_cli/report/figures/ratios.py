@@ -49,14 +49,16 @@ def _reference_name(view: View, spec: Figure) -> str:
     return View.of(source.run).legend(source.label)
 
 
-def _ratios(view: View, spec: Figure) -> dict[tuple[int, str], Array]:
-    """By sweep point and label."""
+def _ratios(view: View, spec: Figure) -> dict[tuple[int, str], tuple[Array, Array]]:
+    """The ratios and the drop of each, by sweep point and label."""
     references, ratios = _references(view, spec), {}
     for (point, label), sample in view.samples.items():
         if label in references and (point, references[label]) in view.samples:
-            mine, theirs = sample.paired(view.samples[point, references[label]], "objective")
-            if (theirs > 0).any():
-                ratios[point, label] = mine[theirs > 0] / theirs[theirs > 0]
+            other = view.samples[point, references[label]]
+            mine, theirs = sample.paired(other, "objective")
+            if (kept := theirs > 0).any():
+                drops = sample.beside(other, "objective").drops
+                ratios[point, label] = mine[kept] / theirs[kept], drops[kept]
     if not ratios:
         raise NothingToDraw(f"it needs trials of {spec.reference} and of another method")
     return ratios
@@ -80,7 +82,8 @@ def _together(view: View, axes: Axes, labels: list[str], points: list[int]) -> L
 
 
 def _ratio_panels(view: View, spec: Figure, curve: Curve, y_label: str, column: str) -> Drawing:
-    ratios, points, labels = _ratios(view, spec), shown_points(view), list(_references(view, spec))
+    found, points, labels = _ratios(view, spec), shown_points(view), list(_references(view, spec))
+    ratios = {key: values for key, (values, _) in found.items()}
     x_label = f"α = objective / {_reference_name(view, spec)}'s"
     titles = [""] if not spec.panels else [point_name(view, point) for point in points]
     figure, grid = panels(titles, x_label, y_label, view.style)
@@ -102,8 +105,8 @@ def _ratio_panels(view: View, spec: Figure, curve: Curve, y_label: str, column: 
         }
         list_shares(axes, view, shares)
     what = "Gaussian kernel estimate" if column == "density" else ""
-    sizes = list(map(len, ratios.values()))
-    return drawing.described(view, sizes, what, direction(view, "objective"))
+    sizes, drops = list(map(len, ratios.values())), [len(set(own)) for _, own in found.values()]
+    return drawing.described(view, sizes, what, direction(view, "objective"), drops=drops)
 
 
 def _survival(axes: Axes, values: Array, style: dict[str, Any]) -> tuple[Array, Array]:
@@ -139,7 +142,7 @@ def gap_figure(view: View, spec: Figure) -> Drawing:
     """The mean of 1 − objective / reference."""
     bounds = bounds_of(view)
     limits = (0 if set(_references(view, spec).values()) <= bounds else -np.inf, 1)
-    gaps = {key: Plotted.mean_of(1 - v, limits) for key, v in _ratios(view, spec).items()}
+    gaps = {key: Plotted.mean_of(1 - v, d, limits) for key, (v, d) in _ratios(view, spec).items()}
     words = "higher is better" if direction(view, "objective") else "lower is better"
     y_label = f"Gap: 1 − objective / {_reference_name(view, spec)}"
     return against_sweep(view, spec, gaps, y_label, words)
@@ -161,7 +164,8 @@ def difference_figure(view: View, spec: Figure) -> Drawing:
         other = view.samples.get((point, references.get(label, "")))
         if other and spec.metric in sample.columns:
             paired = np.subtract(*sample.paired(other, spec.metric))
-            differences[point, label] = Plotted.mean_of(paired, (-np.inf, np.inf))
+            drops = sample.beside(other, spec.metric).drops
+            differences[point, label] = Plotted.mean_of(paired, drops, (-np.inf, np.inf))
     name, unit = name_and_unit(axis_name(view, spec.metric))
     y_label = f"{verbatim(name)} less {_reference_name(view, spec)}'s" + f" ({unit})" * bool(unit)
     words = direction(view, spec.metric)

@@ -11,6 +11,7 @@ from nova_cli.report.estimates import (
     Estimates,
     Plotted,
     check_statistic,
+    drops_of,
     estimates_of,
     how_formed,
     is_in_db,
@@ -19,7 +20,7 @@ from nova_cli.report.estimates import (
 )
 from nova_cli.report.figures.abscissa import Abscissa
 from nova_cli.report.figures.canvas import Drawing, mark_share, panels
-from nova_cli.report.naming import axis_name, direction, name_and_unit, reversal_warning
+from nova_cli.report.naming import axis_name, direction, has_drops, name_and_unit, reversal_warning
 from nova_cli.report.style.lettering import verbatim
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure, Statistic
@@ -40,7 +41,7 @@ def _draw_curves(
         points = sorted((point for point in x if (point, label) in estimates), key=x.__getitem__)
         if not points:
             continue
-        mean, _, _, low, high = np.transpose([estimates[point, label] for point in points])
+        mean, _, _, low, high, _ = np.transpose([estimates[point, label] for point in points])
         positions = [x[point] for point in points]
         shares = np.array([view.share_behind(p, label, estimates[p, label].n) for p in points])
         strong = (shares == 1) | spec.shared
@@ -83,7 +84,7 @@ def _draw_dots(
         for slot, point in enumerate(names or [0]):
             if estimate := estimates.get((point, label)):
                 x = slot + 0.6 * ((position + 0.5) / len(view.lines) - 0.5) if names else position
-                mean, _, n, low, high = estimate
+                mean, _, n, low, high, _ = estimate
                 share = view.share_behind(point, label, n)
                 alpha = _FADED if share < 1 and not spec.shared else None
                 if spec.bands is not False and np.isfinite(high - low):
@@ -107,21 +108,16 @@ def check_sweep(view: View, spec: Figure) -> None:
 
 
 def _cautions(view: View, spec: Figure, estimates: Estimates) -> list[str]:
-    def names(labels: set[str]) -> str:
-        return ", ".join(view.legend(label) for label in view.lines if label in labels)
-
     cautions, drawn = [], {key: e for key, e in estimates.items() if e.n}
     if any(view.share_behind(*key, estimate.n) < 1 for key, estimate in drawn.items()):
         faded = "" if spec.shared else ". Faded points do not compare"
         cautions.append(f"Percentages: the share of the {view.data_noun}s behind a point{faded}")
-    troubled = {label for _, _, label, *_ in view.problems}
-    if empty := {label for (_, label), e in estimates.items() if not e.n} & troubled:
-        cautions.append(f"Points with 0% are missing: {names(empty)}")
     if infinite := {label for (_, label), e in drawn.items() if not np.isfinite(e.mean)}:
-        cautions.append(f"Points without a finite value are missing: {names(infinite)}")
+        cautions.append(f"Points without a finite value are missing: {view.legends(infinite)}")
     open_ended = any(e.n > 1 and not np.isfinite(e.high - e.low) for e in drawn.values())
     if open_ended and spec.bands is not False:
-        cautions.append(f"No interval is drawn where the {view.data_noun}s are too few to bound it")
+        noun = "drop" if has_drops(view) else view.data_noun
+        cautions.append(f"No interval is drawn where the {noun}s are too few to bound it")
     return cautions
 
 
@@ -159,15 +155,15 @@ def against_sweep(
         if logarithmic and _spans_decades([estimate.mean for estimate in estimates.values()]):
             axes.set_yscale("log")
         drawing.rows += [
-            [*view.manifest.points[p].values, label, *e, view.share_behind(p, label, e.n)]
+            [*view.manifest.points[p].values, label, *e[:5], view.share_behind(p, label, e.n)]
             for (p, label), e in estimates.items()
             if p in x
         ]
-    if spec.bands is not False:
+    if spec.bands is not False and any(np.isfinite(e.high - e.low) for e in estimates.values()):
         what += f" with 95% confidence {'bands' if abscissa.numeric else 'intervals'}"
-    if len(abscissa.panels) > len(titles):
-        cautions.append(f"First {len(titles)} of {len(abscissa.panels)} panels")
-    drawing.described(view, [estimate.n for estimate in estimates.values()], what, *remarks)
+        what += " over the drops" * has_drops(view)
+    sizes, drops = [e.n for e in estimates.values()], [e.drops for e in estimates.values()]
+    drawing.described(view, sizes, what, *remarks, drops=drops)
     drawing.cautions += cautions
     return drawing
 
@@ -195,7 +191,8 @@ def metric_figure(view: View, spec: Figure) -> Drawing:
         logarithmic=not (mixes_rates or name_and_unit(y_label)[1].startswith(("bit/s", "dB"))),
     )
     if spec.shared:
-        drawing.cautions.insert(0, f"Only the {view.data_noun}s that every method solved")
+        method = "method of a run" if len(view.runs) > 1 else "method"
+        drawing.cautions.insert(0, f"Only the {view.data_noun}s that every {method} solved")
     elif not spec.percentile:
         for part in view.by_run():
             if all(spec.metric in sample.columns for sample in part.samples.values()):
@@ -232,8 +229,8 @@ def outage_figure(view: View, spec: Figure) -> Drawing:
     # users.csv has five digits, and a value that is held at the target is not in outage.
     threshold = target - 5e-5 * abs(target) if np.isfinite(target) else target
     shares = {
-        key: Plotted.share_of((table < threshold).mean(axis=1))
-        for key, (_, table) in metric_values(view, metric).items()
+        key: Plotted.share_of((table < threshold).mean(axis=1), drops_of(view, key, own))
+        for key, (own, table) in metric_values(view, metric).items()
     }
     name, unit = name_and_unit(axis_name(view, metric))
     unit = "dB" if spec.db else unit.replace("linear", "")
@@ -245,7 +242,7 @@ def outage_figure(view: View, spec: Figure) -> Drawing:
 
 def feasibility_figure(view: View, spec: Figure) -> Drawing:
     """The share of the trials in which each method gave a feasible answer."""
-    shares = {key: Plotted.share_of(sample.usable) for key, sample in view.samples.items()}
+    shares = {key: Plotted.share_of(s.usable, s.drops) for key, s in view.samples.items()}
     drawing = against_sweep(view, spec, shares, f"Share of the {view.data_noun}s solved")
     drawing.figure.axes[0].set_ylim(-0.03, 1.03)
     return drawing

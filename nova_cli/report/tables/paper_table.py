@@ -12,9 +12,26 @@ from nova_cli.report.estimates import (
     how_formed,
     statistic_name,
 )
-from nova_cli.report.naming import direction, key_name, name_and_unit, point_name, reversal_warning
+from nova_cli.report.naming import (
+    direction,
+    drop_counts,
+    has_drops,
+    key_name,
+    name_and_unit,
+    point_name,
+    reversal_warning,
+    sample_size,
+)
 from nova_cli.report.remarks import scoring_note
-from nova_cli.report.rounding import matched, percent, with_bounds, with_interval
+from nova_cli.report.rounding import (
+    UNBOUNDED,
+    UNBOUNDED_NOTE,
+    is_unbounded,
+    matched,
+    percent,
+    with_bounds,
+    with_interval,
+)
 from nova_cli.report.style.latex import escaped, typeset
 from nova_cli.report.tables.summary import column_blocks, main_metrics, shared_title
 from nova_cli.report.view import NothingToDraw, View
@@ -65,11 +82,12 @@ def _default_columns(view: View) -> list[Column]:
 
 
 def _number(estimate: Plotted, column: Column) -> str:
-    mean, half_width, _, low, high = estimate
+    mean, half_width, _, low, high, drops = estimate
     lopsided, digits = column.db or column.percentile, column.digits
     if not math.isfinite(mean):
         return "-" if math.isnan(mean) else "−∞" if mean < 0 else "∞"
     bounded = math.isfinite(half_width)
+    unbounded = column.intervals and not lopsided and is_unbounded(mean, half_width, drops)
     if digits is None:
         if bounded and not column.intervals:
             (text,), power = matched([mean], half_width)
@@ -77,11 +95,13 @@ def _number(estimate: Plotted, column: Column) -> str:
         return (
             with_bounds(mean, low, high)
             if lopsided and bounded
-            else with_interval(mean, half_width)
+            else with_interval(mean, half_width, drops)
         )
     text, unit = f"{round(mean, digits) + 0.0:.{digits}f}", 10.0**-digits
     if not (bounded and column.intervals):
         return text
+    if unbounded:
+        return text + UNBOUNDED
     # Intervals are rounded outwards, so that few digits never claim more precision.
     if lopsided:
         ends = math.floor(low / unit) * unit, math.ceil(high / unit) * unit
@@ -164,17 +184,16 @@ def _body(view: View, columns: list[Column], shared: bool) -> list[str]:
 
 
 def _note(view: View, columns: list[Column]) -> str:
-    counts = sorted({point.realizations for point in view.manifest.points})
-    count = f"{counts[0]} to {counts[-1]}" if counts[1:] else f"{counts[0]}"
+    size = sample_size(view, [view.expected(*place) for place in view.samples])
     what = "Estimates" if any(column.percentile for column in columns) else "Means"
-    intervals = ", with 95% confidence intervals" * any(bool(c.intervals) for c in columns)
-    over = f"{count} {view.data_noun} realisation{'s' * (count != '1')}"
-    sentences = [f"{what} over {over}{intervals}."]
+    bounded = any(c.intervals for c in columns) and max(drop_counts(view), default=0) > 1
+    intervals = ", with 95% confidence intervals" + " over the drops" * has_drops(view)
+    sentences = [f"{what} over {size}{intervals * bounded}."]
     for column in columns:
         remarks = list(filter(None, [how_formed(view, column), direction(view, column.metric)]))
         name = name_and_unit(column.header or statistic_name(view, column))[0]
         sentences += [f"{name}: {'; '.join(remarks)}."] * bool(remarks)
-    return " ".join([*sentences, scoring_note(view)]).strip()
+    return " ".join([*sentences, scoring_note(view, [c.metric for c in columns])]).strip()
 
 
 def _paragraph(text: str) -> str:
@@ -196,6 +215,8 @@ def paper_table(view: View) -> str:
     if view.problems and len(view.lines) > 1:
         parts += [r"\medskip", _paragraph(f"{shared_title(view)}:"), r"\smallskip"]
         parts += _body(view, columns[:1], shared=True)
+    if any(escaped(UNBOUNDED) in part for part in parts):
+        parts.append(_paragraph(UNBOUNDED_NOTE))
     return "\n".join(
         [r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}", *parts, "\\endgroup\n"]
     )

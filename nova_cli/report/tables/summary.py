@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from functools import cache, partial
 from html import escape
 from typing import Any, NamedTuple
 
@@ -11,13 +12,20 @@ from tabulate import tabulate
 from nova_cli.report.naming import (
     axis_name,
     direction,
+    drops_note,
     point_name,
     reversal_warning,
     summarised_metrics,
 )
 from nova_cli.report.remarks import scoring_note
-from nova_cli.report.rounding import percent, with_interval
-from nova_cli.store.reading import Run
+from nova_cli.report.rounding import (
+    LEAST_SAMPLES,
+    UNBOUNDED,
+    UNBOUNDED_NOTE,
+    percent,
+    with_interval,
+)
+from nova_cli.store.reading import Run, Sample
 from nova_cli.store.summary import Estimate, summary_rows
 
 _TROUBLES = ("unconverged", "infeasible", "failures")
@@ -81,6 +89,17 @@ def _heading(run: Run, column: str) -> str:
     return f"{column} ({words})" if (words := direction(run, column)) else column
 
 
+def _mean(sample: Sample, column: str) -> str:
+    mean, half_width, _, drops = Estimate.in_column(sample, column)
+    return with_interval(mean, half_width, drops)
+
+
+def _interval_notes(run: Run, cells: list[list[str]]) -> str:
+    """What a reader must know of the intervals in those cells."""
+    unbounded = any(UNBOUNDED in cell for row in cells for cell in row)
+    return "\n".join(filter(None, [drops_note(run), UNBOUNDED_NOTE * unbounded]))
+
+
 def summary_table(run: Run) -> TextTable:
     """Means with their 95% intervals. Counts of trouble appear only if there was some.
 
@@ -90,30 +109,25 @@ def summary_table(run: Run) -> TextTable:
     names = [*run.manifest.sweep_columns, "method"]
     troubles = [c for c in _TROUBLES if any(row[c] for row in rows)]
     lacking = any(row["share"] < 1 for row in rows)
-
-    def mean(row: dict[str, Any], metric: str) -> str:
-        star = "*" * (0 < row["share"] < 1)
-        return star + with_interval(row[f"{metric}_mean"], row[f"{metric}_ci95"])
-
     cells = [
         [row[name] for name in names]
-        + [mean(row, metric) for metric in metrics]
+        + ["*" * (0 < row["share"] < 1) + _mean(sample, metric) for metric in metrics]
         + [percent(row["share"])] * lacking
         + [with_interval(round(row["iterations_mean"], 1), math.nan)]
         + [with_interval(float(f"{row['seconds_mean']:.2g}"), math.nan)]
         + [str(row[count]) for count in ("n", *troubles)]
-        for row in rows
+        for row, sample in zip(rows, run.samples.values(), strict=True)
     ]
     header = [*names, *(_heading(run, metric) for metric in metrics), *["share"] * lacking]
     notes = [_STARRED.format(run.data_noun), reversal_warning(run, "objective")] if lacking else []
-    note = "\n".join(filter(None, [*notes, scoring_note(run)]))
+    note = "\n".join(filter(None, [*notes, _interval_notes(run, cells), scoring_note(run)]))
     return TextTable([*header, "iterations", "seconds", "n", *troubles], cells, len(names), note)
 
 
-def _compact_cell(row: dict[str, Any] | None) -> str:
-    if row is None or not row["n"]:
+def _compact_cell(row: dict[str, Any] | None, sample: Sample | None) -> str:
+    if row is None or sample is None or not row["n"]:
         return "- (0%)"
-    text = with_interval(row["objective_mean"], row["objective_ci95"])
+    text = _mean(sample, "objective")
     return f"*{text} ({percent(row['share'])})" if row["share"] < 1 else text
 
 
@@ -125,7 +139,8 @@ def compact_summary(run: Run, width: int) -> str:
     header = ["\n".join(manifest.sweep_columns)]
     header += ["\n".join(manifest.points[point].values) for point in points]
     cells = [
-        [label, *(_compact_cell(rows.get((p, label))) for p in points)] for label in manifest.labels
+        [label, *(_compact_cell(rows.get((p, label)), run.samples.get((p, label))) for p in points)]
+        for label in manifest.labels
     ]
     widths = [
         max(len(line) for cell in column for line in cell.split("\n")) + 4
@@ -135,7 +150,7 @@ def compact_summary(run: Run, width: int) -> str:
         TextTable([header[i] for i in block], [[row[i] for i in block] for row in cells], 1).plain()
         for block in column_blocks(widths, width)
     ]
-    notes = [scoring_note(run)]
+    notes = [_interval_notes(run, cells), scoring_note(run)]
     if any(0 < row["share"] < 1 for row in rows.values()):
         notes += [_STARRED.format(run.data_noun), reversal_warning(run, "objective")]
     for trouble in _TROUBLES:
@@ -152,18 +167,16 @@ def compact_summary(run: Run, width: int) -> str:
 
 def shared_table(run: Run) -> TextTable:
     """The objective in the realisations that all methods solved, where some were not solved."""
-    names = [*run.manifest.sweep_columns, "method"]
-    cells = [
-        [
-            *(row[name] for name in names),
-            with_interval(row["shared_objective_mean"], row["shared_objective_ci95"]),
-            percent(run.share(point, row["shared_n"])),
-            str(row["shared_n"]),
-        ]
-        for (point, _), row in zip(run.samples, summary_rows(run), strict=True)
-        if run.problems and len(run.manifest.labels) > 1 and run.share(point, row["shared_n"]) < 1
-    ]
-    return TextTable([*names, _heading(run, "objective"), "share", "n"], cells, len(names))
+    names, cells = [*run.manifest.sweep_columns, "method"], []
+    compared = run.problems and len(run.manifest.labels) > 1
+    shared = cache(partial(run.shared_samples, column="objective"))
+    for (point, label), whole in run.samples.items() if compared else ():
+        sample = shared(point).get(label, whole.only(np.empty(0)))
+        if (share := run.share(point, n := len(sample.statuses))) < 1:
+            numbers = [_mean(sample, "objective"), percent(share), str(n)]
+            cells.append([*run.manifest.points[point].values, label, *numbers])
+    header = [*names, _heading(run, "objective"), "share", "n"]
+    return TextTable(header, cells, len(names), _interval_notes(run, cells))
 
 
 def gain_table(run: Run) -> TextTable:
@@ -174,12 +187,18 @@ def gain_table(run: Run) -> TextTable:
             continue
         ours, theirs = run.samples[point, first].paired(sample, "objective")
         gains = run.manifest.family.sense(run.manifest, point) * (ours - theirs)
-        mean, half_width, n = Estimate.of(gains)
-        if n:
-            relative = f"{mean / theirs.mean():+.2%}" if theirs.mean() > 1e-6 * ours.mean() else "-"
-            numbers = [with_interval(mean, half_width), relative, percent((gains > 0).mean())]
-            rows.append(
-                [point_name(run, point), label, *numbers, percent(run.share(point, n)), str(n)]
-            )
+        paired = sample.beside(run.samples[point, first], "objective")
+        mean, half_width, n, drops = Estimate.of(gains, paired.drops)
+        if not n:
+            continue
+        relative = f"{mean / theirs.mean():+.2%}" if theirs.mean() > 1e-6 * ours.mean() else "-"
+        if drops < LEAST_SAMPLES or half_width > abs(mean):
+            relative = "undecided"
+        numbers = [with_interval(mean, half_width, drops), relative, percent((gains > 0).mean())]
+        rows.append([point_name(run, point), label, *numbers, percent(run.share(point, n)), str(n)])
     header = ["sweep point", "against", "gain", "relative", "better on", "share", "n"]
-    return TextTable(header, rows, 2, f"A positive gain means that {first} is better.")
+    note = (
+        f"A positive gain means that {first} is better. It is undecided if its interval holds 0, "
+        f"or rests on fewer than {LEAST_SAMPLES} independent samples."
+    )
+    return TextTable(header, rows, 2, f"{note}\n{_interval_notes(run, rows)}".strip())
