@@ -140,7 +140,8 @@ def write_report(
         f"<title>NOVA report</title><style>{_STYLE}</style><h1>NOVA report</h1><nav>{links}</nav>",
     ]
     if cards:
-        every = cards[0]._replace(rows=[row for card in cards for row in card.rows])
+        rows, notes = [row for card in cards for row in card.rows], (card.note for card in cards)
+        every = cards[0]._replace(rows=rows, note=" ".join(filter(None, notes)))
         parts.append(f"<h2>The paper's claims</h2><p>Verdicts: {tally(cards)}.</p>{_table(every)}")
     for anchor, (view, run) in enumerate(zip(views, runs, strict=True)):
         drawn = draw_view(view, run.path / FIGURES, ["png", *formats])

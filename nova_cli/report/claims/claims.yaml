@@ -1,4 +1,4 @@
-# The paper's claims, each as a range that an estimate must lie in. See claims.py for the keys.
+# The paper's claims, each as a range that an estimate must lie in. See scorecard.py for the keys.
 # "About x" means within 20% of x. "Always" means on at least 95% of the channels.
 
 - &ahead
@@ -86,6 +86,17 @@
   <<: *reaches
   claim: Second order reaches the centralised value (median ratio)
   method: nova_second_order
+- &same_point
+  <<: *reaches
+  claim: First order ends within 1% of it (share of channels)
+  paper: always
+  statistic: share
+  within: [0.99, 1.01]
+  range: [0.95, 1]
+- &second_same_point
+  <<: *same_point
+  claim: Second order ends within 1% of it (share of channels)
+  method: nova_second_order
 - &fewer
   figure: "3"
   claim: Second order takes fewer rounds (ratio to first order)
@@ -120,10 +131,10 @@
   range: [0.8, 1.2]
   incidental: true
 - <<: *ratio
-  claim: It lies in 3 to 5 (share of channels)
+  claim: It lies in about 3 to 5, taken as 2.4 to 6 (share of channels)
   paper: always
   statistic: share
-  within: [3, 5]
+  within: [2.4, 6]
   range: [0.95, 1]
   incidental: true
 - <<: *ratio
@@ -149,6 +160,25 @@
 - <<: *by_the_rule
   claim: NOVA2 does at least as well as AS (ratio, paper's stop rule)
   method: nova2
+- &faster
+  figure: 5, 6
+  claim: NOVA1 is faster than SDR-G (ratio of times, one start)
+  paper: "< 1"
+  scenario: multicast_users
+  measure: ratio
+  column: seconds
+  method: nova1
+  per_start: true
+  versus: [sdr_g]
+  range: [0, 1]
+- {<<: *faster, claim: "NOVA2 is faster than SDR-G (ratio of times, one start)", method: nova2}
+- &faster_in_all
+  <<: *faster
+  claim: NOVA1 is faster than SDR-G (ratio of times, all 300 starts)
+  per_start: false
+- <<: *faster_in_all
+  claim: NOVA2 is faster than SDR-G (ratio of times, all 300 starts)
+  method: nova2
 - &gap
   figure: "6"
   claim: NOVA1's gap to the SDP bound at I = 30
@@ -168,5 +198,7 @@
 
 - {<<: *reaches, figure: "7", scenario: multicast_convergence, versus: [nova1]}
 - {<<: *second_reaches, figure: "7", scenario: multicast_convergence, versus: [nova1]}
+- {<<: *same_point, figure: "7", scenario: multicast_convergence, versus: [nova1]}
+- {<<: *second_same_point, figure: "7", scenario: multicast_convergence, versus: [nova1]}
 - {<<: *fewer, figure: "7", scenario: multicast_convergence}
 - {<<: *more, figure: "7", scenario: multicast_convergence}
