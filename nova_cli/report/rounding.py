@@ -6,7 +6,7 @@ _MOST_DIGITS = 6  # beyond which the solvers themselves are not accurate
 _NEGLIGIBLE = 1e-30  # what a solver leaves of a quantity that it drives to 0
 LEAST_SAMPLES = 10  # the independent samples that it takes to rank methods
 UNBOUNDED = " ± ?"
-UNBOUNDED_NOTE = "± ?: the samples are too few to tell this number from 0."
+UNBOUNDED_NOTE = "± ?: the samples are so few that the interval is wider than the number itself."
 
 
 def _exponent(value: float) -> int:

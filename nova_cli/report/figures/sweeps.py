@@ -161,7 +161,7 @@ def against_sweep(
         ]
     if spec.bands is not False and any(np.isfinite(e.high - e.low) for e in estimates.values()):
         what += f" with 95% confidence {'bands' if abscissa.numeric else 'intervals'}"
-        what += " over the drops" * has_drops(view)
+        what += " over drops" * has_drops(view)
     sizes, drops = [e.n for e in estimates.values()], [e.drops for e in estimates.values()]
     drawing.described(view, sizes, what, *remarks, drops=drops)
     drawing.cautions += cautions
