@@ -102,11 +102,8 @@ def _note_reads(
         if scored.reads
     ]
     for code, own in reads:
-        for name in record_reads(manifest, code, own, began):
-            notify(
-                f"Warning: {name} has changed during this run, so the rows that depend on it may "
-                "mix two versions. The same command computes them again."
-            )
+        for warning in record_reads(manifest, code, own, began):
+            notify(f"Warning: {warning}")
     if reads:
         manifest.write(folder.path)
 

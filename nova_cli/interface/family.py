@@ -121,14 +121,12 @@ class Family(ABC, Generic[SomeProblem]):
         """Whether the run's methods saw estimates instead of the true data."""
         return False
 
-    def without_defaults(
-        self, run: RunSettings, settings: dict[str, Any], same_data: bool
-    ) -> dict[str, Any]:
-        """Settings by dotted key, spelt so that two runs that mean the same agree.
+    def stated_setting(self, run: RunSettings, key: str, value: Any, same_data: bool) -> Any:
+        """A dotted key's value in one spelling for each meaning, which is None for the default.
 
-        `same_data` says that both runs read the same data from their files.
+        `same_data` says that a run which leaves the key out has read the same from its files.
         """
-        return settings
+        return value
 
     def estimates_differ(self, run: RunSettings, point: int) -> bool:
         """Whether the data that methods saw at a sweep point are other than the true ones."""

@@ -19,7 +19,7 @@ from nova_cli.precoding.from_file import FromFile, declarations_of
 from nova_cli.precoding.instances.input_summary import summary_lines
 from nova_cli.precoding.instances.instances import Instances
 from nova_cli.precoding.instances.memory import check_whole_answers
-from nova_cli.precoding.keys.defaults import without_defaults
+from nova_cli.precoding.keys.defaults import stated_setting
 from nova_cli.precoding.keys.scenario import PrecodingScenario
 from nova_cli.precoding.model.limits import Limits
 from nova_cli.precoding.model.network import Network
@@ -52,7 +52,7 @@ class PrecodingFamily(Family[SomeProblem]):
     realizations: Any = staticmethod(Instances)
     plugin_view = staticmethod(public.Problem)
     has_estimates = staticmethod(labels.has_estimates)
-    without_defaults = staticmethod(without_defaults)
+    stated_setting = staticmethod(stated_setting)
     estimates_differ = staticmethod(labels.estimates_differ)
     solution_arrays = staticmethod(exports.solution_arrays)
     export_inputs = staticmethod(exports.export_inputs)

@@ -1,6 +1,7 @@
 """The precoders in the file that a `from_file` entry describes, checked against the problem."""
 
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -108,8 +109,20 @@ def _read(file: PrecoderFile, inputs: Inputs) -> _Contents:
         else:
             paths, along = [inputs.find(file.path)], ""  # the axis that the files run over
             variable = read_file(paths[0], file.variable, keys)
-        vouching = paths if along in ("point", "realization") else paths[:1]
-        sides = [_side_variables(path, own) for path in vouching]
+        is_split = along in ("point", "realization")  # or else each file covers all the trials
+        sides = [_side_variables(p, own if is_split or p is paths[0] else []) for p in paths]
+        whole = {
+            p.name: side[FINGERPRINT]
+            for p, side in zip(paths, sides, strict=True)
+            if FINGERPRINT in side
+        }
+        for (first, ours), (other, theirs) in pairwise(() if is_split else whole.items()):
+            if ours.shape != theirs.shape or not np.allclose(ours, theirs, 1e-6, 0, equal_nan=True):
+                raise InputError(
+                    f"{first} and {other} were computed for different problems, going by "
+                    f"{FINGERPRINT}; compute both from one export"
+                )
+        sides = sides if is_split else sides[:1]
         prints = [side.pop(FINGERPRINT) for side in sides if FINGERPRINT in side]
         fingerprints = joined_fingerprints(prints, along) if len(prints) == len(sides) else None
     if prints and fingerprints is None:

@@ -1,14 +1,11 @@
 """Users' own methods: a function in a file, or an entry point of an installed package."""
 
-import glob
 import inspect
 import math
-import os
 import time
 import uuid
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
@@ -23,6 +20,7 @@ from nova_cli.interface.method import Method, Place
 from nova_cli.interface.problem import Problem
 from nova_cli.optim.result import Outcome
 from nova_cli.trial.returns import BOUND, outcome_of
+from nova_cli.usercode.named import Named, named_by
 from nova_cli.usercode.reads import Read, new_reads
 from nova_cli.usercode.reference import Reference
 from nova_cli.validation import KeyedError
@@ -48,19 +46,6 @@ def _texts(value: Any) -> Iterator[str]:
             yield from _texts(inner)
 
 
-def _paths_named(text: str, folder: Path, is_pattern: bool) -> set[Path]:
-    """The files and folders of that name in the scenario's or the working folder, but no parent."""
-    homes, name = (folder.resolve(), Path.cwd()), text.replace("\\", "/").replace("\0", "")
-    name = os.path.expanduser(name)  # noqa: PTH111
-    paths = {
-        Path(os.path.normpath(home / match))
-        for home in homes
-        for pattern in [glob.escape(name), *[name] * is_pattern]
-        for match in glob.glob(pattern, root_dir=home)  # noqa: PTH207
-    }
-    return {path for path in paths if not any(home.is_relative_to(path) for home in homes)}
-
-
 class Plugin(Method[Problem, PluginOptions]):
     """A user's function. It may try any problem, and is scored like every other method."""
 
@@ -73,7 +58,7 @@ class Plugin(Method[Problem, PluginOptions]):
     ) -> None:
         """`swept` holds the sweep's keys, which none of its metrics may be named after."""
         self.name, self.function, self.family, self.swept = name, function, family, frozenset(swept)
-        self._named: list[Path] = []  # by its options
+        self._named: set[Named] = set()  # by its options
         self._receiver, self._began = uuid.uuid4().hex, 0  # of the files read; and its last call
 
     def code_version(self, problem: Problem) -> str:
@@ -121,16 +106,21 @@ class Plugin(Method[Problem, PluginOptions]):
         except TypeError as error:
             call = f"{self.function.name}(problem, start, ...)"
             raise InputError(f"cannot call {call}: {error}") from None
-        given, named = self.described_options(options), set[Path]()
-        for key, value in given.items():
-            for text in _texts(value):
-                named |= _paths_named(text, inputs.folder, is_pattern=key == _FILES)
-        files = given.get(_FILES) or [] if not self.takes_option(_FILES) else []
+        stated = options.model_dump()
+        for text in _texts(stated):
+            self._named.update(named_by(text, inputs.folder, is_declared=False))
+        for text in _texts(self.described_options(options)):  # a default folder could be huge
+            found = named_by(text, inputs.folder, is_declared=False)
+            self._named.update(each for each in found if not each.pattern.endswith("*"))
+        files = stated.get(_FILES) or []
         for name in files if isinstance(files, list) else [files]:
-            if not (isinstance(name, str) and _paths_named(name, inputs.folder, is_pattern=True)):
-                cure = "name files that exist, or folders that do not hold the scenario itself"
-                raise KeyedError(_FILES, f"cannot track {name!r}; {cure}")
-        self._named = sorted(named)
+            declared = set(named_by(name, inputs.folder, True) if isinstance(name, str) else ())
+            self._named |= declared
+            why = f"cannot track {name!r}; name files that exist, or folders without the scenario"
+            if not declared and not self.takes_option(_FILES):
+                raise KeyedError(_FILES, why)
+            if not declared and isinstance(name, str):  # it may mean something else to the function
+                inputs.warn(f"{self.name}: {_FILES}: {why}")
         return self
 
     def run(self, problem: Problem, context: Context, options: PluginOptions) -> Outcome:

@@ -7,6 +7,7 @@ import functools
 import glob
 import importlib.util
 import os
+import re
 import sys
 import sysconfig
 import time
@@ -14,26 +15,40 @@ import traceback
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from enum import Enum, auto
+from fnmatch import fnmatch
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from platformdirs import user_cache_dir
 
+from nova_cli.usercode.named import Named
+
 PATTERN = "matches of "  # before a glob pattern, for the names in a folder
+BUT = " but *"  # after the pattern, before each suffix that the code's own outputs have there
 WORKING_FOLDER = "the working folder"  # on which a relative path depends
 _PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
+_INSTALLED = re.compile(r"[\\/](site|dist)-packages[\\/]|^/dev/(?!shm/)")
 _WRITES = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
 _LISTINGS = ("os.listdir", "os.scandir")
 _PATTERNS = ("glob.glob", "pathlib.Path.glob", "pathlib.Path.rglob")
 _EVENTS = frozenset({"open", "import", "ctypes.dlopen", "sqlite3.connect", *_LISTINGS, *_PATTERNS})
 
 
+class Origin(Enum):
+    """Where a file that the code has read came from."""
+
+    INPUT = auto()
+    WRITTEN = auto()  # by the code itself
+    APPEARED = auto()  # during the same call, so probably from a program that the code ran
+
+
 class Read(NamedTuple):
     """Something that results depend on."""
 
     name: str  # an absolute path, PATTERN and an absolute pattern, or WORKING_FOLDER
-    is_output: bool = False  # whether the code itself has written it
+    origin: Origin = Origin.INPUT
 
 
 class FileState(NamedTuple):
@@ -56,13 +71,13 @@ def state_of(path: str | Path) -> FileState | None:
 def _library_folders() -> tuple[str, ...]:
     python = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib")]
     kernels = os.environ.get("NOVA_CACHE_DIR"), user_cache_dir("nova", appauthor=False)
-    folders = filter(None, [*python, *kernels, "/proc", "/sys", "/dev"])
+    folders = filter(None, [*python, *kernels, "/proc", "/sys"])
     return _PACKAGE, *(f"{Path(folder).absolute()}{os.sep}" for folder in folders)
 
 
 def _is_library(path: str) -> bool:
     """Whether it belongs to Python, an installed package or the system, and not to the user."""
-    return path.startswith(_library_folders()) or f"-packages{os.sep}" in path
+    return path.startswith(_library_folders()) or bool(_INSTALLED.search(path))
 
 
 class _Log:
@@ -71,6 +86,7 @@ class _Log:
     def __init__(self) -> None:
         self.reads: list[Read] = []  # a file comes again if it has changed in between
         self.states: dict[str, FileState | None] = {}
+        self.inputs: set[str] = set()
         self.written: set[str] = set()
         self.reported: dict[str, int] = {}  # how many of the reads each receiver has had
 
@@ -101,17 +117,17 @@ def _note(watch: _Watch, name: str, state: FileState | None = None) -> None:
     log = _log_for(watch, name)
     if name not in log.states or log.states[name] != state:
         log.states[name] = state
-        # A file that has changed since the call began is the output of a program that it ran.
-        log.reads.append(Read(name, state is not None and state.changed >= watch.began))
+        appeared = state and state.changed >= watch.began and name not in log.inputs
+        log.reads.append(Read(name, Origin.APPEARED if appeared else Origin.INPUT))
+        log.inputs.update(() if appeared else [name])
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
     if not (_watches and event in _EVENTS):
         return
     watch, given = _watches[-1], arguments[event == "import"]
-    if not isinstance(
-        given := "." if event in _LISTINGS and not given else given, str | bytes | os.PathLike
-    ):
+    given = given or "." if event in _LISTINGS else given
+    if not isinstance(given, str | bytes | os.PathLike):
         return
     if event.startswith("pathlib."):
         given = Path(os.fsdecode(given), "**" * event.endswith("rglob"), str(arguments[1]))
@@ -152,7 +168,7 @@ def watching(owner: str, folder: str) -> Iterator[None]:
         _watches.pop()
 
 
-def new_reads(owner: str, receiver: str, named: Iterable[Path], since: int) -> list[Read]:
+def new_reads(owner: str, receiver: str, named: Iterable[Named], since: int) -> list[Read]:
     """All that the owner's code has read in this process, but for what the receiver has had.
 
     Code may keep what it has read, so a trial depends on the reads of all earlier ones too. The
@@ -163,26 +179,29 @@ def new_reads(owner: str, receiver: str, named: Iterable[Path], since: int) -> l
     for log in (_logs[owner], _shared):
         found += log.reads[log.reported.get(receiver, 0) :]
         log.reported[receiver] = len(log.reads)
-    if not found:
-        return found
-    folders = {str(Path(path).parent) for path in written}
-    return [
-        Read(name, is_output or name in written)
-        for name, is_output in found
-        if not ((is_output or name in written) and state_of(name) is None)  # a temporary file
-        and not (name.startswith(PATTERN) and str(Path(name[len(PATTERN) :]).parent) in folders)
-    ]
+    return list(filter(None, (_settled(read, written) for read in found)))
 
 
-def _named_reads(paths: Iterable[Path], written: set[str], since: int) -> list[Read]:
+def _settled(read: Read, written: set[str]) -> Read | None:
+    """The read in the light of what the code has written; None for a temporary file."""
+    if read.name.startswith(PATTERN):
+        own = {Path(path).suffix for path in written if fnmatch(PATTERN + path, read.name)}
+        return Read(BUT.join([read.name, *sorted(own)]))
+    read = read._replace(origin=Origin.WRITTEN) if read.name in written else read
+    return read if read.origin is Origin.INPUT or state_of(read.name) else None
+
+
+def _named_reads(named: Iterable[Named], written: set[str], since: int) -> list[Read]:
+    """An option may name a place for outputs. Files with their suffixes then count as outputs."""
     found: list[Read] = []
-    for path in paths:
-        files = [str(file) for file in (path, *path.rglob("*")) if file.is_file()]
-        states = filter(None, map(state_of, files))
-        holds_a_run = any(file.endswith(f"{os.sep}trials.csv") for file in files[path.is_file() :])
-        if not holds_a_run and written.isdisjoint(files) and all(s.changed < since for s in states):
-            listing = f"{PATTERN}{Path(glob.escape(str(path)), '**')}"
-            found += map(Read, [*files, *[listing] * path.is_dir()])
+    for each in named:
+        files, holds_no_run = each.files()
+        if not each.is_declared:
+            written |= {str(f) for f in files if (state := state_of(f)) and state.changed >= since}
+            suffixes = {file.suffix for file in files if str(file) in written}
+            files = [file for file in files if file.suffix not in suffixes]
+        found += [Read(str(file)) for file in files if str(file) not in written]
+        found += [Read(PATTERN + each.pattern)] * (holds_no_run and "*" in each.pattern)
     return found
 
 

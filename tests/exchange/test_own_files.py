@@ -216,3 +216,12 @@ def test_fingerprints_ignore_rounding_but_not_one_weak_link(scenario, network):
     weakest = np.linalg.norm(channels, axis=(2, 3))
     channels[weakest == weakest.min()] *= 1.01
     assert difference(channels, power) == (0, "the channels")
+
+
+def test_one_users_file_from_another_export_is_refused(nova, scenario):
+    path = scenario(methods=[entry("user realization tx", "v_*.mat", variable="V")])
+    for user, seed, status in [(0, 1, None), (1, 1, 0), (1, 2, 2)]:
+        marks = nova_cli.export_arrays(path, overrides={"seed": seed})[FINGERPRINT]
+        savemat(f"v_{user}.mat", {"V": precoders(2, 4), FINGERPRINT: marks})
+        output = user and nova("run", path, "--dry-run", status=status)
+    assert "v_0.mat and v_1.mat were computed for different problems" in output

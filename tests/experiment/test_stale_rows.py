@@ -124,6 +124,41 @@ def test_a_later_checkpoint_is_noticed(run, found):
     assert run(["net.py:solve"])[1] == [0.25, 0.25]
 
 
+@pytest.mark.parametrize("keys", [{"files": "data"}, {"files": "data/**/*.h5"}, {"folder": "data"}])
+def test_a_log_beside_the_weights_hides_neither_a_change_nor_a_new_file(run, keys):
+    newest = "h5py.File('data/x.h5' if os.path.exists('data/x.h5') else 'data/w.h5')['w'][()]"
+    share = f"(print(1, file=open('data/log.txt', 'a')) or {newest})"
+    write("net.py", SOLVE.format(", folder=None", share))
+    methods = [{"name": "net.py:solve"} | keys]
+    for share in (0.5, 0.25):
+        train(share)
+        assert run(methods)[1] == [share] * 2 and "0 new" in run(methods)[0]
+    train(0.125, "next")
+    Path("next/data/w.h5").rename("data/x.h5")
+    assert run(methods)[1] == [0.125] * 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs a POSIX shell")
+def test_weights_that_another_program_saves_within_a_trial_stay_inputs(run):
+    save = "realization == 1 and os.system('sleep 0.02; echo 0.25 > w.txt')"
+    write("net.py", SOLVE.format(", realization", f"(({save}) or np.loadtxt('w.txt'))"))
+    train(0.5)
+    assert "w.txt has changed during this run" in run(["net.py:solve"])[0]
+
+
+def test_other_variables_with_the_same_first_realisation_are_another_setting(run):
+    np.savez("h.npz", **{name: 1j * np.eye(2) * gain for gain, name in enumerate("ABC", 1)})
+    channel = {"model": "file", "path": "h.npz", "axes": "realization user tx"}
+    run(["mrt"], channel=channel | {"variable": ["A", "B"]})
+    said, _ = run(["mrt"], channel=channel | {"variable": ["A", "C"]}, status=2)
+    assert "channel.variable was" in said
+
+
+def test_a_key_that_is_a_default_at_some_sweep_points_only_is_no_change(run):
+    run(["mrt"], network={"users": 4}, sweep={"network.cells": [2]})
+    assert "2 stored" in run(["mrt"], network={"users": 4}, sweep={"network.cells": [2, 4]})[0]
+
+
 def test_logs_and_scratch_files_are_no_inputs(run):
     body = """
 def solve(problem, start, log, realization):

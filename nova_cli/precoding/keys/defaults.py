@@ -14,6 +14,7 @@ _ALWAYS = {
     "channel.layout": "hexagonal",
     "channel.wrap_around": False,
     "channel.values": "amplitude",
+    "channel.order": "c",
     "channel.drop_blocked": False,
     "network.groups_per_cell": [1],
 }
@@ -24,7 +25,6 @@ _SIZES = {  # without a channel file
     "network.tx_antennas": [4],
     "network.rx_antennas": [1],
 }
-_READING = ("channel.variable", "channel.header", "channel.columns", "channel.order")
 _ONE_OR_EACH = (*_SIZES, "network.groups_per_cell", "weights", "power_dbm", "noise_dbm")
 _ONE_OR_EACH += ("constraints.min_rate", "constraints.min_sinr_db", "constraints.per_antenna")
 
@@ -36,7 +36,8 @@ def _default(run: RunSettings, point: int, key: str, value: Any, same_data: bool
         is_size = key == "network.users" or (
             key in _SIZES and (isinstance(value, int) or len(value) == 1)
         )
-        return value if same_data and (is_size or key.startswith(_READING)) else _ALWAYS.get(key)
+        is_only_array = key == "channel.variable" and isinstance(value, str)
+        return value if same_data and (is_size or is_only_array) else _ALWAYS.get(key)
     cells = run.nested_setting(point, "network", "cells") or 1
     defaults = _ALWAYS | _SIZES | {"network.users": 2 * cells}
     if path_loss := MODELS.get(model):
@@ -45,13 +46,9 @@ def _default(run: RunSettings, point: int, key: str, value: Any, same_data: bool
     return defaults.get(key)
 
 
-def without_defaults(run: RunSettings, settings: dict[str, Any], same_data: bool) -> dict[str, Any]:
-    """The settings that differ from their defaults, with a list of equal values cut to one."""
-    kept = {}
-    for key, value in settings.items():
-        if key in _ONE_OR_EACH and isinstance(value, list) and len(set(value)) == 1:
-            value = value[:1]
-        points = range(len(run.points)) if value is not None else ()
-        if any(value != _default(run, point, key, value, same_data) for point in points):
-            kept[key] = value
-    return kept
+def stated_setting(run: RunSettings, key: str, value: Any, same_data: bool) -> Any:
+    """None for a default, and otherwise the value, with a list of equal values cut to one."""
+    if key in _ONE_OR_EACH and isinstance(value, list) and len(set(value)) == 1:
+        value = value[:1]
+    points = range(len(run.points)) if value is not None else ()
+    return value if any(value != _default(run, p, key, value, same_data) for p in points) else None

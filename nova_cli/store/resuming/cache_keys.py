@@ -118,11 +118,10 @@ def _leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
         yield key, value
 
 
-def _setting(manifest: Manifest, same_data: bool) -> dict[str, Any]:
+def _setting(manifest: Manifest) -> dict[str, Any]:
     scenario = {k: v for k, v in manifest.scenario.items() if k not in _NOT_SETTINGS}
     swept = tuple(f"{key}." for key in manifest.scenario["sweep"])
-    fixed = {k: v for k, v in _leaves(scenario, "") if not f"{canonical(k)}.".startswith(swept)}
-    return manifest.family.without_defaults(manifest, fixed, same_data)
+    return {k: v for k, v in _leaves(scenario, "") if not f"{canonical(k)}.".startswith(swept)}
 
 
 def setting_differences(stored: Manifest, wanted: Manifest) -> list[str]:
@@ -131,10 +130,17 @@ def setting_differences(stored: Manifest, wanted: Manifest) -> list[str]:
     if old_keys != new_keys:
         return [f"the sweep keys were {stored.sweep_columns} and are now {wanted.sweep_columns}"]
     same_data = bool({p.channels for p in stored.points} & {p.channels for p in wanted.points})
-    old, new = _setting(stored, same_data), _setting(wanted, same_data)
+    old, new = _setting(stored), _setting(wanted)
     changed = [
         name for name, digest in stored.inputs.items() if wanted.inputs.get(name, digest) != digest
     ]
+
+    def differs(key: str) -> bool:
+        before, after = old.get(key), new.get(key)
+        stated, alike = wanted.family.stated_setting, same_data and None in (before, after)
+        return before != after and stated(stored, key, before, alike) != stated(
+            wanted, key, after, alike
+        )
 
     def shown(settings: dict[str, Any], key: str) -> str:
         return "the default" if settings.get(key) is None else json.dumps(settings[key])
@@ -142,7 +148,7 @@ def setting_differences(stored: Manifest, wanted: Manifest) -> list[str]:
     return [
         f"{key} was {shown(old, key)} and is now {shown(new, key)}"
         for key in old | new
-        if old.get(key) != new.get(key)
+        if differs(key)
     ] + [f"the input file {name} has changed" for name in changed]
 
 

@@ -11,12 +11,12 @@ import hashlib
 import os
 import re
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from nova_cli.store.manifest import Manifest
-from nova_cli.usercode.reads import PATTERN, WORKING_FOLDER, FileState, Read, state_of
+from nova_cli.usercode.reads import BUT, PATTERN, WORKING_FOLDER, FileState, Origin, Read, state_of
 
 _ABSENT, _UNSETTLED = "absent", "changed during a run"
 _SCRATCH = "written by the trials"  # again and again, so it is no input
@@ -49,8 +49,10 @@ def _hash(name: str, folder: Path) -> str:
     if name == WORKING_FOLDER:
         return _relative(str(Path.cwd()), folder)
     if name.startswith(PATTERN):
-        found = glob.glob(name.removeprefix(PATTERN), root_dir=folder, recursive=True)  # noqa: PTH207
-        names = sorted(Path(each).as_posix() for each in found if "__pycache__" not in each)
+        pattern, *outputs = name.removeprefix(PATTERN).split(BUT)
+        found = map(Path, glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
+        inputs = (p for p in found if p.suffix not in outputs and "__pycache__" not in p.parts)
+        names = sorted(map(Path.as_posix, inputs))
         return hashlib.sha256(repr(names).encode()).hexdigest()
     return _file_hash(path := Path(os.path.normpath(folder / name)), state_of(path))
 
@@ -84,19 +86,28 @@ def with_editions(wanted: Manifest, stored: Manifest) -> Manifest:
     return wanted.model_copy(update={"points": points, "reads": reads})
 
 
-def record_reads(manifest: Manifest, code: str, reads: Iterable[Read], began: int) -> list[str]:
-    """Add a trial's reads. Returns the inputs that have changed since the run `began`."""
+def record_reads(manifest: Manifest, code: str, reads: Iterable[Read], began: int) -> Iterator[str]:
+    """Add a trial's reads. Yields warnings of files that have changed since the run `began`."""
     assert manifest.scenario_folder
-    recorded, unsettled = manifest.reads.setdefault(code, {}), []
-    for path, is_output in reads:
+    recorded = manifest.reads.setdefault(code, {})
+    for path, origin in reads:
         name, state = _relative(path, manifest.scenario_folder), state_of(path)
         if recorded.get(name) in (_SCRATCH, _UNSETTLED):
             continue
         now = _hash(name, manifest.scenario_folder)
         differs = recorded.setdefault(name, now) != now
-        if is_output:
-            recorded[name] = _SCRATCH if differs else now
-        elif differs or (state and began < state.changed <= time.time_ns()):
+        if origin is Origin.INPUT and (
+            differs or (state and began < state.changed <= time.time_ns())
+        ):
             recorded[name] = _UNSETTLED
-            unsettled.append(name)
-    return unsettled
+            yield (
+                f"{name} has changed during this run, so the rows that depend on it may mix two "
+                "versions. The same command computes them again."
+            )
+        elif differs:
+            recorded[name] = _SCRATCH
+            if origin is Origin.APPEARED:
+                yield (
+                    f"{name} changes while trials run, so it counts as their output and is not "
+                    "tracked. If it is an input, run again with --force."
+                )
