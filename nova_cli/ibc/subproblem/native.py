@@ -20,7 +20,7 @@ from nova_cli.optim.semidefinite import Programme, stages
 from nova_cli.optim.semidefinite.stages import ERROR, NO_STATE, STEPS, State
 from nova_cli.precoding.model.objectives import Epigraph
 
-_ACCURATE = 1e-7  # a warm start that ends with a larger KKT error is repeated from cold
+_ACCURATE = 1e-7  # a warm start that ends with a larger KKT error is also tried from cold
 _USABLE_ERROR = 1e-4  # the loop still checks that such a step raises the objective
 _SIMILAR = 5e-3  # after a larger change of the objective, a warm start costs steps
 _CAP_SPREAD = 0.1
@@ -122,19 +122,18 @@ class NativeSolver:
 
     def solve(self, surrogate: Surrogate) -> tuple[Complex, int]:
         """The subproblem's maximiser Q, and the Newton steps that it took."""
-        problem, maps, scale, steps = surrogate.problem, _NO_MAPS, surrogate.scale, 0
+        problem, maps, scale = surrogate.problem, _NO_MAPS, surrogate.scale
         if tau := surrogate.tau_received:
             maps = math.sqrt(2 * tau) * congruence_matrices(surrogate.whitened_channels)
         limits = surrogate.min_rates, problem.limits.packed_caps, maps
         constants = scale, surrogate.tau_covariance, surrogate.level, float(surrogate.tau_level)
         posed = tuple(surrogate.linearisation), tuple(problem.epigraph), limits, constants
         similar = abs(scale - self.last_scale) < _SIMILAR * scale
-        for near in (self.last, NO_STATE) if similar else (NO_STATE,):
-            state = State(*_solve(*posed, tuple(near)))
-            error, steps = state.scalars[ERROR], steps + int(state.scalars[STEPS])
-            if error < _ACCURATE:
-                break
-        if not error < _USABLE_ERROR:
+        tried = [State(*_solve(*posed, tuple(self.last if similar else NO_STATE)))]
+        if similar and not tried[0].scalars[ERROR] < _ACCURATE:
+            tried.append(State(*_solve(*posed, tuple(NO_STATE))))
+        state = min(tried, key=lambda each: each.scalars[ERROR])
+        if not (error := state.scalars[ERROR]) < _USABLE_ERROR:
             raise SubproblemError(f"the subproblem's residual stayed at {error:.1e}")
         self.last, self.last_scale = state, scale
-        return state.best_X, steps
+        return state.best_X, sum(int(each.scalars[STEPS]) for each in tried)
