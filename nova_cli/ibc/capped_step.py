@@ -73,14 +73,13 @@ class CappedStep:
     def __init__(self, limits: Limits) -> None:
         P, (diagonal, senders, tx) = limits.projectors, limits.antenna_caps.shape
         self.forbidden = np.eye(tx) - P
+        directions, caps = limits.directions_by_station
         self.probes = None  # R [bs, tx, probe], unless it is the identity
         if limits.directions or limits.forbids_directions:
-            self.probes = np.concatenate([P, *(P @ G for G in limits.directions)], axis=2)
-        ends = np.cumsum([tx, *(G.shape[2] for G in limits.directions)])
-        self.weights = np.zeros((limits.count, senders, ends[-1]))
+            self.probes = np.concatenate([P, P @ directions], axis=2)
+        self.weights = np.zeros((limits.count, senders, tx + caps.shape[1]))
         self.weights[:diagonal, :, :tx] = limits.antenna_caps
-        for c in range(len(limits.directions)):
-            self.weights[diagonal + c, :, ends[c] : ends[c + 1]] = 1
+        self.weights[:, :, tx:] = caps == np.arange(limits.count)[:, None, None]
         self.flat = self.weights.reshape(limits.count, -1)
         self.multipliers: Real | None = None
 

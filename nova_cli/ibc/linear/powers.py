@@ -79,7 +79,7 @@ def _over_beams(problem: IbcProblem, beams: Complex) -> IbcProblem:
     counts = beams.any(axis=1).sum(axis=1)
     H = np.stack([problem.H[:, bs[j]] @ beams[j] for j in users], axis=1)
     on_antennas = np.stack([given.antenna_caps[:, bs[j]] @ np.abs(beams[j]) ** 2 for j in users], 1)
-    along = [(np.abs(adjoint(G[bs]) @ beams) ** 2).sum(axis=1)[None] for G in given.directions]
+    along = [(np.abs(adjoint(G.at(bs)) @ beams) ** 2).sum(axis=1)[None] for G in given.directions]
     present = np.arange(beams.shape[2]) < counts[:, None]
     limits = Limits(
         np.concatenate([on_antennas, *along]),

@@ -38,7 +38,8 @@ def formulate(surrogate: Surrogate) -> tuple[cp.Problem, list[cp.Expression]]:
     for cap in problem.limits.solver_caps:
         constraints.append(sum(_inner(A, S[k]) for k, A in enumerate(cap) if A.any()) <= 1)
     for peak in problem.limits.peaks:
-        G, concerned = (problem.limits.projectors @ peak.G)[bs], np.flatnonzero(peak.stations[bs])
+        G = problem.limits.projectors[bs] @ peak.at(bs)
+        concerned = np.flatnonzero(np.isin(bs, peak.bs))
         constraints.append(sum(cp.lambda_max(adjoint(G[j]) @ Q[j] @ G[j]) for j in concerned) <= 1)
 
     noise = surrogate.whitened_noise

@@ -10,14 +10,14 @@ from nova_cli.arrays import Array, gram
 from nova_cli.files.catalogue import describe_shape
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.files.tables.numerals import as_complex
-from nova_cli.precoding.keys.constraints import Constraints, Directions
+from nova_cli.precoding.keys import constraints as keys
 from nova_cli.precoding.method import MAX_WORKING_ENTRIES
-from nova_cli.precoding.model.limits import Constraint, Limits, Peak
+from nova_cli.precoding.model.limits import Constraint, Directions, Limits
 from nova_cli.scenario.values import one_each
 from nova_cli.validation import KeyedError
 
 
-def _given_matrix(entry: Directions, key: str, inputs: Inputs) -> Array:
+def _given_matrix(entry: keys.Directions, key: str, inputs: Inputs) -> Array:
     if entry.path is not None:
         with blaming(f"{key}.path"):
             return np.asarray(inputs.array(entry.path, entry.variable, 2), dtype=complex)
@@ -30,16 +30,18 @@ def _given_matrix(entry: Directions, key: str, inputs: Inputs) -> Array:
     return np.array(numbers, dtype=complex)
 
 
-def _warn_of_idle_keys(given: Constraints, inputs: Inputs) -> None:
+def _warn_of_idle_keys(given: keys.Constraints, inputs: Inputs) -> None:
     """They are not refused, as stored scenarios must go on running."""
     for name, entries in given:
         for position, entry in enumerate(entries or ()):
-            for key, needed in entry.idle_keys().items() if isinstance(entry, Directions) else ():
+            for key, needed in (
+                entry.idle_keys().items() if isinstance(entry, keys.Directions) else ()
+            ):
                 place = f"constraints.{name}.{position}.{key}"
                 inputs.warn(f"{place} has no effect without `{needed}` beside it; remove it")
 
 
-Entry = TypeVar("Entry", bound=Directions)
+Entry = TypeVar("Entry", bound=keys.Directions)
 
 
 class _Builder:
@@ -49,7 +51,7 @@ class _Builder:
         self.antennas, self.inputs = antennas, inputs
 
     def matrices(
-        self, entry: Directions, key: str, unit_columns: bool = True
+        self, entry: keys.Directions, key: str, unit_columns: bool = True
     ) -> Iterator[tuple[int, Array]]:
         for k in dict.fromkeys(entry.bs or range(len(self.antennas))):
             if k >= len(self.antennas):
@@ -82,17 +84,18 @@ class _Builder:
                 yield k, G, entry
 
 
-def _by_station(links: Sequence[tuple[int, Array]], stations: int) -> Array:
-    """[bs, tx, any]: each station's matrices side by side, padded with zeros."""
-    joined = {k: np.hstack([G for other, G in links if other == k]) for k, _ in links}
-    stacked = np.zeros((stations, *max(G.shape for G in joined.values())), complex)
-    for k, G in joined.items():
-        stacked[k, :, : G.shape[1]] = G
-    return stacked
+def _by_station(links: Sequence[tuple[int, Array]]) -> Directions:
+    """One limit, with each station's matrices side by side and padded with zeros."""
+    bs = np.unique([k for k, _ in links])
+    joined = [np.hstack([G for other, G in links if other == k]) for k in bs]
+    stacked = np.zeros((len(bs), *max(G.shape for G in joined)), complex)
+    for padded, G in zip(stacked, joined, strict=True):
+        padded[:, : G.shape[1]] = G
+    return Directions.nonzero(bs, stacked)
 
 
 def build_limits(
-    given: Constraints,
+    given: keys.Constraints,
     kinds: Mapping[str, Constraint],
     antennas: Array,
     power: Array,
@@ -115,21 +118,18 @@ def build_limits(
         each = np.zeros((len(bs), stations, tx))
         each[np.arange(len(bs)), bs, antenna] = 1 / shares[antenna]
         antenna_caps = np.concatenate([antenna_caps, each])
-    directions: list[Array] = []
-    peaks: list[Peak] = []
+    directions: list[Directions] = []
+    peaks: list[Directions] = []
     for key, entries in (("soft_shaping", given.soft_shaping), ("peak_power", given.peak_power)):
         for k, G, entry in builder.each(entries, key):
-            stacked = _by_station([(k, G / np.sqrt(entry.limit))], stations)
-            if kinds[key] is Constraint.PEAKS:
-                peaks.append(Peak(stacked))
-            else:
-                directions.append(stacked)
+            of_its_kind = peaks if kinds[key] is Constraint.PEAKS else directions
+            of_its_kind.append(_by_station([(k, G / np.sqrt(entry.limit))]))
     for position, receiver in enumerate(given.interference or ()):
         key, gains = f"constraints.interference.{position}", power / 10 ** (receiver.limit_db / 10)
         links = [
             link for entry in receiver.channels() for link in builder.matrices(entry, key, False)
         ]
-        directions.append(_by_station([(k, G * np.sqrt(gains[k])) for k, G in links], stations))
+        directions.append(_by_station([(k, G * np.sqrt(gains[k])) for k, G in links]))
 
     nulls = list(builder.each(given.null_directions, "null_directions"))
     projectors = budgets.projectors.copy()

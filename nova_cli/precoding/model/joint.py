@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.precoding.model.limits import Constraint, Limits, Peak
+from nova_cli.precoding.model.limits import Constraint, Directions, Limits
 from nova_cli.precoding.model.network import Network
 from nova_cli.precoding.model.problem import Problem, SomeProblem
 
@@ -29,17 +29,18 @@ def _joined_limits(limits: Limits, members: Array, ratios: Array) -> Limits:
     caps = (limits.antenna_caps[:, members] * ratios[:, :, None]).reshape(-1, senders, size * tx)
     used = np.abs(caps).max(axis=(1, 2)) > 0
 
-    def stacked(directions: list[Array]) -> list[Array]:
-        scaled = (G[members] * np.sqrt(ratios)[:, :, None, None] for G in directions)
-        return [G.reshape(senders, size * tx, -1) for G in scaled if G.any()]
+    def stacked(limit: Directions) -> Directions:
+        concerned = np.flatnonzero(np.isin(members, limit.bs).any(axis=1))
+        G = limit.at(members[concerned]) * np.sqrt(ratios[concerned])[:, :, None, None]
+        return Directions(concerned, G.reshape(-1, size * tx, limit.width))
 
     blocks = np.einsum("smab,mn->smanb", limits.projectors[members], np.eye(size))
     return Limits(
         caps[used],
         int(used[: limits.budget_count].sum()),
         blocks.reshape(senders, size * tx, size * tx),
-        tuple(stacked(list(limits.directions))),
-        tuple(map(Peak, stacked([peak.G for peak in limits.peaks]))),
+        tuple(limit for limit in map(stacked, limits.directions) if len(limit.bs)),
+        tuple(limit for limit in map(stacked, limits.peaks) if len(limit.bs)),
     )
 
 

@@ -27,10 +27,6 @@ class Constraint(Flag):
     ALL = CELLULAR | JOINT
 
 
-def _concerned(G: Array) -> Array:
-    return np.abs(G).max(axis=(1, 2)) > 0
-
-
 @kernel
 def antenna_loads(caps: Array, by_stream: Array, bs: Array) -> Array:
     """`Limits.loads` of the antenna caps alone, for the streams' powers [stream, tx].
@@ -55,15 +51,29 @@ def antenna_loads(caps: Array, by_stream: Array, bs: Array) -> Array:
     return loads
 
 
-class Peak(NamedTuple):
-    """Σ_j λ_max(G_kᴴ Q_j G_k) ≤ 1 over the streams j, where k is j's station."""
+class Directions(NamedTuple):
+    """The matrices G_k of one limit, for those stations k alone that it concerns."""
 
-    G: Array  # [bs, tx, any]; zero for the stations that it does not concern
+    bs: Array  # those stations in ascending order, [concerned]
+    G: Array  # [concerned, tx, width]
+
+    @classmethod
+    def nonzero(cls, bs: Array, G: Array) -> "Directions":
+        """Those of the stations `bs` whose matrices in `G` are not all zero."""
+        concerned = G.any(axis=(1, 2))
+        return cls(bs[concerned], G[concerned])
 
     @property
-    def stations(self) -> Array:
-        """The stations whose streams this limit applies to, [bs] of bool."""
-        return _concerned(self.G)
+    def width(self) -> int:
+        """The number of directions at each station."""
+        return int(self.G.shape[2])
+
+    def at(self, bs: Array) -> Array:
+        """The matrices [*bs.shape, tx, width] of any stations; zero where it does not apply."""
+        found = np.zeros((*bs.shape, *self.G.shape[1:]), complex)
+        concerned = np.isin(bs, self.bs)
+        found[concerned] = self.G[np.searchsorted(self.bs, bs[concerned])]
+        return found
 
 
 @dataclass(frozen=True)
@@ -75,14 +85,15 @@ class Limits:
 
         Σ_k Σ_a antenna_caps[c, k, a] S_k[a, a],        Σ_k tr(G_kᴴ S_k G_k) with G = directions[c].
 
+    Each of the `peaks` keeps Σ_j λ_max(G_kᴴ Q_j G_k) ≤ 1 over the streams j, where k sends j.
     Nulls, and antennas that a station lacks, confine S_k to the range of projectors[k].
     """
 
     antenna_caps: Array  # [cap, bs, tx], starting with the budgets
     budget_count: int
     projectors: Array  # [bs, tx, tx]
-    directions: tuple[Array, ...] = ()  # each [bs, tx, any]
-    peaks: tuple[Peak, ...] = ()
+    directions: tuple[Directions, ...] = ()
+    peaks: tuple[Directions, ...] = ()
 
     @classmethod
     def budgets(cls, antennas: Array) -> "Limits":
@@ -111,7 +122,10 @@ class Limits:
     def caps(self) -> Array:
         """The matrices C [cap, bs, tx, tx] of the loads Σ_k tr(C_k S_k)."""
         diagonal = self.antenna_caps[..., None] * np.eye(self.projectors.shape[1], dtype=complex)
-        return np.concatenate([diagonal, *(gram(G)[None] for G in self.directions)])
+        directed = np.zeros((len(self.directions), *self.projectors.shape), complex)
+        for cap, (bs, G) in zip(directed, self.directions, strict=True):
+            cap[bs] = gram(G)
+        return np.concatenate([diagonal, directed])
 
     @cached_property
     def solver_caps(self) -> Array:
@@ -129,9 +143,22 @@ class Limits:
         return np.ascontiguousarray(pack(self.solver_caps).transpose(1, 2, 0))
 
     @cached_property
-    def _directed_at(self) -> Array:
-        """The stations that each of the `directions` concerns, [cap, bs] of bool."""
-        return np.array([_concerned(G) for G in self.directions])
+    def directions_by_station(self) -> tuple[Array, Array]:
+        """Each station's `directions` side by side [bs, tx, column], and their caps [bs, column].
+
+        Zero columns, which count toward the last cap, pad the stations that have fewer.
+        """
+        (stations, tx, _), columns = self.projectors.shape, []
+        filled = np.zeros(stations, np.int64)
+        for limit in self.directions:
+            columns.append(filled[limit.bs, None] + np.arange(limit.width))
+            filled[limit.bs] += limit.width
+        joined = np.zeros((stations, tx, filled.max()), complex)
+        caps = np.full((stations, filled.max()), self.count - 1, np.int64)
+        for c, ((bs, G), own) in enumerate(zip(self.directions, columns, strict=True)):
+            joined[bs[:, None], :, own] = G.swapaxes(1, 2)
+            caps[bs[:, None], own] = len(self.antenna_caps) + c
+        return joined, caps
 
     @cached_property
     def budgets_per_sender(self) -> Array:
@@ -147,13 +174,13 @@ class Limits:
         loads = antenna_loads(caps, covariances.diagonal(0, 1, 2).real.astype(float, order="C"), bs)
         if self.directions:
             sums = station_sums(covariances, bs, len(self.projectors))
-            directed = np.array([np.vdot(G, sums @ G).real for G in self.directions])
-            loads = np.maximum(loads, (self._directed_at * directed[:, None]).max(axis=0))
+            for k, G in self.directions:
+                loads[k] = np.maximum(loads[k], np.vdot(G, sums[k] @ G).real)
         for peak in self.peaks:
-            concerned = peak.stations[bs]
-            G = peak.G[bs[concerned]]
+            concerned = np.isin(bs, peak.bs)
+            G = peak.at(bs[concerned])
             load = np.linalg.eigvalsh(adjoint(G) @ covariances[concerned] @ G)[:, -1].sum()
-            loads = np.maximum(loads, load * peak.stations)
+            loads[peak.bs] = np.maximum(loads[peak.bs], load)
         return loads
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from nova_cli.arrays import Array, adjoint
 from nova_cli.interface.problem import Instance
 from nova_cli.precoding.model.joint import joined, joined_errors, side_by_side
-from nova_cli.precoding.model.limits import Limits, Peak
+from nova_cli.precoding.model.limits import Directions, Limits
 from nova_cli.precoding.model.network import Network
 from nova_cli.precoding.model.problem import Problem, SomeProblem
 
@@ -24,15 +24,11 @@ SMALL_ARRAY = 8  # up to this many antennas, there is nothing worth saving
 _DEPENDENT = 1e-9  # the share of a vector's norm that may lie outside the span
 
 
-def _directions(limits: Limits) -> list[Array]:
-    return [*limits.directions, *(peak.G for peak in limits.peaks)]
-
-
 def _has_spans(problem: Problem) -> bool:
     if problem.H.shape[3] <= SMALL_ARRAY:
         return False
     (users, _, rx, tx), limits = problem.station_channels.shape, problem.stations.limits
-    vectors = users * rx + sum(G.shape[2] for G in _directions(limits))
+    vectors = users * rx + sum(limit.width for limit in limits.directions + limits.peaks)
     plain = len(limits.antenna_caps) == limits.budget_count and limits.budgets_per_sender.max() == 1
     return max(vectors, SMALL_ARRAY) < tx and bool(plain)
 
@@ -47,7 +43,8 @@ def _spans(problem: Problem) -> Array:
     """Each station's basis [bs, tx, dimension], padded with zeros."""
     limits, (_, stations, _, tx) = problem.stations.limits, problem.station_channels.shape
     channels = problem.station_channels.swapaxes(0, 1).reshape(stations, -1, tx)
-    rows = np.concatenate([channels, *map(adjoint, _directions(limits))], axis=1)
+    limited = (adjoint(limit.at(np.arange(stations))) for limit in limits.directions + limits.peaks)
+    rows = np.concatenate([channels, *limited], axis=1)
     rows /= np.maximum(np.linalg.norm(rows, axis=2, keepdims=True), np.finfo(float).tiny)
     if limits.forbids_directions:
         rows = rows @ limits.projectors
@@ -59,10 +56,14 @@ def _spans(problem: Problem) -> Array:
 
 def _in_spans(stations: Network, bases: Array) -> Network:
     present, given = np.abs(bases).max(axis=1) > 0, stations.limits
+
+    def rotated(limit: Directions) -> Directions:
+        return Directions.nonzero(limit.bs, adjoint(bases[limit.bs]) @ limit.G)
+
     limits = replace(
         Limits.budgets(present.sum(axis=1)),
-        directions=tuple(adjoint(bases) @ G for G in given.directions),
-        peaks=tuple(Peak(adjoint(bases) @ peak.G) for peak in given.peaks),
+        directions=tuple(map(rotated, given.directions)),
+        peaks=tuple(map(rotated, given.peaks)),
     )
     # A station that reaches nobody keeps one dimension, so that every sender has as many members.
     present[:, 0] = True

@@ -75,8 +75,8 @@ class Caps(NamedTuple):
 
     bs: Integer  # each stream's station, [stream]
     antenna_caps: Real  # the caps that weigh the antennas' powers, [cap, bs · tx]
-    directions: Complex  # the rows of Gᴴ of all the other caps, [stream, row, tx]
-    row_cap: Integer  # the cap of each of those rows, [row]
+    directions: Complex  # the rows of Gᴴ of its station's other caps, [stream, row, tx]
+    row_cap: Integer  # the cap of each of those rows, [stream, row]
     total: int  # the number of caps of both kinds
     errors: Real  # the problem's `error_gains`, [user, bs · tx], which weigh the same powers
 
@@ -86,12 +86,11 @@ class Caps(NamedTuple):
         limits, bs = problem.limits, problem.stream_bs
         stations, tx, _ = limits.projectors.shape
         antenna_caps = limits.antenna_caps[limits.budget_count :].reshape(-1, stations * tx)
-        joined = np.concatenate([np.empty((stations, tx, 0), complex), *limits.directions], axis=2)
+        joined, caps = limits.directions_by_station
         directions = np.ascontiguousarray(adjoint(joined)[bs])
-        widths = [G.shape[2] for G in limits.directions]
-        row_cap = len(antenna_caps) + np.repeat(np.arange(len(widths)), widths)
+        row_cap, total = caps[bs] - limits.budget_count, limits.count - limits.budget_count
         errors = problem.error_gains.reshape(-1, stations * tx)
-        return cls(bs, antenna_caps, directions, row_cap, len(antenna_caps) + len(widths), errors)
+        return cls(bs, antenna_caps, directions, row_cap, total, errors)
 
 
 @kernel
@@ -208,9 +207,9 @@ def price_antennas(caps: Caps, prices: Real, V: Complex, gradient: Complex) -> N
 def _loads(caps: Caps, V: Complex, radiated: Complex) -> Real:
     loads, powers = np.full(caps.total, 1e-300), antenna_powers(caps, V)
     for j in range(len(V)):
-        for row in range(len(caps.row_cap)):
+        for row in range(caps.row_cap.shape[1]):
             for r in range(V.shape[2]):
-                loads[caps.row_cap[row]] += abs2(radiated[j, row, r])
+                loads[caps.row_cap[j, row]] += abs2(radiated[j, row, r])
     for c in range(len(caps.antenna_caps)):
         loads[c] += np.dot(caps.antenna_caps[c], powers)
     return loads
@@ -222,7 +221,7 @@ def cap_terms(caps: Caps, V: Complex, gradient: Complex, s: Smoothing) -> float:
     if not caps.total:
         return 0.0
     (streams, tx, rank), value = V.shape, 0.0
-    radiated = products(caps.directions, V) if len(caps.row_cap) else V
+    radiated = products(caps.directions, V) if caps.row_cap.size else V
     prices, antenna_prices = _loads(caps, V, radiated), np.zeros(caps.antenna_caps.shape[1])
     for c in range(caps.total):
         row = len(s.slopes) - caps.total + c
@@ -234,8 +233,8 @@ def cap_terms(caps: Caps, V: Complex, gradient: Complex, s: Smoothing) -> float:
     price_antennas(caps, antenna_prices, V, gradient)
     for j in range(streams):
         for r in range(rank):
-            for row in range(len(caps.row_cap)):
-                priced = times_real(radiated[j, row, r], prices[caps.row_cap[row]])
+            for row in range(caps.row_cap.shape[1]):
+                priced = times_real(radiated[j, row, r], prices[caps.row_cap[j, row]])
                 for a in range(tx):
                     gradient[j, a, r] -= caps.directions[j, row, a].conjugate() * priced
     return value

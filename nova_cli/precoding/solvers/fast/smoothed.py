@@ -121,7 +121,7 @@ class SmoothedProblem(ABC, Generic[SomeProblem]):
         caps = self.caps
         inverse_loads = np.exp(np.minimum(at.margins[-caps.total :], 0))
         prices = (at.multipliers + self.penalty_weights)[-caps.total :] * inverse_loads
-        matrices = adjoint(caps.directions * prices[caps.row_cap][:, None]) @ caps.directions
+        matrices = adjoint(caps.directions * prices[caps.row_cap][:, :, None]) @ caps.directions
         diagonal = np.einsum("jaa->ja", matrices)
         by_antenna = prices[: len(caps.antenna_caps)] @ caps.antenna_caps
         diagonal += by_antenna.reshape(-1, diagonal.shape[1])[caps.bs]
