@@ -20,4 +20,7 @@ methods:
   - {<<: *working, label: small_tau, tau: 1e-5}
   - {<<: *working, label: paper_steps, dual_step: 1, dual_step_decay: 0.8}
   - {<<: *working, label: loose_inner_loop, inner_tolerance: 1e-2}
-  - {<<: *working, label: newton, name: nova_second_order, dual_step: 0.3}
+  - &newton {<<: *working, label: newton, name: nova_second_order, dual_step: 0.3}
+  - {<<: *newton, label: newton_small_tau, tau: 1e-5}
+  - {<<: *newton, label: newton_paper_steps, dual_step: 1, dual_step_decay: 0.8}
+  - {<<: *newton, label: newton_loose_inner_loop, inner_tolerance: 1e-2}

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nova_cli.arrays import Array, Real
+from nova_cli.arrays import Real
 from nova_cli.optim.dual import Dual
 from nova_cli.optim.loop import SubproblemError
 from nova_cli.optim.result import Outcome, Status
@@ -26,10 +26,6 @@ class ProjectedDual(Dual):
     @abstractmethod
     def projected(self, z: Real) -> Real:
         """[z]₊, the nearest multipliers within the cone."""
-
-    def newton_direction(self, gradient: Real) -> Array:
-        """−(∇²φ)⁺ ∇φ at the last evaluation."""
-        return -np.linalg.lstsq(self.hessian()[0], gradient)[0]
 
     def checked(self, outcome: Outcome, max_residual: float) -> Outcome:
         """The outcome, as `stalled` if its objective settled while the dual was far from solved."""

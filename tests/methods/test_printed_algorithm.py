@@ -250,6 +250,38 @@ def test_multicast_steps_follow_eqs_31_and_32(name, count, clipped):
     assert simulation.z == pytest.approx(z, rel=1e-9 if name == FIRST else 1e-4)
 
 
+NEWTON = {"tau": 0.1, "dual_step": 0.3, "dual_step_decay": 0.01, "inner_tolerance": 1e-8}
+
+
+@pytest.mark.parametrize("realization", range(3))
+def test_multicast_newton_steps_reach_the_centralised_value(realization):
+    problem = instance("multicast", realization, network=TWO_GROUPS, snr_db=0)
+    result = solved(problem, SECOND, step_rule="paper", max_evaluations=2000, **NEWTON)
+    assert result.status == "converged"
+    centralised = solved(problem, "nova1").columns["objective"]
+    assert result.columns["objective"] == pytest.approx(centralised, rel=1e-4)
+
+
+def test_multicast_newton_steps_solve_a_dual_that_has_multipliers_at_zero():
+    problem = instance("multicast", network=TWO_GROUPS, snr_db=3)
+    keys = {"tau_t": TAU_T, "tau_beta": TAU_BETA, "tau_w": TAU_W, "max_inner_iterations": 100}
+    method, options = printed(problem, SECOND, dual_step=0.3, dual_step_decay=0.01, **keys)
+    simulation = MulticastSimulation(problem, options, method.minimiser(options))
+    simulation.solve(simulation.first_iterate(start_of(problem)))
+    z, slack = simulation.z, -Eq29(problem, start_of(problem)).gradient(simulation.z)
+    assert slack.max() > 0.01 and np.minimum(z, slack) == pytest.approx(0, abs=1e-7)
+
+
+def test_eqs_19_and_20_settle_away_from_a_solution_that_has_a_multiplier_at_zero():
+    problem = instance(network=TWO_LINKS, snr_db=0, weights=[0.4, 0.6])
+    simulation = ibc_simulation(
+        problem, SECOND, dual_step=1, dual_step_decay=0.01, max_inner_iterations=100
+    )
+    simulation.solve(start_of(problem))
+    assert simulation.coordinator.z[1] == pytest.approx(0, abs=1e-9)
+    assert simulation.coordinator.residual == pytest.approx(0.098, abs=1e-3)
+
+
 CONSTANTS = [
     (kind, name, constant)
     for kind in ("ibc", "multicast")

@@ -5,7 +5,8 @@ With [·]₊ the projection on λ ≥ 0 and Ω ⪰ 0, the steps s of `optim.dimi
     first order:   z ← [z − s ∇φ]₊
     second order:  ẑ ← ẑ − (G 𝓗⁻¹ Gᴴ)⁻¹ ∇φ,    z ← z + s ([ẑ]₊ − z).
 
-G 𝓗⁻¹ Gᴴ, of Appendix C, is ∇²φ only where none of the limits on R, Q and Y binds.
+G 𝓗⁻¹ Gᴴ, of Appendix C, is ∇²φ only where none of the limits on R, Q and Y binds. The
+Newton step moves all the multipliers, so it can settle away from a solution at which some are 0.
 """
 
 import numpy as np
@@ -86,5 +87,5 @@ def newton_update(
     dual: ProjectedDual, z: Real, gradient: Real, step: float, target: Real
 ) -> tuple[Real, Real]:
     """Eqs. (19) and (20). It remembers the `target` ẑ, which is never projected."""
-    target = target + dual.newton_direction(gradient)
+    target = target - np.linalg.lstsq(dual.hessian()[0], gradient)[0]
     return z + step * (dual.projected(target) - z), target

@@ -7,7 +7,10 @@
 with 0 ≤ β ≤ β_max and the limits on w. The paper names its updates, but does not write them out:
 
     heavy ball:     z ← [z − s ∇φ + momentum · (z − the z before)]₊
-    damped Newton:  z ← [z − s (∇²φ)⁺ ∇φ]₊.
+    damped Newton:  z_F ← [z_F − s (∇²φ_FF)⁺ ∇φ_F]₊.
+
+F holds the free multipliers: all but those at 0 that the gradient pushes lower, which stay at 0.
+A Newton step in all the multipliers, projected afterwards, would settle away from the solution.
 """
 
 import numpy as np
@@ -102,5 +105,7 @@ def heavy_ball_update(
 def newton_update(
     dual: ProjectedDual, z: Real, gradient: Real, step: float, memory: Real
 ) -> tuple[Real, Real]:
-    """z ← [z − s (∇²φ)⁺ ∇φ]₊, so that the step s is the damping. It has no use for a memory."""
-    return dual.projected(z + step * dual.newton_direction(gradient)), memory
+    """A Newton step in the free multipliers, damped by s. It has no use for a memory."""
+    free, direction = (z > 0) | (gradient < 0), np.zeros(len(z))
+    direction[free] = np.linalg.lstsq(dual.hessian()[0][np.ix_(free, free)], gradient[free])[0]
+    return dual.projected(z - step * direction), memory
