@@ -53,7 +53,7 @@ def _described(point: Point) -> SweepPoint:
     return SweepPoint(
         values=tuple(map(fmt.sweep_text, point.values)),
         realizations=point.instances.count,
-        code=tuple(choice.method.code_version(problem) for choice in point.methods),
+        code=tuple(each.method.code_version(problem, each.options) for each in point.methods),
         **point.instances.facts(),
     )
 

@@ -59,7 +59,7 @@ class Method(ABC, Generic[SomeProblem, Options]):
     def run(self, problem: SomeProblem, context: Context, options: Options) -> Outcome:
         """Solve a problem that `check` has accepted. This call is what `seconds` times."""
 
-    def code_version(self, problem: SomeProblem) -> str:
+    def code_version(self, problem: SomeProblem, options: Options) -> str:
         """A text that changes whenever the same options could give other numbers for `problem`."""
         return f"{self.name} {self.revision}"
 

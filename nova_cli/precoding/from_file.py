@@ -41,8 +41,8 @@ class FromFile(PrecodingMethod[Problem, PrecoderFile]):
         precoders = read_precoders(options, problem, place, inputs)
         return replace(self, file_hash=inputs.hashes[options.path], precoders=precoders)
 
-    def code_version(self, problem: Problem) -> str:
-        return f"{super().code_version(problem)} {self.file_hash}"
+    def code_version(self, problem: Problem, options: PrecoderFile) -> str:
+        return f"{super().code_version(problem, options)} {self.file_hash}"
 
     def for_realization(self, realization: int) -> Self:
         return replace(self, precoders={realization: np.array(self.precoders[realization])})

@@ -22,13 +22,13 @@ class PrecodingMethod(Method[SomeProblem, Options]):
     needs_antennas = False  # whether its answers are on the antennas, so that no `Subspace` will do
     works_on_factors = False  # with no array for every pair of a user and a covariance
 
-    def revision_for(self, problem: SomeProblem) -> int:
-        """Its `revision`, unless a change has moved the numbers of some problems only."""
+    def revision_for(self, problem: SomeProblem, options: Options) -> int:
+        """Its `revision`, unless a change has moved the numbers of some problems or options only."""
         return self.revision
 
-    def code_version(self, problem: SomeProblem) -> str:
+    def code_version(self, problem: SomeProblem, options: Options) -> str:
         within = " in a subspace" * self.takes_subspace(problem)
-        return f"{self.name} {self.revision_for(problem)}{within}"
+        return f"{self.name} {self.revision_for(problem, options)}{within}"
 
     def takes_subspace(self, problem: SomeProblem) -> bool:
         """Whether it is handed the problem in a `Subspace`."""

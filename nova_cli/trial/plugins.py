@@ -76,7 +76,7 @@ class Plugin(Method[Problem, PluginOptions]):
         self._named: list[Path] = []  # by its options
         self._receiver, self._began = uuid.uuid4().hex, 0  # of the files read; and its last call
 
-    def code_version(self, problem: Problem) -> str:
+    def code_version(self, problem: Problem, options: PluginOptions) -> str:
         return self.function.version
 
     def prepare(self, problem: Problem, options: PluginOptions) -> None:

@@ -161,8 +161,9 @@ def test_only_new_contents_cost_new_trials(nova, scenario):
     def versions(*settings):
         points = load_study(path, settings=settings).points
         return {
-            point.methods[0].method.code_version(point.instances.instance(0).known)
+            choice.method.code_version(point.instances.instance(0).known, choice.options)
             for point in points
+            for choice in point.methods[:1]
         }
 
     np.savez("v.npz", V=precoders(2, 2, 2, 4), **marks)

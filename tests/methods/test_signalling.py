@@ -58,7 +58,7 @@ def test_starts_are_traced_in_turn_and_the_choice_is_paid_for(kind, network, coo
     options = method.options(**keys)
     alone = [method.solve(problem, s, options) for s in Context(1, 0, 3).random_starts(problem)]
     assert solved(problem, NAME, **keys).trace == alone[0].trace
-    assert method.revision_for(problem) == 1
+    assert method.revision_for(problem, options) == 1
 
     result, before, held, expected = solved(problem, NAME, 3, **keys), np.zeros(3), 0, []
     for outcome in alone:
@@ -84,7 +84,7 @@ def test_the_trace_begins_after_the_search_for_the_targets(target, searches):
     result = solved(problem, NAME, max_iterations=8, trace=True)
     assert result.trace == [(*(before + at[:3]), at.objective) for at in last.trace]
     assert result.trace[-1][:3] == totals(result)
-    assert method.revision_for(problem) == 2
+    assert method.revision_for(problem, options) == 2
 
 
 def test_the_power_held_never_rises_from_start_to_start():

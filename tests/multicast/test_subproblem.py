@@ -6,7 +6,7 @@ from nova_cli.multicast.subproblem.native import NativeSolver
 from nova_cli.multicast.subproblem.reference import reference_solver
 from nova_cli.multicast.subproblem.surrogate import Iterate, Levels, Tuning, tight_iterate
 from tests import truth
-from tests.support import METHODS, ONE_CELL, THREE_CELLS, aiming_at, instance, solved, start_of
+from tests.support import ONE_CELL, THREE_CELLS, aiming_at, instance, solved, start_of
 
 
 @pytest.mark.parametrize("second", [False, True])
@@ -109,11 +109,3 @@ def test_the_sum_rate_of_groups_that_do_not_interfere_is_water_filling(name, snr
     result = solved(problem, name, backend="native")
     best = truth.water_filling_capacity(H, problem.power[0])
     assert result.columns["objective"] == pytest.approx(best, rel=1e-3)
-
-
-@pytest.mark.parametrize(("objective", "targeted"), [("max_min", False), *OFF_MAX_MIN])
-def test_only_plain_max_min_keeps_its_first_revision(objective, targeted):
-    problem = instance("multicast", network=ONE_CELL)
-    problem = aiming_at(objective, problem, targets=np.full(10, 0.1 * targeted))
-    revision = METHODS["multicast"]["nova2"].revision_for(problem)
-    assert revision == (2 if (objective, targeted) in OFF_MAX_MIN else 1)

@@ -74,6 +74,7 @@ class Nova(CentralisedNova[IbcProblem, NovaOptions]):
     options: type[NovaOptions] = RobustOptions
     objectives = (Concave,)
     constraints = Constraint.ALL
+    revision = 2
 
     def native_lacks(self, problem: IbcProblem) -> str:
         return "peak_power" if problem.limits.peaks else ""

@@ -54,10 +54,7 @@ class Nova1(CentralisedNova[MulticastProblem, NovaOptions]):
     look = Look("NOVA1", BLUE, "o", "-")
     options: type[NovaOptions] = NovaOptions
     objectives = (MaxMin, SumRate, GeometricMean, MinPower)
-
-    def revision_for(self, problem: MulticastProblem) -> int:
-        plain = isinstance(problem.objective, MaxMin) and not problem.targets.any()
-        return self.revision if plain else self.revision + 1
+    revision = 3
 
     def _approximation(self, problem: MulticastProblem, options: NovaOptions) -> SlackApproximation:
         tuning = options.tuning()

@@ -150,5 +150,8 @@ class SecondOrder(DistributedNova[MulticastOptions]):
     look = distributed.SECOND_ORDER_LOOK
     options = MulticastOptions
 
+    def revision_for(self, problem: MulticastProblem, options: MulticastOptions) -> int:
+        return super().revision_for(problem, options) + (options.step_rule == "paper")
+
     def minimiser(self, options: MulticastOptions) -> Minimiser:
         return options.minimiser(Newton(), literal.newton_update)

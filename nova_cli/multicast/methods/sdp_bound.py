@@ -18,6 +18,7 @@ class SdpBound(RelaxedMethod[MulticastProblem, Section]):
     summary = "The relaxation's value: a bound, not a design"
     look = Look("SDP bound", GREY, "_", ":")
     options = Section  # none
+    revision = 2
     gives_bound = True
 
     def revision_for(self, problem: MulticastProblem) -> int:

@@ -110,6 +110,7 @@ class SdrG(RelaxedMethod[MulticastProblem, SdrOptions]):
     summary = "Semidefinite relaxation, Gaussian randomisation and power control"
     look = Look("SDR-G", ORANGE, "D", "-.")
     options = SdrOptions
+    revision = 2
 
     def run(self, problem: MulticastProblem, context: Context, options: SdrOptions) -> Outcome:
         relaxation, outcome = self.relaxed(problem, context)

@@ -140,7 +140,7 @@ class DistributedMethod(LocalMethod[SomeProblem, Options]):
         """The real numbers that describe a user's signal, and likewise its interference."""
         return problem.H.shape[2] ** 2
 
-    def revision_for(self, problem: SomeProblem) -> int:
+    def revision_for(self, problem: SomeProblem, options: Options) -> int:
         return self.revision + bool(problem.targets.any())
 
     def _survey(self, problem: SomeProblem, backhaul: Backhaul) -> None:

@@ -82,3 +82,6 @@ class NovaFast(FastMethod[IbcProblem, FastOptions]):
     options = FastOptions
     smoothed = SmoothedIbc
     finisher = Nova()
+
+    def revision_for(self, problem: IbcProblem, options: FastOptions) -> int:
+        return self.revision + bool(options.finishing_steps)
