@@ -23,7 +23,7 @@ class PrecodingMethod(Method[SomeProblem, Options]):
     works_on_factors = False  # with no array for every pair of a user and a covariance
 
     def revision_for(self, problem: SomeProblem, options: Options) -> int:
-        """Its `revision`, unless a change has moved the numbers of some problems or options only."""
+        """Its `revision`, unless a change has moved the numbers of some problems or options."""
         return self.revision
 
     def code_version(self, problem: SomeProblem, options: Options) -> str:

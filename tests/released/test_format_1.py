@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import nova_cli
+from nova_cli.store.format import FORMAT_VERSION
 from nova_cli.store.manifest import read_manifest
 from nova_cli.store.resuming.cache_keys import cache_key
 from tests import truth
@@ -16,6 +17,7 @@ from tests.support import instances, rows
 
 STORED = Path(__file__).with_name("format_1")
 RUNS = ["ibc", "multicast"]
+UNREVISED = "nova_second_order"  # the one stored method whose rows still serve
 
 
 @pytest.fixture(autouse=True)
@@ -23,12 +25,13 @@ def copied(nova, tmp_path):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
 
 
-def assert_holds(folder, *originals):
-    """Every row of the originals' tables is in the folder's, cell for cell."""
+def assert_holds(folder, *originals, of=None):
+    """Every row of the originals' tables, or of one method, is in the folder's, cell for cell."""
     for name in ("trials.csv", "users.csv", "traces.csv"):
         stored = [row for original in originals for row in rows(STORED / original / name)]
         now = [{column: row[column] for column in stored[0]} for row in rows(Path(folder, name))]
-        assert [row for row in stored if row not in now] == []
+        wanted = [row for row in stored if of in (None, row["method"])]
+        assert wanted and [row for row in wanted if row not in now] == []
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -62,16 +65,16 @@ def test_a_run_is_reported_with_the_numbers_that_it_was_drawn_with(nova, name):
             )
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_a_finished_run_computes_nothing(nova, name):
-    nova("run", f"{name}.yaml", "--out", name)
-    assert_holds(name, name)
-    assert len(rows(f"{name}/trials.csv")) == len(rows(STORED / name / "trials.csv"))
+def test_resuming_computes_only_the_revised_methods_again(nova):
+    said = nova("run", "multicast.yaml", "--out", "multicast", "--debug")
+    assert "2 stored, 4 new (sdr_g, sdp_bound)" in said
+    assert_holds("multicast", "multicast", of=UNREVISED)
+    assert len(rows("multicast/trials.csv")) == 6
 
 
-def test_a_run_grows(nova):
-    nova("run", "ibc.yaml", "--out", "ibc", "--set", "realizations=3", "--jobs", 1)
-    assert_holds("ibc", "ibc")
+def test_a_run_grows_and_mixes_no_versions(nova):
+    said = nova("run", "ibc.yaml", "--out", "ibc", "--set", "realizations=3", "--debug")
+    assert "0 stored, 12 new" in said and "for nova: its code has changed" in said
     assert len(rows("ibc/trials.csv")) == 12
 
 
@@ -81,10 +84,12 @@ def test_shards_merge(nova):
     assert all(Path("joined", row["solution"]).is_file() for row in rows("joined/trials.csv"))
 
 
-def test_an_old_shard_merges_with_a_new_one(nova):
-    nova("run", "ibc.yaml", "--shard", "2/2", "--out", "new", "--jobs", 1)
-    nova("merge", "shard_1", "new", "--out", "joined")
-    assert_holds("joined", "shard_1")
+def test_an_old_shard_merges_with_a_new_one_once_it_is_resumed(nova):
+    nova("run", "ibc.yaml", "--shard", "2/2", "--out", "new", "--debug")
+    merge = "merge", "shard_1", "new", "--out", "joined"
+    assert "nova: its code has changed" in nova(*merge, status=2)
+    nova("run", "ibc.yaml", "--shard", "1/2", "--out", "shard_1", "--debug")
+    nova(*merge)
     assert len(rows("joined/trials.csv")) == 8
 
 
@@ -102,14 +107,11 @@ def test_a_stored_scenario_gives_the_same_files_columns_and_numbers(nova, name):
 
 
 def test_a_migrated_run_takes_edits_and_gets_its_rows_back(nova):
-    assert "0 new" in nova("run", "ibc.yaml", "--out", "ibc", "--set", "methods.Halved.label=Half")
-    assert nova_cli.load_run("ibc").manifest["format_version"] == 2
-    with Path("halved.py").open("a") as plugin:
-        plugin.write("# a comment\n")
-    assert "0 new" in nova("run", "ibc.yaml", "--out", "ibc")
-    assert_holds("ibc", "ibc")
-    for file in (STORED / "ibc").glob("solutions/*"):
-        assert file.read_bytes() == file.relative_to(STORED).read_bytes()
+    run = "run", "multicast.yaml", "--out", "multicast", "--debug", "--set", "figures=[]"
+    assert "2 stored" in nova(*run, "--set", f"methods.{UNREVISED}.label=Newton")
+    assert nova_cli.load_run("multicast").manifest["format_version"] == FORMAT_VERSION
+    assert "0 new" in nova(*run)
+    assert_holds("multicast", "multicast", of=UNREVISED)
 
 
 def test_old_rows_get_the_columns_that_follow_from_them(nova):
@@ -119,15 +121,21 @@ def test_old_rows_get_the_columns_that_follow_from_them(nova):
         assert [10 ** (t["min_sinr_db"] / 10) for t in trials] == pytest.approx(
             [t["min_sinr"] for t in trials]
         )
-    old = (STORED / "multicast/trials.csv").read_text().splitlines()
-    assert all(map(str.startswith, Path("multicast/trials.csv").read_text().splitlines(), old))
+    old, new = (
+        [line for line in (folder / "trials.csv").read_text().splitlines() if ",sd" not in line]
+        for folder in (STORED / "multicast", Path("multicast"))
+    )
+    assert len(old) == len(new) == 3 and all(map(str.startswith, new, old))
 
 
-@pytest.mark.parametrize(("tx", "new"), [(1, "0 stored, 8 new"), (2, "8 stored, 0 new")])
+@pytest.mark.parametrize(("tx", "new"), [(1, "0 stored, 8 new"), (2, "4 stored, 4 new")])
 def test_rows_from_identical_single_antenna_starts_are_never_mixed_in(nova, tx, new):
     manifest = json.loads(Path("ibc/manifest.json").read_text())
     manifest["scenario"]["starts"], manifest["scenario"]["network"]["tx_antennas"] = 2, [tx]
+    manifest["scenario"]["methods"][0]["name"] = "active_set"  # which has not been revised
     Path("ibc/manifest.json").write_text(json.dumps(manifest))
+    text = Path("ibc.yaml").read_text()
+    Path("ibc.yaml").write_text(text.replace("name: nova,", "name: active_set, label: nova,"))
     keys = ["--set", "starts=2", "--set", f"network.tx_antennas={tx}"]
     assert new in nova("run", "ibc.yaml", "--out", "ibc", *keys, "--dry-run")
 
@@ -144,7 +152,7 @@ def test_outdated_rows_of_one_method_never_pass_for_anothers():
     assert cache_key(stored, 0, 0) != cache_key(stored, 0, 1)
 
 
-@pytest.mark.parametrize(("header", "new"), [("h1,h2", 0), ("# gains", 6), ("x,y", 6)])
+@pytest.mark.parametrize(("header", "new"), [("h1,h2", 4), ("# gains", 6), ("x,y", 6)])
 def test_rows_from_a_table_that_may_have_been_misread_are_computed_again(nova, header, new):
     table, manifest = Path("channels.csv"), Path("multicast/manifest.json")
     before = hashlib.sha256(table.read_bytes()).hexdigest()
@@ -152,7 +160,7 @@ def test_rows_from_a_table_that_may_have_been_misread_are_computed_again(nova, h
     after = hashlib.sha256(table.read_bytes()).hexdigest()
     manifest.write_text(manifest.read_text().replace(before, after))
     said = nova("run", "multicast.yaml", "--out", "multicast", "--dry-run")
-    assert f"{new} new" in said and ("read an input file differently" in said) == bool(new)
+    assert f"{new} new" in said and ("read an input file differently" in said) == (new == 6)
 
 
 @pytest.mark.parametrize(("cells", "as_before"), [("1\n0\n0\n0", True), ("(1,2)\n" * 4, False)])

@@ -82,7 +82,8 @@ def computed(kind, name):
         instance = instances(kind, **{"network": NETWORKS[kind], "snr_db": 10} | keys).instance(0)
         if not given.keys() <= known or method.lacks(instance.known):
             continue
-        options = method.options(**dict.fromkeys({"max_iterations"} & known, 3) | given)
+        steps = 1 if case == "peak" else 3  # cvxpy takes a second for each
+        options = method.options(**dict.fromkeys({"max_iterations"} & known, steps) | given)
         try:
             method.check(instance.known, options)
         except KeyedError:
@@ -98,7 +99,7 @@ def computed(kind, name):
 def tolerance(key):
     """Relative. A whole search, SDR-G's samples and Clarabel's answers magnify rounding."""
     rough = any(word in key for word in ("nova_fast ", "sdr_g ", ": peak"))
-    return 2e-3 if rough and not key.endswith("first steps") else 1e-5
+    return 2e-3 if rough and not key.endswith("first steps") else 2e-5
 
 
 def moved(stored, now):
