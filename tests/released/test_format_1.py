@@ -74,7 +74,7 @@ def test_resuming_computes_only_the_revised_methods_again(nova):
 
 def test_a_run_grows_and_mixes_no_versions(nova):
     said = nova("run", "ibc.yaml", "--out", "ibc", "--set", "realizations=3", "--debug")
-    assert "0 stored, 12 new" in said and "for nova: its code has changed" in said
+    assert "for nova: its code has changed" in said and "8 trials leave the tables" in said
     assert len(rows("ibc/trials.csv")) == 12
 
 
@@ -132,7 +132,8 @@ def test_old_rows_get_the_columns_that_follow_from_them(nova):
 def test_rows_from_identical_single_antenna_starts_are_never_mixed_in(nova, tx, new):
     manifest = json.loads(Path("ibc/manifest.json").read_text())
     manifest["scenario"]["starts"], manifest["scenario"]["network"]["tx_antennas"] = 2, [tx]
-    manifest["scenario"]["methods"][0]["name"] = "active_set"  # which has not been revised
+    unrevised = {"name": "active_set", "label": "nova", "trace": True, "max_iterations": 3}
+    manifest["scenario"]["methods"][0] = unrevised
     Path("ibc/manifest.json").write_text(json.dumps(manifest))
     text = Path("ibc.yaml").read_text()
     Path("ibc.yaml").write_text(text.replace("name: nova,", "name: active_set, label: nova,"))
