@@ -10,7 +10,7 @@ from nova_cli.arrays import complex_normal, gram
 from nova_cli.ibc.family import IBC
 from nova_cli.interface.context import Context
 from nova_cli.interface.problem import Instance
-from nova_cli.precoding.model.limits import Limits
+from nova_cli.precoding.model.limits import Directions, Limits
 from nova_cli.precoding.model.objectives import OBJECTIVES, RateUtility
 from nova_cli.trial.scoring import run_scored
 from tests import truth
@@ -43,7 +43,8 @@ def test_a_stations_load_is_the_largest_among_its_caps(directed):
     shared = 3 * rng.random((1, 4, 3)) * np.array([1, 1, 0, 0])[:, None]
     G = complex_normal(rng, 4, 3, 2) * np.array([0, 0, 1, 1])[:, None, None]
     caps = np.concatenate([budgets.antenna_caps, shared])
-    limits = replace(budgets, antenna_caps=caps, directions=(G,) * directed)
+    directions = (Directions.nonzero(np.arange(4), G),) * directed
+    limits = replace(budgets, antenna_caps=caps, directions=directions)
     Q = gram(complex_normal(rng, 3, 3, 2))
     sides = np.einsum("cjab,jba->c", limits.caps[:, bs], Q).real
     expected = (limits.caps.any(axis=(2, 3)) * sides[:, None]).max(axis=0)
