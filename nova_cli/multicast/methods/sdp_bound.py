@@ -6,7 +6,6 @@ from nova_cli.interface.context import Context
 from nova_cli.interface.method import GREY, Look
 from nova_cli.multicast.problem import MulticastProblem
 from nova_cli.optim.result import Outcome
-from nova_cli.precoding.model.objectives import MinPower
 from nova_cli.precoding.solvers.relaxation.method import RelaxedMethod
 from nova_cli.validation import Section
 
@@ -20,10 +19,6 @@ class SdpBound(RelaxedMethod[MulticastProblem, Section]):
     options = Section  # none
     revision = 2
     gives_bound = True
-
-    def revision_for(self, problem: MulticastProblem) -> int:
-        """Earlier rows of a bound on the power lack the column `power`."""
-        return self.revision + isinstance(problem.objective, MinPower)
 
     def run(self, problem: MulticastProblem, context: Context, options: Section) -> Outcome:
         relaxation, outcome = self.relaxed(problem, context)
