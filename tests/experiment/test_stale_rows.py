@@ -269,12 +269,19 @@ def test_after_random_edits_a_rerun_equals_a_fresh_run(run, seed):
 
     def choose_methods():
         own = [
-            {"name": f"{f}/net.py:solve", "label": f, "gain": rng.choice([1, 0.5])} for f in "ab"
+            {
+                "name": f"{f}/net.py:solve",
+                "label": f,
+                "files": f"{f}/data",
+                "gain": rng.choice([1, 0.5]),
+            }
+            for f in "ab"
         ]
         keys["methods"] = rng.sample([*own, "mrt"], rng.randint(1, 3))
 
     def write_plugin(folder=None):
-        source = rng.choice(["SHARE", "np.loadtxt(HERE / 'w.txt')", "SHARE**2"])
+        source = rng.choice(["SHARE", "np.loadtxt(HERE / 'w.txt')", "SHARE**2", IN_HDF5])
+        source += rng.choice(["", " * (print(file=open(HERE / 'data/log', 'a')) or 1)"])
         text = AT_IMPORT.split("\n")[0] + "\n" + SOLVE.format(", gain=1", f"gain * {source}")
         write(f"{folder or rng.choice('ab')}/net.py", text + "# a comment" * rng.randint(0, 1))
 
