@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from nova_cli.cli import main
 from nova_cli.trial.warm_up import warm_up_family
+from nova_cli.usercode import reads
 from tests.support import METHODS
 
 settings.register_profile(
@@ -28,6 +29,12 @@ def compiled():
         warm_up_family(kind)
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True)
+def no_files_read_yet(monkeypatch):
+    """What users' shared modules read is noted for a whole process, which would link the tests."""
+    monkeypatch.setattr(reads, "_shared", reads._Log())
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ _MOST_DIGITS = 6  # beyond which the solvers themselves are not accurate
 _NEGLIGIBLE = 1e-30  # what a solver leaves of a quantity that it drives to 0
 LEAST_SAMPLES = 10  # the independent samples that it takes to rank methods
 UNBOUNDED = " ± ?"
-UNBOUNDED_NOTE = "± ?: the samples are so few that the interval is wider than the number itself."
+UNBOUNDED_NOTE = "± ?: with so few samples, the interval is wider than the number."
 
 
 def _exponent(value: float) -> int:

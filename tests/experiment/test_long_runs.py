@@ -214,7 +214,7 @@ def test_growing_a_run_computes_only_what_is_new(nova, undisturbed):
     ("setting", "difference"),
     [
         ("seed=2", "seed was 1 and is now 2"),
-        ("network.cells=2", "network.cells was null and is now 2"),
+        ("network.cells=2", "network.cells was the default and is now 2"),
         ("channel.model=3gpp_umi", 'channel.model was "rayleigh" and is now "3gpp_umi"'),
         ("sweep={seed: [1, 2]}", "the sweep keys were"),
     ],

@@ -16,7 +16,6 @@ from distributed import LocalCluster
 import nova_cli
 from nova_cli.ibc.family import Ibc
 from nova_cli.store.resuming import dependencies
-from nova_cli.usercode import reads
 from tests.support import rows, tables
 
 HEAD = "import functools, glob, os, tempfile, h5py, numpy as np\nfrom pathlib import Path\n"
@@ -29,7 +28,6 @@ IN_HDF5 = "h5py.File(HERE / 'data' / 'w.h5')['w'][()]"
 
 @pytest.fixture(autouse=True)
 def project(nova, monkeypatch):
-    monkeypatch.setattr(reads, "_shared", reads._Log())
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(sys.modules["nova_cli.cli.run"], "draw", lambda *_: None)
 

@@ -68,7 +68,7 @@ def test_starts_are_traced_in_turn_and_the_choice_is_paid_for(kind, network, coo
     before[2] += (len(problem.power) - 1) * (coordination == "header")
     assert totals(result) == tuple(before)
     expected.append((*before, result.columns["objective"]))
-    assert np.array(result.trace) == pytest.approx(np.array(expected))
+    assert np.array(result.trace)[:, :4] == pytest.approx(np.array(expected))
 
 
 @pytest.mark.parametrize(("target", "searches"), [(1e-3, False), (1.5, True)])
@@ -82,7 +82,7 @@ def test_the_trace_begins_after_the_search_for_the_targets(target, searches):
         point, before = search.point, 2 * check + work(search)
     last = method.solve(problem, point, options)
     result = solved(problem, NAME, max_iterations=8, trace=True)
-    assert result.trace == [(*(before + at[:3]), at.objective) for at in last.trace]
+    assert result.trace == [(*(before + at[:3]), *at[3:]) for at in last.trace]
     assert result.trace[-1][:3] == totals(result)
     assert method.revision_for(problem, options) == 2
 
@@ -91,7 +91,7 @@ def test_the_power_held_never_rises_from_start_to_start():
     result = solved(least_power(1.5), NAME, 3, max_iterations=8, trace=True)
     steps = np.diff(result.trace, axis=0)
     assert (steps[:, :3] >= 0).all() and (steps[:, 3] <= 1e-9).all()
-    assert result.trace[-1] == pytest.approx((*totals(result), result.columns["objective"]))
+    assert result.trace[-1][:4] == pytest.approx((*totals(result), result.columns["objective"]))
 
 
 def test_targets_out_of_reach_cost_messages_and_leave_no_trace():
