@@ -3,7 +3,7 @@
 import json
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from math import nan
@@ -26,10 +26,22 @@ from nova_cli.store.reading import Sample, read_run
 
 NOVA = "Command: nova, per subproblem"
 FAST = "Command: nova_fast, 30 dB"
-SUM_RATE = "Command: sum rate, 30 dB, `seconds`"
+GROUPS = "Command: multicast, I = 100, 300 starts"
 NOVA1 = "Command: nova1, per start"
 TINY = "Command: one tiny trial"
 MANY = "Command: many small trials, start-up aside"
+_SUM_RATE = "Command: sum rate, `seconds`, "
+SUM_RATES: dict[str, dict[str, Any]] = {
+    _SUM_RATE + "32 users, 128 antennas": {"network": {"users": 32, "tx_antennas": 128}},
+    _SUM_RATE + "8 × 8, 20 dB": {"network": {"users": 8, "tx_antennas": 8}, "snr_db": 20},
+    _SUM_RATE + "16 × 4 on 64": {"network": {"users": 16, "tx_antennas": 64, "rx_antennas": 4}},
+    _SUM_RATE + "the paper's network": {"network": PAPER_IBC, "channel": {"model": "3gpp_macro"}},
+}
+_SUM_RATE_RIVALS = (
+    {"label": "effort: low", "name": "nova_fast", "effort": "low"},
+    {"label": "effort: normal", "name": "nova_fast"},
+    {"label": "wmmse from RZF", "name": "wmmse", "start": "rzf", "relative_tolerance": 1e-4},
+)
 
 _ROUNDS = 3
 _IMPORTS = "import numpy, scipy.linalg, numba, matplotlib.pyplot"
@@ -65,14 +77,20 @@ def _one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def _run(method: Any, realizations: int, **keys: Any) -> _Timed:
-    scenario = {"problem": "ibc", "seed": SEED, "realizations": realizations, "methods": [method]}
+def _run_all(methods: Sequence[Any], realizations: int, **keys: Any) -> dict[str, _Timed]:
+    """One command's time, with each method's trials, by its label."""
+    scenario = {"problem": "ibc", "seed": SEED, "realizations": realizations, "methods": methods}
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "s.yaml").write_text(json.dumps(scenario | keys))
         Path(folder, "slsqp.py").write_text(_SLSQP)
         seconds = python_seconds("-m", "nova_cli", "run", "s.yaml", "--jobs", "1", cwd=folder)
-        (trials,) = read_run(Path(folder, "results/s")).samples.values()
-    return _Timed(seconds, trials)
+        samples = read_run(Path(folder, "results/s")).samples
+    return {label: _Timed(seconds, trials) for (_, label), trials in samples.items()}
+
+
+def _run(method: Any, realizations: int, **keys: Any) -> _Timed:
+    (timed,) = _run_all([method], realizations, **keys).values()
+    return timed
 
 
 def _paper(method: Any, realizations: int, snr_db: float, **keys: Any) -> _Timed:
@@ -126,18 +144,29 @@ def _max_min(name: str, method: Any, channels: int) -> Row:
     return Row(FAST, name, timed.seconds, timed.mean("objective"), channels)
 
 
-def _sum_rate(name: str, channels: int) -> Row:
-    timed = _paper(name, channels, 30, objective="sum_rate")
-    return Row(SUM_RATE, name, timed.mean("seconds"), timed.mean("objective"), channels)
+def _sum_rates(channels: int) -> Iterator[Row]:
+    """The methods take turns within one command, whose `seconds` leave out WMMSE's start."""
+    for work, keys in SUM_RATES.items():
+        shared = {"objective": "sum_rate", "snr_db": 10, "stationarity": False}
+        for label, timed in _run_all(_SUM_RATE_RIVALS, channels, **shared | keys).items():
+            yield Row(work, label, timed.mean("seconds"), timed.mean("objective"), channels)
+
+
+def _groups(name: str, channels: int) -> Row:
+    network = PAPER_MULTICAST | {"users_per_group": 100}
+    keys = {"problem": "multicast", "network": network, "snr_db": 3, "starts": 10 * channels}
+    timed = _run(
+        {"name": name, "tolerance": PAPER_STOP} if name == "nova1" else name, channels, **keys
+    )
+    return Row(GROUPS, name, timed.seconds, timed.mean("objective"), channels)
 
 
 def _races(channels: int) -> list[Row]:
     slsqp = {"name": "slsqp.py:solve", "tolerance": PAPER_STOP}
-    rows = _in_turns(
+    return _in_turns(
         partial(_max_min, "nova_fast", "nova_fast", channels),
         partial(_max_min, NumpySlsqp.name, slsqp, channels),
     )
-    return rows + [_sum_rate(name, (channels + 1) // 2) for name in ("nova_fast", "wmmse")]
 
 
 def _overheads(trials: int) -> list[Row]:
@@ -160,5 +189,7 @@ def commands(channels: int) -> list[Row]:
             *_subproblems(few := max(3 * channels // 10, 1)),
             *_starts(few),
             *_races(channels),
+            *_sum_rates((channels + 1) // 2),
+            *_in_turns(*(partial(_groups, name, few) for name in ("nova_fast", "nova1"))),
             *_overheads(20 * channels),
         ]

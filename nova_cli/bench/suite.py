@@ -32,7 +32,8 @@ PARTS: dict[str, tuple[Callable[[int], list[Row]], int, int]] = {
     "start": (solvers.one_start, 6, 1),
     "ibc": (solvers.ibc, 30, 3),
     "multicast": (solvers.multicast, 6, 1),
-    "quality": (quality.quality, 200, 2),
+    "quality": (quality.on_mild_channels, 200, 2),
+    "near_far": (quality.on_near_far_layouts, 300, 2),
     "large": (scaling.large, len(scaling.LARGE), 1),
     "growth": (scaling.growth, 10, 1),
     "workers": (scaling.workers, 7, 1),
@@ -52,8 +53,9 @@ class Target(NamedTuple):
 
 TARGETS = (
     Target(commands.NOVA, "nova", "clarabel", 75),
-    Target(commands.FAST, "nova_fast", "slsqp_numpy", 4, 1.005),
-    Target(commands.SUM_RATE, "nova_fast", "wmmse", 5, 1.02),
+    Target(commands.FAST, "nova_fast", "slsqp_numpy", 6, 1.01),
+    *(Target(work, "effort: low", "wmmse from RZF", 1, 0.999) for work in commands.SUM_RATES),
+    Target(commands.GROUPS, "nova_fast", "nova1", 3, 1.3),
     Target(commands.NOVA1, "nova1", "cvxpy", 150),
     Target(commands.TINY, "nova run", "imports", 1 / 3),
     Target(commands.MANY, "nova run", "seconds", 1 / 2),
@@ -63,6 +65,7 @@ TARGETS = (
     Target(solvers.MULTICAST, "nova_fast", "nova1", 1, 1.25),
     Target(scaling.WORKERS, "jobs=2", "jobs=1", 1.8, 1),
 )
+_LEAST_SHARES = {quality.MEAN: 0.998, quality.WORST: 0.97}
 _HELP_SECONDS, _COMPILE_SECONDS = 0.3, 45
 _VERDICTS = {True: "met", False: "missed"}
 
@@ -101,6 +104,9 @@ def target_table(rows: Sequence[Row]) -> TextTable:
             met = row.seconds < case.seconds and not row.megabytes > case.megabytes
             wanted = f"{case.seconds} s, {case.megabytes} MB"
             cells.append([row.work, f"{measured}, {row.megabytes:.0f} MB", wanted, _VERDICTS[met]])
+        elif least := _LEAST_SHARES.get(row.method):
+            measured, met = f"{row.method}: {row.quality:.4f}", row.quality >= least
+            cells.append([row.work, measured, f"{least:g}", _VERDICTS[met]])
         elif row.work == scaling.START_UP:
             limit = _HELP_SECONDS if row.method == "--help" else _COMPILE_SECONDS
             cells.append([row.work, measured, f"{limit} s", _VERDICTS[row.seconds < limit]])

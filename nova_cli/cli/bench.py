@@ -11,6 +11,7 @@ _PARTS = (
     "ibc",
     "multicast",
     "quality",
+    "near_far",
     "large",
     "growth",
     "workers",

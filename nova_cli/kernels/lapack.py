@@ -1,4 +1,4 @@
-"""SciPy's BLAS and LAPACK for kernels, on real C-contiguous arrays and their leading blocks.
+"""SciPy's BLAS and LAPACK for kernels, on C-contiguous arrays and their leading blocks.
 
 Fortran sees such an array transposed, so its upper triangle is our lower one.
 """
@@ -56,7 +56,9 @@ def _routine(library: str, name: str) -> Any:
 _gemm, _gemv, _syrk, _trsv = (
     _routine("blas", f"d{name}") for name in ("gemm", "gemv", "syrk", "trsv")
 )
-_potrf = _routine("lapack", "dpotrf")
+_potrf, _complex_potrf, _complex_potri = (
+    _routine("lapack", name) for name in ("dpotrf", "zpotrf", "zpotri")
+)
 
 
 @kernel
@@ -74,6 +76,16 @@ def factorise_lower(A: Array, size: int) -> bool:
     """Overwrite the lower triangle of A[:size, :size] with L of L Lᵀ. False if there is none."""
     failed = np.zeros(1, np.intc)
     _potrf((_UPPER, size, A, A.shape[1], failed))
+    return bool(failed[0] == 0)
+
+
+@kernel
+def invert_lower(A: Array) -> bool:
+    """Overwrite the lower triangle of a complex A ≻ 0 with its inverse's. False if A is not so."""
+    failed = np.zeros(1, np.intc)
+    _complex_potrf((_UPPER, len(A), A, len(A), failed))
+    if failed[0] == 0:
+        _complex_potri((_UPPER, len(A), A, len(A), failed))
     return bool(failed[0] == 0)
 
 

@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from nova_cli.trial.returns import BOUND
 from nova_cli.usercode.failures import described
 from nova_cli.usercode.reads import Read
 
-_BLAS = ThreadpoolController()
+_blas = cache(ThreadpoolController)  # on first use, when SciPy's library is loaded too
 
 
 class Extras(NamedTuple):
@@ -47,8 +48,8 @@ class Scored:
 
 def _one_thread() -> AbstractContextManager[Any]:
     """Looking costs less than limiting, and a worker's libraries have one thread already."""
-    single = all(library.num_threads == 1 for library in _BLAS.lib_controllers)
-    return nullcontext() if single else _BLAS.limit(limits=1)
+    single = all(library.num_threads == 1 for library in _blas().lib_controllers)
+    return nullcontext() if single else _blas().limit(limits=1)
 
 
 def _qualified(method: Method[Any, Any], outcome: Outcome, data: str) -> Outcome:

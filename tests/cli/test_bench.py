@@ -1,8 +1,9 @@
+from math import nan
 from pathlib import Path
 
 import pytest
 
-from nova_cli.bench import commands, scaling, solvers, suite
+from nova_cli.bench import commands, quality, scaling, solvers, suite
 from nova_cli.bench.measuring import SEED, Row
 from nova_cli.cli.bench import _PARTS
 from tests import truth
@@ -28,6 +29,12 @@ def test_a_target_needs_both_speed_and_quality(seconds, quality, verdict):
         Row(solvers.IBC, "slsqp_numpy", 4, 7, 1),
     ]
     assert suite.target_table(measured).rows[0][-1] == verdict
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(0.98, "met"), (0.96, "missed"), (nan, "missed")])
+def test_the_worst_problem_has_a_target(share, verdict):
+    measured = Row(quality.NEAR_FAR, quality.WORST, 1, share, 300)
+    assert suite.target_table([measured]).rows[0][-1] == verdict
 
 
 def test_a_command_is_timed_whole_and_its_peer_is_slsqp():

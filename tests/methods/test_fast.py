@@ -2,15 +2,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.optimize import rosen, rosen_der
 
+import nova_cli
 from nova_cli.bench import quality
+from nova_cli.bench.random_problems import mild, near_far, random_problem
 from nova_cli.bench.slsqp import NumpyFactored
 from nova_cli.ibc.factored import CholeskyFactored
 from nova_cli.ibc.methods.nova_fast import SmoothedIbc
+from nova_cli.interface.context import Context
 from nova_cli.multicast.methods.nova_fast import SmoothedMulticast
 from nova_cli.optim import lbfgs
-from nova_cli.precoding.solvers.fast.inner import VALUE
 from nova_cli.precoding.solvers.fast.smoothed import Round
 from tests import truth
 from tests.support import MACRO, METHODS, MISO, SMALL_IBC, THREE_CELLS, instance, solved, start_of
@@ -19,19 +23,27 @@ LIMITS = {"per_antenna": 0.1, "interference": {"angles_deg": [10, 40], "limit_db
 WIDE = {"cells": 2, "users_per_cell": [1, 2], "tx_antennas": 12, "rx_antennas": 2}
 
 
-def test_lbfgs_finds_rosenbrocks_minimum():
-    x = np.array([-1.2, 1, -1.2, 1, 0.5, 0.5])
-    search, count = lbfgs.begin(x, 1e-3, 8), 1
-    while lbfgs.tell(search, -rosen(x), -rosen_der(x), 1e-14, count == 300):
-        count += 1
-    assert x == pytest.approx(np.ones(6), abs=1e-5)
+@pytest.mark.parametrize("metric", [np.empty((0, 3, 3)), np.diag([1, 5, 0.2])[None]])
+def test_lbfgs_finds_rosenbrocks_minimum(metric):
+    z = np.array([0.5 + 1j, -1.2 + 1j, 0.5 + 0.5j]).reshape(1, 3, 1)
+    search, count = lbfgs.begin(z, metric.astype(complex), 1e-3, 8), 0
+    while True:
+        lbfgs.tell(search, -rosen(search.x), -rosen_der(search.x), 1e-14)
+        if not lbfgs.advance(search, (count := count + 1) == 400):
+            break
+    assert z.ravel() == pytest.approx(np.full(3, 1 + 1j), abs=1e-5)
 
 
-def read(smoothed, y, refining, limit=0):
-    """With these bases, L-BFGS's first step is 1e-8 · gradient / (1 + sharpness)."""
-    bases = np.tile(1e-4 * np.eye(y.shape[1], dtype=complex), (len(y), 1, 1))
-    plan, multipliers = Round(3, limit, refining=refining), smoothed.first_multipliers.copy()
-    return smoothed.run(smoothed.coefficients, y, multipliers, bases, plan)[0]
+def after(smoothed, at, refining, gradients):
+    return smoothed.improved(at, Round(3, gradients, preconditioning=0, refining=refining))
+
+
+def smooth_function(smoothed, at, refining):
+    """F, from the merit, which leaves out a part of the constraints' terms."""
+    found, users = after(smoothed, at, refining, 1), len(smoothed.problem.stream)
+    rho, slopes = 3 * smoothed._constants[-1][users:], found.multipliers[users:]
+    miss = (slopes - at.multipliers[users:]) / rho
+    return found.merit + (rho / 2 * miss**2 + slopes * np.maximum(-miss, 0)).sum()
 
 
 @pytest.mark.parametrize("refining", [False, True])
@@ -50,26 +62,99 @@ def test_the_gradient_matches_finite_differences(kind, network, objective, refin
         robust=refining,
     )
     smoothed = (SmoothedIbc if kind == "ibc" else SmoothedMulticast)(problem)
-    y = 1.5 * smoothed.candidate(smoothed.factors(start_of(problem))).y
-    at = read(smoothed, y, refining)
+    start = smoothed.candidate(smoothed.factors(start_of(problem)))
+    start = start._replace(y=0.6 * start.y)
+    at = after(smoothed, start, refining, 1)
     nats = problem.qualities(problem.from_factors(at.V))
     nats = nats * np.log(2) if kind == "ibc" else np.log1p(nats / smoothed.weights)
     assert at.rates == pytest.approx(nats)
 
-    gradient = 4e8 * (read(smoothed, y, refining, limit=2).y - y)
-    for direction in np.random.default_rng(0).standard_normal((3, *y.shape, 2)) @ [1e-6, 1e-6j]:
-        up, down = (read(smoothed, y + s * direction, refining).scalars[VALUE] for s in (1, -1))
-        assert np.vdot(gradient, direction).real == pytest.approx((up - down) / 2, rel=1e-4)
+    # Without a metric, the first accepted step is a positive multiple of the gradient.
+    steps = (after(smoothed, start, refining, count).y - start.y for count in range(2, 12))
+    step, ratios = next(step for step in steps if step.any()), []
+    for direction in np.random.default_rng(0).standard_normal((4, *step.shape, 2)) @ [1e-6, 1e-6j]:
+        ends = (start._replace(y=start.y + sign * direction) for sign in (1, -1))
+        up, down = (smooth_function(smoothed, end, refining) for end in ends)
+        ratios.append(2 * np.vdot(step, direction).real / (up - down))
+    assert 0 < ratios[0] < 0.2501 and ratios == pytest.approx([ratios[0]] * 4, rel=1e-4)
 
 
+@pytest.mark.parametrize("layout", [mild, near_far])
 @pytest.mark.parametrize("index", range(16))
-def test_random_problems_of_every_kind_come_close_to_slsqp(index):
-    problem = quality.random_problem(1, index)
+def test_random_problems_of_every_kind_come_close_to_slsqp(index, layout):
+    problem = random_problem(1, index, layout)
     ours, theirs = (
         quality.merit_of(METHODS[problem.kind][name], problem, index)[0]
         for name in ("nova_fast", "active_set")
     )
     assert ours >= 0.98 * theirs > 0
+
+
+@settings(max_examples=12)
+@given(index=st.integers(0, 999))
+def test_more_effort_or_more_starts_are_never_worse(index):
+    problem = random_problem(3, index, near_far)
+    results = [
+        [solved(problem, "nova_fast", starts, effort=effort).columns for starts in (1, 2, 5)]
+        for effort in ("low", "normal", "high")
+    ]
+    merits, work = (
+        np.array([[result[name] for result in row] for row in results])
+        for name in ("objective", "inner_iterations")
+    )
+    merits = np.log(merits) * problem.objective.sense
+    assert (np.diff(merits, axis=0) > -1e-9).all() and (np.diff(merits, axis=1) > -1e-9).all()
+    assert (np.diff(work, axis=0) > 0).all()
+
+
+@pytest.mark.parametrize("realization", range(4))
+def test_near_and_far_groups_reach_the_relaxations_bound(realization):
+    network = {"cells": 4, "tx_antennas": 4, "users_per_group": 3}
+    channel = {"model": "3gpp_umi", "layout": "square", "wrap_around": True}
+    problem = instance("multicast", realization, network=network, channel=channel, snr_db=20)
+    ours, bound = (
+        solved(problem, name).columns["objective"] for name in ("nova_fast", "sdp_bound")
+    )
+    assert ours == pytest.approx(bound, rel=5e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_sum_rate_switches_off_a_station_that_only_disturbs(seed):
+    """Two one-antenna links at 60 dB: the optimum is on-off, and both on is a local one too."""
+    gains = np.array([[1, 0.3], [0.3, 0.9]]) * np.exp(1j * seed)
+    problem = nova_cli.ibc_problem(gains[:, :, None, None], 1e6, objective="sum_rate")
+    found = nova_cli.solve(problem, "nova_fast", seed=seed).objective
+    assert found == pytest.approx(np.log2(1 + 1e6), rel=1e-5)
+
+
+def test_joint_transmission_with_unequal_budgets_beats_zero_forcing_at_70_db():
+    network = {"cells": 2, "users": 4, "tx_antennas": 2, "serving_stations": "all"}
+    keys = {"power_dbm": [43, 30], "noise_dbm": -27, "objective": "sum_rate"}
+    for realization in range(3):
+        problem = instance(realization=realization, network=network, **keys)
+        forced = solved(problem, "zf", power="optimal").columns["objective"]
+        assert solved(problem, "nova_fast").columns["objective"] >= 0.9999 * forced
+
+
+def test_candidates_that_agree_are_not_paid_for():
+    problem = instance(network={"users": 1, "tx_antennas": 3, "rx_antennas": 3}, snr_db=0)
+    one, many = (solved(problem, "nova_fast", starts).columns for starts in (1, 21))
+    first_round = SmoothedIbc(problem).schedule.selection_rounds[0].gradients
+    assert many["iterations"] == one["iterations"]
+    assert many["inner_iterations"] - one["inner_iterations"] < 20 * first_round
+
+
+def test_low_effort_sets_out_from_a_named_start():
+    """The stronger of two users who hear the same direction would win from RZF."""
+    problem = instance(network={"users": 2, "tx_antennas": 1}, objective="sum_rate", snr_db=30)
+    weaker = np.abs(problem.H).argmin()
+    start = (np.arange(2) == weaker).astype(complex).reshape(2, 1, 1)
+    method, context = METHODS["ibc"]["nova_fast"], Context(1, 0, first_start=lambda _: start)
+    served = {
+        effort: problem.qualities(method.run(problem, context, method.options(effort=effort)).point)
+        for effort in ("low", "normal")
+    }
+    assert served["low"].argmax() == weaker != served["normal"].argmax()
 
 
 def test_it_finds_the_least_power_and_knows_when_there_is_none():
@@ -94,7 +179,7 @@ def test_finishing_steps_continue_the_trace(kind, network):
     assert finished.columns["objective"] >= plain.columns["objective"]
 
 
-@pytest.mark.parametrize("snr_db", [0, 30])
+@pytest.mark.parametrize("snr_db", [0, 30, 70])
 def test_single_antenna_users_reach_the_global_optimum(snr_db):
     problem = instance(network=MISO, channel=MACRO, snr_db=snr_db, weights=[1, 2, 1, 1.5])
     best = truth.miso_max_min(problem.H, problem.power, problem.serving_bs, problem.weights)

@@ -67,9 +67,10 @@ def _first_steps(method, problem):
     """The merit after a few steps of each of `nova_fast`'s rounds. Its optimum hides its path."""
     smoothed, merits = method.smoothed(problem), []
     schedule = smoothed.schedule
-    for plan in (*schedule.warm_up, *schedule.selection_rounds, schedule.final_round):
+    warm_ups = dict.fromkeys(plan for route in schedule.routes for plan in route.warm_up)
+    for plan in (*warm_ups, *schedule.selection_rounds, schedule.final_round):
         candidate = smoothed.candidate(smoothed.factors(start_of(problem)))
-        smoothed.improve(candidate, plan._replace(gradients=4))
+        candidate = smoothed.improved(candidate, plan._replace(gradients=4))
         merits.append(float(np.exp(candidate.merit)))
     return merits
 

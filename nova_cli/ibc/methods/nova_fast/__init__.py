@@ -1,37 +1,63 @@
 """`nova_fast` for the IBC. `precoding.solvers.fast` has the search, and `gradients` the rates."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from nova_cli.arrays import Complex, Real, adjoint, leading_factors, traces
-from nova_cli.ibc.linear.beams import regularised
-from nova_cli.ibc.linear.powers import equal_start
+from nova_cli.arrays import Complex, adjoint, gram, leading_factors
 from nova_cli.ibc.methods.nova import Nova
-from nova_cli.ibc.methods.nova_fast.gradients import links_of, run_lbfgs
+from nova_cli.ibc.methods.nova_fast.gradients import links_of, run_round
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.precoding.model.objectives import RateUtility
 from nova_cli.precoding.model.problem import NATS_PER_BIT
-from nova_cli.precoding.solvers.fast.inner import Task
+from nova_cli.precoding.solvers.fast.inner import Result, Task
 from nova_cli.precoding.solvers.fast.merit import Coefficients
 from nova_cli.precoding.solvers.fast.method import FastMethod, FastOptions
-from nova_cli.precoding.solvers.fast.smoothed import Round, Schedule, SmoothedProblem
+from nova_cli.precoding.solvers.fast.smoothed import (
+    Round,
+    Route,
+    Schedule,
+    SmoothedProblem,
+    backed_off,
+)
 
+_RISING_MINIMA = (
+    Round(2, 45, snr_offset_db=-1, tolerance=1e-6, refresh=45),
+    Round(5, 45, snr_offset_db=-0.55, tolerance=1e-6, refresh=45),
+    Round(8, 40, snr_offset_db=-0.25, tolerance=1e-6, refresh=45),
+)
+# Without a warm-up and in the full metric, a start is slow, but can keep a user's second beam that
+# would die at a lower SNR.
+_DIRECT = Route((Round(3, 300, 0.5, refining=True, tolerance=1e-6),), skipped=1)
 _FOR_MINIMA = Schedule(  # max_min and min_power
-    warm_up=(
-        Round(2, 45, snr_offset_db=-1),
-        Round(5, 45, snr_offset_db=-0.55),
-        Round(8, 40, snr_offset_db=-0.25),
+    routes=(*(backed_off(share, *_RISING_MINIMA) for share in (1, 1, 0.6)), _DIRECT, _DIRECT),
+    selection_rounds=(
+        Round(10, 50, tolerance=1e-7),
+        Round(10, 70, refining=True, tolerance=1e-8),
+        Round(10, 120, refining=True, tolerance=1e-8),
     ),
-    selection_rounds=(Round(10, 50, survivors=3), Round(10, 70, refining=True)),
-    final_round=Round(10, 150, refining=True),
+    survivors=(2, 1, 1),
+    final_round=Round(10, 120, refining=True),
     residual=100,
 )
+_RISING_UTILITIES = (
+    Round(3, 15, 0.5, snr_offset_db=-1, tolerance=1e-5),
+    Round(3, 15, 0.5, snr_offset_db=-0.5, tolerance=1e-5),
+)
 _FOR_UTILITIES = Schedule(
-    warm_up=(Round(3, 25, 0.5, snr_offset_db=-1), Round(3, 25, 0.5, snr_offset_db=-0.5)),
-    selection_rounds=(Round(3, 30, 0.5, survivors=3), Round(10, 40, 0.5, refining=True)),
+    routes=(Route(), *(backed_off(share, *_RISING_UTILITIES) for share in (1, 1, 0.4))),
+    selection_rounds=(Round(10, 60, 0.5, refining=True, tolerance=1e-5),),
+    survivors=(1,),
     final_round=Round(10, 60, 0.5, refining=True),
     residual=100,
+)
+_FOR_ALIGNED_UTILITIES = _FOR_UTILITIES._replace(  # see `Round.preconditioning`
+    selection_rounds=(
+        Round(10, 40, 0.5, refining=True, tolerance=1e-5),
+        Round(10, 80, refining=True, tolerance=1e-6),
+    ),
+    survivors=(4, 1),
+    final_round=Round(10, 60, refining=True),
 )
 
 
@@ -39,7 +65,9 @@ def rate_coefficients(problem: IbcProblem) -> Coefficients:
     """F's constants. It smooths the least log rate, so that no user is switched off for good."""
     max_min = problem.objective.weighs_users
     scale = 1 / problem.weights if max_min else np.ones(len(problem.stream))
-    return Coefficients.of(problem, scale, problem.targets * NATS_PER_BIT, max_min)
+    return Coefficients.of(
+        problem, scale, problem.targets * NATS_PER_BIT, 0.0 if max_min else np.inf
+    )
 
 
 class SmoothedIbc(SmoothedProblem[IbcProblem]):
@@ -47,33 +75,40 @@ class SmoothedIbc(SmoothedProblem[IbcProblem]):
 
     def __init__(self, problem: IbcProblem) -> None:
         super().__init__(problem, rate_coefficients(problem))
-        users, stations, rx, tx = problem.channels.shape
-        self.links = tuple(links_of(problem))
-        self.direct = problem.channels[np.arange(users), problem.stream_bs]
-        self.by_station = np.ascontiguousarray(problem.channels.swapaxes(0, 1))
-        self.adjoints = np.ascontiguousarray(adjoint(self.by_station.reshape(stations, -1, tx)))
+        users, _, rx, tx = problem.channels.shape
+        links = links_of(problem)
+        self.links, self.by_station = tuple(links), links.by_station
         utility = isinstance(problem.objective, RateUtility)
-        self.schedule = _FOR_UTILITIES if utility else _FOR_MINIMA
-        self.gradient_cost = users * tx * rx * problem.rank / (12 * 4 * 4 * 4)
+        cost = self.gradient_cost = users * tx * rx * problem.rank / (12 * 4 * 4 * 4)
+        utilities = _FOR_ALIGNED_UTILITIES if rx > 1 and cost < 1 else _FOR_UTILITIES
+        self.schedule = utilities if utility else _FOR_MINIMA
         unimodal = rx == 1 and not utility  # every local optimum is then the global one
-        self.least_candidates = 2 if unimodal else min(max(int(4 / self.gradient_cost), 2), 12)
+        self.candidates = 2 if unimodal else min(max(int(3 / cost**2), 2), 16)
+        is_sum = utility and self.coefficients.linear.any()
+        self.moves = 2 * self.candidates if is_sum else self.candidates // 4 * 2
 
-    def designed_starts(self) -> list[Complex]:
-        return [equal_start(regularised, self.problem)]
+    def designed_starts(self) -> Iterator[Complex]:
+        """Regularised zero forcing toward a station's own users, then toward all users, and MRT."""
+        problem = self.problem
+        H, bs, (users, stations, rx, tx) = self.by_station, problem.stream_bs, problem.H.shape
+        beams = adjoint(H[bs, np.arange(users)])
+        if rx > tx:
+            beams = leading_factors(gram(beams), tx)
+        budgets = problem.limits.budgets_per_sender
+        streams = np.bincount(bs, minlength=stations) * problem.rank / budgets
+        own, everyone = bs == np.arange(stations)[:, None], np.ones((stations, users), bool)
+        for protected in (own, everyone, ~everyone)[stations == 1 :]:
+            rows = (H * protected[:, :, None, None]).reshape(stations, -1, tx)
+            loaded = adjoint(rows) @ rows + streams[:, None, None] * np.eye(tx)
+            V = np.linalg.inv(loaded)[bs] @ beams
+            lengths = (V.real**2 + V.imag**2).sum(axis=1, keepdims=True)
+            yield V / np.sqrt(np.maximum(lengths, 1e-300) * streams[bs, None, None])
 
     def factors(self, point: Complex) -> Complex:
         return leading_factors(point, self.problem.rank)
 
-    def run_kernel(self, task: Task) -> tuple[Any, tuple[Complex, Complex]]:
-        return run_lbfgs(task, self.links)
-
-    def curvature(self, receivers: tuple[Complex, Complex], slopes: Real) -> tuple[Complex, Real]:
-        """Σ_{u≠j} c_u H_ujᴴ (N_u⁻¹ − Y_u⁻¹) H_uj + c_j H_jjᴴ Y_j⁻¹ H_jj."""
-        N_inverse, Y_inverse = (inverse * slopes[:, None, None] for inverse in receivers)
-        losses = N_inverse - Y_inverse
-        weighted = (losses @ self.by_station).reshape(len(self.adjoints), -1, self.direct.shape[2])
-        own = adjoint(self.direct) @ ((Y_inverse - losses) @ self.direct)
-        return (self.adjoints @ weighted)[self.problem.stream_bs] + own, traces(losses)
+    def run_kernel(self, task: Task) -> Result:
+        return run_round(task, self.links)
 
 
 class NovaFast(FastMethod[IbcProblem, FastOptions]):
@@ -82,6 +117,3 @@ class NovaFast(FastMethod[IbcProblem, FastOptions]):
     options = FastOptions
     smoothed = SmoothedIbc
     finisher = Nova()
-
-    def revision_for(self, problem: IbcProblem, options: FastOptions) -> int:
-        return self.revision + bool(options.finishing_steps)

@@ -12,7 +12,7 @@ What concerns one user alone is done in `stacks`.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,12 +20,16 @@ from nova_cli.arrays import Array, Complex, Integer, Real, adjoint
 from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.kernels.congruences import congruence_matrices
-from nova_cli.kernels.dense import multiply
+from nova_cli.kernels.dense import add_scaled, adjoint_of, assign, multiply
 from nova_cli.kernels.lanes import WIDTH, Lanes, anywhere, complex_lanes, lane, real_lanes
 from nova_cli.kernels.lapack import add_times_vector, add_vector_times
 from nova_cli.kernels.packing import unpacked_entry
+from nova_cli.kernels.sized import matmul, products_into
 from nova_cli.kernels.stacks import complex_stack, stacked, stacked_rows, unstacked
+from nova_cli.optim.lbfgs import copy_into
 from nova_cli.precoding.solvers.fast import inner
+
+_GREATEST_GAIN_BY_SUMS = 1e8  # the sums hold a user's own signal too, whose rounding adds noise
 
 
 class Links(NamedTuple):
@@ -38,6 +42,7 @@ class Links(NamedTuple):
     transposed: Complex  # Hᵀ, [bs, tx, rx · user]
     order: Integer  # the users, station by station
     starts: Integer  # where each station's users begin in that order, [bs + 1]
+    by_station: Complex  # H, [bs, user, rx, tx]
 
 
 def links_of(problem: IbcProblem) -> Links:
@@ -45,7 +50,8 @@ def links_of(problem: IbcProblem) -> Links:
     H, bs = problem.channels, problem.stream_bs
     users, stations, rx, tx = H.shape
     maps, transposed = np.empty((0, 0)), np.empty((0, 0, 0), complex)
-    if stations * rx * tx**2 < users * problem.rank * (tx + 4 * rx):  # each way's work per antenna
+    sums_are_cheaper = stations * rx * tx**2 < users * problem.rank * (tx + 4 * rx)
+    if sums_are_cheaper and np.abs(H).max() ** 2 < _GREATEST_GAIN_BY_SUMS:
         in_lanes = np.minimum(np.arange(users + -users % WIDTH), users - 1)
         by_user = congruence_matrices(H[in_lanes]).reshape(stations * tx**2, -1, WIDTH, rx**2)
         maps = np.ascontiguousarray(by_user.swapaxes(2, 3)).reshape(len(by_user), -1)
@@ -53,8 +59,9 @@ def links_of(problem: IbcProblem) -> Links:
         transposed = np.ascontiguousarray(H.transpose(1, 3, 2, 0)).reshape(stations, tx, -1)
     direct, order = H[np.arange(users), bs], np.argsort(bs, kind="stable")
     starts = np.searchsorted(bs[order], np.arange(stations + 1))
+    by_station = np.ascontiguousarray(H.swapaxes(0, 1))
     adjoints = stacked(np.ascontiguousarray(adjoint(direct)))
-    return Links(bs, stacked(direct), adjoints, maps, transposed, order, starts)
+    return Links(bs, stacked(direct), adjoints, maps, transposed, order, starts, by_station)
 
 
 @lean_kernel
@@ -245,15 +252,37 @@ def _own_terms(
 
 
 @kernel
-def run_lbfgs(
-    task: inner.Task, link_parts: tuple[Array, ...]
-) -> tuple[Any, tuple[Complex, Complex]]:
-    """The loop of `inner`. Returns its last `Evaluation`, and N⁻¹ and Y⁻¹ [user, rx, rx] there."""
+def _curvature(links: Links, N_inverse: Array, Y_inverse: Array, c: Real) -> tuple[Complex, Real]:
+    """Σ_{u≠j} c_u H_ujᴴ (N_u⁻¹ − Y_u⁻¹) H_uj + c_j H_jjᴴ Y_j⁻¹ H_jj, as `precondition` takes it."""
+    stations, users, rx, tx = links.by_station.shape
+    losses, own = unstacked(N_inverse, users), unstacked(Y_inverse, users)
+    traces, C = np.zeros(users), np.empty((users, tx, tx), np.complex128)
+    for u in range(users):
+        for a in range(rx):
+            for b in range(rx):
+                losses[u, a, b] = c[u] * (losses[u, a, b] - own[u, a, b])
+                own[u, a, b] = c[u] * own[u, a, b] - losses[u, a, b]
+            traces[u] += losses[u, a, a].real
+    weighted = np.empty((users, rx, tx), np.complex128)
+    for k in range(stations):
+        H = links.by_station[k]
+        products_into(weighted, losses, H)
+        shared = matmul(adjoint_of(H.reshape(-1, tx)), weighted.reshape(-1, tx))
+        for j in links.order[links.starts[k] : links.starts[k + 1]]:
+            assign(C[j], matmul(adjoint_of(H[j]), matmul(own[j], H[j])))
+            add_scaled(C[j], 1.0, shared)
+    return C, traces
+
+
+@kernel
+def run_round(task: inner.Task, link_parts: tuple[Array, ...]) -> inner.Result:
+    """The loop of `inner`."""
     state, links = inner.begin(task), Links(*link_parts)
     direct, users, by_sums = complex_lanes(links.direct), len(links.bs), len(links.maps) > 0
-    G = complex_stack(len(direct), direct.shape[1], state.run.origin.shape[2])
+    last, V = state.last, state.last.V
+    G = complex_stack(len(direct), direct.shape[1], V.shape[2])
     while True:
-        V, noise_power = inner.trial_point(state)
+        inner.trial_point(state)
         stack, amplitudes = complex_lanes(stacked(V)), V  # the latter only to fix its type
         for g in range(len(G)):
             multiply(G[g], direct[g], stack[g])
@@ -262,12 +291,16 @@ def run_lbfgs(
         else:
             amplitudes = _amplitudes(links, V)
             N = _interference_by_beams(links, amplitudes)
-        rates, Y = _at_receivers(N, noise_power, G)
-        terms, D, noise_prices = _own_terms(links, G, N, Y, inner.rate_slopes(state, rates))
+        rates, Y = _at_receivers(N, last.noise_power, G)
+        copy_into(last.rates, rates)
+        inner.rate_slopes(state)
+        terms, D, noise_prices = _own_terms(links, G, N, Y, last.slopes)
         if by_sums:
             _add_cross_terms_by_sums(terms, links, stack, D)
         gradient = unstacked(terms, users)
         if not by_sums:
             _add_cross_terms_by_beams(gradient, links, amplitudes, D)
-        if not inner.step(state, V, gradient, noise_prices):
-            return state.last[:], (unstacked(N, users), unstacked(Y, users))
+        if inner.take_gradient(state, gradient, gradient.ravel().view(np.float64), noise_prices):
+            inner.precondition(state, *_curvature(links, N, Y, inner.curvature_slopes(state)))
+        if not inner.advance(state):
+            return inner.result(state)

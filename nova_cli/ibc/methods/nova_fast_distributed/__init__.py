@@ -20,7 +20,7 @@ from nova_cli.precoding.model.limits import Constraint
 from nova_cli.precoding.model.objectives import GeometricMean, MaxMin, SumRate
 from nova_cli.precoding.model.problem import NATS_PER_BIT
 from nova_cli.precoding.solvers.distributed import BackhaulOptions, DistributedMethod
-from nova_cli.precoding.solvers.fast.smoothed import Round
+from nova_cli.precoding.solvers.fast.inner import Round
 
 # The last round repeats until the stop rule is met.
 _SOFT_MINIMA = Round(1, 10), Round(4, 12), Round(12, 18), Round(30, 40)

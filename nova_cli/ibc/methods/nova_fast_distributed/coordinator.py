@@ -16,8 +16,9 @@ from nova_cli.ibc.methods.nova_fast_distributed.station import MEMORY, Station
 from nova_cli.kernels.packing import pack, unpack
 from nova_cli.optim.line_search import Backtracking
 from nova_cli.precoding.backhaul.coordinator import Remote
+from nova_cli.precoding.solvers.fast.curvature import DAMPING
+from nova_cli.precoding.solvers.fast.inner import Round
 from nova_cli.precoding.solvers.fast.merit import Coefficients, Smoothing, rate_terms
-from nova_cli.precoding.solvers.fast.smoothed import DAMPING, Round
 
 _LINE_SEARCH = Backtracking(shrink=0.3, trials=12)
 _PERIOD = 15  # steps between updates of the multipliers
@@ -83,9 +84,9 @@ class Coordinator:
     def _merit(self, plan: Round) -> float:
         self.estimates, margins = np.empty((2, len(self.rates)))
         by_user = self.multipliers, self.shares, self.estimates, margins
-        smoothing = Smoothing(float(plan.sharpness), plan.refining, *by_user)
-        value, self.slopes = rate_terms(self.F, self.rates, smoothing)
-        return value
+        self.slopes, by_group = np.empty(len(self.rates)), np.empty((3, len(self.F.linear)))
+        smoothing = Smoothing(float(plan.sharpness), plan.refining, *by_user, by_group)
+        return rate_terms(self.F, self.rates, smoothing, self.slopes)
 
     def _weighted(self, slopes: Real) -> Real:
         """With the slopes c [user], hand out c N⁻¹ and return c (Y⁻¹ − N⁻¹), both packed."""

@@ -1,6 +1,7 @@
 """A base station of `nova_fast_distributed`. It holds a `LocalView` and nothing else.
 
-It owns its share of the vectors of L-BFGS. See `solvers.fast.variables` for y, the bases and x.
+It owns its share of the vectors of L-BFGS, whose variables x move the y of `solvers.fast.variables`
+by B x, for preconditioning bases B.
 """
 
 from collections import deque
@@ -11,9 +12,18 @@ from nova_cli.arrays import Array, Complex, Mask, Real, adjoint, gram, leading_f
 from nova_cli.kernels.packing import pack, unpack
 from nova_cli.precoding.backhaul.links import Message
 from nova_cli.precoding.backhaul.station import LocalView
-from nova_cli.precoding.solvers.fast.smoothed import INSIDE, preconditioners
+from nova_cli.precoding.solvers.fast.curvature import set_metric
+from nova_cli.precoding.solvers.fast.variables import INSIDE
 
 MEMORY = 12
+
+
+def _bases(curvature: Complex, V: Complex, exponent: float) -> Complex:
+    """B [own user, tx, tx], such that B Bᴴ is the metric of `set_metric`."""
+    metric = np.empty_like(curvature)
+    set_metric(metric, curvature, np.ascontiguousarray(V), float(exponent))
+    values, vectors = np.linalg.eigh(metric)
+    return vectors * np.sqrt(np.maximum(values, 0))[:, None]
 
 
 class Station:
@@ -87,7 +97,7 @@ class Station:
         curvature = self._price(losses)
         curvature = curvature + adjoint(self.direct) @ (self.filters - 2 * own) @ self.direct
         curvature += (damping + 1e-13 * np.abs(curvature).max()) * np.eye(curvature.shape[1])
-        self.bases = preconditioners(curvature, self.V, exponent)
+        self.bases = _bases(curvature, self.V, exponent)
         self.moves.clear()
         self.changes.clear()
         # At full power there is no radial slope, so a station could never turn down.

@@ -1,41 +1,62 @@
-"""One run of L-BFGS on the function F of `merit`. A family's kernel adds its rates r, as in
+"""One round of L-BFGS on the function F of `merit`. A family's kernel adds its rates r, as in
 
     state = begin(task)
     while True:
-        V, noise_power = trial_point(state)
-        slopes = rate_slopes(state, <r at V, with that noise>)
-        if not step(state, V, <Σ_u slopes_u ∇r_u>, <−2 ∂F/∂noise>): return state.last[:]
+        trial_point(state)
+        <set state.last.rates from state.last.V and state.last.noise_power>
+        rate_slopes(state)
+        if take_gradient(state, <Σ_u slopes_u ∇r_u>, <a real view of it>, <−2 ∂F/∂noise>):
+            precondition(state, *<its curvature for curvature_slopes(state)>)
+        if not advance(state):
+            return result(state)
 
 The family holds the loop because numba cannot cache a kernel that takes another as its argument.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nova_cli.arrays import Array, Complex, Real
-from nova_cli.compilation.jit import kernel
-from nova_cli.kernels.real import add_multiple
+from nova_cli.arrays import Complex, Real
+from nova_cli.compilation.jit import kernel, lean_kernel
+from nova_cli.kernels.dense import squared_norm
+from nova_cli.kernels.real import dot
 from nova_cli.optim import lbfgs
-from nova_cli.precoding.solvers.fast import merit, variables
+from nova_cli.precoding.solvers.fast import curvature, merit, variables
 
-_MEMORY = 12
+_MEMORY = 12  # pairs of L-BFGS
 _PERIOD = 15  # evaluations between updates of the multipliers
-_NO_PROGRESS = 1e-10  # a gain in F that counts as none
 
-VALUE, EVALUATIONS, _LAST_UPDATE, _ENDED = range(4)
+_VALUE, _EVALUATIONS, _LAST_UPDATE, _NEXT_METRIC, _ACCEPTED, _ENDED, _LOG_COST = range(7)
 
-Task = tuple[tuple[Any, ...], ...]  # the parts that `begin` names, each as a plain tuple
+Task = tuple[Any, ...]  # the parts that `begin` names, as plain tuples
+Result = tuple[Complex, Complex, Real, Real, float, float, int]  # see `result`
 
 
-class Run(NamedTuple):
-    """Where one run starts, in which variables and for how long. `variables` defines y and B."""
+class Round(NamedTuple):
+    """The settings of one run of L-BFGS on F."""
 
-    origin: Complex  # y₀, [stream, tx, rank]
-    bases: Complex  # B, [stream, tx, tx]; empty for B = I
-    adjoint_bases: Complex  # Bᴴ
-    limit: int  # the most evaluations; with 0, F is evaluated at y₀ alone
-    noise_power: float  # above 1 for a run at a lower SNR
+    sharpness: float  # β
+    gradients: int  # the most evaluations
+    # The metric is the curvature to the power −2 · this. In full, at 1/2, it ignores that receivers
+    # can adapt, and so makes slow progress wherever interference must stay aligned.
+    preconditioning: float = 0.25
+    refining: bool = False  # whether F is the augmented Lagrangian, or else the soft minimum
+    snr_offset_db: float = 0.0
+    tolerance: float = 1e-10  # it ends once three steps in a row gain less than this
+    refresh: int = 25  # evaluations between updates of the metric
+
+    def as_compiled(self) -> tuple[Any, ...]:
+        """As a plain tuple with the declared types; numba would compile anew for any others."""
+        return tuple(kind(value) for kind, value in zip(_ROUND_TYPES, self, strict=True))
+
+    def sharpened(self) -> "Round":
+        """This round with three times the β, up to where L-BFGS could no longer move."""
+        return self._replace(sharpness=min(3 * self.sharpness, 1e5))
+
+
+_ROUND_TYPES = tuple(Round.__annotations__.values())
 
 
 class Evaluation(NamedTuple):
@@ -43,93 +64,145 @@ class Evaluation(NamedTuple):
 
     y: Complex  # [stream, tx, rank]
     V: Complex  # the factors at y
+    factors: Real  # those of `into_budgets`, [budget]
+    noise_power: Real  # [user]
     rates: Real  # r in nats, [user]
     slopes: Real  # ∂F/∂r, [user]
-    multipliers: Real  # their next estimates, which are `Smoothing.slopes`
-    margins: Real  # `Smoothing.margins`
     radial: Real  # ⟨∂F/∂v, v⟩, [budget]
-    scalars: Real  # F; the evaluations so far, and at the multipliers' last update; 1 once ended
+    scalars: Real  # indexed by the constants above
 
 
 class InnerState(NamedTuple):
-    """The state of one run of L-BFGS."""
+    """The state of one round."""
 
     coefficients: merit.Coefficients
     caps: merit.Caps
     budgets: variables.Budgets
     smoothing: merit.Smoothing
-    run: Run
+    plan: Round
     ascent: lbfgs.State
-    factors: Real  # those of `into_budgets`, [budget]
     last: Evaluation
-
-
-@kernel
-def _copy(out: Array, given: Array) -> None:
-    target, source = out.ravel(), given.ravel()
-    for i in range(len(source)):
-        target[i] = source[i]
 
 
 @kernel
 def begin(task: Task) -> InnerState:
     """The first state. Its parts come as plain tuples, which numba takes faster than named ones."""
-    coefficients, caps, budget_parts, (sharpness, refining, multipliers, weights), run_parts = task
-    F, run = merit.Coefficients(*coefficients), Run(*run_parts)
-    budgets = variables.Budgets(*budget_parts)
-    y, rates, slopes = run.origin, np.empty(len(F.scale)), np.empty(len(F.scale))
-    estimates, margins = np.empty(len(weights)), np.zeros(len(weights))
-    radial, factors = np.empty(budgets.total), np.empty(budgets.total)
-    last = Evaluation(y.copy(), y.copy(), rates, slopes, estimates, margins, radial, np.zeros(4))
-    smoothing = merit.Smoothing(sharpness, refining, multipliers, weights, estimates, margins)
-    ascent = lbfgs.begin(np.zeros(2 * y.size), 1 / (1 + sharpness), _MEMORY)
-    return InnerState(F, merit.Caps(*caps), budgets, smoothing, run, ascent, factors, last)
+    coefficients, caps, budget_parts, weights, plan_parts, origin, multipliers = task
+    plan, budgets = Round(*plan_parts), variables.Budgets(*budget_parts)
+    y, V, factors, scalars = origin.copy(), origin.copy(), np.empty(budgets.total), np.zeros(7)
+    costs = coefficients[-1].copy()
+    if len(costs):  # in units of the present cost
+        variables.into_budgets(budgets, y, V, factors)
+        cost = 0.0
+        for j in range(len(costs)):
+            cost += costs[j] * squared_norm(V[j])
+        for j in range(len(costs)):
+            costs[j] /= cost
+        scalars[_LOG_COST] = math.log(cost)
+    F, (streams, tx, _) = merit.Coefficients(*(coefficients[:-1] + (costs,))), y.shape  # noqa: RUF005
+    by_user = np.empty(len(F.scale)), np.empty(len(F.scale)), np.empty(len(F.scale))
+    last = Evaluation(y, V, factors, *by_user, np.empty(budgets.total), scalars)
+    by_row = multipliers.copy(), weights, np.empty(len(weights)), np.zeros(len(weights))
+    has_metric = plan.preconditioning > 0 or len(budgets.projectors) > 0
+    metric = np.empty((streams if has_metric else 0, tx, tx), np.complex128)
+    ascent = lbfgs.begin(y, metric, 1 / (1 + plan.sharpness), _MEMORY)
+    smoothing = merit.Smoothing(
+        plan.sharpness, plan.refining, *by_row, np.empty((3, len(F.linear)))
+    )
+    return InnerState(F, merit.Caps(*caps), budgets, smoothing, plan, ascent, last)
 
 
-@kernel
-def trial_point(s: InnerState) -> tuple[Complex, Real]:
-    """The next V [stream, tx, rank], and the noise power [user] with a robust design's errors."""
-    y = variables.moved(s.run.origin, s.run.bases, s.ascent.x)
-    V, factors = variables.into_budgets(s.budgets, y)
-    _copy(s.factors, factors)
-    if s.last.scalars[_ENDED] or not s.run.limit:
-        _copy(s.last.y, y)
-        _copy(s.last.V, V)
-    noise_power = np.full(len(s.last.rates), s.run.noise_power)
+@lean_kernel
+def trial_point(s: InnerState) -> None:
+    """Set the next V, and the noise power with a robust design's errors."""
+    last = s.last
+    variables.into_budgets(s.budgets, last.y, last.V, last.factors)
+    last.noise_power.fill(10 ** (-s.plan.snr_offset_db / 10))
     if len(s.caps.errors):
-        add_multiple(noise_power, 1.0, np.dot(s.caps.errors, merit.antenna_powers(s.caps, V)))
-    return V, noise_power
+        merit.add_error_powers(s.caps, last.V, last.noise_power)
+
+
+@lean_kernel
+def rate_slopes(s: InnerState) -> None:
+    """Set ∂F/∂r [user], from the trial point's rates r in nats."""
+    last = s.last
+    last.scalars[_VALUE] = merit.rate_terms(s.coefficients, last.rates, s.smoothing, last.slopes)
+
+
+@lean_kernel
+def take_gradient(s: InnerState, gradient: Complex, flat: Real, noise_prices: Real) -> bool:
+    """Finish the evaluation. Returns whether `precondition` is due."""
+    last, scalars, plan = s.last, s.last.scalars, s.plan
+    if len(s.caps.errors):
+        merit.price_errors(s.caps, noise_prices, last.V, gradient)
+    scalars[_VALUE] += merit.cost_term(s.coefficients.costs, last.V, gradient)
+    if s.caps.total:
+        scalars[_VALUE] += merit.cap_terms(s.caps, last.V, gradient, s.smoothing)
+    variables.pull_back(s.budgets, gradient, last.V, last.factors, last.radial)
+    count = scalars[_EVALUATIONS] = scalars[_EVALUATIONS] + 1
+    scalars[_ACCEPTED] = not scalars[_ENDED] and lbfgs.tell(
+        s.ascent, scalars[_VALUE], flat, plan.tolerance
+    )
+    due = count == 1 or scalars[_NEXT_METRIC] <= count <= plan.gradients - plan.refresh / 2
+    return bool(due and scalars[_ACCEPTED] and len(s.ascent.metric))
 
 
 @kernel
-def rate_slopes(s: InnerState, rates: Real) -> Real:
-    """∂F/∂r [user], at the trial point's rates r in nats."""
-    s.last.scalars[VALUE], slopes = merit.rate_terms(s.coefficients, rates, s.smoothing)
-    _copy(s.last.rates, rates)
-    _copy(s.last.slopes, slopes)
+def curvature_slopes(s: InnerState) -> Real:
+    """The slopes [user], each raised: a user who has none may be the weakest a few steps on."""
+    rates, slopes = s.last.rates, s.last.slopes.copy()
+    share, mean = dot(slopes, rates) / len(rates), rates.sum() / len(rates)
+    for u in range(len(rates)):
+        slopes[u] += share / max(rates[u], mean)
     return slopes
 
 
 @kernel
-def step(s: InnerState, V: Complex, gradient: Complex, noise_prices: Real) -> bool:
-    """Finish the evaluation at V and move on. False at the end, when V is the best point."""
-    last, scalars, limit = s.last, s.last.scalars, s.run.limit
-    if len(s.caps.errors):
-        merit.price_antennas(s.caps, np.dot(noise_prices, s.caps.errors), V, gradient)
-    of_costs = merit.cost_term(s.coefficients.costs, V, gradient)
-    scalars[VALUE] += of_costs + merit.cap_terms(s.caps, V, gradient, s.smoothing)
-    scalars[EVALUATIONS] += 1
-    _copy(last.radial, variables.pull_back(s.budgets, gradient, V, s.factors))
-    if scalars[_ENDED] or not limit:
+def precondition(s: InnerState, matrices: Complex, noise_prices: Real) -> None:
+    """Renew the metric from the family's curvature.
+
+    `matrices` [stream, tx, tx] are about −∇²/2 of Σ_u slopes_u r_u in each stream's factor, and
+    `noise_prices` [user] is what that sum loses per unit of each user's noise power.
+    """
+    last, budgets = s.last, s.budgets
+    last.scalars[_NEXT_METRIC] = last.scalars[_EVALUATIONS] + s.plan.refresh
+    curvature.add_budgets(matrices, budgets, last.radial, s.coefficients.costs)
+    if s.caps.total or len(s.caps.errors):
+        curvature.add_caps(matrices, s.caps, s.smoothing, noise_prices)
+    curvature.set_metric(s.ascent.metric, matrices, last.V, s.plan.preconditioning)
+    if len(budgets.projectors):
+        curvature.project(s.ascent.metric, budgets.projectors)
+
+
+@lean_kernel
+def advance(s: InnerState) -> bool:
+    """Move on to the next trial point. False at the end, when the last one was the best."""
+    scalars, smoothing, limit = s.last.scalars, s.smoothing, s.plan.gradients
+    if scalars[_ENDED]:
         return False
-    value, count = scalars[VALUE], scalars[EVALUATIONS]
-    flat = variables.gradient_in_x(s.run.adjoint_bases, gradient)
-    scalars[_ENDED] = not lbfgs.tell(s.ascent, value, flat, _NO_PROGRESS, count >= limit)
+    count, users = scalars[_EVALUATIONS], len(s.last.rates)
     due = scalars[_LAST_UPDATE] + _PERIOD <= count <= limit - _PERIOD / 2
-    of_users = s.smoothing.refining and len(last.rates) > len(s.coefficients.linear)
-    has_multipliers = of_users or len(last.multipliers) > len(last.rates)
-    if due and has_multipliers and lbfgs.was_accepted(s.ascent, value):
-        _copy(s.smoothing.multipliers, last.multipliers)
+    of_users = smoothing.refining and users > len(s.coefficients.linear)
+    if due and scalars[_ACCEPTED] and (of_users or len(smoothing.slopes) > users):
+        lbfgs.copy_into(smoothing.multipliers, smoothing.slopes)
         lbfgs.reevaluate(s.ascent)
-        scalars[_LAST_UPDATE], scalars[_ENDED] = count, False
-    return True
+        scalars[_LAST_UPDATE] = count
+        return True
+    scalars[_ENDED] = not lbfgs.advance(s.ascent, count >= limit)
+    return not (scalars[_ENDED] and scalars[_ACCEPTED])
+
+
+@kernel
+def result(s: InnerState) -> Result:
+    """The fields of a `Candidate`, and the number of evaluations."""
+    last, smoothing, residual = s.last, s.smoothing, 0.0
+    value = last.scalars[_VALUE] - last.scalars[_LOG_COST]
+    for row in range(len(smoothing.slopes)):
+        rho = smoothing.sharpness * smoothing.penalty_weights[row]
+        miss = (smoothing.slopes[row] - smoothing.multipliers[row]) / rho
+        residual = max(residual, abs(miss))
+        if row >= len(last.rates):  # a multiplier that has overshot must earn no credit for slack
+            value -= rho / 2 * miss**2 + smoothing.slopes[row] * max(smoothing.margins[row], 0.0)
+    variables.leave_boundary(s.budgets, last.y, last.radial)
+    count = int(last.scalars[_EVALUATIONS])
+    return last.y, last.V, smoothing.slopes, last.rates, value, residual, count

@@ -12,7 +12,7 @@ from nova_cli.precoding.model.limits import Constraint
 from nova_cli.precoding.model.objectives import GeometricMean, MaxMin, MinPower, SumRate
 from nova_cli.precoding.model.subspace import smallest_form
 from nova_cli.precoding.solvers.centralised import CentralisedNova
-from nova_cli.precoding.solvers.fast.search import Search, Smoother
+from nova_cli.precoding.solvers.fast.search import Effort, Search, Smoother
 from nova_cli.precoding.solvers.iterative import IterativeMethod
 from nova_cli.validation import Count, KeyedError
 
@@ -20,6 +20,8 @@ from nova_cli.validation import Count, KeyedError
 class FastOptions(StopRule, Robustness):
     """Options of `nova_fast`."""
 
+    effort: Effort = "normal"
+    """How hard it searches: from one start, from several, or from many. More is never worse."""
     finishing_steps: Count | None = None
     """NOVA steps allowed after the search, which then decide the status. By default none."""
 
@@ -35,7 +37,7 @@ class FastMethod(IterativeMethod[SomeProblem, Options]):
     look = Look("NOVA-fast", BLACK, "*", (0, (1, 1)))
     objectives = (MaxMin, SumRate, GeometricMean, MinPower)
     constraints = Constraint.LINEAR | Constraint.TARGETS | Constraint.JOINT
-    revision = 2
+    revision = 4
     works_on_factors = True
     smoothed: Smoother[SomeProblem]  # the family's subclass of `SmoothedProblem`
     finisher: CentralisedNova[SomeProblem, Any]
@@ -46,7 +48,7 @@ class FastMethod(IterativeMethod[SomeProblem, Options]):
             raise KeyedError("finishing_steps", "NOVA steps do not fit this network; leave it out")
 
     def _finished(self, problem: SomeProblem, found: Outcome, options: Options) -> Outcome:
-        rule = options.model_dump(exclude={"finishing_steps", "robust"})
+        rule = options.model_dump(exclude={"effort", "finishing_steps", "robust"})
         rule["max_iterations"] = min(options.finishing_steps or 0, options.max_iterations)
         more = self.finisher.solve(problem, found.point, self.finisher.options(**rule))
         steps, work = found.iterations, found.inner_iterations
@@ -59,7 +61,8 @@ class FastMethod(IterativeMethod[SomeProblem, Options]):
 
     def run(self, problem: SomeProblem, context: Context, options: Options) -> Outcome:
         starts = list(context.random_starts(problem))
-        outcome = Search(problem, self.smoothed, options, context.generator()).run(starts)
+        search = Search(problem, self.smoothed, options, starts, context.first_start is not None)
+        outcome = search.run(options.effort, context.generator())
         if options.finishing_steps and outcome.status is not Status.INFEASIBLE:
             outcome = self._finished(problem, outcome, options)
         outcome.claimed_stationarity = options.claimed_stationarity()

@@ -1,179 +1,139 @@
-"""`nova_fast`'s search: several candidates start, and only the best go on to each next round."""
+"""`nova_fast`'s search, in stages. Each keeps the best point so far, and none looks ahead:
 
-import math
+1. One candidate, refined to a loose tolerance. `effort: low` has no more of its own.
+2. For `normal` and `high`, more candidates until enough agree, and escapes from the best.
+3. The scenario's further starts, in a race that the second stage has not touched.
+4. For `high`, the second stage again at several times its size.
+
+So more starts or more effort only add to what is tried, and cannot give a worse answer.
+"""
+
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
-from functools import partial
 from itertools import chain, cycle, islice
-from typing import Generic
+from typing import Generic, Literal
 
 import numpy as np
 from numpy.random import Generator
 
 from nova_cli.arrays import Complex
 from nova_cli.optim.options import StopRule
-from nova_cli.optim.result import Outcome, Status, TracePoint
+from nova_cli.optim.result import Outcome
 from nova_cli.precoding.method import SomeProblem
-from nova_cli.precoding.solvers.fast.smoothed import Candidate, Round, SmoothedProblem
+from nova_cli.precoding.model.problem import Problem
+from nova_cli.precoding.solvers.fast.race import Race
+from nova_cli.precoding.solvers.fast.refinement import Incumbent, Refinement
+from nova_cli.precoding.solvers.fast.smoothed import Candidate, SmoothedProblem
+from nova_cli.precoding.solvers.fast.starts import WarmUp, escapes, random_factors
 from nova_cli.precoding.solvers.iterative import reaching_targets, short_of_targets
 
-_SURVIVORS = 0.4  # the share of the candidates that goes on to the next round
-_BACK_OFFS = (1.0, 1.0, 0.4, 0.0)  # the candidates' SNR back-offs in turn, as shares of the largest
-_BACK_OFF_PER_DB = 0.6  # the largest back-off, as a share of the weakest user's SNR in dB
-_LEAST_BACK_OFF_DB = 3.0  # a smaller one is not worth its rounds
-_LOOSEST, _STRICTEST = 10.0, 0.3  # relative tolerances per gradient, for dear and for cheap ones
-_BALANCING_ROUNDS = 10  # at most, each sharper than the last
-_NEAR_MISS = 1e-3  # of a target: further off, the multipliers have yet to converge
-_STALLED_RESIDUAL = 1e-2  # with a larger `Candidate.residual`, the search reports a stall
+_LOW_LOOSENESS = 30.0  # the first stage's tolerance, as a multiple of the stop rule's
+_HIGH_SIZE = 8  # the last stage's candidates and escapes, as a multiple of the second's
+_ESCAPED = 3e-4  # a smaller relative gain is the same optimum, better converged
 
+Effort = Literal["low", "normal", "high"]
 Smoother = Callable[[SomeProblem], SmoothedProblem[SomeProblem]]
+Entrant = tuple[Candidate, int]  # with the number of selection rounds that it skips
+
+
+def _least_gain(problem: Problem, point: Complex) -> float:
+    """About the least share of a point's power that still meets the targets."""
+    low, high = -20.0, 0.0
+    while high - low > 0.01:
+        middle = (low + high) / 2
+        scaled = problem.scaled(point, np.full(len(point), 10**middle))
+        low, high = (low, middle) if problem.attainment(scaled) >= 1 else (middle, high)
+    return 10**high
 
 
 class Search(Generic[SomeProblem]):
-    """One problem's search. It keeps the best feasible point that it has met."""
+    """One problem's search. The first of the `starts` comes before its own if it is `preferred`."""
 
     def __init__(
-        self, problem: SomeProblem, smooth: Smoother[SomeProblem], rule: StopRule, rng: Generator
+        self,
+        problem: SomeProblem,
+        smooth: Smoother[SomeProblem],
+        rule: StopRule,
+        starts: Sequence[Complex],
+        preferred: bool,
     ) -> None:
-        self.problem, self.smooth, self.rule, self.rng = problem, smooth, rule, rng
-        self.smoothed = self.for_warm_up = smooth(problem)
-        self.schedule = self.smoothed.schedule
-        self.outcome, self.best = Outcome(np.empty(0), Status.ITERATION_LIMIT), -np.inf
+        self.problem, self.smooth, self.starts, self.preferred = problem, smooth, starts, preferred
+        self.smoothed = smooth(problem)
+        self.best = Incumbent(self.smoothed, rule, starts[0])
+        self.warm_up = WarmUp(self.smoothed, self.smoothed)
 
-    def _random_starts(self) -> Iterator[Complex]:
-        while True:
-            yield self.problem.random_start(self.rng)
-            start = self.problem.random_start(self.rng)  # with some streams all but off
-            yield self.problem.scaled(start, 10 ** self.rng.uniform(-2, 0, len(start)))
+    def _entrants(self, factors: Iterator[Complex], first_route: int = 0) -> Iterator[Entrant]:
+        routes = islice(cycle(self.smoothed.schedule.routes), first_route, None)
+        for V, route in zip(factors, routes, strict=False):
+            yield self.warm_up.candidate(V, route), route.skipped
 
-    def _offer(self, point: Complex) -> float:
-        """Keep a point within the limits if it is the best so far. Returns its attainment."""
-        attainment = self.problem.attainment(point)
-        if attainment >= 1 and (merit := self.problem.merit(point)) > self.best:
-            self.outcome.point, self.best = point, merit
-        return attainment
+    def _reach_targets(self, effort: Effort, rng: Generator) -> Outcome:
+        """Search for a point that meets the targets, and prepare the warm-up to go without them."""
+        problem, rule = self.problem, StopRule(max_iterations=self.best.rule.max_iterations)
+        search = Search(reaching_targets(problem), self.smooth, rule, self.starts, self.preferred)
+        found = search.run("normal" if effort == "low" else effort, rng)
+        if not problem.objective.needs_targets:
+            easier = self.smooth(replace(problem, targets=0 * problem.targets))
+            self.warm_up = WarmUp(self.smoothed, easier)
+        else:
+            self.warm_up = WarmUp(self.smoothed, search.smoothed, _least_gain(problem, found.point))
+        self.best.worked_on |= {search.smoothed, self.warm_up.easier}
+        return found
 
-    def _record(self) -> None:
-        outcome = self.outcome
-        if self.rule.trace:
-            work = outcome.iterations, outcome.inner_iterations, 0
-            scores = self.problem.traced(outcome.point), self.problem.violation(outcome.point)
-            outcome.trace.append(TracePoint(*work, *scores))
+    def _escape(self, race: Race, moves: int, rng: Generator) -> None:
+        """Try that many moves, or fewer once all those from one optimum lead back to it."""
+        while moves:
+            merit, agreeing = race.leader.merit, race.agreeing
+            for candidate in islice(escapes(self.smoothed, race.leader, rng), moves):
+                moves, agreeing = moves - 1, agreeing + 1
+                if race.enter(candidate) and race.leader.merit > merit + _ESCAPED:
+                    break
+            else:
+                if race.agreeing == agreeing:
+                    return
 
-    def _improve(self, on: SmoothedProblem[SomeProblem], candidate: Candidate, plan: Round) -> None:
-        before = on.gradients
-        on.improve(candidate, plan)
-        self.outcome.inner_iterations += on.gradients - before
+    def _widen(self, race: Race, entrants: Iterator[Entrant], size: int, rng: Generator) -> None:
+        """Enter `size` times the usual candidates, unless half as many agree, and then escape."""
+        count = size * self.smoothed.candidates
+        for _ in range(count - 1):
+            if race.agreeing < max(count / 2, 2):
+                race.enter(*next(entrants))
+        self._escape(race, size * self.smoothed.moves, rng)
 
-    def _warmed_up(self, start: Complex, share: float, gain: float) -> Candidate:
-        """A candidate optimised at rising SNRs, which end at `gain` times the problem's own."""
-        problem, easier, plans = self.problem, self.for_warm_up, self.schedule.warm_up
-        candidate = easier.candidate(easier.factors(start))
-        own = problem.channels[np.arange(len(problem.stream)), problem.stream_bs[problem.stream]]
-        weakest = gain * (np.abs(own) ** 2).mean(axis=(1, 2)).min()
-        back_off, base = share * _BACK_OFF_PER_DB * 10 * np.log10(weakest), 10 * math.log10(gain)
-        if back_off < _LEAST_BACK_OFF_DB:
-            plans = plans[-1:] if easier is not self.smoothed else ()
-        for plan in plans:
-            offset = base + plan.snr_offset_db * max(back_off, 0)
-            self._improve(easier, candidate, plan._replace(snr_offset_db=offset))
-        if easier is self.smoothed:
-            return candidate
-        return self.smoothed.candidate(math.sqrt(gain) * candidate.V)
-
-    def _select(self, candidates: list[Candidate]) -> Candidate:
-        for plan in self.schedule.selection_rounds:
-            for candidate in candidates:
-                self._improve(self.smoothed, candidate, plan)
-            candidates.sort(key=lambda candidate: -candidate.merit)
-            del candidates[max(math.ceil(_SURVIVORS * len(candidates)), plan.survivors) :]
-            self._offer(self.smoothed.point(candidates[0]))
-            if self.best >= self.problem.goal:
-                break
-        return candidates[0]
-
-    def _iterate(self, winner: Candidate, plan: Round) -> None:
-        self._improve(self.smoothed, winner, plan)
-        self._offer(self.smoothed.point(winner))
-        self.outcome.iterations += 1
-        self._record()
-
-    def _converge(self, winner: Candidate) -> Round | None:
-        """Repeat the final round until the stop rule is met, and return it; None at the limit.
-
-        An absolute tolerance holds for a whole round.
-        """
-        plan, rule = self.schedule.final_round, self.rule
-        share = min(max(_LOOSEST * self.smoothed.gradient_cost**2, _STRICTEST), _LOOSEST)
-        while self.best < self.problem.goal:
-            if self.outcome.iterations >= rule.max_iterations:
-                return None
-            last = winner.merit
-            self._iterate(winner, plan)
-            wanted = share * plan.gradients * rule.relative_tolerance
-            if rule.tolerance is not None:
-                wanted = rule.tolerance / abs(self.best)
-            if not abs(winner.merit - last) > wanted:
-                break
-            if winner.merit < last:  # too small a β lets the multipliers cycle
-                plan = plan.sharpened()
-        return plan
-
-    def _balance(self, winner: Candidate, plan: Round) -> None:
-        """Sharpen until the min-groups balance and the targets are met. Aim above a near miss."""
-        smoothed, plan = self.smoothed, plan._replace(gradients=plan.gradients // 3)
-        wanted = self.schedule.residual * self.rule.relative_tolerance
-        for _ in range(min(_BALANCING_ROUNDS, self.rule.max_iterations - self.outcome.iterations)):
-            attainment = self._offer(smoothed.point(winner))
-            if self.best >= self.problem.goal or (winner.residual <= wanted and attainment >= 1):
-                return
-            if 1 - _NEAR_MISS < attainment < 1:
-                raised = smoothed.coefficients.min_rates * (1 + 2 * (1 - attainment) + 1e-8)
-                smoothed.coefficients = smoothed.coefficients._replace(min_rates=raised)
-            plan = plan.sharpened()
-            self._iterate(winner, plan)
-
-    def _least_gain(self, point: Complex) -> float:
-        """About the least share of a point's power that still meets the targets."""
-        low, high = -20.0, 0.0
-        while high - low > 0.01:
-            middle = (low + high) / 2
-            scaled = self.problem.scaled(point, np.full(len(point), 10**middle))
-            low, high = (low, middle) if self.problem.attainment(scaled) >= 1 else (middle, high)
-        return 10**high
-
-    def run(self, starts: Sequence[Complex]) -> Outcome:
-        """Search from these starts and its own. Iterations count the best candidate's rounds."""
-        problem, outcome, gain, candidates = self.problem, self.outcome, 1.0, []
-        outcome.point = starts[0]
-        self._offer(starts[0])
+    def run(self, effort: Effort, rng: Generator) -> Outcome:
+        """Search. The outcome's iterations count the rounds of refinement."""
+        problem, smoothed, best = self.problem, self.smoothed, self.best
+        given, designed = map(smoothed.factors, self.starts[:1]), smoothed.designed_starts()
+        first = chain(islice(designed, 0 if self.preferred else 1), given, designed)
+        entrants = self._entrants(chain(first, random_factors(smoothed, rng)))
         if problem.targets.any():
-            rule = StopRule(max_iterations=self.rule.max_iterations)
-            reaching = Search(reaching_targets(problem), self.smooth, rule, self.rng)
-            found = reaching.run(starts)
+            found = self._reach_targets(effort, rng.spawn(1)[0])
             if problem.attainment(found.point) < 1:
                 return short_of_targets(problem, found)
-            outcome.inner_iterations = found.inner_iterations
-            # The targets would be out of reach at a lower SNR, so the warm-up goes without them.
-            if problem.objective.needs_targets:
-                self.for_warm_up, gain = reaching.smoothed, self._least_gain(found.point)
-            else:
-                self.for_warm_up = self.smooth(replace(problem, targets=0 * problem.targets))
-            feasible = problem.scaled(found.point, np.full(len(found.point), gain))
-            self._offer(feasible)
-            candidates.append(self.smoothed.candidate(self.smoothed.factors(feasible)))
-        self._record()
-        if self.best < problem.goal:
-            own = chain(self.smoothed.designed_starts(), self._random_starts())
-            wanted = max(self.smoothed.least_candidates - len(starts), 1)
-            every = chain(starts, islice(own, wanted))
-            candidates += map(partial(self._warmed_up, gain=gain), every, cycle(_BACK_OFFS))
-            winner = self._select(candidates)
-            if not (plan := self._converge(winner)):
-                outcome.message = f"not converged after {self.rule.max_iterations} iterations"
-                return outcome
-            self._balance(winner, plan)
-            if self.best < problem.goal and not winner.residual < _STALLED_RESIDUAL:
-                message = "the search did not settle on its constraints"
-                return replace(outcome, status=Status.STALLED, message=message)
-        return replace(outcome, status=Status.CONVERGED)
+            feasible = problem.scaled(found.point, np.full(len(found.point), self.warm_up.gain))
+            best.offer(feasible)
+            entrants = chain([(smoothed.candidate(smoothed.factors(feasible)), 0)], entrants)
+        best.record()
+        race = Race(smoothed, next(entrants)[0])
+        further, refinement = copy(race), Refinement(smoothed, race.leader, best)
+        refinement.run(_LOW_LOOSENESS)
+        if effort != "low" and not best.at_goal:
+            self._widen(race, entrants, 1, rng)
+            if race.leader is not refinement.leader:
+                refinement = Refinement(smoothed, race.leader, best)
+            refinement.run()
+        own_rng = rng.spawn(1)[0] if len(self.starts) > 1 else rng
+        for entrant in self._entrants(map(smoothed.factors, self.starts[1:]), 1):
+            if best.at_goal:
+                break
+            if further.enter(*entrant):
+                self._escape(further, smoothed.moves, own_rng)
+                Refinement(smoothed, further.leader, best).run()
+        if effort == "high" and not best.at_goal:
+            self._widen(race, entrants, _HIGH_SIZE, rng)
+            if race.leader is not refinement.leader:
+                refinement = Refinement(smoothed, race.leader, best)
+            refinement.run(0.1)
+        best.count_work()
+        return best.outcome
