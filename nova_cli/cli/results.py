@@ -1,6 +1,7 @@
 """Commands that read run folders."""
 
 import shutil
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,8 +23,9 @@ def draw(run: "Run") -> None:
 
 
 def summarise(run: "Run") -> None:
-    """Print a run's table, and the first of its failed or infeasible trials."""
+    """Print a run's table, its warnings, and the first of its failed or infeasible trials."""
     from nova_cli.report.naming import drop_counts, point_name
+    from nova_cli.report.shortfalls import shortfall_warnings
     from nova_cli.report.tables.summary import (
         compact_summary,
         shared_table,
@@ -31,14 +33,17 @@ def summarise(run: "Run") -> None:
         summary_table,
     )
 
+    width = shutil.get_terminal_size((120, 24)).columns
     intervals = " ± 95% confidence intervals" * (max(drop_counts(run), default=0) > 1)
     click.echo(f"\n{run.manifest.name}: means{intervals}")
     if len(run.manifest.points) > 1:
-        click.echo(compact_summary(run, shutil.get_terminal_size((120, 24)).columns) + "\n")
+        click.echo(compact_summary(run, width) + "\n")
     else:
         click.echo(summary_table(run).plain() + "\n")
     if (shared := shared_table(run)).rows:
         click.echo(f"{shared_title(run)}:\n{shared.plain()}\n")
+    for warning in shortfall_warnings(run):
+        click.echo(textwrap.fill(warning, width, break_on_hyphens=False) + "\n")
     failed_first = sorted(run.problems, key=lambda problem: problem[3])
     for point, realization, label, status, message in failed_first[:_PROBLEMS_SHOWN]:
         where = ", ".join(

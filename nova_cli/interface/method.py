@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from nova_cli.files.inputs import Inputs
 from nova_cli.interface.context import Context
 from nova_cli.interface.problem import Instance, SomeProblem
+from nova_cli.interface.results import RunSettings
 from nova_cli.optim.result import Outcome
 from nova_cli.usercode.reads import Read
 
@@ -54,6 +55,7 @@ class Method(ABC, Generic[SomeProblem, Options]):
     gives_bound = False  # instead of a point
     certifies_optimum = False  # of the problem that it is given
     distributed = False
+    shortfall_advice = ""  # why it may have ended far below another method, and what to do
 
     @abstractmethod
     def run(self, problem: SomeProblem, context: Context, options: Options) -> Outcome:
@@ -94,6 +96,13 @@ class Method(ABC, Generic[SomeProblem, Options]):
     def brief_options(self) -> Options:
         """Options for a short run that still calls every kernel."""
         return self.options()
+
+    def may_fall_short(self, run: RunSettings, point: int, position: int, status: str) -> bool:
+        """Whether a stored trial with that status is expected to be far worse than the best.
+
+        If not, the summary warns of one that is. `position` is its place among the run's methods.
+        """
+        return True
 
 
 def by_name(*methods: Method[Any, Any]) -> dict[str, Method[Any, Any]]:

@@ -31,6 +31,13 @@ class StopRule(Section):
         """
         return max(0.01, 100 * self.relative_tolerance) if self.tolerance is None else math.inf
 
+    def limits_lowered(self) -> bool:
+        """Whether a limit on the work, such as `max_iterations`, is below its default."""
+        return any(
+            name.startswith("max_") and field.default and getattr(self, name) < field.default
+            for name, field in type(self).model_fields.items()
+        )
+
 
 class Robustness(Section):
     """The option of a method that can design for errors in its channels."""

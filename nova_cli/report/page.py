@@ -11,6 +11,7 @@ from nova_cli.errors import InputError
 from nova_cli.report.claims.scorecard import scorecard, tally
 from nova_cli.report.figures.drawing import Drawn, draw_view
 from nova_cli.report.naming import point_name
+from nova_cli.report.shortfalls import shortfall_warnings
 from nova_cli.report.style.latex import foreign_letters
 from nova_cli.report.tables.paper_table import paper_table
 from nova_cli.report.tables.summary import (
@@ -80,7 +81,7 @@ def _failures(run: Run) -> str:
 def _section(run: Run, drawn: Drawn, anchor: int) -> str:
     manifest, figures = run.manifest, [file for file in drawn.files if file.suffix == ".png"]
     summary, shared, gains = summary_table(run), shared_table(run), gain_table(run)
-    warnings = drawn.messages()
+    warnings = drawn.messages() + shortfall_warnings(run)
     if run.rows < manifest.trials:
         warnings.append(f"Partial run: {run.rows} of {manifest.trials} trials.")
     provenance = {

@@ -10,9 +10,8 @@ EXAMPLES = sorted(path.stem for path in (bundled_folder() / "examples").glob("*.
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_runs_and_draws(nova, name):
-    assert "Not drawn" not in nova(
-        "run", name, "--out", "r", "--set", "realizations=1", "--jobs", 1
-    )
+    printed = nova("run", name, "--out", "r", "--set", "realizations=1", "--jobs", 1)
+    assert "Not drawn" not in printed and "fell short" not in printed
     assert rows("r/trials.csv")
     for row in rows("r/trials.csv"):
         out_of_reach = row.get("constraints.min_rate") == "8"

@@ -75,6 +75,9 @@ class Nova(CentralisedNova[IbcProblem, NovaOptions]):
     objectives = (Concave,)
     constraints = Constraint.ALL
     revision = 2
+    shortfall_advice = (
+        "It stopped early or crept, as Algorithm 1 does under strong interference; use nova_fast."
+    )
 
     def native_lacks(self, problem: IbcProblem) -> str:
         return "peak_power" if problem.limits.peaks else ""

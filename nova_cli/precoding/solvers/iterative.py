@@ -9,11 +9,13 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.interface.context import Context, best_of
+from nova_cli.interface.results import RunSettings
 from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, Status
 from nova_cli.precoding.method import PrecodingMethod, SomeProblem
 from nova_cli.precoding.model.objectives import MaxMin
 from nova_cli.precoding.model.problem import Problem
+from nova_cli.validation import canonical
 
 Rule = TypeVar("Rule", bound=StopRule)
 
@@ -41,9 +43,29 @@ class IterativeMethod(PrecodingMethod[SomeProblem, Rule]):
     """A method with a stop rule."""
 
     uses_starts = True
+    shortfall_advice = (
+        "It stopped early or at a poor local optimum; tighten its stop rule, or add starts."
+    )
 
     def brief_options(self) -> Rule:
         return self.options(max_iterations=3)
+
+    def seeks_stationarity(self, options: Rule) -> bool:
+        """Whether, with these options, it converges to stationary points of what it pursues."""
+        return True
+
+    def may_fall_short(self, run: RunSettings, point: int, position: int, status: str) -> bool:
+        """If it has its own aim or a narrower problem, or ran into a limit that was lowered."""
+        stored = {name: run.option(point, position, name) for name in self.options.model_fields}
+        options = self.options().model_copy(
+            update={name: value for name, value in stored.items() if value is not None}
+        )
+        objective = canonical(str(run.setting(point, "objective")))
+        return (
+            (self.aim is not None and self.aim.name != objective)
+            or not self.seeks_stationarity(options)
+            or (status == Status.ITERATION_LIMIT and options.limits_lowered())
+        )
 
 
 class LocalMethod(IterativeMethod[SomeProblem, Rule]):
@@ -56,10 +78,6 @@ class LocalMethod(IterativeMethod[SomeProblem, Rule]):
     @abstractmethod
     def solve(self, problem: SomeProblem, start: Array, options: Rule) -> Outcome:
         """Improve a start that keeps the limits and meets the targets."""
-
-    def seeks_stationarity(self, options: Rule) -> bool:
-        """Whether, with these options, it converges to stationary points of what it pursues."""
-        return True
 
     def run(self, problem: SomeProblem, context: Context, options: Rule) -> Outcome:
         pursued = problem
