@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from nova_cli.cli import main
+from nova_cli.report.figures import drawing
+from nova_cli.report.figures.formats import DEFAULT_FORMATS
 from nova_cli.trial.warm_up import warm_up_family
 from nova_cli.usercode import reads
 from tests.support import METHODS
@@ -35,6 +37,27 @@ def compiled():
 def no_files_read_yet(monkeypatch):
     """What users' shared modules read is noted for a whole process, which would link the tests."""
     monkeypatch.setattr(reads, "_shared", reads._Log())
+
+
+@pytest.fixture(autouse=True)
+def only_wanted_pictures(request, monkeypatch):
+    """Save a figure as PNG or PDF only if the test's `pictures` mark lists that format.
+
+    Rendering takes most of a small run's time. Each figure is still built, and its CSV written.
+    """
+    mark, write = request.node.get_closest_marker("pictures"), drawing._write
+    unwanted = set(DEFAULT_FORMATS) - set(mark.args if mark else ())
+
+    def sparing(figure, stem, formats):
+        return write(figure, stem, [suffix for suffix in formats if suffix not in unwanted])
+
+    monkeypatch.setattr(drawing, "_write", sparing)
+
+
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    """Only a power cut could tell, and a run flushes its files many times."""
+    monkeypatch.setattr(os, "fsync", lambda _: None)
 
 
 @pytest.fixture

@@ -59,6 +59,7 @@ def provide_runs(nova, words):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.pictures("png")
 def test_code_samples(nova, page):
     savemat("channels.mat", {"H": np.random.default_rng(0).standard_normal((3, 2, 2))})
     namespace = {}

@@ -4,7 +4,7 @@ import json
 import os
 import platform
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -207,6 +207,7 @@ def read_manifest(folder: Path) -> Manifest:
     return manifest
 
 
+@cache  # reading the packages' metadata takes longer than a small trial
 def versions() -> dict[str, str]:
     """Of NOVA, Python, and the libraries that the numbers depend on."""
     libraries = {name: metadata.version(name) for name in _LIBRARIES}

@@ -9,6 +9,7 @@ EXAMPLES = sorted(path.stem for path in (bundled_folder() / "examples").glob("*.
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.pictures("png")
 def test_an_example_runs_and_draws(nova, name):
     printed = nova("run", name, "--out", "r", "--set", "realizations=1", "--jobs", 1)
     assert "Not drawn" not in printed and "fell short" not in printed

@@ -81,6 +81,7 @@ def test_a_mistake_exits_2_with_file_line_and_key(nova):
         ("multicast_users", "[nova1, sdr_g]", "fig5a_ratio_ccdf"),
     ],
 )
+@pytest.mark.pictures("png")
 def test_a_bundled_scenario_runs_with_fewer_methods(nova, scenario, methods, drawn):
     point = "snr_db=0" if scenario == "ibc_snr" else "network.users_per_group=4"
     settings = [f"methods={methods}", "realizations=2", "starts=1", point]

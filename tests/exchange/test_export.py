@@ -138,6 +138,7 @@ def test_a_runs_precoders_earn_its_numbers_here_and_through_from_file(
     assert column("again", "objective", "from_file") == pytest.approx(reached, rel=1e-9)
 
 
+@pytest.mark.pictures("png", "pdf")
 def test_failures_metrics_and_awkward_labels(nova, scenario):
     Path("mine.py").write_text(
         "def solve(problem, start, realization):\n"

@@ -32,6 +32,7 @@ def own(scenario):
 
 
 @pytest.mark.parametrize("axes", ["user tx", "user tx tx"])
+@pytest.mark.pictures("png")
 def test_precoders_in_watts(nova, own, axes):
     stored = np.sqrt(10) * W if axes == "user tx" else 10 * W[:, :, None] * W[:, None].conj()
     savemat("v.mat", {"H": 1e-6 * H, "W": stored})

@@ -69,7 +69,7 @@ def test_what_it_cannot_bound_is_refused_by_name(nova, scenario, keys, named):
 def test_under_max_min_it_appears_with_the_sum_rate_only(nova, scenario):
     figures = [{"kind": "metric", "metric": m, "file": m} for m in ("objective", "sum_rate")]
     path = scenario(methods=["dpc_bound", "nova"], sweep={"snr_db": [0, 10]}, figures=figures)
-    printed = nova("run", path, "--jobs", 1)
+    printed = nova("run", path, "--debug")
     assert "nan" not in printed.lower() and "Not drawn" not in printed
     bounds = [row for row in rows("results/s/trials.csv") if row["method"] == "dpc_bound"]
     assert [(row["status"], row["objective"]) for row in bounds] == [("converged", "")] * 4

@@ -73,7 +73,7 @@ def test_a_scenarios_start_reaches_plugins_and_yields_to_a_methods_own(nova, sce
         {"name": "p.py:plain", "label": "own", "Start": "MRT"},
         {"name": "p.py:claiming", "start": 0.5},
     ]
-    nova("run", scenario(start="rzf", methods=methods, realizations=1), "--jobs", 1)
+    nova("run", scenario(start="rzf", methods=methods, realizations=1), "--debug")
     rzf, mrt, plain, own, claiming = rows("results/s/trials.csv")
     values = [float(row["objective"]) for row in (plain, own, rzf, mrt)]
     assert values[:2] == pytest.approx(values[2:]) and values[2] > 1.1 * values[3]

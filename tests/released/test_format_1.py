@@ -54,6 +54,7 @@ def test_saved_solutions_give_their_rows_rates():
 
 
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.pictures("png")
 def test_a_run_is_reported_with_the_numbers_that_it_was_drawn_with(nova, name):
     shutil.rmtree(f"{name}/figures")
     nova("report", name)

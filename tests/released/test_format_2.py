@@ -25,6 +25,7 @@ def kept(folder, *originals):
 
 
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.pictures("png")
 def test_a_run_loads_exports_and_plots_whole(nova, name):
     results, exported = nova_cli.load_run(name), nova_cli.export_arrays(name)
     for loaded, table in ((results.trials, "trials.csv"), (results.summary, "summary.csv")):

@@ -17,6 +17,7 @@ from nova_cli.scenario.presentation import Figure
 from nova_cli.store.reading import read_run
 from tests.support import MISO, instance, rows, solved
 
+pytestmark = pytest.mark.pictures("png")
 PAPER = Path(__file__).parents[2] / "results/paper"
 PLUGIN = """
 def own(problem, start):

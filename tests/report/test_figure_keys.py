@@ -9,7 +9,8 @@ from scipy.stats import sem, t
 
 from tests.support import rows
 
-RUN = ("--out", "r", "--jobs", 1)
+pytestmark = pytest.mark.pictures("png")
+RUN = ("--out", "r", "--debug")
 
 
 def column(file, name, method):
@@ -171,6 +172,7 @@ def test_a_plug_in_keeps_its_own_style_and_legend(nova, study, parameters):
     assert "user_cdf" in nova("plot", "r")
 
 
+@pytest.mark.pictures("png", "pdf")
 def test_a_figure_that_is_no_longer_asked_for_moves_aside(nova, study):
     nova("run", study(figures=[{"kind": "metric", "file": "old"}]), *RUN)
     old = Path("r/figures/old.pdf").read_bytes()

@@ -8,6 +8,8 @@ import pytest
 from nova_cli.families import FAMILIES
 from tests.support import rows
 
+pytestmark = pytest.mark.pictures("png", "pdf")
+
 
 def test_the_bundled_ibc_figures_show_the_summary(nova):
     sizes = ["realizations=2", "snr_db=[0, 5]", "network.cells=2", "network.rx_antennas=1"]

@@ -49,7 +49,7 @@ def test_the_table_has_the_chosen_columns_and_digits(nova, study):
 
 def test_a_sweep_prints_methods_by_points_within_the_terminal(nova, study, monkeypatch):
     monkeypatch.setenv("COLUMNS", "70")
-    output = nova("run", study(sweep={"snr_db": "0:5:25"}), "--out", "r", "--jobs", 1)
+    output = nova("run", study(sweep={"snr_db": "0:5:25"}), "--out", "r", "--debug")
     table = output.partition("Minimum rate (bit/s/Hz)\n")[2].partition("Tables in")[0].splitlines()
     assert max(map(len, table)) <= 70
     points = [word for line in table if line.startswith("snr_db") for word in line.split()[1:]]
@@ -67,6 +67,7 @@ def compiled_log(program, body):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+@pytest.mark.pictures("png", "pdf")
 def test_figures_and_tables_fit_a_two_column_ieee_page(nova, study):
     for needed in ("IEEEtran.cls", "pgfplots.sty", "booktabs.sty"):
         if subprocess.run(["kpsewhich", needed], capture_output=True, check=False).returncode:
@@ -81,7 +82,7 @@ def test_figures_and_tables_fit_a_two_column_ieee_page(nova, study):
     figures += [{"kind": "ratio_ccdf", "reference": "nova_fast", "legend": "inside"}]
     figures[2]["xlabel"] = "A label so long that it takes two lines of a panel"
     path = study(methods=methods, figures=figures, sweep={"snr_db": "0:10:30"})
-    nova("run", path, "--out", "r", "--jobs", 1)
+    nova("run", path, "--out", "r", "--debug")
     nova("plot", "r", "--style", "ieee", "--format", "pdf,eps,tex")
     names = sorted(file.with_suffix("").as_posix() for file in Path("r/figures").glob("*.tex"))
     assert len(names) == len(figures)

@@ -9,10 +9,12 @@ from matplotlib.text import Text
 
 from tests.support import rows
 
+pytestmark = pytest.mark.pictures("png", "pdf")
+
 
 @pytest.fixture
 def stored(nova, study):
-    nova("run", study(figures=[{"kind": "metric"}]), "--out", "a", "--jobs", 1)
+    nova("run", study(figures=[{"kind": "metric"}]), "--out", "a", "--debug")
 
 
 def test_ieee_is_exactly_one_column_of_8_pt_serif(nova, stored, drawn):
@@ -67,7 +69,7 @@ def test_pgfplots_holds_the_plotted_numbers(nova, stored):
 
 
 def test_runs_overlay_with_their_own_points(nova, study, stored, drawn):
-    nova("run", study(seed=2, sweep={"snr_db": [5, 10, 20]}), "--out", "b", "--jobs", 1)
+    nova("run", study(seed=2, sweep={"snr_db": [5, 10, 20]}), "--out", "b", "--debug")
     own = Path("a/figures/objective.csv").read_bytes()
     nova("plot", "a", "b", "--overlay", "both")
     lines = {line.get_label(): line for line in drawn["objective"].axes[0].lines}
@@ -83,7 +85,7 @@ def test_runs_overlay_with_their_own_points(nova, study, stored, drawn):
     assert Path("both/objective.pdf").exists()
     assert Path("a/figures/objective.csv").read_bytes() == own
 
-    nova("run", study(sweep={"network.cells": [1]}), "--out", "c", "--jobs", 1)
+    nova("run", study(sweep={"network.cells": [1]}), "--out", "c", "--debug")
     assert "same sweep keys" in nova("plot", "a", "c", "--overlay", "both", status=2)
 
 

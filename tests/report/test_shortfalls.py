@@ -108,8 +108,8 @@ def test_a_user_drowned_by_another_station(nova, scenario, monkeypatch, sweep):
     best = np.log2(0.5 + np.sqrt(0.25 + (10 if sweep else 1)))
     share = float(warning.split("objective is ")[1].split("%")[0]) / 100
     assert share == pytest.approx(np.log2(1 + 1e-6) / best, rel=0.1)
-    nova("report", "r", "--format", "png")
+    nova("report", "r")
     assert warning in Path("r/report.html").read_text(encoding="utf-8")
     Path("r/manifest.json").unlink()  # now nothing says whether more is better
-    nova("report", "r", "--format", "png")
+    nova("report", "r")
     assert "fell short" not in Path("r/report.html").read_text(encoding="utf-8")

@@ -19,6 +19,7 @@ from nova_cli.scenario.presentation import Figure
 from nova_cli.store.reading import read_run
 from tests.support import rows
 
+pytestmark = pytest.mark.pictures("png")
 # One antenna and one user: the least power for 1 bit/s/Hz is 1 / gain.
 GAINS = np.array([4, 2, 1, 0.25, 0.2, 0.125])
 WASTEFUL = "def solve(problem, start):\n    return [[[3 / abs(problem.H.item()) ** 2]]]\n"

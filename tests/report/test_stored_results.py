@@ -112,6 +112,7 @@ def test_check_exits_1_on_drift_or_with_nothing_to_compare(nova):
     assert "drift" in nova("check", "r", "--against", PAPER, status=1)
 
 
+@pytest.mark.pictures("png", "pdf")
 def test_the_report_redraws_figs_1_to_7_and_stands_alone(nova):
     shutil.copytree(PAPER, "p", ignore=shutil.ignore_patterns("figures"))
     nova("report", "p")

@@ -10,7 +10,7 @@ from tests.support import rows
 
 def test_multicast_gets_a_sum_rate_and_decibels(nova, scenario):
     keys = {"network": {"groups_per_cell": 2, "users_per_group": 2}, "save_solutions": True}
-    nova("run", scenario(problem="multicast", methods=["sdr_g", "sdp_bound"], **keys), "-j", 1)
+    nova("run", scenario(problem="multicast", methods=["sdr_g", "sdp_bound"], **keys), "--debug")
     design, bound, *_ = nova_cli.load_run("results/s").trials
     saved = np.load(f"results/s/{design['solution']}")
     sinrs = truth.sinrs(saved["H"], saved["W"], saved["serving_bs"], saved["group"])
@@ -22,6 +22,6 @@ def test_multicast_gets_a_sum_rate_and_decibels(nova, scenario):
 
 def test_a_dbm_scenario_gets_its_power_in_dbm(nova, scenario):
     sweep = {"power_dbm": [20, 30], "noise_dbm": [0, [5, 3]]}
-    nova("run", scenario(methods=["wmmse"], realizations=1, sweep=sweep), "-j", 1)
+    nova("run", scenario(methods=["wmmse"], realizations=1, sweep=sweep), "--debug")
     powers = [float(row["total_power_dbm"]) for row in rows("results/s/trials.csv")]
     assert powers == pytest.approx([20, 20, 30, 30])

@@ -100,6 +100,7 @@ def test_a_newer_format_is_refused(nova, original):
     assert "upgrade NOVA" in nova("plot", "r", status=2)
 
 
+@pytest.mark.pictures("png", "pdf")
 def test_labels_stay_text_in_the_report(nova, original):
     shutil.copytree(original.path, "r")
     nova("report", "r")
