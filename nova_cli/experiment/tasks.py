@@ -59,7 +59,9 @@ def pending_tasks(study: Study, keys: Iterable[Key], done: Container[Key]) -> It
     for (position, realization), group in groupby(pending, key=lambda key: key[:2]):
         point, on_instance = study.points[position], list(group)
         instance = point.instances.instance(realization)
-        sharing = [key for key in on_instance if point.methods[key[2]].method.shares_work]
+        # A time limit watches a method's own clock, which would miss the work of another.
+        candidates = [] if point.scenario.time_limit else on_instance
+        sharing = [key for key in candidates if point.methods[key[2]].method.shares_work]
         for batch in [[key] for key in on_instance if key not in sharing] + [sharing]:
             if batch:
                 choices = [point.methods[key[2]].for_realization(realization) for key in batch]

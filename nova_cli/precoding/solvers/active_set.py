@@ -2,23 +2,23 @@
 
 import math
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from itertools import chain
+from itertools import chain, compress
 from types import MappingProxyType
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from nova_cli.arrays import Complex, Real
+from nova_cli.interface.context import Context
 from nova_cli.interface.method import GREY, PURPLE, Look
-from nova_cli.optim.deferred import scipy_optimize
 from nova_cli.optim.options import StopRule
 from nova_cli.optim.result import Outcome, Status, TracePoint
 from nova_cli.precoding.method import SomeProblem
 from nova_cli.precoding.model.limits import Constraint
 from nova_cli.precoding.model.problem import Problem
 from nova_cli.precoding.solvers.iterative import LocalMethod
+from nova_cli.precoding.solvers.slsqp import ITERATION_LIMIT, Call, Ending, KeptRuns, Slsqp
 from nova_cli.precoding.solvers.smooth_programme import (
     PROGRAMMES,
     Factored,
@@ -27,7 +27,6 @@ from nova_cli.precoding.solvers.smooth_programme import (
 )
 from nova_cli.validation import KeyedError
 
-_ITERATION_LIMIT_CODE = 9
 _PAPER_TOLERANCE = 1e-3
 _UNREACHED_TOLERANCE = 1e-10  # SLSQP's own tolerance, where the paper's rule is to stop it
 
@@ -49,10 +48,6 @@ class ActiveSetOptions(StopRule):
         return math.inf if self.stop_rule == "paper" else super().claimed_stationarity()
 
 
-class _RuleMet(Exception):
-    """Raised from a callback to end SLSQP when the paper's stop rule is met."""
-
-
 def _meets_targets(problem: Problem, point: Complex) -> bool:
     return problem.attainment(point) >= 1 - 1e-7
 
@@ -65,34 +60,14 @@ def _trace(problem: Problem, points: Iterable[Complex]) -> list[TracePoint]:
     ]
 
 
-def _slsqp(
-    programme: SmoothProgramme,
-    x: Real,
-    unit: float,
-    accuracy: float,
-    limit: int,
-    on_gradient: Callable[[Real], None] = lambda _: None,
-    callback: Callable[[Real], None] | None = None,
-) -> Any:
-    def gradient(x: Real) -> Real:
-        on_gradient(x)
-        return programme.cost(x)[1] / unit
-
-    return scipy_optimize().minimize(
-        lambda x: programme.cost(x)[0] / unit,
-        x,
-        jac=gradient,
-        method="SLSQP",
-        bounds=programme.bounds(),
-        constraints={"type": "ineq", "fun": programme.constraints, "jac": programme.jacobian},
-        callback=callback,
-        options={"maxiter": limit, "ftol": accuracy},
-    )
+def _slsqp(problem: Problem) -> Slsqp:
+    """The trial's own. Problems that derive from the trial's, as in a search, share no runs."""
+    return problem.workspace.get(Slsqp) or Slsqp()
 
 
-def _failure(result: Any) -> tuple[Status, str]:
-    status = Status.ITERATION_LIMIT if result.status == _ITERATION_LIMIT_CODE else Status.STALLED
-    return status, "SLSQP ended short of a target" if result.success else f"SLSQP: {result.message}"
+def _failure(ending: Ending) -> tuple[Status, str]:
+    status = Status.ITERATION_LIMIT if ending.mode == ITERATION_LIMIT.mode else Status.STALLED
+    return status, "SLSQP ended short of a target" if ending.success else f"SLSQP: {ending.message}"
 
 
 class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
@@ -110,7 +85,15 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
     options = ActiveSetOptions
     objectives = tuple(PROGRAMMES)
     constraints = Constraint.LINEAR | Constraint.TARGETS | Constraint.JOINT
+    shares_work = True
     factored: Callable[[SomeProblem], Factored[SomeProblem]]
+
+    def run(self, problem: SomeProblem, context: Context, options: ActiveSetOptions) -> Outcome:
+        kept = context.shared.setdefault(self.name, KeptRuns())
+        slsqp = problem.workspace[Slsqp] = Slsqp(kept, context.clock)
+        outcome = super().run(problem, context, options)
+        outcome.shared_seconds = slsqp.shared_seconds
+        return outcome
 
     def programme(self, problem: SomeProblem) -> SmoothProgramme:
         """The problem as the smooth programme that SLSQP is given."""
@@ -119,15 +102,12 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
     def _by_the_papers_rule(
         self, programme: SmoothProgramme, start: Complex, options: ActiveSetOptions
     ) -> Outcome:
-        """Stop when the true objective at the accepted iterates, within the limits, settles.
-
-        Those are where SLSQP asks for gradients. Its callback gets steps before their line search.
-        """
+        """Stop when the true objective at the accepted iterates, within the limits, settles."""
         problem, merits, traced = programme.problem, [], []
         tolerance = _PAPER_TOLERANCE if options.tolerance is None else options.tolerance
         outcome, best = Outcome(start, Status.CONVERGED), -math.inf
 
-        def watch(x: Real) -> None:
+        def settled(x: Real) -> bool:
             nonlocal best
             merits.append(problem.merit(point := programme.point(x)))
             if options.trace:
@@ -135,16 +115,14 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
             feasible, outcome.iterations = _meets_targets(problem, point), len(merits) - 1
             if feasible and merits[-1] > best:
                 outcome.point, best = point, merits[-1]
-            if feasible and len(merits) > 1 and abs(merits[-1] - merits[-2]) < tolerance:
-                raise _RuleMet
+            return feasible and len(merits) > 1 and abs(merits[-1] - merits[-2]) < tolerance
 
-        with suppress(_RuleMet):
-            x = programme.variables(start)
-            unit, _ = programme.scales(x, problem.evaluate(start))
-            result = _slsqp(programme, x, unit, _UNREACHED_TOLERANCE, options.max_iterations, watch)
-            watch(result.x)
-            if not result.success:
-                outcome.status, outcome.message = _failure(result)
+        x = programme.variables(start)
+        unit, _ = programme.scales(x, problem.evaluate(start))
+        call = Call(x, unit, _UNREACHED_TOLERANCE, options.max_iterations)
+        ending = _slsqp(problem).run_until(programme, call, settled)
+        if ending and not ending.success:
+            outcome.status, outcome.message = _failure(ending)
         outcome.trace = _trace(problem, traced)
         return outcome
 
@@ -153,20 +131,20 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
         start = programme.adjusted(start)
         if options.stop_rule == "paper" and problem.goal == math.inf:  # not the search for targets
             return self._by_the_papers_rule(programme, start, options)
-        iterates = [programme.variables(start)]
-        unit, size = programme.scales(iterates[0], problem.evaluate(start))
+        x = programme.variables(start)
+        unit, size = programme.scales(x, problem.evaluate(start))
         # SLSQP's one tolerance is absolute, and also bounds the violation of the targets.
         least_target = min(problem.targets[problem.targets > 0], default=np.inf)
         accuracy = min(options.threshold(size) / unit, 1e-8 * least_target)
-        limit = options.max_iterations
-        result = _slsqp(programme, iterates[0], unit, accuracy, limit, callback=iterates.append)
-        outcome = Outcome(start, Status.CONVERGED, iterations=result.nit)
-        if not np.array_equal(result.x, iterates[-1]):  # the callback sees no shortened last step
-            iterates.append(result.x)
-        finite = [x for x in iterates if np.isfinite(x).all()]
-        solved = result.success and _meets_targets(problem, last := programme.point(finite[-1]))
+        run = _slsqp(problem).run(programme, Call(x, unit, accuracy, options.max_iterations))
+        outcome = Outcome(start, Status.CONVERGED, iterations=run.iterations)
+        iterates = [x, *run.steps]
+        if not np.array_equal(run.last.x, iterates[-1]):  # its last step was shortened
+            iterates.append(run.last.x)
+        finite = list(compress(iterates, np.isfinite(iterates).all(axis=1)))
+        solved = run.ending.success and _meets_targets(problem, last := programme.point(finite[-1]))
         if not solved:
-            outcome.status, outcome.message = _failure(result)
+            outcome.status, outcome.message = _failure(run.ending)
         points = chain([start], [last] if solved else map(programme.point, finite))
         outcome.point = max(points, key=lambda p: (_meets_targets(problem, p), problem.merit(p)))
         if options.trace:

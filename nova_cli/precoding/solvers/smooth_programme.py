@@ -102,7 +102,7 @@ class SmoothProgramme(ABC):
             np.concatenate([coupling, np.zeros((len(targeted) + len(caps), coupling.shape[1]))]),
         )
         self._row_parts = tuple(self.rows)  # which numba takes faster than a named tuple
-        self.size = len(model.free)
+        self.size, self._coordinates = len(model.free), 2 * math.prod(model.shape)
 
     def variables(self, point: Complex) -> Real:
         """The vector x at a point, with the levels as high as that point allows."""
@@ -115,10 +115,11 @@ class SmoothProgramme(ABC):
         return np.concatenate([self._real(V), levels])
 
     def factors(self, x: Real) -> Complex:
-        """The factors V [stream, tx, rank] in x."""
-        real = np.zeros(2 * math.prod(self.model.shape))
-        real[self.model.free] = x[: self.size]
-        return real.view(complex).reshape(self.model.shape)
+        """The factors V [stream, tx, rank] in x; a view of it if all their coordinates are free."""
+        if self.size < self._coordinates:
+            x, free = np.zeros(self._coordinates), x[: self.size]
+            x[self.model.free] = free
+        return np.ndarray(self.model.shape, complex, x)
 
     def point(self, x: Real) -> Complex:
         """The point at x, brought within the limits, which SLSQP's iterates may exceed."""
