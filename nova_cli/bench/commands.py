@@ -25,6 +25,7 @@ from nova_cli.bench.slsqp import NumpySlsqp
 from nova_cli.store.reading import Sample, read_run
 
 NOVA = "Command: nova, per subproblem"
+NOVA_WORST = "Command: nova, worst round"
 FAST = "Command: nova_fast, 30 dB"
 SUM_RATE = "Command: sum rate, 30 dB, `seconds`"
 NOVA1 = "Command: nova1, per start"
@@ -90,7 +91,7 @@ def _in_turns(*contestants: Callable[[], Row]) -> list[Row]:
 
 
 def _subproblems(channels: int) -> list[Row]:
-    """Clarabel is charged its own solve time alone."""
+    """The median round and our worst. Clarabel is charged its own solve time alone."""
 
     def ours() -> Row:
         timed = _paper({"name": "nova", "tolerance": PAPER_STOP}, channels, 15)
@@ -98,9 +99,15 @@ def _subproblems(channels: int) -> list[Row]:
         return Row(NOVA, "nova", timed.seconds / subproblems, nan, channels)
 
     def theirs() -> Row:
-        return solvers.subproblem(min(channels, 3))[1]._replace(work=NOVA, quality=nan)
+        rows = [row for row in solvers.subproblem(min(channels, 3)) if row.method == "clarabel"]
+        # Each sampled subproblem stands for the stretch of the path around it.
+        shares = [share for _, share in solvers.SUBPROBLEMS.values()]
+        seconds = float(np.trapezoid([row.seconds for row in rows], shares))
+        return Row(NOVA, "clarabel", seconds, nan, sum(row.samples for row in rows))
 
-    return _in_turns(ours, theirs)
+    rounds = [(ours(), theirs()) for _ in range(_ROUNDS)]
+    rounds.sort(key=lambda pair: pair[1].seconds / pair[0].seconds)
+    return [*rounds[_ROUNDS // 2], *(row._replace(work=NOVA_WORST) for row in rounds[0])]
 
 
 def _starts(channels: int) -> list[Row]:

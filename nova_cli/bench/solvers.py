@@ -1,23 +1,33 @@
 """Our solvers against the alternatives, at the paper's sizes."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterator
+from copy import copy
 from statistics import fmean
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from nova_cli.arrays import Complex
+from nova_cli.bench import conic
 from nova_cli.bench.measuring import PAPER_STOP, SEED, Row, paper_ibc, paper_multicast, race
 from nova_cli.bench.slsqp import NumpySlsqp
 from nova_cli.ibc.methods import nova as ibc_nova
 from nova_cli.ibc.subproblem.native import NativeSolver
-from nova_cli.ibc.subproblem.reference import formulate
 from nova_cli.ibc.subproblem.surrogate import Proximal, Surrogate
 from nova_cli.interface.context import Context
 from nova_cli.multicast.methods.nova1 import Nova1, NovaOptions
-from nova_cli.optim.conic import solve_conic
+from nova_cli.optim.loop import run_nova
 
-SUBPROBLEM = "IBC subproblem, 15 dB"
+# Each one's place in a run: a number of iterations, plus a share of all the iterations.
+SUBPROBLEMS = {
+    "IBC subproblem: first": (0, 0.0),
+    "IBC subproblem: second": (1, 0.0),
+    "IBC subproblem: third": (2, 0.0),
+    "IBC subproblem: a quarter through": (0, 0.25),
+    "IBC subproblem: halfway": (0, 0.5),
+    "IBC subproblem: three quarters through": (0, 0.75),
+    "IBC subproblem: last": (0, 1.0),
+}
 ONE_START = "nova1, one start, I = 30"
 IBC = "IBC, 30 dB"
 MULTICAST = "Multicast, I = 100, 300 starts"
@@ -36,25 +46,35 @@ def _means(work: str, samples: dict[str, list[_Solve]]) -> list[Row]:
     ]
 
 
+def _sampled_path(problem: Any, start: Complex) -> list[tuple[NativeSolver, Complex]]:
+    """At each of the `SUBPROBLEMS` of a run of `nova`: its solver as it was then, and the point."""
+    solver, path = NativeSolver(), []
+
+    def recording(surrogate: Surrogate) -> tuple[Complex, int]:
+        path.append((copy(solver), surrogate.anchor))
+        return solver.solve(surrogate)
+
+    options = ibc_nova.NovaOptions(tolerance=PAPER_STOP)
+    approximation = ibc_nova.RateApproximation(problem, Proximal(), recording)
+    run_nova(approximation, start, options, options.step_decay)
+    last = len(path) - 1
+    return [path[first + round(share * last)] for first, share in SUBPROBLEMS.values()]
+
+
 def subproblem(channels: int) -> list[Row]:
-    """The eleventh subproblem, from cold. Clarabel is charged only its own solve time."""
-    samples: dict[str, list[_Solve]] = {"native": [], "clarabel": []}
+    """Subproblems along the whole path of `nova`. Clarabel is charged only its own solve time."""
+    samples: dict[str, dict[str, list[_Solve]]] = {w: defaultdict(list) for w in SUBPROBLEMS}
     problem: Any
     for realization, problem in enumerate(paper_ibc(channels, 15)):
-        start = next(Context(SEED, realization).random_starts(problem))
-        anchor = (
-            ibc_nova.Nova().solve(problem, start, ibc_nova.NovaOptions(max_iterations=10)).point
-        )
-        began, repeats = time.perf_counter(), 20
-        for _ in range(repeats):
-            Q, _ = NativeSolver().solve(surrogate := Surrogate(problem, anchor, Proximal()))
-        seconds = (time.perf_counter() - began) / repeats
-        samples["native"].append(_Solve(seconds, surrogate.lower_bounds(Q).min()))
-        programme, variables = formulate(surrogate)
-        solve_conic(programme)
-        level = surrogate.lower_bounds(np.array([variable.value for variable in variables])).min()
-        samples["clarabel"].append(_Solve(programme.solver_stats.solve_time, level))
-    return _means(SUBPROBLEM, samples)
+        path = _sampled_path(problem, next(Context(SEED, realization).random_starts(problem)))
+        for sample, (solver, anchor) in zip(samples.values(), path, strict=True):
+            began, repeats = time.perf_counter(), 50
+            for _ in range(repeats):
+                Q, _ = copy(solver).solve(surrogate := Surrogate(problem, anchor, Proximal()))
+            ours = Q, (time.perf_counter() - began) / repeats
+            for name, (Q, seconds) in (("native", ours), ("clarabel", conic.solve(surrogate))):
+                sample[name].append(_Solve(seconds, surrogate.lower_bounds(Q).min()))
+    return [row for work, sample in samples.items() for row in _means(work, sample)]
 
 
 def _nova1_starts(problem: Any, realization: int, backend: str, repeats: int) -> Iterator[_Solve]:

@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.ticker import LogLocator
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from nova_cli.bench import commands, quality, scaling, solvers
+from nova_cli.bench import commands, quality, scaling, solvers, uno
 from nova_cli.bench.measuring import Row
 from nova_cli.bench.slsqp import NumpySlsqp
 from nova_cli.compilation.jit import watching_compilation
@@ -32,6 +32,7 @@ PARTS: dict[str, tuple[Callable[[int], list[Row]], int, int]] = {
     "start": (solvers.one_start, 6, 1),
     "ibc": (solvers.ibc, 30, 3),
     "multicast": (solvers.multicast, 6, 1),
+    "uno": (uno.races, 30, 1),
     "quality": (quality.quality, 200, 2),
     "large": (scaling.large, len(scaling.LARGE), 1),
     "growth": (scaling.growth, 10, 1),
@@ -52,12 +53,13 @@ class Target(NamedTuple):
 
 TARGETS = (
     Target(commands.NOVA, "nova", "clarabel", 75),
+    Target(commands.NOVA_WORST, "nova", "clarabel", 75),
     Target(commands.FAST, "nova_fast", "slsqp_numpy", 4, 1.005),
     Target(commands.SUM_RATE, "nova_fast", "wmmse", 5, 1.02),
     Target(commands.NOVA1, "nova1", "cvxpy", 150),
     Target(commands.TINY, "nova run", "imports", 1 / 3),
     Target(commands.MANY, "nova run", "seconds", 1 / 2),
-    Target(solvers.SUBPROBLEM, "native", "clarabel", 60, 0.99999),
+    *(Target(work, "native", "clarabel", 75, 0.99999) for work in solvers.SUBPROBLEMS),
     Target(solvers.ONE_START, "native", "cvxpy", 100, 0.995),
     Target(solvers.IBC, "nova_fast", "slsqp_numpy", 3, 0.995),
     Target(solvers.MULTICAST, "nova_fast", "nova1", 1, 1.25),

@@ -10,6 +10,7 @@ _PARTS = (
     "start",
     "ibc",
     "multicast",
+    "uno",
     "quality",
     "large",
     "growth",

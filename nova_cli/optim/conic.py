@@ -13,8 +13,8 @@ _ATTEMPTS: tuple[dict[str, Any], ...] = (
 )
 
 
-def solve_conic(problem: Any) -> int:
-    """Solve a cvxpy problem with Clarabel, from cold. Returns the iterations that it took."""
+def solve_conic(problem: Any, **fixed: Any) -> int:
+    """Solve a cvxpy problem from cold, with these settings of Clarabel. Returns its iterations."""
     import cvxpy as cp
 
     reason = ""
@@ -22,7 +22,7 @@ def solve_conic(problem: Any) -> int:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # the loop itself rejects a step that is too rough
-                problem.solve(solver=cp.CLARABEL, warm_start=False, **settings)
+                problem.solve(solver=cp.CLARABEL, warm_start=False, **fixed | settings)
         except cp.SolverError:
             reason = "a numerical error"
             continue

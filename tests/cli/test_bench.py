@@ -1,9 +1,12 @@
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
-from nova_cli.bench import commands, scaling, solvers, suite
-from nova_cli.bench.measuring import SEED, Row
+from nova_cli.bench import commands, scaling, solvers, suite, uno
+from nova_cli.bench.measuring import SEED, Row, instances, race
 from nova_cli.cli.bench import _PARTS
 from tests import truth
 from tests.support import instance, rows
@@ -28,6 +31,39 @@ def test_a_target_needs_both_speed_and_quality(seconds, quality, verdict):
         Row(solvers.IBC, "slsqp_numpy", 4, 7, 1),
     ]
     assert suite.target_table(measured).rows[0][-1] == verdict
+
+
+def test_clarabel_and_the_native_solver_agree_along_the_whole_path():
+    measured = solvers.subproblem(1)
+    native, clarabel = ([row.quality for row in measured[i::2]] for i in (0, 1))
+    assert native == pytest.approx(clarabel, rel=1e-5)
+    assert native == sorted(set(native)) and len(native) == len(solvers.SUBPROBLEMS)
+
+
+def test_the_command_reports_its_median_round_and_its_worst(monkeypatch):
+    seconds, trials = iter([2.0, 4.0, 1.0]), SimpleNamespace(columns={"iterations": np.ones(1)})
+    path = [Row(work, "clarabel", 200.0, 1, 1) for work in solvers.SUBPROBLEMS]
+    monkeypatch.setattr(commands, "_paper", lambda *_: commands._Timed(next(seconds), trials))
+    monkeypatch.setattr(solvers, "subproblem", lambda _: path)
+    assert [row[1:] for row in suite.target_table(commands._subproblems(1)).rows] == [
+        ["100× the speed of clarabel", "75×", "met"],
+        ["50× the speed of clarabel", "75×", "missed"],
+    ]
+
+
+@pytest.mark.skipif(not uno.is_installed(), reason="needs the `bench` extra")
+def test_uno_finds_the_optimum_where_each_group_is_one_user():
+    (problem,) = instances("multicast", 1, 10, groups_per_cell=3, users_per_group=1, tx_antennas=4)
+    (row,) = race("", [problem], [uno.Uno()], 2)
+    best = truth.miso_max_min(problem.H, problem.power, problem.serving_bs)
+    assert np.log2(1 + row.quality) == pytest.approx(best, rel=2e-3)
+
+
+def test_without_uno_the_bench_says_how_to_install_it_and_goes_on(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "unopy", None)
+    monkeypatch.setattr(suite, "warm_up_family", lambda _: None)
+    assert [row.method for row in suite.measure(["uno", "startup"], quick=True)] == ["--help"]
+    assert "pip install 'cvxpy[uno]>=1.9'" in capsys.readouterr().err
 
 
 def test_a_command_is_timed_whole_and_its_peer_is_slsqp():
