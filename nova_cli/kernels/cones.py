@@ -111,7 +111,7 @@ def unit_frames(pairs: Pairs, tau: float) -> Frames:
 
 
 @kernel
-def _unit_maps(frames: Frames) -> Array:
+def unit_maps(frames: Frames) -> Array:
     """Each block's map from packed dual matrices to unit coordinates, [block, n², n²]."""
     groups, n, _ = frames.V.shape
     maps, row = np.empty((WIDTH * groups, n * n, n * n)), np.empty((n * n, WIDTH))
@@ -135,7 +135,7 @@ def functionals_to_unit(frames: Frames, functionals: Array) -> Array:
     (blocks, size, count), n = functionals.shape, frames.V.shape[1]
     out = np.empty((blocks * size, count))
     if n <= _SMALL_BLOCK:
-        maps = _unit_maps(frames)
+        maps = unit_maps(frames)
         for j in range(blocks):
             product_into(out[j * size : (j + 1) * size], maps[j], functionals[j])
         return out
@@ -151,14 +151,11 @@ def functionals_to_unit(frames: Frames, functionals: Array) -> Array:
 
 
 @kernel
-def to_unit(frames: Frames, scaled: Array) -> Array:
-    """The real unit coordinates [block · n²] of dual matrices [group, n, n] in the scaled space."""
-    groups, n, _ = frames.V.shape
-    out, rotated = np.empty(groups * WIDTH * n * n), complex_stack(groups, n, n)
-    inverse = complex_stack(1, n, n)[0]
+def _damped_entries(frames: Frames, rotated: Array) -> Array:
+    """The unit coordinates [block · n²] of dual matrices [group, n, n] in the frames' bases."""
+    groups, n, _ = rotated.shape
+    out = np.empty(groups * WIDTH * n * n)
     for g in range(groups):
-        assign_adjoint(inverse, frames.V[g])
-        add_congruence(rotated[g], inverse, scaled[g])
         for a in range(n):
             for b in range(n):
                 entry = frames.damping[g, a * n + b] * (
@@ -167,6 +164,30 @@ def to_unit(frames: Frames, scaled: Array) -> Array:
                 for i in range(WIDTH):
                     out[((WIDTH * g + i) * n + a) * n + b] = lane(entry, i)
     return out[: frames.blocks * n * n]
+
+
+@kernel
+def to_unit(frames: Frames, scaled: Array) -> Array:
+    """The real unit coordinates [block · n²] of dual matrices [group, n, n] in the scaled space."""
+    groups, n, _ = frames.V.shape
+    rotated, inverse = complex_stack(groups, n, n), complex_stack(1, n, n)[0]
+    for g in range(groups):
+        assign_adjoint(inverse, frames.V[g])
+        add_congruence(rotated[g], inverse, scaled[g])
+    return _damped_entries(frames, rotated)
+
+
+@kernel
+def packed_to_unit(frames: Frames, packed: Array) -> Array:
+    """The unit coordinates of one packed dual matrix for each block; both are [block · n²]."""
+    (groups, n, _), entries = frames.V.shape, stacked_rows(packed, frames.blocks)
+    rotated, matrix = complex_stack(groups, n, n), complex_stack(1, n, n)[0]
+    for g in range(groups):
+        for a in range(n):
+            for b in range(n):
+                matrix[a, b] = unpacked_entry(entries[g, a * n + b], entries[g, b * n + a])
+        add_congruence(rotated[g], frames.axes[g], matrix)
+    return _damped_entries(frames, rotated)
 
 
 @kernel

@@ -5,12 +5,31 @@ import numpy as np
 from nova_cli.arrays import Array
 from nova_cli.compilation.jit import kernel, lean_kernel
 from nova_cli.kernels.lanes import Lanes
+from nova_cli.kernels.simd import total
 
 
 @lean_kernel
 def congruence_entry(A: Array, m: int, n: int, a: int, b: int) -> Lanes:
     """The slope of pack(A X Aᴴ)'s entry (m, n) in pack(X)'s entry (a, b). A may be of lanes."""
     return (A[m, a] * A[n, b].conjugate()).real + (A[m, b] * A[n, a].conjugate()).imag
+
+
+@lean_kernel
+def sum_congruences(out: Array, A: Array) -> None:
+    """Set out [n², n²] to the matrix of X -> Σ A X Aᴴ, over all of complex lanes A [n, n, any]."""
+    n = len(A)
+    for m in range(n):
+        for k in range(m + 1):
+            for a in range(n):
+                for b in range(a + 1):
+                    p = q = 0j
+                    for g in range(A.shape[2]):
+                        p += A[m, a, g] * A[k, b, g].conjugate()
+                        q += A[m, b, g] * A[k, a, g].conjugate()
+                    out[m * n + k, a * n + b] = total(p.real + q.imag)
+                    out[m * n + k, b * n + a] = total(q.real + p.imag)
+                    out[k * n + m, a * n + b] = total(q.real - p.imag)
+                    out[k * n + m, b * n + a] = total(p.real - q.imag)
 
 
 @kernel

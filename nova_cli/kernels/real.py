@@ -152,7 +152,7 @@ def factorise(A: Array) -> None:
 
 
 @lean_kernel
-def _substitute_forward(R: Array, b: Array) -> None:
+def substitute_forward(R: Array, b: Array) -> None:
     """b ← R⁻ᵀ b, four unknowns at a time."""
     n = len(b)
     for i in range(0, n - 3, 4):
@@ -174,7 +174,7 @@ def _substitute_forward(R: Array, b: Array) -> None:
 
 
 @lean_kernel
-def _substitute_backward(R: Array, b: Array) -> None:
+def substitute_backward(R: Array, b: Array) -> None:
     """b ← R⁻¹ b, four unknowns at a time."""
     n, whole = len(b), len(b) - len(b) % 4
     for i in range(n - 1, whole - 1, -1):
@@ -199,5 +199,5 @@ def _substitute_backward(R: Array, b: Array) -> None:
 @lean_kernel
 def substitute(R: Array, b: Array) -> None:
     """Overwrite b [n] with A⁻¹ b, given the factor R that `factorise` has left in A's place."""
-    _substitute_forward(R, b)
-    _substitute_backward(R, b)
+    substitute_forward(R, b)
+    substitute_backward(R, b)

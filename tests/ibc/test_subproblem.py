@@ -49,6 +49,20 @@ def test_native_matches_cvxpy_with_heavy_proximal_terms():
     )
 
 
+@pytest.mark.parametrize(
+    ("objective", "snr_db", "tx", "rx"),
+    [("max_min", 10, 3, 2), ("max_min", 70, 2, 3), ("sum_rate", 30, 5, 4), ("max_min", 20, 1, 1)],
+)
+def test_both_forms_of_the_curvature_give_the_same_newton_steps(objective, snr_db, tx, rx):
+    """The cells are unequal, and any term in the received covariances makes the solver use J."""
+    network = {"cells": 5, "users_per_cell": [1, 6, 2, 3, 2], "tx_antennas": tx, "rx_antennas": rx}
+    problem = instance(network=network, channel=MACRO, snr_db=snr_db, objective=objective)
+    surrogates = [Surrogate(problem, start_of(problem), Proximal(received=t)) for t in (0, 1e-200)]
+    (Q, steps), (other, other_steps) = (NativeSolver().solve(s) for s in surrogates)
+    assert steps == other_steps
+    assert np.abs(Q - other).max() < 1e-5
+
+
 def test_the_bounds_are_tight_and_below_the_rates():
     problem = instance(network=SMALL_IBC, snr_db=20)
     anchor, other = start_of(problem), problem.random_start(np.random.default_rng(5))

@@ -16,7 +16,7 @@ import numpy as np
 
 from nova_cli.arrays import Array, Complex, Integer, Real
 from nova_cli.compilation.jit import kernel
-from nova_cli.kernels.congruences import congruence_entry
+from nova_cli.kernels.congruences import congruence_entry, sum_congruences
 from nova_cli.kernels.dense import (
     abs2,
     add_congruence,
@@ -33,6 +33,8 @@ from nova_cli.kernels.packing import unpack_into
 from nova_cli.kernels.real import add_multiple, dot
 from nova_cli.kernels.stacks import complex_stack, real_stack, stacked_rows
 from nova_cli.optim.semidefinite import Expansion
+
+_MANY_STATIONS = 4  # with fewer, a Newton step is seldom quicker from J Jᵀ than from J
 
 
 class Linearisation(NamedTuple):
@@ -188,6 +190,29 @@ def _curvature(received: Received, weights: Real) -> Real:
 
 
 @kernel
+def _curvature_matrix(received: Received, weights: Real) -> Real:
+    """J Jᵀ for the users' weights [group, 4] and a design that is not robust, without forming J.
+
+    A user adds the map S_j -> M S_j Mᴴ to the block (k, j), where M = H_ukᴴ Y_u⁻¹ H_uj.
+    """
+    (links, rx, tx), groups, H = received.channels.shape, len(weights), received.channels
+    stations, by_user = links // groups, real_lanes(weights)
+    C, M = np.empty((stations, stations, tx * tx, tx * tx)), complex_stack(tx, tx, groups)
+    for k in range(stations):
+        for j in range(k, stations):
+            for g in range(groups):
+                left, right, root = g * stations + k, g * stations + j, math.sqrt(by_user[g])
+                for a in range(tx):
+                    for c in range(tx):
+                        entry = 0j
+                        for m in range(rx):
+                            entry += H[left, m, a].conjugate() * H[right, m, c]
+                        M[a, c, g] = root * entry
+            sum_congruences(C[k, j], M)
+    return C
+
+
+@kernel
 def row_values(rows: Rows, bs: Integer, Q: Complex, bounds: Real) -> Real:
     """Each of the rate `bounds` r̃(Q) less its minimum, then each cap's slack, [row]."""
     (users, tx, _), bounded, caps = Q.shape, len(rows.user), rows.caps.shape[2]
@@ -241,13 +266,18 @@ def expand(rows: Rows, at: Linearisation, Q: Complex, multipliers: Real) -> Expa
         weights[u // WIDTH, u % WIDTH] = rows.rate_weights[u]
     for i in range(bounded):
         weights[rows.user[i] // WIDTH, rows.user[i] % WIDTH] += multipliers[i]
-    curvature = _curvature(received, weights)
-    if rows.maps.size:
-        curvature = _with_received_term(curvature, by_cell, rows.maps, received.moves)
+    J, C = np.empty((stations, size, 0)), np.empty((0, 0, 0, 0))
+    wide = users * received.channels.shape[1] ** 2 > stations * size
+    if wide and stations >= _MANY_STATIONS and not (rows.maps.size or len(at.errors)):
+        C = _curvature_matrix(received, weights)
+    else:
+        J = _curvature(received, weights)
+        if rows.maps.size:
+            J = _with_received_term(J, by_cell, rows.maps, received.moves)
     for u in range(users):
         for entry in range(size):
             own = rows.rate_weights[u] * at.own_stream_gradient[u, entry]
             gradient[u, entry] = by_cell[bs[u], entry] + own
         for a in range(tx):
             gradient[u, a * tx + a] -= rows.power_costs[u]
-    return Expansion(row_values(rows, bs, Q, received.bounds), shared, gradient, curvature)
+    return Expansion(row_values(rows, bs, Q, received.bounds), shared, gradient, J, C)

@@ -2,6 +2,7 @@
 
 In the unit coordinates of `cones` the blocks' Hessian is I + J Jᵀ. With F = [∇g, J], the step in X
 is gradient + F y, where (FᵀF + diag(s/λ, I)) y = right side + α dR. R borders that system.
+A curvature that is given as a matrix goes into the coordinates (see `whitening`), and F = ∇g.
 """
 
 from typing import NamedTuple
@@ -18,8 +19,15 @@ from nova_cli.kernels.lapack import (
     lower_gram,
     solve_factorised,
 )
-from nova_cli.kernels.real import add_multiple, dot
+from nova_cli.kernels.real import add_multiple, dot, dot_rows
 from nova_cli.optim.semidefinite.programme import Expansion, Programme
+from nova_cli.optim.semidefinite.whitening import (
+    Whitening,
+    no_whitening,
+    unwhitened,
+    whiten,
+    whitened,
+)
 
 
 class Iterate(NamedTuple):
@@ -45,7 +53,6 @@ class Gradients(NamedTuple):
     """The programme to first order at an iterate, in unit coordinates."""
 
     frames: cones.Frames
-    unit: Real  # F, and then the objective's gradient, [block · n², column]
     lagrangian: Real  # the Lagrangian's gradient, without Z
     margins: Real  # g − αR
 
@@ -53,6 +60,8 @@ class Gradients(NamedTuple):
 class System(NamedTuple):
     """The Cholesky factor of FᵀF + diag(s/λ, I), and the border that R adds to that matrix."""
 
+    whitening: Whitening
+    columns: Real  # F, in the whitening's coordinates
     factor: Real
     solved_border: Real
     level_curvature: float
@@ -85,22 +94,20 @@ def _compressed(curvature: Real) -> Real:
 
 
 @kernel
-def _functionals(programme: Programme, local: Expansion, X: Complex) -> Real:
-    """The columns of `Gradients.unit` in packed coordinates, [block, n², column]."""
-    (blocks, n, _), rows, J = X.shape, len(local.values), _compressed(local.curvature)
-    out = np.empty((blocks, n * n, rows + J.shape[1] + 1))
+def _functionals(programme: Programme, local: Expansion) -> Real:
+    """F in packed coordinates, [block, n², column]."""
+    (blocks, size), rows, J = local.gradient.shape, len(local.values), _compressed(local.curvature)
+    out = np.empty((blocks, size, rows + J.shape[1]))
     for j in range(blocks):
         k = programme.cell[j]
-        for entry in range(n * n):
+        for entry in range(size):
             for i in range(rows):
                 out[j, entry, i] = local.shared[k, entry, i]
             rest = out[j, entry, rows:]
             for i in range(J.shape[1]):
-                rest[i] = J[k * n * n + entry, i]
-            move = X[j, entry // n, entry % n] - programme.anchor[j, entry // n, entry % n]
-            rest[-1] = local.gradient[j, entry] - 2.0 * programme.tau * (move.real + move.imag)
+                rest[i] = J[k * size + entry, i]
     for i in range(len(programme.owner)):
-        for entry in range(n * n):
+        for entry in range(size):
             out[programme.owner[i], entry, i] += programme.own[i, entry]
     return out
 
@@ -108,28 +115,43 @@ def _functionals(programme: Programme, local: Expansion, X: Complex) -> Real:
 @kernel
 def gradients_at(programme: Programme, local: Expansion, at: Iterate, X: Complex) -> Gradients:
     """The `Gradients` at an iterate, given its X [block, n, n] and the expansion there."""
-    frames = cones.unit_frames(at.pairs, programme.tau)
-    unit = cones.functionals_to_unit(frames, _functionals(programme, local, X))
-    lagrangian, margins = np.empty(len(unit)), local.values.copy()
-    for i in range(len(unit)):
-        lagrangian[i] = unit[i, -1]
-    add_times_vector(lagrangian, unit, at.multipliers)
+    (blocks, n, _), packed, margins = X.shape, local.gradient.copy(), local.values.copy()
+    by_cell = np.empty(local.shared.shape[:2])
+    for k in range(len(by_cell)):
+        dot_rows(by_cell[k], local.shared[k], at.multipliers)
+    for i in range(len(programme.owner)):
+        add_multiple(packed[programme.owner[i]], at.multipliers[i], programme.own[i])
+    for j in range(blocks):
+        add_multiple(packed[j], 1.0, by_cell[programme.cell[j]])
+        for a in range(n):
+            for b in range(n):
+                move = X[j, a, b] - programme.anchor[j, a, b]
+                packed[j, a * n + b] -= 2.0 * programme.tau * (move.real + move.imag)
     add_multiple(margins, -at.level, programme.profile)
-    return Gradients(frames, unit, lagrangian, margins)
+    frames = cones.unit_frames(at.pairs, programme.tau)
+    return Gradients(frames, cones.packed_to_unit(frames, packed.ravel()), margins)
 
 
 @kernel
-def newton_system(programme: Programme, at: Iterate, unit: Real) -> System:
-    """Form and factorise the Newton system at an iterate, from `Gradients.unit`."""
-    size, profile = unit.shape[1] - 1, programme.profile
+def newton_system(
+    programme: Programme, local: Expansion, at: Iterate, frames: cones.Frames
+) -> System:
+    """Form and factorise the Newton system at an iterate."""
+    if local.curvature_matrix.size:
+        whitening, F = whiten(programme, local, frames)
+    else:
+        whitening = no_whitening()
+        F = cones.functionals_to_unit(frames, _functionals(programme, local))
+    size, profile = F.shape[1], programme.profile
     diagonal, border = np.full(size, 1.0), np.zeros(size)
     for i in range(len(profile)):
         diagonal[i], border[i] = at.slacks[i] / at.multipliers[i], profile[i]
-    factor = _factorised(lower_gram(unit, True), diagonal)
+    factor = _factorised(lower_gram(F, True), diagonal)
     solve_factorised(factor, border)
     proximal = programme.tau_level * (at.level - programme.anchor_level)
     residual = 1.0 - proximal - dot(profile, at.multipliers) if dot(profile, profile) else 0.0
-    return System(factor, border, programme.tau_level + dot(profile, border), residual)
+    level_curvature = programme.tau_level + dot(profile, border)
+    return System(whitening, F, factor, border, level_curvature, residual)
 
 
 @kernel
@@ -139,7 +161,8 @@ def newton_step(
     """The step toward the targets Z + dZ + dX = `cone`, in the scaled space, and λ s = `row`."""
     unit_step, y = cones.to_unit(local.frames, cone), np.zeros(len(system.solved_border))
     add_multiple(unit_step, 1.0, local.lagrangian)
-    add_vector_times(y, unit_step, local.unit)
+    unit_step = whitened(system.whitening, unit_step)
+    add_vector_times(y, unit_step, system.columns)
     for i in range(len(y)):
         y[i] = (row[i] / at.multipliers[i] - local.margins[i] if i < len(row) else 0.0) - y[i]
     solve_factorised(system.factor, y)
@@ -147,7 +170,8 @@ def newton_step(
     if system.level_curvature > 0:
         level = (system.level_residual - dot(programme.profile, y)) / system.level_curvature
         add_multiple(y, level, system.solved_border)
-    add_times_vector(unit_step, local.unit, y)
+    add_times_vector(unit_step, system.columns, y)
+    unit_step = unwhitened(system.whitening, unit_step)
     dX, dZ = cones.scaled_steps(at.pairs, local.frames, unit_step, cone)
     for i in range(len(row)):
         slacks[i] = (row[i] - at.slacks[i] * y[i]) / at.multipliers[i] - at.slacks[i]

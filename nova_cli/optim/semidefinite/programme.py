@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from nova_cli.arrays import Complex, Integer, Real
 
 
@@ -27,3 +29,5 @@ class Expansion(NamedTuple):
     shared: Real  # ∇g with respect to each cell's sum, [cell, n², row]
     gradient: Real  # ∇f, [block, n²]
     curvature: Real  # J [cell, n², any] with J Jᵀ = −∇²(f + λᵀg) over the cells' sums
+    # J Jᵀ [cell, cell, n², n²], if given in place of J. Blocks below the diagonal are not read.
+    curvature_matrix: Real = np.empty((0, 0, 0, 0))

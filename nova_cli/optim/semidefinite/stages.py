@@ -173,14 +173,15 @@ def improve(
     stays up while the rows are far from holding, or their multipliers would vanish too soon.
     """
     programme, state = Programme(*parts), State(*arrays)
-    at = _iterate(state)
-    local = gradients_at(programme, Expansion(*expansion), at, state.X)
+    at, expanded = _iterate(state), Expansion(*expansion)
+    local = gradients_at(programme, expanded, at, state.X)
     error, final, mu, infeasibility = _kkt_error(programme, at, local)
     if error < state.scalars[ERROR]:
         _keep_as_best(state, error)
     if final or state.scalars[STEPS] == _MAX_STEPS:
         return False
-    system, row = newton_system(programme, at, local.unit), programme.log_weights.copy()
+    system = newton_system(programme, expanded, at, local.frames)
+    row = programme.log_weights.copy()
     affine = newton_step(programme, at, local, system, cones.zeros_like(at.pairs), row)
     target = max((1.0 - _longest(at, affine, 1.0)) ** 3 * mu, min(mu, 0.1 * infeasibility))
     for i in range(len(row)):
