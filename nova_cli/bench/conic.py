@@ -7,11 +7,20 @@ variables are real and packed, and each cell's sum is a variable of its own.
 import cvxpy as cp
 import numpy as np
 
-from nova_cli.arrays import Complex, Real, adjoint
+from nova_cli.arrays import Complex, adjoint
 from nova_cli.ibc.subproblem.surrogate import Surrogate
 from nova_cli.kernels.congruences import congruence_matrices
 from nova_cli.kernels.packing import pack, unpack
 from nova_cli.optim.conic import solve_conic
+
+# Refined Newton steps and the default tolerances of 1e-8 cost time, but gain almost no accuracy.
+_SETTINGS = {
+    "iterative_refinement_enable": False,
+    "tol_gap_abs": 1e-7,
+    "tol_gap_rel": 1e-7,
+    "tol_feas": 1e-7,
+    "max_threads": 1,
+}
 
 
 def _semidefinite(basis: Complex, weights: cp.Expression) -> cp.Constraint:
@@ -63,6 +72,5 @@ def _formulate(surrogate: Surrogate) -> tuple[cp.Problem, cp.Variable]:
 def solve(surrogate: Surrogate) -> tuple[Complex, float]:
     """The subproblem's maximiser Q [user, tx, tx], and Clarabel's own seconds on one thread."""
     programme, Q = _formulate(surrogate)
-    # Refining the Newton steps takes a fifth of the time, and the answers do not need it.
-    solve_conic(programme, iterative_refinement_enable=False, max_threads=1)
+    solve_conic(programme, **_SETTINGS)
     return unpack(Q.value), programme.solver_stats.solve_time
