@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from itertools import chain, compress
+from itertools import chain
 from types import MappingProxyType
 from typing import Literal, Self
 
@@ -141,7 +141,7 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
         iterates = [x, *run.steps]
         if not np.array_equal(run.last.x, iterates[-1]):  # its last step was shortened
             iterates.append(run.last.x)
-        finite = list(compress(iterates, np.isfinite(iterates).all(axis=1)))
+        finite = [x for x in iterates if np.isfinite(x).all()]
         solved = run.ending.success and _meets_targets(problem, last := programme.point(finite[-1]))
         if not solved:
             outcome.status, outcome.message = _failure(run.ending)
