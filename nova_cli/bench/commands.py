@@ -110,16 +110,17 @@ def _in_turns(*contestants: Callable[[], Row]) -> list[Row]:
 
 def _subproblems(channels: int) -> list[Row]:
     """The median round and our worst. Clarabel is charged its own solve time alone."""
+    lengths: list[float] = []  # of the paths
 
     def ours() -> Row:
         timed = _paper({"name": "nova", "tolerance": PAPER_STOP}, channels, 15)
-        subproblems = channels * timed.mean("iterations")
-        return Row(NOVA, "nova", timed.seconds / subproblems, nan, channels)
+        lengths.append(timed.mean("iterations"))
+        return Row(NOVA, "nova", timed.seconds / (channels * lengths[-1]), nan, channels)
 
     def theirs() -> Row:
         rows = [row for row in solvers.subproblem(min(channels, 3)) if row.method == "clarabel"]
         # Each sampled subproblem stands for the stretch of the path around it.
-        shares = [share for _, share in solvers.SUBPROBLEMS.values()]
+        shares = [step / lengths[-1] + share for step, share in solvers.SUBPROBLEMS.values()]
         seconds = float(np.trapezoid([row.seconds for row in rows], shares))
         return Row(NOVA, "clarabel", seconds, nan, sum(row.samples for row in rows))
 

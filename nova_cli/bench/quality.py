@@ -56,17 +56,19 @@ def rivals(problem: Problem) -> list[Method[Any, Any]]:
 
 def _compared(work: str, layout: Layout, count: int) -> list[Row]:
     """`nova_fast`'s objective over its best rival's on `count` problems: mean, worst, misses."""
-    ratios, seconds = np.empty((2, count))
+    (ratios, seconds), unrivalled = np.empty((2, count)), 0
     for index in range(count):
         problem = random_problem(SEED, index, layout)
         ours, seconds[index] = merit_of(FAMILIES[problem.kind].methods[_OURS], problem, index)
         best = max(merit_of(method, problem, index)[0] for method in rivals(problem))
         ratios[index] = ours / best if best else float(ours > 0)
+        unrivalled += not best
     found = (
         ("mean", ratios.mean(), ""),
         (MEAN, np.minimum(ratios, 1).mean(), ""),
         (WORST, ratios.min(), f"problem {ratios.argmin()}"),
         ("more than 1% short", (ratios < 0.99).sum(), ""),
+        ("solved by no other method", unrivalled, ""),
     )
     return [
         Row(work, name, seconds.mean(), float(value), count, status=remark)

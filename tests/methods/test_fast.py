@@ -140,8 +140,27 @@ def test_candidates_that_agree_are_not_paid_for():
     problem = instance(network={"users": 1, "tx_antennas": 3, "rx_antennas": 3}, snr_db=0)
     one, many = (solved(problem, "nova_fast", starts).columns for starts in (1, 21))
     first_round = SmoothedIbc(problem).schedule.selection_rounds[0].gradients
-    assert many["iterations"] == one["iterations"]
+    assert many["iterations"] == one["iterations"] + 1  # none was refined; the last counts them
     assert many["inner_iterations"] - one["inner_iterations"] < 20 * first_round
+
+
+@pytest.mark.parametrize("effort", ["low", "normal", "high"])
+@pytest.mark.parametrize("objective", ["max_min", "sum_rate"])
+def test_the_trace_ends_at_the_answer(effort, objective):
+    problem = instance(network=MISO, objective=objective)
+    result = solved(problem, "nova_fast", effort=effort, trace=True)
+    last, columns = result.trace[-1], result.columns
+    assert last[:2] == (columns["iterations"], columns["inner_iterations"])
+    assert last.objective == pytest.approx(columns["objective"])
+
+
+def test_low_effort_honours_a_strict_tolerance():
+    problem = instance(network={"users": 8, "tx_antennas": 8}, objective="sum_rate", snr_db=20)
+    loose, strict = (
+        solved(problem, "nova_fast", effort="low", relative_tolerance=tolerance).columns
+        for tolerance in (1e-6, 1e-12)
+    )
+    assert strict["objective"] > loose["objective"] and strict["stationarity"] < 1e-7
 
 
 def test_low_effort_sets_out_from_a_named_start():

@@ -68,7 +68,7 @@ def _first_steps(method, problem):
     smoothed, merits = method.smoothed(problem), []
     schedule = smoothed.schedule
     warm_ups = dict.fromkeys(plan for route in schedule.routes for plan in route.warm_up)
-    for plan in (*warm_ups, *schedule.selection_rounds, schedule.final_round):
+    for plan in (*warm_ups, *schedule.selection_rounds, *schedule.final_rounds):
         candidate = smoothed.candidate(smoothed.factors(start_of(problem)))
         candidate = smoothed.improved(candidate, plan._replace(gradients=4))
         merits.append(float(np.exp(candidate.merit)))

@@ -36,7 +36,7 @@ _RISING = (
 )
 _SHARP = Route(skipped=2)
 _FOR_SMALL_GROUPS = Schedule(
-    routes=(backed_off(1, *_RISING), _SHARP, backed_off(0.4, *_RISING), _SHARP),
+    routes=(backed_off(1, *_RISING), _SHARP, backed_off(0.4, *_RISING), _SHARP, _SHARP, _SHARP),
     selection_rounds=(
         Round(1.5, 50, preconditioning=0, tolerance=1e-6),
         Round(5, 50, 0.5, tolerance=1e-6),
@@ -44,7 +44,7 @@ _FOR_SMALL_GROUPS = Schedule(
         Round(150, 80, 0.5, refining=True),
     ),
     survivors=(6, 4, 2, 1),
-    final_round=Round(150, 150, 0.5, refining=True),
+    final_rounds=(Round(150, 150, 0.5, refining=True),),
     residual=1,
 )
 # Among the many optima of crowded groups, only the softest minimum leads to good ones, and it pays
@@ -159,8 +159,8 @@ class SmoothedMulticast(SmoothedProblem[MulticastProblem]):
         crowded = len(stream) >= _CROWDED * len(F)
         self.schedule = _FOR_CROWDED_GROUPS if crowded else _FOR_SMALL_GROUPS
         self.gradient_cost = rows.size / 20_000
-        self.candidates = min(max(int(2 / self.gradient_cost), 3), 16)
-        self.moves = self.candidates
+        self.candidates = min(max(int(2 / self.gradient_cost), 3), 32)
+        self.moves = min(self.candidates, 16)
 
     def factors(self, point: Complex) -> Complex:
         return np.ascontiguousarray(point)[:, :, None]
@@ -173,7 +173,7 @@ class MulticastFastOptions(FastOptions):
     """Options of `nova_fast`."""
 
     max_iterations: Count = 200
-    """Rounds allowed to the best candidate."""
+    """Rounds allowed to each candidate that is refined."""
 
 
 class NovaFast(FastMethod[MulticastProblem, MulticastFastOptions]):

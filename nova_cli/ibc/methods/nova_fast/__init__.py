@@ -21,6 +21,10 @@ from nova_cli.precoding.solvers.fast.smoothed import (
     backed_off,
 )
 
+# Above this SNR, receivers gain most from interference that is aligned to within the noise. Rounds
+# approach that slowly, and there are many ways to align it.
+_ALIGNING_SNR_DB = 45
+
 _RISING_MINIMA = (
     Round(2, 45, snr_offset_db=-1, tolerance=1e-6, refresh=45),
     Round(5, 45, snr_offset_db=-0.55, tolerance=1e-6, refresh=45),
@@ -37,7 +41,7 @@ _FOR_MINIMA = Schedule(  # max_min and min_power
         Round(10, 120, refining=True, tolerance=1e-8),
     ),
     survivors=(2, 1, 1),
-    final_round=Round(10, 120, refining=True),
+    final_rounds=(Round(10, 120, refining=True),),
     residual=100,
 )
 _RISING_UTILITIES = (
@@ -48,7 +52,7 @@ _FOR_UTILITIES = Schedule(
     routes=(Route(), *(backed_off(share, *_RISING_UTILITIES) for share in (1, 1, 0.4))),
     selection_rounds=(Round(10, 60, 0.5, refining=True, tolerance=1e-5),),
     survivors=(1,),
-    final_round=Round(10, 60, 0.5, refining=True),
+    final_rounds=(Round(10, 60, 0.5, refining=True),),
     residual=100,
 )
 _FOR_ALIGNED_UTILITIES = _FOR_UTILITIES._replace(  # see `Round.preconditioning`
@@ -57,7 +61,7 @@ _FOR_ALIGNED_UTILITIES = _FOR_UTILITIES._replace(  # see `Round.preconditioning`
         Round(10, 80, refining=True, tolerance=1e-6),
     ),
     survivors=(4, 1),
-    final_round=Round(10, 60, refining=True),
+    final_rounds=(Round(10, 60, 0.5, refining=True), Round(10, 60, refining=True)),
 )
 
 
@@ -82,10 +86,14 @@ class SmoothedIbc(SmoothedProblem[IbcProblem]):
         cost = self.gradient_cost = users * tx * rx * problem.rank / (12 * 4 * 4 * 4)
         utilities = _FOR_ALIGNED_UTILITIES if rx > 1 and cost < 1 else _FOR_UTILITIES
         self.schedule = utilities if utility else _FOR_MINIMA
-        unimodal = rx == 1 and not utility  # every local optimum is then the global one
-        self.candidates = 2 if unimodal else min(max(int(3 / cost**2), 2), 16)
+        self.candidates = min(max(int((6 if utility else 3) / cost**2), 2), 16)
         is_sum = utility and self.coefficients.linear.any()
         self.moves = 2 * self.candidates if is_sum else self.candidates // 4 * 2
+        if rx == 1 and not utility:  # every local optimum is then the global one
+            self.candidates, self.moves = 2, 0
+        elif rx > 1 and self.weakest_snr_db > _ALIGNING_SNR_DB:
+            self.schedule = self.schedule.stretched(3)
+            self.candidates *= 3 if cost < 1 else 1
 
     def designed_starts(self) -> Iterator[Complex]:
         """Regularised zero forcing toward a station's own users, then toward all users, and MRT."""

@@ -25,7 +25,6 @@ from nova_cli.kernels.real import dot
 from nova_cli.optim import lbfgs
 from nova_cli.precoding.solvers.fast import curvature, merit, variables
 
-_MEMORY = 12  # pairs of L-BFGS
 _PERIOD = 15  # evaluations between updates of the multipliers
 
 _VALUE, _EVALUATIONS, _LAST_UPDATE, _NEXT_METRIC, _ACCEPTED, _ENDED, _LOG_COST = range(7)
@@ -46,6 +45,7 @@ class Round(NamedTuple):
     snr_offset_db: float = 0.0
     tolerance: float = 1e-10  # it ends once three steps in a row gain less than this
     refresh: int = 25  # evaluations between updates of the metric
+    memory: int = 12  # pairs of L-BFGS
 
     def as_compiled(self) -> tuple[Any, ...]:
         """As a plain tuple with the declared types; numba would compile anew for any others."""
@@ -105,7 +105,7 @@ def begin(task: Task) -> InnerState:
     by_row = multipliers.copy(), weights, np.empty(len(weights)), np.zeros(len(weights))
     has_metric = plan.preconditioning > 0 or len(budgets.projectors) > 0
     metric = np.empty((streams if has_metric else 0, tx, tx), np.complex128)
-    ascent = lbfgs.begin(y, metric, 1 / (1 + plan.sharpness), _MEMORY)
+    ascent = lbfgs.begin(y, metric, 1 / (1 + plan.sharpness), plan.memory)
     smoothing = merit.Smoothing(
         plan.sharpness, plan.refining, *by_row, np.empty((3, len(F.linear)))
     )

@@ -20,6 +20,8 @@ from nova_cli.validation import Count, KeyedError
 class FastOptions(StopRule, Robustness):
     """Options of `nova_fast`."""
 
+    max_iterations: Count = 5000
+    """Rounds allowed to each candidate that is refined."""
     effort: Effort = "normal"
     """How hard it searches: from one start, from several, or from many. More is never worse."""
     finishing_steps: Count | None = None
@@ -38,6 +40,7 @@ class FastMethod(IterativeMethod[SomeProblem, Options]):
     objectives = (MaxMin, SumRate, GeometricMean, MinPower)
     constraints = Constraint.LINEAR | Constraint.TARGETS | Constraint.JOINT
     revision = 4
+    shortfall_advice = "It stopped at a poor local optimum; raise its effort, or add starts."
     works_on_factors = True
     smoothed: Smoother[SomeProblem]  # the family's subclass of `SmoothedProblem`
     finisher: CentralisedNova[SomeProblem, Any]

@@ -1,5 +1,7 @@
 """The last rounds of a race's leader, which make it converge and keep its constraints exactly."""
 
+from collections import deque
+
 import numpy as np
 
 from nova_cli.arrays import Complex
@@ -36,22 +38,25 @@ class Incumbent:
             self.outcome.point, self.merit = point, merit
         return attainment
 
-    def count_work(self) -> None:
-        """Bring the outcome's number of gradients up to date."""
-        self.outcome.inner_iterations = sum(smoothed.gradients for smoothed in self.worked_on)
-
     def record(self) -> None:
-        """Add the present state to the trace, if one is kept."""
+        """Bring the count of gradients up to date, and add to the trace if one is kept."""
+        outcome = self.outcome
+        outcome.inner_iterations = sum(smoothed.gradients for smoothed in self.worked_on)
         if self.rule.trace:
-            self.count_work()
-            outcome = self.outcome
             work = outcome.iterations, outcome.inner_iterations, 0
             scores = self.problem.traced(outcome.point), self.problem.violation(outcome.point)
             outcome.trace.append(TracePoint(*work, *scores))
 
+    def close(self) -> None:
+        """Count the last work. If it is not in the trace yet, it makes one more iteration."""
+        counted = self.outcome.inner_iterations
+        if sum(smoothed.gradients for smoothed in self.worked_on) > counted:
+            self.outcome.iterations += 1
+            self.record()
+
 
 class Refinement:
-    """Repeats the schedule's final round on one leader. It can be taken up again, more strictly."""
+    """Repeats the schedule's final rounds on one leader, and can later go on more strictly."""
 
     def __init__(self, smoothed: AnySmoothed, leader: Candidate, best: Incumbent) -> None:
         self.smoothed, self.best = smoothed, best
@@ -71,30 +76,30 @@ class Refinement:
         self.best.record()
 
     def _converge(self, looseness: float) -> Round | None:
-        """Repeat the final round until the stop rule is met, and return it; None at the limit.
+        """Repeat the final rounds until the stop rule is met, and return one; None at the limit.
 
         An absolute tolerance holds for a whole round.
         """
-        plan, rule = self.smoothed.schedule.final_round, self.best.rule
+        plans, rule = deque(self.smoothed.schedule.final_rounds), self.best.rule
         share = min(max(_LOOSEST * self.smoothed.gradient_cost**2, _STRICTEST), _LOOSEST)
-        wanted = looseness * share * plan.gradients * rule.relative_tolerance
+        slope = looseness * share * rule.relative_tolerance
         if rule.tolerance is not None:
-            wanted = looseness * rule.tolerance / np.abs(self.best.merit)
-        plan = plan._replace(tolerance=_SLOW_STEP * wanted / plan.gradients)
-        done = looseness > 1 and abs(self.latest.progress) <= wanted
-        while not (done or self.best.at_goal):
+            slope = looseness * rule.tolerance / np.abs(self.best.merit) / plans[0].gradients
+        idle = len(plans) if looseness > 1 and self.latest.slope <= slope else 0
+        while idle < len(plans) and not self.best.at_goal:
             if not self.rounds_left:
                 return None
-            last = self.latest.merit
-            self._iterate(plan)
-            done = not abs(self.latest.merit - last) > wanted
-            if self.latest.merit < last - wanted:  # too small a β lets the multipliers cycle
-                plan = plan.sharpened()
-        return plan
+            last, plan = self.latest.merit, plans.popleft()
+            self._iterate(plan._replace(tolerance=_SLOW_STEP * slope))
+            gain, wanted = self.latest.merit - last, slope * plan.gradients
+            idle = 0 if abs(gain) > wanted else idle + 1
+            # Too small a β lets the multipliers cycle.
+            plans.append(plan.sharpened() if gain < -wanted else plan)
+        return plans[0]
 
     def _balance(self, plan: Round, looseness: float) -> None:
         """Sharpen until the min-groups balance and the targets are met. Aim above a near miss."""
-        plan = plan._replace(gradients=plan.gradients // 3, tolerance=1e-10)
+        plan = plan._replace(gradients=plan.gradients // 3)
         F = self.smoothed.coefficients
         wanted = looseness * self.smoothed.schedule.residual * self.best.rule.relative_tolerance
         for _ in range(min(_BALANCING_ROUNDS, self.rounds_left)):

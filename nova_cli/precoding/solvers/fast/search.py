@@ -30,6 +30,7 @@ from nova_cli.precoding.solvers.iterative import reaching_targets, short_of_targ
 
 _LOW_LOOSENESS = 30.0  # the first stage's tolerance, as a multiple of the stop rule's
 _HIGH_SIZE = 8  # the last stage's candidates and escapes, as a multiple of the second's
+_AGREEING = 8  # candidates that suffice, or half of those planned if that is fewer
 _ESCAPED = 3e-4  # a smaller relative gain is the same optimum, better converged
 
 Effort = Literal["low", "normal", "high"]
@@ -94,10 +95,11 @@ class Search(Generic[SomeProblem]):
                     return
 
     def _widen(self, race: Race, entrants: Iterator[Entrant], size: int, rng: Generator) -> None:
-        """Enter `size` times the usual candidates, unless half as many agree, and then escape."""
+        """Enter `size` times the usual candidates, or fewer if enough agree, and then escape."""
         count = size * self.smoothed.candidates
+        enough = min(max(count / 2, 2), size * _AGREEING)
         for _ in range(count - 1):
-            if race.agreeing < max(count / 2, 2):
+            if race.agreeing < enough:
                 race.enter(*next(entrants))
         self._escape(race, size * self.smoothed.moves, rng)
 
@@ -135,5 +137,5 @@ class Search(Generic[SomeProblem]):
             if race.leader is not refinement.leader:
                 refinement = Refinement(smoothed, race.leader, best)
             refinement.run(0.1)
-        best.count_work()
+        best.close()
         return best.outcome

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
@@ -32,9 +33,24 @@ class Schedule(NamedTuple):
     routes: tuple[Route, ...]  # which the candidates take in turn; the first skips no round
     selection_rounds: tuple[Round, ...]  # after each, a candidate that is behind is dropped
     survivors: tuple[int, ...]  # for each of those, the places that always go on
-    final_round: Round  # repeated on the best candidate
+    final_rounds: tuple[Round, ...]  # repeated in turn on the best candidate, until none gains
     residual: float  # the `Candidate.residual` to reach, as a multiple of the relative tolerance
     surviving_share: float = 0.3  # of the candidates so far, if that is more than `survivors`
+
+    def stretched(self, factor: int) -> "Schedule":
+        """With that many times the gradients and the memory in every round."""
+
+        def longer(rounds: tuple[Round, ...]) -> tuple[Round, ...]:
+            return tuple(
+                plan._replace(gradients=factor * plan.gradients, memory=factor * plan.memory)
+                for plan in rounds
+            )
+
+        return self._replace(
+            routes=tuple(route._replace(warm_up=longer(route.warm_up)) for route in self.routes),
+            selection_rounds=longer(self.selection_rounds),
+            final_rounds=longer(self.final_rounds),
+        )
 
 
 class Candidate(NamedTuple):
@@ -46,7 +62,7 @@ class Candidate(NamedTuple):
     rates: Real = np.empty(0)  # in nats, [user]
     merit: float = -np.inf  # the logarithm of the objective that it converges to, signed
     residual: float = np.inf  # how far it is from balanced min-groups and from its constraints
-    progress: float = np.inf  # in the merit over its last round; 0 if that ended by its tolerance
+    slope: float = np.inf  # at most about this much merit per gradient was gained at the end
 
 
 class SmoothedProblem(ABC, Generic[SomeProblem]):
@@ -69,6 +85,13 @@ class SmoothedProblem(ABC, Generic[SomeProblem]):
         of_caps = np.full(caps.total, 1 / (caps.total or 1))
         self._constants = tuple(caps), self._budgets, np.concatenate([shares, of_targets, of_caps])
         self._first_multipliers = np.concatenate([shares, costly * of_targets, 0 * of_caps])
+
+    @cached_property
+    def weakest_snr_db(self) -> float:
+        """The least mean gain of a user's own channel, for unit noise and budgets."""
+        problem = self.problem
+        own = problem.channels[np.arange(len(problem.stream)), problem.stream_bs[problem.stream]]
+        return float(10 * np.log10((own.real**2 + own.imag**2).mean(axis=(1, 2)).min()))
 
     @abstractmethod
     def factors(self, point: Complex) -> Complex:
@@ -106,9 +129,9 @@ class SmoothedProblem(ABC, Generic[SomeProblem]):
             after, count = candidate._replace(merit=math.nan), 1
         self.gradients += count
         if not math.isfinite(after.merit):
-            return candidate._replace(merit=-np.inf, progress=0.0)
-        progress = after.merit - candidate.merit if count >= plan.gradients else 0.0
-        return after._replace(progress=progress)
+            return candidate._replace(merit=-np.inf, slope=0.0)
+        mean_slope = abs(after.merit - candidate.merit) / count
+        return after._replace(slope=plan.tolerance if count < plan.gradients else mean_slope)
 
 
 AnySmoothed = SmoothedProblem[Any]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from itertools import chain, zip_longest
 
 import numpy as np
@@ -35,21 +34,16 @@ class WarmUp:
     def __init__(self, smoothed: AnySmoothed, easier: AnySmoothed, gain: float = 1.0) -> None:
         self.smoothed, self.easier, self.gain = smoothed, easier, gain
 
-    @cached_property
-    def _back_off_db(self) -> float:
-        problem = self.smoothed.problem
-        own = problem.channels[np.arange(len(problem.stream)), problem.stream_bs[problem.stream]]
-        weakest = self.gain * (np.abs(own) ** 2).mean(axis=(1, 2)).min()
-        return max(_BACK_OFF_PER_DB * 10 * np.log10(weakest), 0.0)
-
     def candidate(self, V: Complex, route: Route) -> Candidate:
         """The candidate that factors V [stream, tx, rank] lead to along a route."""
         plans, is_easier = route.warm_up, self.easier is not self.smoothed
-        if plans and self._back_off_db < _LEAST_BACK_OFF_DB:
+        gain_db = 10 * math.log10(self.gain)
+        back_off_db = _BACK_OFF_PER_DB * max(self.smoothed.weakest_snr_db + gain_db, 0.0)
+        if back_off_db < _LEAST_BACK_OFF_DB:
             plans = plans[-1:] if is_easier else ()
         candidate = self.easier.candidate(V)
         for plan in plans:
-            offset = 10 * math.log10(self.gain) + plan.snr_offset_db * self._back_off_db
+            offset = gain_db + plan.snr_offset_db * back_off_db
             candidate = self.easier.improved(candidate, plan._replace(snr_offset_db=offset))
         if is_easier:
             return self.smoothed.candidate(math.sqrt(self.gain) * candidate.V)
