@@ -152,7 +152,9 @@ class SmoothedMulticast(SmoothedProblem[MulticastProblem]):
         weakest = problem.group_minima(sinrs / (sinrs + self.weights))
         units = weakest.min(keepdims=True) if max_min else weakest
         min_rates = np.log1p(problem.targets / self.weights)
-        coefficients = Coefficients.of(problem, 1 / units[stream * (not max_min)], min_rates, _KNEE)
+        # At a low SNR no rate can rise far beyond the knee, and its logarithms would cost time.
+        knee = _KNEE if powers.max() > _KNEE else np.inf
+        coefficients = Coefficients.of(problem, 1 / units[stream * (not max_min)], min_rates, knee)
         if coefficients.linear.any():
             coefficients = coefficients._replace(linear=coefficients.linear * units)
         super().__init__(problem, coefficients)

@@ -36,13 +36,13 @@ _DIRECT = Route((Round(3, 300, 0.5, refining=True, tolerance=1e-6),), skipped=1)
 _FOR_MINIMA = Schedule(  # max_min and min_power
     routes=(*(backed_off(share, *_RISING_MINIMA) for share in (1, 1, 0.6)), _DIRECT, _DIRECT),
     selection_rounds=(
-        Round(10, 50, tolerance=1e-7),
-        Round(10, 70, refining=True, tolerance=1e-8),
-        Round(10, 120, refining=True, tolerance=1e-8),
+        Round(10, 50, tolerance=1e-7, refresh=60),
+        Round(10, 70, refining=True, tolerance=1e-8, refresh=60),
+        Round(10, 120, refining=True, tolerance=1e-8, refresh=60),
     ),
     survivors=(2, 1, 1),
-    final_rounds=(Round(10, 120, refining=True),),
-    residual=100,
+    final_rounds=(Round(10, 120, refining=True, refresh=60),),
+    residual=300,
 )
 _RISING_UTILITIES = (
     Round(3, 15, 0.5, snr_offset_db=-1, tolerance=1e-5),

@@ -24,7 +24,6 @@ class Incumbent:
         self.problem, self.rule, self.worked_on = smoothed.problem, rule, {smoothed}
         self.outcome, self.merit = Outcome(start, Status.CONVERGED), -np.inf
         self.source: Refinement | None = None  # whose status the outcome has
-        self.offer(start)
 
     @property
     def at_goal(self) -> bool:

@@ -62,6 +62,8 @@ class Search(Generic[SomeProblem]):
         self.problem, self.smooth, self.starts, self.preferred = problem, smooth, starts, preferred
         self.smoothed = smooth(problem)
         self.best = Incumbent(self.smoothed, rule, starts[0])
+        if preferred:
+            self.best.offer(starts[0])
         self.warm_up = WarmUp(self.smoothed, self.smoothed)
 
     def _entrants(self, factors: Iterator[Complex], first_route: int = 0) -> Iterator[Entrant]:
