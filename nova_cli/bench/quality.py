@@ -54,11 +54,11 @@ def rivals(problem: Problem) -> list[Method[Any, Any]]:
     return [method for method in centralised if not declarations_of(method).lacks(problem)]
 
 
-def _compared(work: str, layout: Layout, count: int) -> list[Row]:
+def _compared(work: str, layout: Layout, seed: int, count: int) -> list[Row]:
     """`nova_fast`'s objective over its best rival's on `count` problems: mean, worst, misses."""
     (ratios, seconds), unrivalled = np.empty((2, count)), 0
     for index in range(count):
-        problem = random_problem(SEED, index, layout)
+        problem = random_problem(seed, index, layout)
         ours, seconds[index] = merit_of(FAMILIES[problem.kind].methods[_OURS], problem, index)
         best = max(merit_of(method, problem, index)[0] for method in rivals(problem))
         ratios[index] = ours / best if best else float(ours > 0)
@@ -78,9 +78,9 @@ def _compared(work: str, layout: Layout, count: int) -> list[Row]:
 
 def on_mild_channels(count: int) -> list[Row]:
     """Where the gains are within about 40 dB of each other."""
-    return _compared(MILD, mild, count)
+    return _compared(MILD, mild, SEED, count)
 
 
 def on_near_far_layouts(count: int) -> list[Row]:
     """Where path loss and shadowing spread the gains over 60 dB or more."""
-    return _compared(NEAR_FAR, near_far, count)
+    return _compared(NEAR_FAR, near_far, SEED + 1, count)  # a test holds a problem of SEED

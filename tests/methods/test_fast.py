@@ -127,6 +127,13 @@ def test_the_sum_rate_switches_off_a_station_that_only_disturbs(seed):
     assert found == pytest.approx(np.log2(1 + 1e6), rel=1e-5)
 
 
+@pytest.mark.parametrize(("seed", "index", "best"), [(2016, 184, 5.845), (1, 192, 13.2016)])
+def test_the_weakest_user_gets_a_second_beam(seed, index, best):
+    """`best` is SLSQP's from a lucky start. Most starts end with one beam, 2 to 4% lower."""
+    found = solved(random_problem(seed, index, near_far), "nova_fast").columns["objective"]
+    assert found == pytest.approx(best, rel=1e-3)
+
+
 def test_joint_transmission_with_unequal_budgets_beats_zero_forcing_at_70_db():
     network = {"cells": 2, "users": 4, "tx_antennas": 2, "serving_stations": "all"}
     keys = {"power_dbm": [43, 30], "noise_dbm": -27, "objective": "sum_rate"}

@@ -33,6 +33,7 @@ _RISING_MINIMA = (
 # Without a warm-up and in the full metric, a start is slow, but can keep a user's second beam that
 # would die at a lower SNR.
 _DIRECT = Route((Round(3, 300, 0.5, refining=True, tolerance=1e-6),), skipped=1)
+_ESCAPE = (Round(3, 100, 0.5, refining=True, tolerance=1e-6),)
 _FOR_MINIMA = Schedule(  # max_min and min_power
     routes=(*(backed_off(share, *_RISING_MINIMA) for share in (1, 1, 0.6)), _DIRECT, _DIRECT),
     selection_rounds=(
@@ -43,6 +44,7 @@ _FOR_MINIMA = Schedule(  # max_min and min_power
     survivors=(2, 1, 1),
     final_rounds=(Round(10, 120, refining=True, refresh=60),),
     residual=300,
+    escape=Route(_ESCAPE, skipped=1),
 )
 _RISING_UTILITIES = (
     Round(3, 15, 0.5, snr_offset_db=-1, tolerance=1e-5),
@@ -54,6 +56,7 @@ _FOR_UTILITIES = Schedule(
     survivors=(1,),
     final_rounds=(Round(10, 60, 0.5, refining=True),),
     residual=100,
+    escape=Route(_ESCAPE),
 )
 _FOR_ALIGNED_UTILITIES = _FOR_UTILITIES._replace(  # see `Round.preconditioning`
     selection_rounds=(
@@ -87,8 +90,7 @@ class SmoothedIbc(SmoothedProblem[IbcProblem]):
         utilities = _FOR_ALIGNED_UTILITIES if rx > 1 and cost < 1 else _FOR_UTILITIES
         self.schedule = utilities if utility else _FOR_MINIMA
         self.candidates = min(max(int((6 if utility else 3) / cost**2), 2), 16)
-        is_sum = utility and self.coefficients.linear.any()
-        self.moves = 2 * self.candidates if is_sum else self.candidates // 4 * 2
+        self.moves = 2 * self.candidates if self.coefficients.is_sum else self.candidates // 4 * 4
         if rx == 1 and not utility:  # every local optimum is then the global one
             self.candidates, self.moves = 2, 0
         elif rx > 1 and self.weakest_snr_db > _ALIGNING_SNR_DB:
@@ -111,6 +113,19 @@ class SmoothedIbc(SmoothedProblem[IbcProblem]):
             V = np.linalg.inv(loaded)[bs] @ beams
             lengths = (V.real**2 + V.imag**2).sum(axis=1, keepdims=True)
             yield V / np.sqrt(np.maximum(lengths, 1e-300) * streams[bs, None, None])
+
+    def favouring(self, stream: int, V: Complex, fresh: Complex) -> Iterator[Complex]:
+        """The user gets all its modes, and the others either steer around it or fall quiet.
+
+        Optima differ in how many beams each user has, and no gradient revives a beam that has died.
+        """
+        H, bs, rank = self.problem.channels[stream], self.problem.stream_bs, V.shape[2]
+        power = np.linalg.norm(V) ** 2 / len(H)
+        modes = adjoint(np.linalg.svd(H[bs[stream]], full_matrices=False).Vh[:rank])
+        around = np.linalg.inv(np.eye(V.shape[1]) + power * adjoint(H) @ H)
+        for moved in (around[bs] @ V, V / 100):
+            moved[stream] = modes * np.sqrt(power / rank) / 2
+            yield moved
 
     def factors(self, point: Complex) -> Complex:
         return leading_factors(point, self.problem.rank)

@@ -63,6 +63,11 @@ class Coefficients(NamedTuple):
         costs = form.power_costs if form.power_costs.any() else np.empty(0)
         return cls(group, scale, knee, a, m, targeted, min_rates[targeted], costs)
 
+    @property
+    def is_sum(self) -> bool:
+        """Whether the objective adds up several levels, and so may give some of them up."""
+        return len(self.linear) > 1 and bool(self.linear.any())
+
 
 class Smoothing(NamedTuple):
     """How F is smoothed. Its arrays run over the users, then the targets, then the caps."""

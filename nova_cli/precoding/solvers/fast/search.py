@@ -24,7 +24,7 @@ from nova_cli.precoding.method import SomeProblem
 from nova_cli.precoding.model.problem import Problem
 from nova_cli.precoding.solvers.fast.race import Race
 from nova_cli.precoding.solvers.fast.refinement import Incumbent, Refinement
-from nova_cli.precoding.solvers.fast.smoothed import Candidate, SmoothedProblem
+from nova_cli.precoding.solvers.fast.smoothed import Entrant, SmoothedProblem
 from nova_cli.precoding.solvers.fast.starts import WarmUp, escapes, random_factors
 from nova_cli.precoding.solvers.iterative import reaching_targets, short_of_targets
 
@@ -35,7 +35,6 @@ _ESCAPED = 3e-4  # a smaller relative gain is the same optimum, better converged
 
 Effort = Literal["low", "normal", "high"]
 Smoother = Callable[[SomeProblem], SmoothedProblem[SomeProblem]]
-Entrant = tuple[Candidate, int]  # with the number of selection rounds that it skips
 
 
 def _least_gain(problem: Problem, point: Complex) -> float:
@@ -88,9 +87,9 @@ class Search(Generic[SomeProblem]):
         """Try that many moves, or fewer once all those from one optimum lead back to it."""
         while moves:
             merit, agreeing = race.leader.merit, race.agreeing
-            for candidate in islice(escapes(self.smoothed, race.leader, rng), moves):
+            for entrant in islice(escapes(self.smoothed, race.leader, rng), moves):
                 moves, agreeing = moves - 1, agreeing + 1
-                if race.enter(candidate) and race.leader.merit > merit + _ESCAPED:
+                if race.enter(*entrant) and race.leader.merit > merit + _ESCAPED:
                     break
             else:
                 if race.agreeing == agreeing:

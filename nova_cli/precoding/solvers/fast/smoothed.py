@@ -35,6 +35,7 @@ class Schedule(NamedTuple):
     survivors: tuple[int, ...]  # for each of those, the places that always go on
     final_rounds: tuple[Round, ...]  # repeated in turn on the best candidate, until none gains
     residual: float  # the `Candidate.residual` to reach, as a multiple of the relative tolerance
+    escape: Route = Route()  # that of `favouring`'s points, whose rounds are on the problem itself
     surviving_share: float = 0.3  # of the candidates so far, if that is more than `survivors`
 
     def stretched(self, factor: int) -> "Schedule":
@@ -48,6 +49,7 @@ class Schedule(NamedTuple):
 
         return self._replace(
             routes=tuple(route._replace(warm_up=longer(route.warm_up)) for route in self.routes),
+            escape=self.escape._replace(warm_up=longer(self.escape.warm_up)),
             selection_rounds=longer(self.selection_rounds),
             final_rounds=longer(self.final_rounds),
         )
@@ -105,13 +107,20 @@ class SmoothedProblem(ABC, Generic[SomeProblem]):
         """Factors [stream, tx, rank] that are likely to be better than random ones, best first."""
         return iter(())
 
+    def favouring(self, stream: int, V: Complex, fresh: Complex) -> Iterator[Complex]:
+        """Factors near V in which one stream may find better beams. `fresh` are random ones."""
+        V = V.copy()
+        V[stream] += fresh[stream]
+        yield V
+
     def point(self, candidate: Candidate) -> Complex:
         """A candidate's covariances or beamformers, brought within the limits."""
         return self.problem.within_limits(self.problem.from_factors(candidate.V))
 
     def candidate(self, V: Complex) -> Candidate:
-        """A new candidate at factors V [stream, tx, rank], which are scaled into the budgets."""
-        V = np.ascontiguousarray(V)
+        """A new candidate at factors V [stream, tx, rank], brought within the budgets and nulls."""
+        network = self.problem.network
+        V = np.ascontiguousarray(network.projectors @ V if network.forbids_directions else V)
         return Candidate(unconstrained(self._budgets, V), V, self._first_multipliers)
 
     def improved(
@@ -134,4 +143,5 @@ class SmoothedProblem(ABC, Generic[SomeProblem]):
         return after._replace(slope=plan.tolerance if count < plan.gradients else mean_slope)
 
 
+Entrant = tuple[Candidate, int]  # with the number of selection rounds that it skips
 AnySmoothed = SmoothedProblem[Any]

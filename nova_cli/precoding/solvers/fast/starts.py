@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from itertools import chain, zip_longest
 
 import numpy as np
 from numpy.random import Generator
 
-from nova_cli.arrays import Complex, Mask
-from nova_cli.precoding.solvers.fast.smoothed import AnySmoothed, Candidate, Route
+from nova_cli.arrays import Complex
+from nova_cli.precoding.solvers.fast.smoothed import AnySmoothed, Candidate, Entrant, Route
 
 _BACK_OFF_PER_DB = 0.6  # the largest back-off, as a share of the weakest user's SNR in dB
 _LEAST_BACK_OFF_DB = 3.0  # a smaller one is not worth its rounds
@@ -50,37 +51,43 @@ class WarmUp:
         return candidate
 
 
-def _switches(smoothed: AnySmoothed, leader: Candidate) -> list[list[tuple[Mask, Mask]]]:
-    """The streams to switch off and those to draw anew, for each move of each kind."""
-    problem, F, streams = smoothed.problem, smoothed.coefficients, np.eye(len(leader.V), dtype=bool)
+def _switched(smoothed: AnySmoothed, leader: Candidate, fresh: Complex) -> Iterator[Complex]:
+    """The leader's factors with some streams off and some drawn anew, each kind of move in turn."""
+    problem, F, streams = smoothed.problem, smoothed.coefficients, np.eye(len(fresh), dtype=bool)
     none, worth = np.zeros(len(streams), bool), np.full(len(streams), np.inf)
-    np.minimum.at(worth, problem.stream, leader.rates * F.scale)
-    if len(F.linear) == 1 or not F.linear.any():
-        prices = np.bincount(problem.stream, leader.multipliers[: len(problem.stream)])
-        return [[(none, streams[j]) for j in np.lexsort((worth, -prices))]]
-    worth = worth * F.linear
+    np.minimum.at(worth, problem.stream, leader.rates * F.scale * F.linear[problem.stream])
     silent, weakest_first = worth < _SILENT * worth.max(), streams[np.argsort(worth)]
-    active = [stream for stream in weakest_first if not silent[stream]]
+    active, best = [stream for stream in weakest_first if not silent[stream]], weakest_first[-1]
     stations = [problem.stream_bs == bs for bs in np.unique(problem.stream_bs[~silent])]
     stations = [station for station in stations if not station.all()]
-    best = weakest_first[-1]
-    return [
+    kinds = (  # of the streams to switch off, and those to draw anew
         [(~(best | stream), stream) for stream in weakest_first[-2::-1]],
         [(stream, none) for stream in active if len(active) > 1],
         [(stream, silent) for stream in active if silent.any()],
         [(station, silent) for station in stations],
         [(~station, station) for station in stations],
-    ]
+    )
+    for off, anew in filter(None, chain(*zip_longest(*kinds))):
+        kept, added = np.where(off, _OFF, 1.0), np.where(off, 0.0, np.where(anew, 1.0, _STIRRED))
+        yield kept[:, None, None] * leader.V + added[:, None, None] * fresh
 
 
-def escapes(smoothed: AnySmoothed, leader: Candidate, rng: Generator) -> Iterator[Candidate]:
+def _favoured(smoothed: AnySmoothed, leader: Candidate, fresh: Complex) -> Iterator[Complex]:
+    """The family's moves in favour of each stream, first those that hold the objective down."""
+    stream, scale = smoothed.problem.stream, np.linalg.norm(leader.V) / np.linalg.norm(fresh)
+    prices = np.bincount(stream, leader.multipliers[: len(stream)] / leader.rates)
+    for j in np.argsort(-prices):
+        yield from smoothed.favouring(j, leader.V + _STIRRED * scale * fresh, scale * fresh)
+
+
+def escapes(smoothed: AnySmoothed, leader: Candidate, rng: Generator) -> Iterator[Entrant]:
     """Candidates that keep most of the leader's beams, the most promising first.
 
     The optima of a sum differ in which streams and stations are off, so its moves switch those. For
-    other objectives a move draws one stream's beams anew.
+    other objectives a move favours one stream.
     """
-    fresh = next(random_factors(smoothed, rng))
-    for off, anew in filter(None, chain(*zip_longest(*_switches(smoothed, leader)))):
-        kept, added = np.where(off, _OFF, 1.0), np.where(off, 0.0, np.where(anew, 1.0, _STIRRED))
-        V = kept[:, None, None] * leader.V + added[:, None, None] * fresh
-        yield smoothed.candidate(V)._replace(multipliers=leader.multipliers)
+    fresh, is_sum = next(random_factors(smoothed, rng)), smoothed.coefficients.is_sum
+    route = Route() if is_sum else smoothed.schedule.escape
+    for V in (_switched if is_sum else _favoured)(smoothed, leader, fresh):
+        candidate = smoothed.candidate(V)._replace(multipliers=leader.multipliers)
+        yield reduce(smoothed.improved, route.warm_up, candidate), route.skipped
