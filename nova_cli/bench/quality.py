@@ -19,6 +19,7 @@ MILD = "nova_fast over the best other method, mild"
 NEAR_FAR = "nova_fast over the best other method, near-far"
 MEAN, WORST = "mean, with gains not counted", "worst"
 _OURS = "nova_fast"
+_NEAR_FAR_SEED = 2018  # the search was tuned on problems of the seeds 1, 2, 2016 and 2017
 
 
 def merit_of(method: Method[Any, Any], problem: Problem, index: int) -> tuple[float, float]:
@@ -83,4 +84,4 @@ def on_mild_channels(count: int) -> list[Row]:
 
 def on_near_far_layouts(count: int) -> list[Row]:
     """Where path loss and shadowing spread the gains over 60 dB or more."""
-    return _compared(NEAR_FAR, near_far, SEED + 1, count)  # a test holds a problem of SEED
+    return _compared(NEAR_FAR, near_far, _NEAR_FAR_SEED, count)

@@ -16,12 +16,12 @@ DAMPING = 0.5  # curvature that all directions get, shared among the budgets
 
 
 @kernel
-def add_budgets(C: Complex, budgets: Budgets, radial: Real, costs: Real) -> None:
-    """Add the price of power: each budget's, from its `radial` slope, and each stream's cost."""
+def add_budgets(C: Complex, budgets: Budgets, radial: Real, costs: Real, cost: float) -> None:
+    """Add the price of power: each budget's, from its `radial` slope, and each stream's in the `cost`."""
     for j in range(len(C)):
         for a in range(C.shape[1]):
             price = abs(radial[budgets.which[j, a]]) / 2 + DAMPING / budgets.total
-            price = price * budgets.weight[j, a] + (costs[j] if len(costs) else 0.0)
+            price = price * budgets.weight[j, a] + (costs[j] / cost if len(costs) else 0.0)
             C[j, a, a] += price + 1e-13 * C[j, a, a].real
 
 

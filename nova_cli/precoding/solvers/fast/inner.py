@@ -20,14 +20,13 @@ import numpy as np
 
 from nova_cli.arrays import Complex, Real
 from nova_cli.compilation.jit import kernel, lean_kernel
-from nova_cli.kernels.dense import squared_norm
 from nova_cli.kernels.real import dot
 from nova_cli.optim import lbfgs
 from nova_cli.precoding.solvers.fast import curvature, merit, variables
 
 _PERIOD = 15  # evaluations between updates of the multipliers
 
-_VALUE, _EVALUATIONS, _LAST_UPDATE, _NEXT_METRIC, _ACCEPTED, _ENDED, _LOG_COST = range(7)
+_VALUE, _EVALUATIONS, _LAST_UPDATE, _NEXT_METRIC, _ACCEPTED, _ENDED, _COST = range(7)
 
 Task = tuple[Any, ...]  # the parts that `begin` names, as plain tuples
 Result = tuple[Complex, Complex, Real, Real, float, float, int]  # see `result`
@@ -90,16 +89,7 @@ def begin(task: Task) -> InnerState:
     coefficients, caps, budget_parts, weights, plan_parts, origin, multipliers = task
     plan, budgets = Round(*plan_parts), variables.Budgets(*budget_parts)
     y, V, factors, scalars = origin.copy(), origin.copy(), np.empty(budgets.total), np.zeros(7)
-    costs = coefficients[-1].copy()
-    if len(costs):  # in units of the present cost
-        variables.into_budgets(budgets, y, V, factors)
-        cost = 0.0
-        for j in range(len(costs)):
-            cost += costs[j] * squared_norm(V[j])
-        for j in range(len(costs)):
-            costs[j] /= cost
-        scalars[_LOG_COST] = math.log(cost)
-    F, (streams, tx, _) = merit.Coefficients(*(coefficients[:-1] + (costs,))), y.shape  # noqa: RUF005
+    F, (streams, tx, _) = merit.Coefficients(*coefficients), y.shape
     by_user = np.empty(len(F.scale)), np.empty(len(F.scale)), np.empty(len(F.scale))
     last = Evaluation(y, V, factors, *by_user, np.empty(budgets.total), scalars)
     by_row = multipliers.copy(), weights, np.empty(len(weights)), np.zeros(len(weights))
@@ -135,7 +125,8 @@ def take_gradient(s: InnerState, gradient: Complex, flat: Real, noise_prices: Re
     last, scalars, plan = s.last, s.last.scalars, s.plan
     if len(s.caps.errors):
         merit.price_errors(s.caps, noise_prices, last.V, gradient)
-    scalars[_VALUE] += merit.cost_term(s.coefficients.costs, last.V, gradient)
+    scalars[_COST] = merit.cost_term(s.coefficients.costs, last.V, gradient)
+    scalars[_VALUE] -= math.log(scalars[_COST])
     if s.caps.total:
         scalars[_VALUE] += merit.cap_terms(s.caps, last.V, gradient, s.smoothing)
     variables.pull_back(s.budgets, gradient, last.V, last.factors, last.radial)
@@ -166,7 +157,7 @@ def precondition(s: InnerState, matrices: Complex, noise_prices: Real) -> None:
     """
     last, budgets = s.last, s.budgets
     last.scalars[_NEXT_METRIC] = last.scalars[_EVALUATIONS] + s.plan.refresh
-    curvature.add_budgets(matrices, budgets, last.radial, s.coefficients.costs)
+    curvature.add_budgets(matrices, budgets, last.radial, s.coefficients.costs, last.scalars[_COST])
     if s.caps.total or len(s.caps.errors):
         curvature.add_caps(matrices, s.caps, s.smoothing, noise_prices)
     curvature.set_metric(s.ascent.metric, matrices, last.V, s.plan.preconditioning)
@@ -196,7 +187,7 @@ def advance(s: InnerState) -> bool:
 def result(s: InnerState) -> Result:
     """The fields of a `Candidate`, and the number of evaluations."""
     last, smoothing, residual = s.last, s.smoothing, 0.0
-    value = last.scalars[_VALUE] - last.scalars[_LOG_COST]
+    value = last.scalars[_VALUE]
     for row in range(len(smoothing.slopes)):
         rho = smoothing.sharpness * smoothing.penalty_weights[row]
         miss = (smoothing.slopes[row] - smoothing.multipliers[row]) / rho

@@ -1,9 +1,9 @@
 """The smooth function that `nova_fast` maximises, in terms of the users' rates r in nats:
 
-    F = log Σ_p a_p L_p + Σ_p m_p log L_p + (1 − Σ_j c_j ‖V_j‖²) + Σ_i P_i(g_i).
+    F = log Σ_p a_p L_p + Σ_p m_p log L_p − log Σ_j c_j ‖V_j‖² + Σ_i P_i(g_i).
 
-Each objective has one of the first three terms, so that F is its logarithm, at least to first
-order. A *min-group* p holds users of whom only the weakest counts: all users for max-min, and else
+Each objective has one of the first three terms, so that F is its logarithm, or minus that.
+A *min-group* p holds users of whom only the weakest counts: all users for max-min, and else
 a stream's. Its level L_p smooths the minimum of z_u = scale_u · r_u over its n users. With the
 sharpness β,
 
@@ -27,7 +27,7 @@ import numpy as np
 
 from nova_cli.arrays import Complex, Integer, Real, adjoint
 from nova_cli.compilation.jit import kernel, lean_kernel
-from nova_cli.kernels.dense import abs2
+from nova_cli.kernels.dense import abs2, squared_norm
 from nova_cli.kernels.lapack import add_times_vector
 from nova_cli.kernels.sized import products_into
 from nova_cli.precoding.model.limits import Limits
@@ -190,14 +190,15 @@ def rate_terms(F: Coefficients, rates: Real, s: Smoothing, gradient: Real) -> fl
 
 @lean_kernel
 def cost_term(costs: Real, V: Complex, gradient: Complex) -> float:
-    """F's term 1 − Σ_j c_j ‖V_j‖², or 0 without costs. Adds its gradient to `gradient`."""
-    value = 1.0 if len(costs) else 0.0
+    """The cost Σ_j c_j ‖V_j‖², or 1 without any. Adds the gradient of its −log to `gradient`."""
+    cost = 0.0 if len(costs) else 1.0
+    for j in range(len(costs)):
+        cost += costs[j] * squared_norm(V[j])
     for j in range(len(costs)):
         for a in range(V.shape[1]):
             for r in range(V.shape[2]):
-                value -= costs[j] * abs2(V[j, a, r])
-                gradient[j, a, r] -= times_real(V[j, a, r], 2.0 * costs[j])
-    return value
+                gradient[j, a, r] -= times_real(V[j, a, r], 2.0 * costs[j] / cost)
+    return cost
 
 
 @kernel

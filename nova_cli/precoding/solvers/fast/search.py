@@ -120,7 +120,10 @@ class Search(Generic[SomeProblem]):
         best.record()
         race = Race(smoothed, next(entrants)[0])
         further, refinement = copy(race), Refinement(smoothed, race.leader, best)
+        merit = best.merit
         refinement.run(_LOW_LOOSENESS)
+        if problem.objective.needs_targets:  # later candidates warm up near the power now needed
+            self.warm_up.gain *= best.merit / merit
         if effort != "low" and not best.at_goal:
             self._widen(race, entrants, 1, rng)
             if race.leader is not refinement.leader:
