@@ -17,7 +17,7 @@ DAMPING = 0.5  # curvature that all directions get, shared among the budgets
 
 @kernel
 def add_budgets(C: Complex, budgets: Budgets, radial: Real, costs: Real, cost: float) -> None:
-    """Add the price of power: each budget's, from its `radial` slope, and each stream's in the `cost`."""
+    """Add the price of power: each budget's, from its `radial` slope, and that of the `cost`."""
     for j in range(len(C)):
         for a in range(C.shape[1]):
             price = abs(radial[budgets.which[j, a]]) / 2 + DAMPING / budgets.total
