@@ -30,6 +30,11 @@ class Incumbent:
         """Whether the problem asks for no more, as the search for its targets does."""
         return self.merit >= self.problem.goal
 
+    @property
+    def gradients(self) -> int:
+        """All that the search has spent so far."""
+        return sum(smoothed.gradients for smoothed in self.worked_on)
+
     def offer(self, point: Complex) -> float:
         """Keep a point within the limits if it is the best so far. Returns its attainment."""
         attainment = self.problem.attainment(point)
@@ -40,7 +45,7 @@ class Incumbent:
     def record(self) -> None:
         """Bring the count of gradients up to date, and add to the trace if one is kept."""
         outcome = self.outcome
-        outcome.inner_iterations = sum(smoothed.gradients for smoothed in self.worked_on)
+        outcome.inner_iterations = self.gradients
         if self.rule.trace:
             work = outcome.iterations, outcome.inner_iterations, 0
             scores = self.problem.traced(outcome.point), self.problem.violation(outcome.point)
@@ -48,8 +53,7 @@ class Incumbent:
 
     def close(self) -> None:
         """Count the last work. If it is not in the trace yet, it makes one more iteration."""
-        counted = self.outcome.inner_iterations
-        if sum(smoothed.gradients for smoothed in self.worked_on) > counted:
+        if self.gradients > self.outcome.inner_iterations:
             self.outcome.iterations += 1
             self.record()
 

@@ -29,6 +29,7 @@ from nova_cli.precoding.solvers.fast.starts import WarmUp, escapes, random_facto
 from nova_cli.precoding.solvers.iterative import reaching_targets, short_of_targets
 
 _LOW_LOOSENESS = 30.0  # the first stage's tolerance, as a multiple of the stop rule's
+_HIGH_LOOSENESS = 0.1  # and the last stage's
 _HIGH_SIZE = 8  # the last stage's candidates and escapes, as a multiple of the second's
 _AGREEING = 8  # candidates that suffice, or half of those planned if that is fewer
 _ESCAPED = 3e-4  # a smaller relative gain is the same optimum, better converged
@@ -95,14 +96,23 @@ class Search(Generic[SomeProblem]):
                 if race.agreeing == agreeing:
                     return
 
-    def _widen(self, race: Race, entrants: Iterator[Entrant], size: int, rng: Generator) -> None:
-        """Enter `size` times the usual candidates, or fewer if enough agree, and then escape."""
+    def _widen(
+        self, race: Race, last: Refinement, entrants: Iterator[Entrant], size: int, rng: Generator
+    ) -> Refinement:
+        """Enter `size` times the usual candidates, or fewer if enough agree, and then escape.
+
+        Returns the leader's refinement, which is the `last` one if the leader has not changed.
+        """
         count = size * self.smoothed.candidates
         enough = min(max(count / 2, 2), size * _AGREEING)
         for _ in range(count - 1):
-            if race.agreeing < enough:
-                race.enter(*next(entrants))
+            if race.agreeing >= enough:
+                break
+            race.enter(*next(entrants))
         self._escape(race, size * self.smoothed.moves, rng)
+        if race.leader is last.leader:
+            return last
+        return Refinement(self.smoothed, race.leader, self.best)
 
     def run(self, effort: Effort, rng: Generator) -> Outcome:
         """Search. The outcome's iterations count the rounds of refinement."""
@@ -125,11 +135,9 @@ class Search(Generic[SomeProblem]):
         if problem.objective.needs_targets:  # later candidates warm up near the power now needed
             self.warm_up.gain *= best.merit / merit
         if effort != "low" and not best.at_goal:
-            self._widen(race, entrants, 1, rng)
-            if race.leader is not refinement.leader:
-                refinement = Refinement(smoothed, race.leader, best)
+            refinement = self._widen(race, refinement, entrants, 1, rng)
             refinement.run()
-        own_rng = rng.spawn(1)[0] if len(self.starts) > 1 else rng
+        (own_rng,) = rng.spawn(1)  # so that the further starts leave the last stage's draws alone
         for entrant in self._entrants(map(smoothed.factors, self.starts[1:]), 1):
             if best.at_goal:
                 break
@@ -137,9 +145,6 @@ class Search(Generic[SomeProblem]):
                 self._escape(further, smoothed.moves, own_rng)
                 Refinement(smoothed, further.leader, best).run()
         if effort == "high" and not best.at_goal:
-            self._widen(race, entrants, _HIGH_SIZE, rng)
-            if race.leader is not refinement.leader:
-                refinement = Refinement(smoothed, race.leader, best)
-            refinement.run(0.1)
+            self._widen(race, refinement, entrants, _HIGH_SIZE, rng).run(_HIGH_LOOSENESS)
         best.close()
         return best.outcome
