@@ -2,11 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+WITH_SYSTEMS := $(VENV)/.systems
 OLDEST := $(VENV)-oldest
 PYTEST_FLAGS ?= -q -n auto --maxprocesses 4 --dist worksteal
 SCENARIOS := ibc_snr ibc_convergence multicast_users multicast_convergence
 
-.PHONY: figures paper refresh regression bench test test-bounds test-oldest lint install
+.PHONY: figures paper refresh regression bench test test-bounds test-oldest lint install systems
 
 # The paper's figures from a few realisations.
 figures: $(INSTALLED)
@@ -27,10 +28,10 @@ regression: $(INSTALLED)
 	$(BIN)/nova run $(SCENARIOS) --set realizations=3 --out results/regression --force > /dev/null
 	$(BIN)/nova check results/regression --against results/paper
 
-bench: $(INSTALLED)
+bench: $(WITH_SYSTEMS)
 	$(BIN)/nova bench
 
-test: $(INSTALLED)
+test: $(WITH_SYSTEMS)
 	$(BIN)/pytest $(PYTEST_FLAGS) $(TESTS)
 
 # The tests of compiled code, with every index checked. That code has its own folder in the cache.
@@ -42,13 +43,20 @@ test-bounds: $(INSTALLED)
 test-oldest: $(OLDEST)/.installed
 	$(OLDEST)/bin/pytest $(PYTEST_FLAGS) $(TESTS)
 
-lint: $(INSTALLED)
+lint: $(WITH_SYSTEMS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
 install: $(INSTALLED)
+
+# Adds JAX, which only system models need.
+systems: $(WITH_SYSTEMS)
+
+$(WITH_SYSTEMS): $(INSTALLED)
+	$(BIN)/pip install --quiet --editable '.[dev,systems]'
+	@touch $@
 
 $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "NOVA needs Python 3.11 or later: make PYTHON=python3.12 ...")'
@@ -62,5 +70,5 @@ $(INSTALLED): pyproject.toml
 $(OLDEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(OLDEST)
 	sed -nE 's/^ +"([A-Za-z0-9_.-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > $(OLDEST)/floors.txt
-	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/floors.txt --editable '.[dev]'
+	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/floors.txt --editable '.[dev,systems]'
 	@touch $@

@@ -103,7 +103,7 @@ class Circles(Family):
     name, problem, schema, realizations = "circles", Packing, CircleScenario, Packings
     methods = by_name(Squeeze(), Row())
     metrics = {"density": Metric("Covered share of the square")}  # noqa: RUF012
-    vector_metric = VectorMetric("circle", "gap", "m")
+    vector_metrics = {"circle_gap": VectorMetric("circle", "gap", "Circle gap", "m")}  # noqa: RUF012
     answer_forms = {"answer": lambda _, centres: np.array(centres, float)}  # noqa: RUF012
     data_noun, key_labels = "packing", {"circles": "Number of circles"}
 
@@ -112,7 +112,7 @@ class Circles(Family):
         density = np.pi * (problem.radii**2).sum() / side**2
         if problem.density:
             density = problem.density.load()(problem.radii, side)
-        return {"objective": side, "density": density}, problem.gaps(point).min(axis=1)
+        return {"objective": side, "density": density}, {"values": problem.gaps(point).min(axis=1)}
 
     def solution_arrays(self, instance, answer):
         return {"radii": instance.actual.radii, "centres": answer}

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
 from nova_cli.errors import InputError
+from nova_cli.scenario.values import as_lists
 from nova_cli.validation import KeyedError, canonical
 
 
@@ -17,15 +16,6 @@ def as_input_errors() -> Iterator[None]:
         yield
     except KeyedError as error:
         raise InputError(f"{error.key.removeprefix('method.')}: {error.problem}") from None
-
-
-def as_lists(value: Any) -> Any:
-    """Arrays and tuples as the lists that a scenario would hold."""
-    if isinstance(value, Mapping):
-        return {key: as_lists(inner) for key, inner in value.items()}
-    if isinstance(value, list | tuple):
-        return [as_lists(inner) for inner in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def as_settings(overrides: Mapping[str, Any] | None) -> list[tuple[str, Any]]:

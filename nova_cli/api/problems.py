@@ -4,21 +4,22 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nova_cli.api.arguments import as_input_errors, as_lists
+from nova_cli.api.arguments import as_input_errors
 from nova_cli.arrays import Array
 from nova_cli.channels.association import clusters
 from nova_cli.channels.stored import StoredChannels
+from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.ibc.family import IBC
 from nova_cli.interface.context import RANDOM_START, Context
 from nova_cli.interface.method import Place
-from nova_cli.interface.problem import Instance
+from nova_cli.interface.problem import Instance, Realizations
 from nova_cli.multicast.family import MULTICAST
 from nova_cli.precoding.instances.builder import Origin, ProblemBuilder, Service
 from nova_cli.precoding.instances.memory import check_whole_answers
@@ -28,9 +29,12 @@ from nova_cli.precoding.keys.scenario import Design
 from nova_cli.precoding.public import Problem
 from nova_cli.scenario.choices import resolve_method
 from nova_cli.scenario.schema import MethodEntry, Seed, Starts
-from nova_cli.scenario.values import one_each
+from nova_cli.scenario.values import as_lists, one_each
 from nova_cli.trial.scoring import run_scored
 from nova_cli.validation import KeyedError, Section, validated
+
+if TYPE_CHECKING:
+    from nova_cli.systems.public import SystemProblem
 
 _ORIGIN = Origin("H", "power", "give `power` and `noise` in linear units that suit them")
 
@@ -39,8 +43,8 @@ _ORIGIN = Origin("H", "power", "give `power` and `noise` in linear units that su
 class Solution:
     """A method's answer and its scores. The numbers mean what they do in trials.csv."""
 
-    answer: Array | None  # Q or W; None for a bound
-    per_user: Array | None
+    answer: Any  # Q or W, or a system model's variables by name; None for a bound
+    per_user: Array | None  # or a system model's first vector metric
     status: str
     message: str
     objective: float
@@ -52,7 +56,7 @@ class Solution:
     scalars_sent: int
     seconds: float
     trace: Array  # the objective by iteration, with trace=True
-    metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own numbers
+    metrics: dict[str, Any] = field(default_factory=dict)  # a plug-in's or a system model's own
 
 
 def _positive(given: ArrayLike, count: int, name: str, each: str) -> Array:
@@ -185,27 +189,53 @@ def multicast_problem(
         )
 
 
+class _Given(Realizations[Any]):
+    count = 1
+
+    def __init__(self, instance: Instance[Any]) -> None:
+        self._instance = instance
+
+    def instance(self, realization: int) -> Instance[Any]:
+        return self._instance
+
+
 class _Randomness(Section):
     starts: Starts = 1
     seed: Seed = 1
 
 
 def solve(
-    problem: Problem, method: str, *, starts: int = 1, seed: int = 1, **options: Any
+    problem: "Problem | SystemProblem",
+    method: str,
+    *,
+    starts: int = 1,
+    seed: int = 1,
+    **options: Any,
 ) -> Solution:
-    """Run a method with its options, from the starts that a scenario's realisation 0 gets.
+    """Run a method with its options, from the starts that a scenario with that seed would give it.
 
-    As in a scenario's entry, `start` may stand among the options.
+    Those are the starts of realisation 0, or of a system model's own. As in a scenario's
+    entry, `start` and `parameters` may stand among the options.
     """
-    family, inner = FAMILIES[problem.kind], problem._problem
+    instances: Realizations[Any]
+    if isinstance(problem, Problem):
+        family, realization = FAMILIES[problem.kind], 0
+        instances = _Given(Instance.exact(problem._problem))
+    elif hasattr(problem, "_posed"):
+        family, instances, realization = problem._posed()
+    else:
+        raise InputError("solve needs a problem, as from ibc_problem() or a model's problem()")
     with as_input_errors():
         random = validated(_Randomness, as_lists({"starts": starts, "seed": seed}))
         entry = validated(MethodEntry, {"name": method, **as_lists(options)}, "method")
-        alone = Place(realizations=1, swept={}, settings={}, problem=lambda _: inner)
-        choice = resolve_method(entry, family, inner, alone, Inputs(Path()), "method")
+        alone = Place(swept={}, settings={}, instances=instances)
+        choice, instances = resolve_method(
+            entry, family, alone.problem(realization), alone, Inputs(Path()), "method"
+        )
     first = family.named_starts.get(choice.start or RANDOM_START)
-    context = Context(random.seed, 0, random.starts, first_start=first)
-    scored = run_scored(family, choice.method, choice.options, Instance.exact(inner), context)
+    context = Context(random.seed, realization, random.starts, first_start=first)
+    instance = instances.instance(realization)
+    scored = run_scored(family, choice.method, choice.options, instance, context)
     numbers = {
         name: scored.columns.get(name, np.nan)
         for name in ("objective", "power", "violation", "stationarity", "seconds")
@@ -216,6 +246,15 @@ def solve(
     }
     trace = np.array([point.objective for point in scored.trace])
     fields: dict[str, Any] = {**numbers, **counts, "metrics": scored.metrics}
+    if not isinstance(problem, Problem) and scored.answer is not None:
+        fields["metrics"] = (
+            family.plugin_view(instance.actual).metrics(scored.answer) | scored.metrics
+        )
     return Solution(
-        scored.answer, scored.vector, scored.status.value, scored.message, trace=trace, **fields
+        scored.answer,
+        next(iter(scored.vectors.values()), None),
+        scored.status.value,
+        scored.message,
+        trace=trace,
+        **fields,
     )

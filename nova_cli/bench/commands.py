@@ -65,7 +65,7 @@ class _Timed(NamedTuple):
 
 
 @contextmanager
-def _one_core() -> Iterator[None]:
+def one_core() -> Iterator[None]:
     """Child processes inherit it. Where the system cannot pin them, one worker has to do."""
     if not hasattr(os, "sched_setaffinity"):
         yield
@@ -78,7 +78,7 @@ def _one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def _run_all(methods: Sequence[Any], realizations: int, **keys: Any) -> dict[str, _Timed]:
+def run_all(methods: Sequence[Any], realizations: int, **keys: Any) -> dict[str, _Timed]:
     """One command's time, with each method's trials, by its label."""
     scenario = {"problem": "ibc", "seed": SEED, "realizations": realizations, "methods": methods}
     with tempfile.TemporaryDirectory() as folder:
@@ -90,7 +90,7 @@ def _run_all(methods: Sequence[Any], realizations: int, **keys: Any) -> dict[str
 
 
 def _run(method: Any, realizations: int, **keys: Any) -> _Timed:
-    (timed,) = _run_all([method], realizations, **keys).values()
+    (timed,) = run_all([method], realizations, **keys).values()
     return timed
 
 
@@ -99,7 +99,7 @@ def _paper(method: Any, realizations: int, snr_db: float, **keys: Any) -> _Timed
     return _run(method, realizations, network=PAPER_IBC, channel=channel, snr_db=snr_db, **keys)
 
 
-def _in_turns(*contestants: Callable[[], Row]) -> list[Row]:
+def in_turns(*contestants: Callable[[], Row]) -> list[Row]:
     """Each one's median time over several rounds, so that a machine's slow spells hit all alike."""
     rounds = [[measure() for measure in contestants] for _ in range(_ROUNDS)]
     return [
@@ -144,7 +144,7 @@ def _starts(channels: int) -> list[Row]:
         seconds, count = solvers.cvxpy_subproblem(min(channels, 6))
         return Row(NOVA1, "cvxpy", seconds * subproblems[-1], nan, count)
 
-    return _in_turns(ours, theirs)
+    return in_turns(ours, theirs)
 
 
 def _max_min(name: str, method: Any, channels: int) -> Row:
@@ -156,7 +156,7 @@ def _sum_rates(channels: int) -> Iterator[Row]:
     """The methods take turns within one command, whose `seconds` leave out WMMSE's start."""
     for work, keys in SUM_RATES.items():
         shared = {"objective": "sum_rate", "snr_db": 10, "stationarity": False}
-        for label, timed in _run_all(_SUM_RATE_RIVALS, channels, **shared | keys).items():
+        for label, timed in run_all(_SUM_RATE_RIVALS, channels, **shared | keys).items():
             yield Row(work, label, timed.mean("seconds"), timed.mean("objective"), channels)
 
 
@@ -171,7 +171,7 @@ def _groups(name: str, channels: int) -> Row:
 
 def _races(channels: int) -> list[Row]:
     slsqp = {"name": "slsqp.py:solve", "tolerance": PAPER_STOP}
-    return _in_turns(
+    return in_turns(
         partial(_max_min, "nova_fast", "nova_fast", channels),
         partial(_max_min, NumpySlsqp.name, slsqp, channels),
     )
@@ -179,7 +179,7 @@ def _races(channels: int) -> list[Row]:
 
 def _overheads(trials: int) -> list[Row]:
     small = partial(_run, "wmmse", network={"users_per_cell": 4, "tx_antennas": 4})
-    tiny, imports = _in_turns(
+    tiny, imports = in_turns(
         lambda: Row(TINY, "nova run", small(1).seconds, nan, 1),
         lambda: Row(TINY, "imports", python_seconds("-c", _IMPORTS), nan, 1),
     )
@@ -192,12 +192,12 @@ def _overheads(trials: int) -> list[Row]:
 
 def commands(channels: int) -> list[Row]:
     """Time every command, with that many channels for `nova_fast` and the others in proportion."""
-    with _one_core():
+    with one_core():
         return [
             *_subproblems(few := max(3 * channels // 10, 1)),
             *_starts(few),
             *_races(channels),
             *_sum_rates((channels + 1) // 2),
-            *_in_turns(*(partial(_groups, name, few) for name in ("nova_fast", "nova1"))),
+            *in_turns(*(partial(_groups, name, few) for name in ("nova_fast", "nova1"))),
             *_overheads(20 * channels),
         ]

@@ -119,6 +119,8 @@ def random_problem(seed: int, index: int, layout: Layout = mild) -> Problem:
         found = method.run(plain, Context(seed, index), method.options()).point
         target = plain.qualities(plain.within_limits(found)).min() * rng.uniform(0.2, 0.9)
         keys["constraints"][family.problem.target_key] = (
-            10 * np.log10(target) if family.vector_metric.in_db else target
+            10 * np.log10(target)
+            if any(each.in_db for each in family.vector_metrics.values())
+            else target
         )
     return built(objective=objective.name, weights=weights.tolist() if rng.random() < 0.5 else None)

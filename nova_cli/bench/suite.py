@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.ticker import LogLocator
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from nova_cli.bench import commands, quality, scaling, solvers, uno
+from nova_cli.bench import commands, quality, scaling, solvers, systems, uno
 from nova_cli.bench.measuring import Row
 from nova_cli.bench.slsqp import NumpySlsqp
 from nova_cli.compilation.jit import watching_compilation
@@ -33,6 +33,7 @@ PARTS: dict[str, tuple[Callable[[int], list[Row]], int, int]] = {
     "ibc": (solvers.ibc, 30, 3),
     "multicast": (solvers.multicast, 6, 1),
     "uno": (uno.races, 30, 1),
+    "systems": (systems.systems, 30, 1),
     "quality": (quality.on_mild_channels, 200, 2),
     "near_far": (quality.on_near_far_layouts, 300, 2),
     "large": (scaling.large, len(scaling.LARGE), 1),
@@ -65,6 +66,10 @@ TARGETS = (
     Target(solvers.ONE_START, "native", "cvxpy", 100, 0.995),
     Target(solvers.IBC, "nova_fast", "slsqp_numpy", 3, 0.995),
     Target(solvers.MULTICAST, "nova_fast", "nova1", 1, 1.25),
+    Target(systems.SPLITTING, "nova_fast", "SCA in cvxpy", 5, 1),
+    Target(systems.HYBRID, "nova_fast", "active_set", 15, 0.999),
+    Target(systems.SURFACE, "1000 elements", "100 elements", 1 / 15),
+    Target(systems.PLAIN, "as a model", "native", 1 / 5, 0.995),
     Target(scaling.WORKERS, "jobs=2", "jobs=1", 1.8, 1),
 )
 _LEAST_SHARES = {quality.MEAN: 0.998, quality.WORST: 0.97}

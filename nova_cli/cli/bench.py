@@ -11,6 +11,7 @@ _PARTS = (
     "ibc",
     "multicast",
     "uno",
+    "systems",
     "quality",
     "near_far",
     "large",

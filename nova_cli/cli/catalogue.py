@@ -12,20 +12,20 @@ import click
 def methods(name: str | None) -> None:
     """List the methods, what each can honour, and their options (of NAME alone, if given)."""
     from nova_cli.errors import InputError
-    from nova_cli.families import FAMILIES
+    from nova_cli.families import every_family
     from nova_cli.report.tables.catalogue import capability_table, option_table
     from nova_cli.trial.plugins import ENTRY_POINT_GROUP
     from nova_cli.usercode.reference import entry_points
     from nova_cli.validation import canonical, suggestion
 
-    known = sorted({method for family in FAMILIES.values() for method in family.offered_methods})
+    known = sorted({method for family in every_family() for method in family.offered_methods})
     if name and canonical(name) not in known:
         raise InputError(f"unknown method '{name}'; {suggestion(name, known)}")
-    for kind, family in FAMILIES.items():
+    for family in every_family():
         offered = family.offered_methods.values()
         chosen = [m for m in offered if not name or m.name == canonical(name)]
         if chosen:
-            click.echo(f"problem: {kind}\n\n{capability_table(family, chosen).plain()}\n")
+            click.echo(f"problem: {family.name}\n\n{capability_table(family, chosen).plain()}\n")
         for method in chosen:
             options = option_table(method.options)
             click.echo(f"{method.name}: {method.summary}")

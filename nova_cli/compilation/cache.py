@@ -21,7 +21,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
-import llvmlite
+import llvmlite.binding
 import numba
 import numpy
 import scipy
@@ -72,6 +72,33 @@ def _checksum(path: Path, code: bytes) -> bytes:
     return zlib.crc32(code, zlib.crc32(path.name.encode())).to_bytes(4)
 
 
+def read_whole(path: Path) -> bytes | None:
+    """What `write_whole` stored; None if the file is missing, unreadable or damaged."""
+    with suppress(OSError):
+        content = path.read_bytes()
+        if content[:4] == _checksum(path, content[4:]):
+            return content[4:]
+    return None
+
+
+def write_whole(path: Path, code: bytes) -> None:
+    """Store compiled code, if that is possible. The file gets its name only once it is whole."""
+    draft = path.with_name(f"{uuid.uuid4().hex}.draft")
+    with suppress(OSError):
+        try:
+            draft.write_bytes(_checksum(path, code) + code)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def machine_folder(*versions: str) -> Path:
+    """The folder for code that another compiler, of those versions, makes for this processor."""
+    host = llvmlite.binding
+    features = host.get_host_cpu_features().flatten()
+    return _folder(f"{host.get_host_cpu_name()}-{digest(features, versions, _VERSIONS)}")
+
+
 class KernelCache:
     """One kernel's files, with the members that a numba dispatcher expects of its cache."""
 
@@ -90,12 +117,10 @@ class KernelCache:
         return _folder(folder) / f"{self._name}-{key}.kernel"
 
     def _read(self, path: Path, context: Any) -> Any:
-        with suppress(OSError):
-            content = path.read_bytes()
-            if content[:4] == _checksum(path, code := content[4:]):
-                rtsys.initialize(context)  # numba's cache imports the whole compiler here: 0.4 s
-                return CompileResult._rebuild(context, *pickle.loads(code))
-        return None
+        if (code := read_whole(path)) is None:
+            return None
+        rtsys.initialize(context)  # numba's cache imports the whole compiler here: 0.4 s
+        return CompileResult._rebuild(context, *pickle.loads(code))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled code for those argument types, or None if this process must compile it."""
@@ -112,13 +137,6 @@ class KernelCache:
 
     def save_overload(self, signature: Any, result: Any) -> None:
         """Store newly compiled code, unless it holds addresses that only this process has."""
-        if result.library.has_dynamic_globals:
-            return
-        path, code = self._path(signature, result.target_context), serialize.dumps(result._reduce())
-        draft = path.with_name(f"{uuid.uuid4().hex}.draft")
-        with suppress(OSError):
-            try:
-                draft.write_bytes(_checksum(path, code) + code)
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
+        if not result.library.has_dynamic_globals:
+            path = self._path(signature, result.target_context)
+            write_whole(path, serialize.dumps(result._reduce()))

@@ -11,6 +11,7 @@ from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.exchange.contents import Contents, Entry
 from nova_cli.exchange.names import identifier
+from nova_cli.interface.results import VALUES, VectorMetric
 from nova_cli.optim.result import Status
 from nova_cli.store import format as fmt
 from nova_cli.store.reading import Run, Sample
@@ -41,20 +42,22 @@ def _numbers(run: Run, label: str, realizations: int) -> dict[tuple[str, str], A
     return tables
 
 
-def _vectors(run: Run, realizations: int) -> dict[str, list[Array]]:
-    """By label and point, the values in users.csv, [realization, item]."""
+def _vectors(run: Run, metric: VectorMetric, realizations: int) -> dict[str, list[Array]]:
+    """By label and point, its values in users.csv, [realization, item]."""
     tables: dict[str, list[Array]] = {}
     for (point, realization, label), row in run.table(fmt.USERS):
+        if label in run.manifest.variants and not row.text(metric.column):
+            continue
         try:
-            values = np.array(row.text("values").split(), float)
+            values = np.array(row.text(metric.column).split(), float)
             if label not in tables:
                 tables[label] = [np.empty((realizations, 0))] * len(run.manifest.points)
             if not tables[label][point].size:
                 tables[label][point] = np.full((realizations, len(values)), np.nan)
             tables[label][point][realization] = values.reshape(tables[label][point].shape[1])
         except ValueError:
-            item = run.manifest.family.vector_metric.item
-            raise row.error(f"values needs one number per {item}; run the scenario again") from None
+            problem = f"{metric.column} needs one number per {metric.item}"
+            raise row.error(f"{problem}; run the scenario again") from None
     return tables
 
 
@@ -63,14 +66,15 @@ class _Solutions:
 
     def __init__(self, run: Run) -> None:
         self._folder, self._files = run.path, defaultdict[tuple[int, int], dict[str, str]](dict)
+        self._variants = run.manifest.variants
         for (point, realization, label), row in run.table(fmt.TRIALS):
             if file := row.text("solution"):
                 self._files[point, realization][label] = file
 
     def array(self, label: str | None, name: str, point: int, realization: int) -> Array | None:
-        """From that method's solution, or without a label from any method's."""
+        """From that method's solution, or without a label from any with the scenario's data."""
         files = self._files[point, realization]
-        if not (file := files.get(label) if label else next(iter(files.values()), None)):
+        if not (file := files.get(label or min(files.keys() - self._variants, default=""))):
             return None
         try:
             with (self._folder / file).open("rb") as opened, np.load(opened) as arrays:
@@ -116,8 +120,8 @@ def run_contents(run: Run, warn: Callable[[str], None]) -> Contents:
         prefixes[label] = identifier(label, prefixes.values(), _LONGEST_PREFIX)
     contents.add("labels", ("method",), np.array(manifest.labels), "the methods")
     contents.add("statuses", ("status",), np.array(_STATUSES), "how a trial can end")
-    family, metric = manifest.family, manifest.family.vector_metric
-    solutions, vectors = _Solutions(run), _vectors(run, contents.realizations)
+    family, solutions = manifest.family, _Solutions(run)
+    vectors = {v: _vectors(run, v, contents.realizations) for v in family.vector_metrics.values()}
     for name, data in family.export_data(manifest, partial(solutions.array, None)).items():
         contents.add_exported(name, data)
 
@@ -125,9 +129,10 @@ def run_contents(run: Run, warn: Callable[[str], None]) -> Contents:
         own, prefix = Contents({}, contents.counts), prefixes[label]
         for name, answers in family.export_answers(partial(solutions.array, label)).items():
             own.add_exported(f"{prefix}_{name}", answers, is_result=True)
-        if label in vectors:
-            name, axes = f"{prefix}_per_{metric.item}", ("realization", metric.item)
-            own.add_result(name, axes, vectors[label], f"each {metric.item}'s {metric.name}")
+        for metric in (metric for metric in vectors if label in vectors[metric]):
+            name = f"per_{metric.item}" if metric.column == VALUES else metric.column
+            axes, meaning = ("realization", metric.item), f"each {metric.item}'s {metric.name}"
+            own.add_result(f"{prefix}_{name}", axes, vectors[metric][label], meaning)
         for (column, meaning), table in _numbers(run, label, contents.realizations).items():
             own.add_result(f"{prefix}_{column}", ("realization",), list(table), meaning)
         return {

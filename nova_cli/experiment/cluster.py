@@ -15,6 +15,7 @@ from nova_cli.experiment.executors import Results
 from nova_cli.experiment.progress import Running
 from nova_cli.experiment.tasks import Task
 from nova_cli.experiment.workers.isolation import Worker
+from nova_cli.families import names_model
 from nova_cli.trial.plugins import Plugin
 from nova_cli.trial.scoring import Scored
 
@@ -27,7 +28,8 @@ def _run_isolated(task: Task, run: str) -> list[Scored]:
     """Run in a child of the Dask worker, so that time limits and crashes work as locally."""
     if not hasattr(_local, "worker"):
         _local.worker, _local.plugins_run = Worker(), None
-    if any(isinstance(choice.method, Plugin) for choice in task.choices):
+    has_plugin = any(isinstance(choice.method, Plugin) for choice in task.choices)
+    if has_plugin or names_model(task.scenario.problem):
         if _local.plugins_run not in (None, run):  # its modules may hold what has changed since
             _local.worker.close()
             _local.worker = Worker()

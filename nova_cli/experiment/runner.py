@@ -21,6 +21,7 @@ from nova_cli.experiment.executors import (
 from nova_cli.experiment.progress import LOG, TERMINAL, Running, redraw_seconds, ticking
 from nova_cli.experiment.tasks import Task, pending_tasks
 from nova_cli.experiment.workers.pool import Pool
+from nova_cli.interface.family import Family
 from nova_cli.optim.result import Status
 from nova_cli.scenario.study import Point, Study
 from nova_cli.store import format as fmt
@@ -48,12 +49,19 @@ class Settings:
     command: str = ""
 
 
-def _described(point: Point) -> SweepPoint:
-    problem = point.instances.instance(0).known
+def _described(point: Point, family: Family[Any]) -> SweepPoint:
+    firsts = {own: own.instance(0) for own in dict.fromkeys(point.instances_by_method)}
+    codes, informed = [], []
+    for position, choice in enumerate(point.methods):
+        first = firsts[instances := point.instances_by_method[position]]
+        own = choice.method.code_version(first.known, choice.options)
+        codes.append(f"{own} on {instances.code_version}" if instances.code_version else own)
+        informed += [position] * (family.has_variants and not first.has_estimates)
     return SweepPoint(
         values=tuple(map(fmt.sweep_text, point.values)),
         realizations=point.instances.count,
-        code=tuple(each.method.code_version(problem, each.options) for each in point.methods),
+        code=tuple(codes),
+        informed=tuple(informed),
         **point.instances.facts(),
     )
 
@@ -65,11 +73,12 @@ def manifest_of(study: Study, settings: Settings) -> Manifest:
         command=settings.command,
         shard=settings.shard,
         scenario=study.resolved(),
-        points=list(map(_described, study.points)),
+        points=[_described(point, study.family) for point in study.points],
+        family_facts=study.family_facts,
         inputs=study.input_hashes,
         method_inputs=study.method_input_hashes,
         scenario_folder=study.folder,
-        versions=versions(),
+        versions=versions(*study.family.libraries),
         machine=machine(),
     )
 
@@ -85,13 +94,13 @@ def _record(folder: RunFolder, task: Task, key: Key, scored: Scored) -> Record:
         folder.save_traceback(key, scored.traceback)
     traced = {folder.manifest.traced_on: "estimate" if task.instance.has_estimates else "true"}
     record = {fmt.TRIALS: [cells], fmt.TRACES: [point._asdict() | traced for point in scored.trace]}
-    if scored.vector is not None:
-        record[fmt.USERS] = [{"values": " ".join(f"{q:.5g}" for q in scored.vector.tolist())}]
+    if vectors := scored.vectors.items():
+        record[fmt.USERS] = [{c: " ".join(f"{q:.5g}" for q in v.tolist()) for c, v in vectors}]
     return record
 
 
 def _note_reads(
-    folder: RunFolder, finished: Finished, began: int, notify: Callable[[str], None]
+    study: Study, folder: RunFolder, finished: Finished, began: int, notify: Callable[[str], None]
 ) -> None:
     """Record the files that the trials have read, before any row that depends on them."""
     manifest = folder.manifest
@@ -101,6 +110,10 @@ def _note_reads(
         for (point, _, method), scored in zip(task.keys, scores, strict=True)
         if scored.reads
     ]
+    for point in {task.keys[0][0] for task, _ in finished}:
+        sources = study.points[point].instances_by_method
+        drawn = [read for instances in dict.fromkeys(sources) for read in instances.files_read()]
+        reads += [(code, drawn) for code in manifest.points[point].code if drawn]
     for code, own in reads:
         for warning in record_reads(manifest, code, own, began):
             notify(f"Warning: {warning}")
@@ -194,6 +207,6 @@ def run_study(
                     pool.compiled.clear()
                     on_compiling()
                     bar.unpause()  # which drops the time since its last update from the estimate
-                _note_reads(folder, finished, pool.began, notify)
+                _note_reads(study, folder, finished, pool.began, notify)
                 bar.update(_store(folder, finished))
     return folder.run

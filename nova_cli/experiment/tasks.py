@@ -1,5 +1,6 @@
 """The units of work. A task carries all that it needs, so any process anywhere can run it."""
 
+from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 
 from nova_cli.errors import InputError
 from nova_cli.interface.family import Family
-from nova_cli.interface.problem import Instance
+from nova_cli.interface.problem import DrawError, Instance
 from nova_cli.scenario.choices import Choice
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.study import Study
@@ -33,6 +34,7 @@ class Task:
     family: Family[Any]
     instance: Instance[Any]
     scenario: Scenario
+    fault: str = ""  # why its realisation could not be drawn; `instance` is then another
     version: str = __version__
 
     @property
@@ -45,6 +47,8 @@ class Task:
 
         Before the run, only realisation 0 was checked.
         """
+        if self.fault:
+            return self.fault
         try:
             if self.scenario.rechecks_methods:
                 choice.method.check(self.instance.known, choice.options)
@@ -57,12 +61,18 @@ def pending_tasks(study: Study, keys: Iterable[Key], done: Container[Key]) -> It
     """Tasks for the trials not done, built one instance at a time."""
     pending = (key for key in keys if key not in done)
     for (position, realization), group in groupby(pending, key=lambda key: key[:2]):
-        point, on_instance = study.points[position], list(group)
-        instance = point.instances.instance(realization)
-        # A time limit watches a method's own clock, which would miss the work of another.
-        candidates = [] if point.scenario.time_limit else on_instance
-        sharing = [key for key in candidates if point.methods[key[2]].method.shares_work]
-        for batch in [[key] for key in on_instance if key not in sharing] + [sharing]:
-            if batch:
+        point, by_source = study.points[position], defaultdict(list)
+        for key in group:
+            by_source[point.instances_by_method[key[2]]].append(key)
+        for instances, on_instance in by_source.items():
+            try:
+                instance, fault = instances.instance(realization), ""
+            except DrawError as error:
+                instance, fault = instances.instance(0), str(error)
+            # A time limit watches a method's own clock, which would miss the work of another.
+            candidates = [] if point.scenario.time_limit else on_instance
+            sharing = [key for key in candidates if point.methods[key[2]].method.shares_work]
+            batches = [[key] for key in on_instance if key not in sharing] + [sharing]
+            for batch in filter(None, batches):
                 choices = [point.methods[key[2]].for_realization(realization) for key in batch]
-                yield Task(batch, choices, study.family, instance, point.scenario)
+                yield Task(batch, choices, study.family, instance, point.scenario, fault)

@@ -21,9 +21,9 @@ from nova_cli.ibc.methods.sjbr import Sjbr
 from nova_cli.ibc.methods.wmmse import Wmmse
 from nova_cli.ibc.problem import IbcProblem
 from nova_cli.interface.method import by_name
-from nova_cli.interface.results import Metric, VectorMetric
+from nova_cli.interface.results import Metric
 from nova_cli.precoding.family import PrecodingFamily
-from nova_cli.precoding.labels import with_common_metrics
+from nova_cli.precoding.labels import per_user, with_common_metrics
 
 _METHODS = (Nova(), NovaSlack(), FirstOrder(), SecondOrder(), NovaFast(), FastDistributed())
 _BASELINES = (MaxMinWmmse(), Wmmse(), Sjbr(), Gsjbr(), IbcActiveSet(), Mrt(), Zf(), Rzf(), Bd())
@@ -39,7 +39,7 @@ class Ibc(PrecodingFamily[IbcProblem]):
     name, problem = IbcProblem.kind, IbcProblem
     methods = by_name(*_METHODS, *_BASELINES, Optimum(), DpcBound())
     metrics = with_common_metrics(_METRICS, problem.target_key)
-    vector_metric = VectorMetric("user", *problem.quality)
+    vector_metrics = per_user(*problem.quality)
     named_starts = MappingProxyType(
         {Mrt.name: partial(equal_start, matched), Rzf.name: partial(equal_start, regularised)}
     )

@@ -12,6 +12,7 @@ from nova_cli.interface.problem import FEASIBILITY_TOLERANCE, Problem
 from nova_cli.optim.result import Outcome, Status
 
 RANDOM_START = "random"  # the value of `start` that every family takes
+VARIANT = "parameters"  # the key of a method's entry, in a family that `has_variants`
 OWN_START = "start.is_option"  # marks a stored method whose `start` is a plug-in's own option
 
 _STARTS, _RANDOMISATION = 2, 3  # the runner's own streams; a family numbers its data's otherwise

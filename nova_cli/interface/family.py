@@ -3,8 +3,9 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from types import MappingProxyType
-from typing import Any, Generic
+from typing import Any, Generic, Self
 
 import numpy as np
 from pydantic import BaseModel
@@ -20,7 +21,7 @@ _NONE: Mapping[Any, Any] = MappingProxyType({})
 
 
 class Family(ABC, Generic[SomeProblem]):
-    """A value of a scenario's `problem`. It has no state, and travels to workers by pickle.
+    """A value of a scenario's `problem`. It never changes, and travels to workers by pickle.
 
     A new family sets the attributes that have no value here, and writes the abstract methods.
     """
@@ -30,7 +31,9 @@ class Family(ABC, Generic[SomeProblem]):
     schema: type[BaseModel]  # a subclass of `Scenario` that adds its keys
     methods: dict[str, Method[SomeProblem, Any]]  # its solvers, by name
     metrics: Mapping[str, Metric]  # by column; the first summarised one is the main one
-    vector_metric: VectorMetric
+    vector_metrics: Mapping[
+        str, VectorMetric
+    ]  # by their names in figures; the first is the main one
     # The keys under which a plug-in may return its answer. Each checks it and makes it a point.
     answer_forms: Mapping[str, Callable[[SomeProblem, Any], Array]]
 
@@ -42,6 +45,8 @@ class Family(ABC, Generic[SomeProblem]):
     value_labels: Mapping[str, str] = _NONE  # a key at one value, such as "SNR = {} dB"
     figure_kinds: Mapping[str, str] = _NONE  # each own `Kind` as "module:name", imported late
     references: Mapping[str, str] = _NONE  # by kind of figure, the default `reference`
+    libraries: Collection[str] = ()  # further ones whose versions its numbers depend on
+    has_variants = False  # whether a method's `parameters` give it `Realizations.variant`
 
     @property
     def offered_methods(self) -> dict[str, Method[SomeProblem, Any]]:
@@ -68,6 +73,14 @@ class Family(ABC, Generic[SomeProblem]):
     def realizations(self, scenario: Any, inputs: Inputs) -> Realizations[SomeProblem]:
         """The instances of a scenario of its `schema`, at one sweep point."""
 
+    def facts(self, points: Sequence[Any]) -> dict[str, Any]:
+        """What a run must store to be read later, if its `Realizations` decide on its columns."""
+        return {}
+
+    def with_facts(self, facts: Mapping[str, Any]) -> Self:
+        """The family with the metrics and labels of a run that has those `facts`."""
+        return self
+
     def input_summaries(self, points: Sequence[Any]) -> list[str]:
         """Lines that tell the user what these `Realizations` have read from files."""
         return []
@@ -85,11 +98,15 @@ class Family(ABC, Generic[SomeProblem]):
 
     # In a trial.
 
+    def trial_settings(self) -> AbstractContextManager[Any]:
+        """Settings of libraries that hold while a method runs and is scored."""
+        return nullcontext()
+
     @abstractmethod
     def score(
         self, instance: Instance[SomeProblem], point: Array
-    ) -> tuple[dict[str, float], Array]:
-        """A point's `objective` and `metrics` on the true data, and its `vector_metric`."""
+    ) -> tuple[dict[str, float], dict[str, Array]]:
+        """By column: a point's `objective` and `metrics` on the true data, and its vectors."""
 
     def bounded_metrics(self, problem: SomeProblem, bound: float) -> dict[str, float]:
         """The bounds on its `metrics` that follow from a bound on the objective."""
@@ -104,7 +121,7 @@ class Family(ABC, Generic[SomeProblem]):
         return copy.deepcopy(problem)
 
     @abstractmethod
-    def solution_arrays(self, instance: Instance[SomeProblem], answer: Array) -> dict[str, Array]:
+    def solution_arrays(self, instance: Instance[SomeProblem], answer: Any) -> dict[str, Array]:
         """What a saved solution holds: the answer and the data, by name."""
 
     # For a stored run.

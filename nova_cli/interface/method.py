@@ -1,7 +1,7 @@
 """A method as the runner sees it: one class that says what it needs, how it looks, and runs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from nova_cli.files.inputs import Inputs
 from nova_cli.interface.context import Context
-from nova_cli.interface.problem import Instance, SomeProblem
+from nova_cli.interface.problem import Instance, Realizations, SomeProblem
 from nova_cli.interface.results import RunSettings
 from nova_cli.optim.result import Outcome
 from nova_cli.usercode.reads import Read
@@ -34,10 +34,18 @@ class Look(NamedTuple):
 class Place(NamedTuple):
     """What a method may need to know of the sweep point that it is to run at."""
 
-    realizations: int
     swept: Mapping[str, Any]  # the sweep's values there, by dotted key
     settings: Mapping[str, Any]  # the scenario's other values, likewise
-    problem: Callable[[int], Any]  # by realisation, the problem that methods are given
+    instances: Realizations[Any]
+
+    @property
+    def realizations(self) -> int:
+        """Their number."""
+        return self.instances.count
+
+    def problem(self, realization: int) -> Any:
+        """The problem that the method is given."""
+        return self.instances.instance(realization).known
 
 
 class Method(ABC, Generic[SomeProblem, Options]):

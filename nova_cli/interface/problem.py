@@ -8,6 +8,8 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 
 from nova_cli.arrays import Array
+from nova_cli.errors import InputError
+from nova_cli.usercode.reads import Read
 
 FEASIBILITY_TOLERANCE = 1e-6  # relative; conic solvers' answers are about this accurate
 
@@ -64,7 +66,7 @@ class Problem(ABC):
         """A nearly feasible point made feasible, so that the tolerance earns a method nothing."""
         return point
 
-    def to_physical(self, point: Array) -> Array:
+    def to_physical(self, point: Array) -> Any:
         """The point as users see it: in plug-ins' starts and in saved solutions."""
         return point
 
@@ -106,19 +108,32 @@ class Instance(Generic[SomeProblem]):
         known = change(self.known)
         return Instance(known, change(self.actual) if self.has_estimates else known)
 
-    def answer(self, point: Array) -> Array:
+    def answer(self, point: Array) -> Any:
         """A point of `known`, as the answer to the scenario's problem that users get."""
         return self.known.to_physical(point)
+
+
+class DrawError(InputError):
+    """Users' code could not draw one realisation. During a run, that costs just its trials."""
 
 
 class Realizations(ABC, Generic[SomeProblem]):
     """The instances of a scenario at one sweep point. Mistakes in its keys raise a KeyedError."""
 
     count: int
+    code_version = ""  # changes with any users' code that draws them; their trials then run again
 
     @abstractmethod
     def instance(self, realization: int) -> Instance[SomeProblem]:
         """One instance. It depends on nothing but the scenario, its files and `realization`."""
+
+    def variant(self, parameters: Any) -> Self:
+        """The instances from the same random streams, with some parameters replaced."""
+        raise NotImplementedError
+
+    def files_read(self) -> list[Read]:
+        """The files that users' code has read to draw them; each is named once."""
+        return []
 
     def check_methods(self, methods: Sequence[tuple[Any, Any]]) -> None:
         """Refuse any of the scenario's (method, options) that its other keys rule out."""

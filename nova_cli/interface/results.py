@@ -44,22 +44,22 @@ class Metric(NamedTuple):
     why_absent: Callable[[RunSettings], str] = lambda _: ""  # empty if such a run has the column
 
 
+VALUES = "values"  # the column of users.csv of a family that has just one vector metric
+
+
 class VectorMetric(NamedTuple):
-    """The values that each trial writes to users.csv, such as every user's rate."""
+    """Values that each trial writes to one cell of users.csv, such as every user's rate."""
 
     item: str  # what each value belongs to, such as "user"
-    name: str
+    name: str  # in the files of figures, such as "rate"
+    title: str  # on an axis, such as "User rate"
     unit: str
     in_db: bool = False  # whether its distribution is drawn in decibels by default
-
-    @property
-    def key(self) -> str:
-        """Its name as a figure's `metric`, such as user_rate."""
-        return f"{self.item}_{self.name.lower()}"
+    column: str = VALUES
 
     def label(self, unit: str | None = None) -> str:
         """Its name on an axis, in its own unit or another."""
-        return f"{self.item.capitalize()} {self.name} ({unit or self.unit})"
+        return f"{self.title} ({unit})" if (unit := unit or self.unit) else self.title
 
 
 Saved = Callable[[str, int, int], Array | None]  # an array by name, sweep point and realisation

@@ -2,7 +2,7 @@
 
 from nova_cli.arrays import Array
 from nova_cli.interface.method import by_name
-from nova_cli.interface.results import Metric, VectorMetric
+from nova_cli.interface.results import Metric
 from nova_cli.multicast.methods.active_set import MulticastActiveSet
 from nova_cli.multicast.methods.nova1 import Nova1
 from nova_cli.multicast.methods.nova2 import Nova2
@@ -12,7 +12,7 @@ from nova_cli.multicast.methods.sdp_bound import SdpBound
 from nova_cli.multicast.methods.sdr_g import SdrG
 from nova_cli.multicast.problem import MulticastProblem
 from nova_cli.precoding.family import PrecodingFamily
-from nova_cli.precoding.labels import decibels, with_common_metrics
+from nova_cli.precoding.labels import decibels, per_user, with_common_metrics
 
 _METHODS = (Nova1(), Nova2(), FirstOrder(), SecondOrder(), NovaFast())
 _METRICS = {
@@ -32,7 +32,7 @@ class Multicast(PrecodingFamily[MulticastProblem]):
     name, problem = MulticastProblem.kind, MulticastProblem
     methods = by_name(*_METHODS, SdrG(), SdpBound(), MulticastActiveSet())
     metrics = with_common_metrics(_METRICS, problem.target_key)
-    vector_metric = VectorMetric("user", *problem.quality, in_db=True)
+    vector_metrics = per_user(*problem.quality, in_db=True)
 
     def own_metrics(self, problem: MulticastProblem, qualities: Array) -> dict[str, float]:
         return {

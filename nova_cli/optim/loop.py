@@ -32,6 +32,7 @@ class Approximation(ABC):
     monotone = True  # whether each step is bound to raise `value`
     backtracks = False  # whether to shorten a step until it does
     goal = float("inf")  # a value that is good enough
+    patience = 1  # how many iterations in a row must meet the stop rule
     inner_iterations = 0
 
     @abstractmethod
@@ -105,7 +106,7 @@ def run_nova(
 ) -> Outcome:
     """Iterate with ε = `step_decay` until `rule` stops, and return the best iterate."""
     point, value, gamma = start, approximation.visit(start), 1.0
-    best_value = value
+    best_value, slow_steps = value, 0
     outcome = Outcome(start, Status.ITERATION_LIMIT)
 
     def record() -> None:
@@ -130,7 +131,8 @@ def run_nova(
             point, value = candidate, value + change
         if value >= best_value:
             outcome.point, best_value = point, value
-        if fell or abs(change) <= rule.threshold(value) or value >= approximation.goal:
+        slow_steps = slow_steps + 1 if abs(change) <= rule.threshold(value) else 0
+        if fell or slow_steps >= approximation.patience or value >= approximation.goal:
             outcome.status = Status.CONVERGED
         gamma *= 1 - step_decay * gamma
         record()

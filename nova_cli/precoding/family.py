@@ -12,7 +12,7 @@ from nova_cli.errors import InputError
 from nova_cli.interface.family import Family
 from nova_cli.interface.method import Method
 from nova_cli.interface.problem import FEASIBILITY_TOLERANCE, Instance
-from nova_cli.interface.results import Exported, RunSettings, Saved
+from nova_cli.interface.results import VALUES, Exported, RunSettings, Saved
 from nova_cli.precoding import exports, labels, public
 from nova_cli.precoding.abilities import abilities
 from nova_cli.precoding.from_file import FromFile, declarations_of
@@ -95,7 +95,7 @@ class PrecodingFamily(Family[SomeProblem]):
 
     def score(
         self, instance: Instance[SomeProblem], point: Array
-    ) -> tuple[dict[str, float], Array]:
+    ) -> tuple[dict[str, float], dict[str, Array]]:
         actual, targets = instance.actual, instance.actual.targets
         qualities = actual.qualities(point)
         columns = self.own_metrics(actual, qualities) | {
@@ -104,7 +104,7 @@ class PrecodingFamily(Family[SomeProblem]):
         }
         if instance.known.errors is not None and targets.any():
             columns["outage"] = float((qualities < _MET * targets)[targets > 0].mean())
-        return columns, qualities
+        return columns, {VALUES: qualities}
 
     def bounded_metrics(self, problem: SomeProblem, bound: float) -> dict[str, float]:
         """A weighted power is at most the largest weight times the power."""

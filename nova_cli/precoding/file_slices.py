@@ -1,16 +1,30 @@
 """Which slice of a file of precoders belongs to a sweep point."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from nova_cli.arrays import Array
 from nova_cli.exchange.sweep_marks import PREFIX, has_code, has_value, mark_names, marks_of
 from nova_cli.interface.method import Place
-from nova_cli.validation import KeyedError, suggestion
+from nova_cli.scenario.overrides import flattened
+from nova_cli.validation import KeyedError, canonical, suggestion
 
 Points = Mapping[str, str | Sequence[Any]]  # by key, a variable's name or each slice's value
+
+
+def _by_dotted_key(given: Any) -> dict[str, Any]:
+    points = dict(flattened(given)) if isinstance(given, dict) else {"": None}
+    if not all(value and isinstance(value, str | list) for value in points.values()):
+        raise ValueError(
+            "gives each key a variable or a list, as in {snr_db: snr_list} or {snr_db: [0, 10]}"
+        )
+    return {canonical(key): value for key, value in points.items()}
+
+
+Marks = Annotated[dict[str, Any], BeforeValidator(_by_dotted_key)]  # `Points` in a scenario
 
 
 def _matches(

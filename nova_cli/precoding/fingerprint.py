@@ -5,6 +5,7 @@ smoothly with the channels and budgets, and are compared with a tolerance.
 """
 
 import zlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _CHECKSUMS = 2**20  # so few that single precision holds each, and the tolerance
 _ABSOLUTE, _RELATIVE = 1e-6, 2e-7  # leave room for single precision
 
 
-def _weights(*shape: int) -> Real:
+def irregular_weights(*shape: int) -> Real:
     """Irregular numbers in [0, 1) that are the same on every machine and in every release."""
     counts = np.arange(1.0, np.prod(shape) + 1)
     return (counts * (counts * _GOLDEN % 1) % 1).reshape(shape)
@@ -26,7 +27,9 @@ def _weights(*shape: int) -> Real:
 
 def _mean_log(values: Real) -> float:
     """A mean of the logarithms, with unequal weights so that the order counts. Zeros add 0."""
-    return float(((1 + _weights(*values.shape)) * np.log(np.where(values > 0, values, 1))).mean())
+    return float(
+        ((1 + irregular_weights(*values.shape)) * np.log(np.where(values > 0, values, 1))).mean()
+    )
 
 
 def _of_channels(H: Array, joint: bool) -> float:
@@ -37,12 +40,12 @@ def _of_channels(H: Array, joint: bool) -> float:
     """
     users, stations, _, tx = H.shape
     gains = np.linalg.norm(H, axis=(2, 3))
-    beams = np.exp(2j * np.pi * _weights(users, stations, tx))
+    beams = np.exp(2j * np.pi * irregular_weights(users, stations, tx))
     heard = np.einsum("ukrt,ukt->ukr", H, beams) / np.where(gains > 0, gains, 1)[:, :, None]
     if joint:
         heard = np.concatenate([heard, heard.sum(axis=1, keepdims=True)], axis=1)
     shares = np.linalg.norm(heard, axis=2)
-    mixed = ((0.5 + _weights(*shares.shape)) * shares).sum() / np.sqrt(shares.size)
+    mixed = ((0.5 + irregular_weights(*shares.shape)) * shares).sum() / np.sqrt(shares.size)
     return float(mixed - np.sqrt(shares.size)) + _mean_log(gains)
 
 
@@ -62,7 +65,9 @@ def fingerprint_of(problem: Problem) -> Real:
     return fingerprint(problem.station_channels, stations.power, stations.serving[stream], stream)
 
 
-def first_difference(ours: Real, theirs: Real) -> tuple[int, str] | None:
+def first_difference(
+    ours: Real, theirs: Real, parts: Sequence[str] = PARTS
+) -> tuple[int, str] | None:
     """The first realisation in which fingerprints [realization, part] differ, and what differs.
 
     Only the realisations that both have count. NaN stands for a trial that a run lacked.
@@ -72,4 +77,4 @@ def first_difference(ours: Real, theirs: Real) -> tuple[int, str] | None:
     if not differs.any():
         return None
     realization = int(differs.any(axis=1).argmax())
-    return realization, " and ".join(np.array(PARTS)[differs[realization]])
+    return realization, " and ".join(np.array(parts)[differs[realization]])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from nova_cli.interface.results import Metric, RunSettings
+from nova_cli.interface.results import Metric, RunSettings, VectorMetric
 
 KEY_LABELS = {
     "snr_db": "SNR (dB)",
@@ -36,6 +36,11 @@ VALUE_LABELS = {
 def decibels(linear: float) -> float:
     """10 log₁₀ of a power ratio; NaN unless it is positive."""
     return 10 * math.log10(linear) if linear > 0 else math.nan
+
+
+def per_user(name: str, unit: str, in_db: bool = False) -> dict[str, VectorMetric]:
+    """A family's one vector metric, such as user_rate."""
+    return {f"user_{name.lower()}": VectorMetric("user", name, f"User {name}", unit, in_db)}
 
 
 def has_estimates(run: RunSettings) -> bool:

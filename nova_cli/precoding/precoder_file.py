@@ -23,12 +23,11 @@ from nova_cli.precoding.file_checks import (
     joined_fingerprints,
     unit_doubts,
 )
-from nova_cli.precoding.file_slices import slice_for
+from nova_cli.precoding.file_slices import Marks, slice_for
 from nova_cli.precoding.fingerprint import FINGERPRINT
 from nova_cli.precoding.keys.channel import Variables, axis_words
 from nova_cli.precoding.model.problem import Problem
-from nova_cli.scenario.overrides import flattened
-from nova_cli.validation import KeyedError, Section, canonical
+from nova_cli.validation import KeyedError, Section
 
 _ORDER = ("point", "realization", "user", "tx", "stream")
 _AXES = (*_ORDER, "group", "complex", "skip")
@@ -44,15 +43,6 @@ def _axis_names(given: Any) -> list[str]:
     return names
 
 
-def _by_dotted_key(given: Any) -> dict[str, Any]:
-    points = dict(flattened(given)) if isinstance(given, dict) else {"": None}
-    if not all(value and isinstance(value, str | list) for value in points.values()):
-        raise ValueError(
-            "gives each key a variable or a list, as in {snr_db: snr_list} or {snr_db: [0, 10]}"
-        )
-    return {canonical(key): value for key, value in points.items()}
-
-
 class PrecoderFile(Section):
     """Where precoders are, and how they are laid out."""
 
@@ -66,7 +56,7 @@ class PrecoderFile(Section):
     """True if the precoders were designed for the conjugates of the exported channels."""
     units: Literal["noise", "watts"] = "noise"
     """What a squared norm is measured in: the noise power, as in exports, or watts."""
-    points: Annotated[dict[str, Any], BeforeValidator(_by_dotted_key)] | None = None
+    points: Marks | None = None
     """For each swept key, the file's variable that has its value in every slice; or a list."""
 
     @model_serializer(mode="wrap")

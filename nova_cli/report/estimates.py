@@ -88,19 +88,27 @@ class Values(NamedTuple):
     table: Array  # [realization, item], with one item for a column of trials.csv
 
 
-def vector_values(view: View) -> dict[Place, Values]:
-    """The family's vector metric, from users.csv."""
+def main_vector(view: View) -> str:
+    """The name of the run's first vector metric, such as user_rate."""
+    if not (vectors := view.manifest.family.vector_metrics):
+        raise NothingToDraw("the problem has no vector metric, such as the users' rates")
+    return next(iter(vectors))
+
+
+def vector_values(view: View, metric: str) -> dict[Place, Values]:
+    """A vector metric, from users.csv. A variant of the problem may lack it."""
     usable = {key: set(sample.realizations[sample.usable]) for key, sample in view.samples.items()}
-    item = view.manifest.family.vector_metric.item
+    vector = view.manifest.family.vector_metrics[metric]
+    item, column = vector.item, vector.column
     found: dict[Place, dict[int, Array]] = defaultdict(dict)
     for (point, realization, label), row in view.table(USERS):
-        if realization in usable.get((point, label), ()):
+        if realization in usable.get((point, label), ()) and row.cells.get(column) != "":
             try:
-                values = np.array(cell_text(row.cells["values"]).replace(",", ".").split(), float)
+                values = np.array(cell_text(row.cells[column]).replace(",", ".").split(), float)
             except (ValueError, KeyError):
-                raise row.error("`values` must hold numbers between spaces") from None
+                raise row.error(f"`{column}` must hold numbers between spaces") from None
             if len(values) != len(next(iter(found[point, label].values()), values)):
-                raise row.error(f"`values` has the wrong number of {item}s")
+                raise row.error(f"`{column}` has the wrong number of {item}s")
             found[point, label][realization] = values
     if not found:
         raise NothingToDraw(f"{USERS} holds no usable trial")
@@ -114,8 +122,8 @@ def vector_values(view: View) -> dict[Place, Values]:
 def metric_values(view: View, metric: str) -> dict[Place, Values]:
     """For every sample, even if none of its trials has the metric."""
     found = dict.fromkeys(view.samples, Values(np.empty(0), np.empty((0, 1))))
-    if metric == view.manifest.family.vector_metric.key:
-        return found | vector_values(view)
+    if metric in view.manifest.family.vector_metrics:
+        return found | vector_values(view, metric)
     return found | {
         key: Values(sample.realizations[sample.has(metric)], sample.values(metric)[:, None])
         for key, sample in view.samples.items()
@@ -186,8 +194,8 @@ def statistic_name(view: View, statistic: Statistic) -> str:
 def how_formed(view: View, statistic: Statistic) -> str:
     """Words for what is not a plain mean."""
     if statistic.percentile:
-        vector = view.manifest.family.vector_metric
-        of = f"all {vector.item}" if statistic.metric == vector.key else f"the {view.data_noun}"
+        vector = view.manifest.family.vector_metrics.get(statistic.metric)
+        of = f"all {vector.item}" if vector else f"the {view.data_noun}"
         return f"percentile of {of}s, interval by ranks"
     if is_in_db(view, statistic.metric):
         return "mean of the dB values"
@@ -197,8 +205,7 @@ def how_formed(view: View, statistic: Statistic) -> str:
 def require_answers(view: View) -> None:
     """Raise NothingToDraw unless some method gives an answer, and not just a bound."""
     if len(bounds_of(view)) == len(view.sources):
-        item = view.manifest.family.vector_metric.item
-        raise NothingToDraw(f"a bound has no {item}s' values; add a method that gives an answer")
+        raise NothingToDraw("a bound has no users' values; add a method that gives an answer")
 
 
 def check_statistic(view: View, statistic: Statistic) -> None:
@@ -213,7 +220,7 @@ def check_statistic(view: View, statistic: Statistic) -> None:
         raise NothingToDraw(manifest.family.metrics[metric].why_absent(manifest))
     if metric not in known and (view.samples or not has_plugin(view)):
         raise NothingToDraw(f"this problem has no column {metric}; {suggestion(metric, known)}")
-    if metric == manifest.family.vector_metric.key:
+    if metric in manifest.family.vector_metrics:
         require_answers(view)
     unit = name_and_unit(axis_name(view, metric))[1]
     if statistic.db and unit not in ("", "linear"):

@@ -55,8 +55,8 @@ def summarised_metrics(run: Run) -> list[str]:
 def axis_name(run: Run, column: str) -> str:
     """A metric, with its unit."""
     family = run.manifest.family
-    if column == family.vector_metric.key:
-        return family.vector_metric.label()
+    if column in family.vector_metrics:
+        return family.vector_metrics[column].label()
     if column == "objective" and column not in run.manifest.scenario["sweep"]:
         return family.objective_label(run.manifest)
     return _metric(run, column).label

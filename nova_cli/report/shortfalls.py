@@ -80,7 +80,7 @@ def shortfall_warnings(run: Run) -> list[str]:
     Sweep points with estimates are left out: the stored objective is on the true data, where a
     design that is better for the estimates may well be worse.
     """
-    manifest, bounds = run.manifest, bounds_of(run)
+    manifest, bounds = run.manifest, bounds_of(run) | run.manifest.variants  # none is a rival
     known, entries = manifest.family.methods, manifest.scenario["methods"]
     judged = {i: known[entry["name"]] for i, entry in enumerate(entries) if entry["name"] in known}
     found: dict[int, list[Shortfall]] = {position: [] for position in judged}

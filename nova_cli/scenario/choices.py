@@ -6,10 +6,10 @@ from typing import Any
 
 from nova_cli.errors import InputError
 from nova_cli.files.inputs import Inputs, blaming
-from nova_cli.interface.context import OWN_START
+from nova_cli.interface.context import OWN_START, VARIANT
 from nova_cli.interface.family import Family
 from nova_cli.interface.method import Method, Place
-from nova_cli.interface.problem import Problem
+from nova_cli.interface.problem import Problem, Realizations
 from nova_cli.scenario.presentation import METHOD_KEYS, MethodLook
 from nova_cli.scenario.schema import MethodEntry, StartName, check_start
 from nova_cli.trial.plugins import ENTRY_POINT_GROUP, Plugin
@@ -34,6 +34,7 @@ class Choice:
     options: Any
     look: MethodLook = field(default_factory=MethodLook)
     start: str | None = None  # None for the scenario's
+    parameters: Any = None  # those of the problem that differ for this method
 
     def described(self) -> dict[str, Any]:
         """The entry with every default filled in, and its `legend` and `style` if it has them."""
@@ -44,6 +45,7 @@ class Choice:
             for key, value in self.method.described_options(self.options).items()
         }
         entry |= {"start": self.start} if self.start else {}
+        entry |= {VARIANT: self.parameters} if self.parameters else {}
         options |= {OWN_START: True} if "start" in options else {}
         return entry | options | self.look.model_dump(mode="json")
 
@@ -100,12 +102,20 @@ def resolve_method(
     place: Place,
     inputs: Inputs,
     key: str,
-) -> Choice:
-    """An entry's method and options, if they can solve such a problem. Errors are under `key`."""
+) -> tuple[Choice, Realizations[Any]]:
+    """An entry's method and options, and the instances that it gets. Errors are under `key`.
+
+    `problem` is the first of the place's, which the method must be able to solve.
+    """
     with blaming(key):
         method = _method(entry.name, family, place, inputs)
         look_keys, given = _look_keys(entry, method), dict(entry.model_extra or {})
         start = _take_start(given, method, family)
+    variant = next((name for name in given if canonical(name) == VARIANT), None)
+    if parameters := given.pop(variant) if variant and family.has_variants else None:
+        with blaming(key):
+            place = place._replace(instances=place.instances.variant(parameters))
+        problem = place.problem(0)
     look = validated(MethodLook, {name: given.pop(name) for name in look_keys}, key)
     options = validated(method.options, given, key)
     with blaming(key):
@@ -113,17 +123,19 @@ def resolve_method(
         method.check(problem, options)
         method = method.with_inputs(problem, options, place, inputs)
     label = " ".join((entry.label or "").split()) or " ".join(method.name.split())
-    return Choice(method, label, entry.starts, options, look, start)
+    return Choice(method, label, entry.starts, options, look, start, parameters), place.instances
 
 
 def resolve_methods(
     entries: list[MethodEntry], family: Family[Any], problem: Problem, place: Place, inputs: Inputs
-) -> list[Choice]:
-    """A scenario's methods, each with its own label."""
-    choices: list[Choice] = []
+) -> tuple[list[Choice], list[Realizations[Any]]]:
+    """A scenario's methods, each with its own label; and the instances that each gets."""
+    choices, instances = list[Choice](), []
     for position, entry in enumerate(entries):
-        choice = resolve_method(entry, family, problem, place, inputs, key := f"methods.{position}")
+        key = f"methods.{position}"
+        choice, own = resolve_method(entry, family, problem, place, inputs, key)
         if any(choice.label == earlier.label for earlier in choices):
             raise KeyedError(key, f"'{choice.label}' appears twice; give each its own `label`")
         choices.append(choice)
-    return choices
+        instances.append(own)
+    return choices, instances

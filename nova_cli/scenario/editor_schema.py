@@ -4,7 +4,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from nova_cli.families import FAMILIES
+from nova_cli.families import every_family
+from nova_cli.interface.context import VARIANT
 from nova_cli.scenario.choices import MethodStart
 from nova_cli.scenario.presentation import MethodLook
 from nova_cli.scenario.schema import Scenario
@@ -33,10 +34,10 @@ def _relaxed(node: Any) -> Any:
 def editor_schema() -> dict[str, Any]:
     """The schema, with every method's name and options offered for completion."""
     schema = Scenario.model_json_schema()
-    for keys in dict.fromkeys(family.schema for family in FAMILIES.values()):
+    for keys in dict.fromkeys(family.schema for family in every_family()):
         own = keys.model_json_schema()
         schema |= {part: schema[part] | own[part] for part in ("properties", "$defs")}
-    methods = [m for family in FAMILIES.values() for m in family.offered_methods.values()]
+    methods = [m for family in every_family() for m in family.offered_methods.values()]
     name = {"anyOf": [{"enum": sorted({method.name for method in methods})}, {"type": "string"}]}
     entry = schema["$defs"]["MethodEntry"]["properties"]
     for method in methods:
@@ -46,6 +47,7 @@ def editor_schema() -> dict[str, Any]:
     entry["files"] = {
         "description": "Further files and folders that a plug-in's results depend on."
     }
+    entry[VARIANT] = {"description": "A system model's parameters that differ for this method."}
     look = MethodLook.model_json_schema()
     entry |= look["properties"] | MethodStart.model_json_schema()["properties"]
     # A plug-in may have an option of that name.

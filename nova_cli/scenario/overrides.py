@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from nova_cli.interface.context import VARIANT
 from nova_cli.scenario.values import as_list
 from nova_cli.validation import KeyedError, canonical, suggestion
 
@@ -73,8 +74,8 @@ def assigned(raw: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     inner = raw.get(head)
     if rest and head == "methods":
         wanted, _, option = rest.rpartition(".")
-        style_key = option if wanted.endswith(".style") else None
-        if style_key:
+        nested_key = option if wanted.endswith((".style", f".{VARIANT}")) else None
+        if nested_key:
             wanted, _, option = wanted.rpartition(".")
         if not wanted:
             raise KeyedError(key, "address a method's option as methods.LABEL.OPTION")
@@ -86,7 +87,7 @@ def assigned(raw: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
             else {"name": methods[position]}
         )
         spelt = next((name for name in entry if canonical(name) == option), option)
-        inner_key = f"{spelt}.{style_key}" if style_key else spelt
+        inner_key = f"{spelt}.{nested_key}" if nested_key else spelt
         methods[position] = assigned(entry, inner_key, value)
         value = methods
     elif rest and head == "figures":

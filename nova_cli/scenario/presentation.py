@@ -35,12 +35,13 @@ _COMMON_KINDS = "metric outage feasibility user_cdf ratio_ccdf ratio_pdf gap dif
 
 def built_in_metrics(*families: Family[Any]) -> list[str]:
     """What a figure or table can show of those families, plug-ins' own metrics aside."""
-    own = [name for family in families for name in (*family.metrics, family.vector_metric.key)]
+    own = [name for family in families for name in (*family.metrics, *family.vector_metrics)]
     work = ["seconds", "iterations", "inner_iterations", "scalars_sent"]
     return ["objective", *dict.fromkeys(own), *work, "stationarity"]
 
 
-def _all_metrics() -> list[str]:
+def all_metrics() -> list[str]:
+    """The names that a scenario may spell in any case."""
     return built_in_metrics(*FAMILIES.values())
 
 
@@ -51,7 +52,7 @@ def _all_kinds() -> list[str]:
 
 def _metric(name: str) -> str:
     """A plug-in's own metric keeps its spelling."""
-    return canonical(name) if canonical(name) in _all_metrics() else name
+    return canonical(name) if canonical(name) in all_metrics() else name
 
 
 def listed(given: Any) -> Any:
@@ -84,7 +85,7 @@ Digits = Annotated[Index, between(0, 10)]
 Metric = Annotated[
     Text,
     AfterValidator(_metric),
-    GetPydanticSchema(None, lambda *_: {"anyOf": [{"enum": _all_metrics()}, {"type": "string"}]}),
+    GetPydanticSchema(None, lambda *_: {"anyOf": [{"enum": all_metrics()}, {"type": "string"}]}),
 ]
 
 
@@ -131,7 +132,7 @@ class Statistic(Sparse):
     """One number for each sweep point and method."""
 
     metric: Metric = "objective"
-    """A column of trials.csv, a plug-in's own metric, or user_rate or user_sinr."""
+    """A column of trials.csv, user_rate or user_sinr, or any metric of a plug-in or a model."""
     percentile: Annotated[Number, Field(gt=0, lt=100)] | None = None
     """That percentile instead of the mean."""
     db: bool | None = None

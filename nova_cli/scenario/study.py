@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ class Point:
     scenario: Scenario  # with those values in place
     instances: Realizations[Any]
     methods: list[Choice]
+    instances_by_method: list[Realizations[Any]]  # which differ for a method with `parameters`
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Study:
     method_input_hashes: dict[str, str]
     warnings: list[str]
     methods_replaced: bool = False  # by --set, so that some figures may have lost their subject
+    family_facts: dict[str, Any] = field(default_factory=dict)
 
     def input_summaries(self) -> list[str]:
         """Lines that say what was read from data files."""
@@ -68,7 +70,8 @@ class Study:
 
 def _family_of(raw: dict[str, Any]) -> Family[Any]:
     """If `problem` names none, any family's schema will say so, or find the misspelt key."""
-    return FAMILIES.get(canonical(str(raw.get("problem")))) or next(iter(FAMILIES.values()))
+    name = str(raw.get("problem"))
+    return FAMILIES.get(name) or FAMILIES.get(canonical(name)) or next(iter(FAMILIES.values()))
 
 
 class _Loader:
@@ -119,7 +122,9 @@ class _Loader:
                 raise KeyedError(
                     "realizations", f"gives more than the limit of {MAX_TRIALS:,} trials"
                 )
-        return study
+        drawn = (own for at in study.points for own in (at.instances, *at.instances_by_method))
+        facts = family.facts(list(dict.fromkeys(drawn)))
+        return replace(study, family=family.with_facts(facts), family_facts=facts)
 
     def _point(
         self, family: Family[Any], raw: dict[str, Any], swept: dict[str, Any], with_methods: bool
@@ -128,13 +133,12 @@ class _Loader:
         assert isinstance(scenario, Scenario)
         instances = family.realizations(scenario, self.inputs)
         settings = scenario.model_dump(exclude={"sweep", "quick", "methods", "figures"})
-        place = Place(
-            instances.count, swept, dict(flattened(settings)), lambda r: instances.instance(r).known
-        )
+        place = Place(swept, dict(flattened(settings)), instances)
+        family = family.with_facts(family.facts([instances]))
         entries, first = scenario.methods if with_methods else [], instances.instance(0).known
-        choices = resolve_methods(entries, family, first, place, self.method_inputs)
+        choices, by_method = resolve_methods(entries, family, first, place, self.method_inputs)
         instances.check_methods([(choice.method, choice.options) for choice in choices])
-        return Point(tuple(swept.values()), scenario, instances, choices)
+        return Point(tuple(swept.values()), scenario, instances, choices, by_method)
 
     def located(self, error: KeyedError) -> InputError:
         """The error with its file and line, or its --set."""

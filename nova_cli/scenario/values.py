@@ -1,5 +1,6 @@
 """Lists of values, as YAML and MATLAB users write them."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Annotated, Any, TypeVar
 
@@ -55,6 +56,15 @@ def as_list(given: Any) -> list[Any]:
         if len(values) > MAX_LIST:
             raise ValueError(f"a list is limited to {MAX_LIST:,} values")
     return values
+
+
+def as_lists(value: Any) -> Any:
+    """Arrays and tuples as the lists that a scenario would hold."""
+    if isinstance(value, Mapping):
+        return {key: as_lists(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_lists(inner) for inner in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 OneOrMany = Annotated[list[Item], Field(min_length=1), BeforeValidator(as_list)]

@@ -33,7 +33,7 @@ def table_columns(manifest: Manifest) -> dict[str, list[str]]:
     """
     later, traced_on = _later_numbers(manifest), [manifest.traced_on] * manifest.has_estimates
     return {
-        fmt.USERS: ["values"],
+        fmt.USERS: [each.column for each in manifest.family.vector_metrics.values()],
         fmt.TRACES: [*fmt.TRACE_COLUMNS, *traced_on, fmt.TRACE_VIOLATION],
         fmt.TRIALS: ["status", *_first_numbers(manifest), "solution", "message", *later],
     }

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
+from nova_cli.interface.context import VARIANT
 from nova_cli.interface.family import Family
 from nova_cli.interface.results import Metric
 from nova_cli.store.files import replacing
@@ -48,6 +49,7 @@ class SweepPoint(BaseModel):
     starts_as_before: bool = True  # and whether it drew the same starts after the first
     # How many realisations in a row share a drop, and so are not independent. The last repeats.
     drop_sizes: tuple[int, ...] = (1,)
+    informed: tuple[int, ...] = ()  # in a run with estimates, the methods that saw the true data
 
 
 class Manifest(BaseModel):
@@ -60,6 +62,7 @@ class Manifest(BaseModel):
     shard: tuple[int, int] | None = None
     scenario: dict[str, Any]
     points: list[SweepPoint]
+    family_facts: dict[str, Any] = {}  # such as the names of a system model's metrics
     inputs: dict[str, str] = {}  # hashes of the files behind the instances
     method_inputs: dict[str, str] = {}  # and of those behind methods
     reads: dict[str, dict[str, str]] = {}  # by code version, the hashes of the files that it read
@@ -84,10 +87,16 @@ class Manifest(BaseModel):
         """The column of traces.csv that says true or estimate, apart from any sweep key's."""
         return f"objective_{TRACED_ON}" if TRACED_ON in self.sweep_columns else TRACED_ON
 
-    @property
+    @cached_property
     def family(self) -> Family[Any]:
         """The run's design problem."""
-        return FAMILIES[self.scenario["problem"]]
+        return FAMILIES[self.scenario["problem"]].with_facts(self.family_facts)
+
+    @cached_property
+    def variants(self) -> set[str]:
+        """The labels of the methods that solve the problem with other `parameters`."""
+        entries = self.scenario["methods"] if self.family.has_variants else ()
+        return {entry["label"] for entry in entries if entry.get(VARIANT)}
 
     @property
     def trials(self) -> int:
@@ -208,9 +217,9 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 @cache  # reading the packages' metadata takes longer than a small trial
-def versions() -> dict[str, str]:
+def versions(*further: str) -> dict[str, str]:
     """Of NOVA, Python, and the libraries that the numbers depend on."""
-    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    libraries = {name: metadata.version(name) for name in (*_LIBRARIES, *further)}
     return {"nova": __version__, "python": platform.python_version()} | libraries
 
 

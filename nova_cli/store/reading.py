@@ -91,7 +91,9 @@ class Run:
 
     def estimates_differ(self, point: int, label: str) -> bool:
         """Whether a sample comes from a setting in which methods had other than the true data."""
-        return self.manifest.family.estimates_differ(self.manifest, point)
+        manifest = self.manifest
+        informed = manifest.labels.index(label) in manifest.points[point].informed
+        return manifest.family.estimates_differ(manifest, point) and not informed
 
     def share(self, point: int, count: int) -> float:
         """That many trials, as a share of those that a method should have at a sweep point."""

@@ -16,7 +16,7 @@ from nova_cli.validation import canonical, suggestion
 
 BOUND = "bound"
 _KEYS = (BOUND, "trace", "metrics", "status", "message", "iterations")  # besides the answer's
-_COMMON_COLUMNS = frozenset(
+COMMON_COLUMNS = frozenset(
     {"realization", "method", "status", "message", "solution", "shared_objective", BOUND}
     | {"objective", "violation", "stationarity"}
     | {"iterations", "inner_iterations", "scalars_sent", "seconds"}
@@ -106,7 +106,7 @@ def outcome_of(
     outcome.message = str(report.get("message", ""))
     outcome.iterations = int(report.get("iterations", max(len(outcome.trace) - 1, 0)))
     if "metrics" in report:
-        taken = _COMMON_COLUMNS.union(swept, family.metrics, family.reserved_names)
+        taken = COMMON_COLUMNS.union(swept, family.metrics, family.reserved_names)
         outcome.metrics = _metrics(report["metrics"], taken)
     outcome.bound = _bound(report[BOUND]) if BOUND in report else None
     return outcome

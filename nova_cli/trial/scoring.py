@@ -37,8 +37,8 @@ class Scored:
     status: Status
     message: str = ""
     columns: dict[str, float] = field(default_factory=dict)  # numbers for trials.csv
-    vector: Array | None = None  # the family's `vector_metric`
-    answer: Array | None = None  # in the units that users see
+    vectors: dict[str, Array] = field(default_factory=dict)  # and arrays for users.csv
+    answer: Any = None  # in the units that users see
     trace: list[TracePoint] = field(default_factory=list)
     metrics: dict[str, float] = field(default_factory=dict)  # a plug-in's own columns
     traceback: str = ""  # of a failure
@@ -91,14 +91,16 @@ def _score(
     point, violation = problem.realisable(outcome.point), problem.violation(outcome.point)
     if feasible := violation <= FEASIBILITY_TOLERANCE:
         point = problem.within_limits(point)
-    metrics, vector = family.score(instance, point)
-    if np.isnan(violation) or (feasible and not np.isfinite(vector).all()):
+    metrics, vectors = family.score(instance, point)
+    if np.isnan(violation) or (
+        feasible and not all(np.isfinite(v).all() for v in vectors.values())
+    ):
         return Scored(Status.FAILED, "the answer's scores are not finite"), None
     if not (feasible or (status is Status.INFEASIBLE and message)):
         broken = problem.what_is_violated(outcome.point)
         status, message = Status.INFEASIBLE, f"the answer {broken} by a relative {violation:.3g}"
     columns |= metrics | {"violation": violation}
-    return Scored(status, message, columns, vector, trace=outcome.trace), point
+    return Scored(status, message, columns, vectors, trace=outcome.trace), point
 
 
 def without_stationarity(scored: Scored, why: str) -> Scored:
@@ -133,8 +135,9 @@ def run_scored(
     if mismatched and method.gives_bound:
         # Only a bound for the true data bounds the other rows. No design may reuse its work.
         instance, context = Instance.exact(instance.actual), replace(context, shared={})
-    method.prepare(instance.known, options)
-    with _one_thread(), np.errstate(all="ignore"):
+    with family.trial_settings():
+        method.prepare(instance.known, options)
+    with family.trial_settings(), _one_thread(), np.errstate(all="ignore"):
         with context.clock.running():
             instance = method.pose(instance, options)
             outcome = method.run(instance.known.fresh(), context, options)

@@ -1,14 +1,16 @@
 """Exceptions, told from the side of the user's code."""
 
-import sys
+import sysconfig
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 from nova_cli.errors import InputError
 
 _PACKAGE = Path(__file__).parents[1]
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 _INSTALLED = {"site-packages", "dist-packages"}
 _LONGEST_MESSAGE = 500
 
@@ -21,23 +23,29 @@ def note_folder(folder: Path) -> None:
     _folders[folder] = None
 
 
-def _place(error: BaseException, folder: Path) -> str | None:
-    """The innermost line that ran in the folder's own files. A virtual environment is not one."""
-    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
-        file = Path(frame.f_code.co_filename)
-        if file.is_relative_to(folder) and not file.is_relative_to(_PACKAGE):
+def place_among(calls: Sequence[tuple[str, int]]) -> str | None:
+    """The first (file, line) that is in users' own files. A virtual environment is not one."""
+    for folder, (name, line) in product(reversed(_folders), calls):
+        if (file := Path(name)).is_relative_to(folder):
             inside = file.relative_to(folder)
-            module = str(frame.f_globals.get("__name__")).partition(".")[0]
-            if not _INSTALLED & set(inside.parts) and module not in sys.stdlib_module_names:
+            if not _INSTALLED & set(inside.parts) and not any(
+                file.is_relative_to(library) and not folder.is_relative_to(library)
+                for library in (_PACKAGE, _STANDARD_LIBRARY)
+            ):
                 return f"{inside.as_posix()}:{line}"
     return None
+
+
+def place_of(error: BaseException) -> str | None:
+    """Such as `mine.py:12`, if the error passed through users' code."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return place_among([(frame.f_code.co_filename, line) for frame, line in frames][::-1])
 
 
 def described(error: BaseException) -> str:
     """Such as `KeyError: 'x' (mine.py:12)`, with the place if it passed through users' code."""
     text = f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
-    place = next(filter(None, (_place(error, folder) for folder in reversed(_folders))), None)
-    return f"{text} ({place})" if place else text
+    return f"{text} ({place})" if (place := place_of(error)) else text
 
 
 @contextmanager

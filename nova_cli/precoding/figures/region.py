@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nova_cli.arrays import Array
-from nova_cli.report.estimates import require_answers, vector_values
+from nova_cli.report.estimates import main_vector, require_answers, vector_values
 from nova_cli.report.figures.abscissa import varying_with
 from nova_cli.report.figures.canvas import MAX_PANELS, Drawing, mark_share, panels
 from nova_cli.report.figures.kinds import CURVE_KEYS, Kind
@@ -58,7 +58,7 @@ def check_region(view: View, _: Figure) -> None:
 def region_figure(view: View, _: Figure) -> Drawing:
     """Two users' mean rates or SINRs against each other, as the sweep moves their weights."""
     points, keys = range(len(view.manifest.points)), list(view.manifest.scenario["sweep"])
-    tables = {key: own.table for key, own in vector_values(view).items()}
+    tables = {key: own.table for key, own in vector_values(view, main_vector(view)).items()}
     for table in tables.values():
         _require_two(table.shape[1])
     along = varying_with(view, keys.index("weights")) if "weights" in keys else range(len(keys))

@@ -27,7 +27,7 @@ from nova_cli.precoding.model.problem import BudgetOrigin, Problem
 from nova_cli.scenario.values import one_each
 from nova_cli.validation import KeyedError
 
-_DEFAULT_REALIZATIONS = 10
+DEFAULT_REALIZATIONS = 10
 _DEFAULT_SNR_DB = 10.0
 _UNITS = "use power_dbm and noise_dbm with absolute gains, and snr_db with normalised ones"
 
@@ -45,16 +45,16 @@ class Instances(Realizations[Problem]):
             kept = unblocked(self.stored, dealt, scenario.network.follows_strength)
             self.stored, sizes = self.stored.keeping(kept), with_users(dealt, kept)
             estimates = estimates and estimates.keeping(kept)
-        self._file_facts: dict[str, Any] = {"channels": None, "drop_sizes": (1,)}
+        self.file_facts: dict[str, Any] = {"channels": None, "drop_sizes": (1,)}
         if file and self.stored:
             # The digest is of realisation 0, which a reordering of later parts leaves as it was.
             digest = self.stored.digest() + " reordered" * file.reordered
-            self._file_facts = {"channels": digest, "drop_sizes": file.drops.sizes()}
+            self.file_facts = {"channels": digest, "drop_sizes": file.drops.sizes()}
         long_term = scenario.channel.csi == "long_term"  # whose links have up to tx rows
         check_size(sizes, int((sizes.tx_antennas if long_term else sizes.rx_antennas).max()))
         self.sizes = sizes
         users, cells = len(sizes.stream), len(sizes.tx_antennas)
-        self.count = scenario.realizations or (file.realizations if file else _DEFAULT_REALIZATIONS)
+        self.count = scenario.realizations or (file.realizations if file else DEFAULT_REALIZATIONS)
         if file and self.count > file.realizations:
             raise KeyedError(
                 "realizations", f"is {self.count}, but the file holds {file.realizations}"
@@ -122,7 +122,7 @@ class Instances(Realizations[Problem]):
 
     def facts(self) -> dict[str, Any]:
         return {
-            **self._file_facts,
+            **self.file_facts,
             "read_as_before": self.read_as_before,
             "starts_as_before": not self.instance(0).known.varies_later_starts,
             "channel_scalars": self.channel_scalars,

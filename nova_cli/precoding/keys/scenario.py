@@ -38,8 +38,8 @@ def _one_snr(given: Any) -> Any:
     return given
 
 
-class PrecodingScenario(Scenario, Design):
-    """A design, with the network and the channels that it is for."""
+class Radio(Section):
+    """A network, its channels, and its powers."""
 
     snr_db: Annotated[Decibels, BeforeValidator(_one_snr)] | None = None
     """Each base station's budget over the noise power. Default 10."""
@@ -49,6 +49,10 @@ class PrecodingScenario(Scenario, Design):
     """The noise power, per user."""
     network: NetworkSection = NetworkSection()
     channel: Channel = Channel()
+
+
+class PrecodingScenario(Radio, Scenario, Design):
+    """A design, with the network and the channels that it is for."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

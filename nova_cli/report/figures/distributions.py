@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from nova_cli.interface.method import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
-from nova_cli.report.estimates import check_statistic, vector_values
+from nova_cli.report.estimates import check_statistic, main_vector, vector_values
 from nova_cli.report.figures.canvas import (
     Drawing,
     list_shares,
@@ -22,15 +22,22 @@ _COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY)
 _QUANTILES = np.linspace(0, 1, 101)
 
 
+def _metric(view: View, spec: Figure) -> str:
+    return main_vector(view) if spec.metric == "objective" else spec.metric
+
+
 def check_user_cdf(view: View, spec: Figure) -> None:
     """Raise NothingToDraw if there are no such values, or none for such an axis."""
-    check_statistic(view, Statistic(metric=view.manifest.family.vector_metric.key, db=spec.db))
+    check_statistic(view, Statistic(metric=(metric := _metric(view, spec)), db=spec.db))
+    if metric not in (vectors := view.manifest.family.vector_metrics):
+        raise NothingToDraw(f"{metric} has one value per trial; use {', '.join(vectors)}")
     if spec.xscale == "log" and _in_db(view, spec):
         raise NothingToDraw("decibels are logarithmic already; with `xscale`, set `db: false`")
 
 
 def _in_db(view: View, spec: Figure) -> bool:
-    return view.manifest.family.vector_metric.in_db if spec.db is None else spec.db
+    vector = view.manifest.family.vector_metrics[_metric(view, spec)]
+    return vector.in_db if spec.db is None else spec.db
 
 
 def _line_at(view: View, label: str, point: int, position: int) -> dict[str, Any]:
@@ -44,8 +51,10 @@ def _line_at(view: View, label: str, point: int, position: int) -> dict[str, Any
 def user_cdf_figure(view: View, spec: Figure) -> Drawing:
     """The distribution of the vector metric's entries, pooled over the realisations."""
     points, in_db = shown_points(view), _in_db(view, spec)
-    vector = view.manifest.family.vector_metric
-    tables = {key: own.table for key, own in vector_values(view).items() if key[0] in points}
+    vector = view.manifest.family.vector_metrics[metric := _metric(view, spec)]
+    tables = {
+        key: own.table for key, own in vector_values(view, metric).items() if key[0] in points
+    }
     x_label, column = vector.label("dB" if in_db else None), vector.name.lower() + "_db" * in_db
     together = spec.panels is False and len(points) > 1
     titles = [""] if together else [point_name(view, point) for point in points]

@@ -75,11 +75,12 @@ def _default_name(spec: Figure) -> str:
 def figure_specs(view: View) -> dict[str, Figure]:
     """The scenario's figures by file name, or ones that suit the run.
 
-    Every run gets its `user_cdf`. One with unusable trials gets what shows their effect.
+    A run with a vector metric gets its `user_cdf`. One with unusable trials gets what shows their
+    effect.
     """
     specs = requested_figures(view.manifest)
     specs = _suitable_figures(view) if specs is None else specs
-    if all(spec.kind != "user_cdf" for spec in specs):
+    if view.manifest.family.vector_metrics and all(spec.kind != "user_cdf" for spec in specs):
         specs.append(Figure(kind="user_cdf"))
     if view.problems and all(spec.kind != "feasibility" for spec in specs):
         specs.append(Figure(kind="feasibility"))

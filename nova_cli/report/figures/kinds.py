@@ -60,7 +60,7 @@ KINDS = {
     ),
     "user_cdf": Kind(
         distributions.user_cdf_figure,
-        (*CURVE_KEYS, "db", "panels"),
+        (*CURVE_KEYS, "metric", "db", "panels"),
         (distributions.check_user_cdf,),
     ),
     "ratio_ccdf": Kind(ratios.ratio_ccdf_figure, _RATIO_KEYS, (ratios.check_ratios,)),

@@ -151,9 +151,9 @@ def gap_figure(view: View, spec: Figure) -> Drawing:
 def check_difference(view: View, spec: Figure) -> None:
     """Raise NothingToDraw unless the metric has one value per trial."""
     check_statistic(view, spec)
-    if spec.metric == (vector := view.manifest.family.vector_metric).key:
+    if vector := view.manifest.family.vector_metrics.get(spec.metric):
         raise NothingToDraw(
-            f"{vector.key} pools the {vector.item}s; choose a metric of whole trials"
+            f"{spec.metric} pools the {vector.item}s; choose a metric of whole trials"
         )
 
 

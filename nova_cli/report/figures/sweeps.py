@@ -15,6 +15,7 @@ from nova_cli.report.estimates import (
     estimates_of,
     how_formed,
     is_in_db,
+    main_vector,
     metric_values,
     statistic_name,
 )
@@ -202,9 +203,7 @@ def metric_figure(view: View, spec: Figure) -> Drawing:
 
 def _outage_statistic(view: View, spec: Figure) -> Statistic:
     named = "metric" in spec.model_fields_set
-    return Statistic(
-        metric=spec.metric if named else view.manifest.family.vector_metric.key, db=spec.db
-    )
+    return Statistic(metric=spec.metric if named else main_vector(view), db=spec.db)
 
 
 def check_outage(view: View, spec: Figure) -> None:

@@ -32,7 +32,7 @@ def contents_of(folder: Path, manifest: Manifest) -> Contents:
         (point, _, method), status, solution = key, row.text("status"), row.text("solution")
         built_in = manifest.scenario["methods"][method]["name"] in manifest.family.methods
         (failed if status == "failed" else stored).add(key)
-        if row.text("violation"):
+        if row.text("violation") and manifest.family.vector_metrics:
             answered.add(key)
         if status in fmt.USABLE_STATUSES and built_in and manifest.option(point, method, "trace"):
             traced.add(key)

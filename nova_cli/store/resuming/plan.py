@@ -71,7 +71,7 @@ def _same_layout(stored: Manifest, wanted: Manifest) -> bool:
     def layout(m: Manifest) -> object:
         points = range(len(m.points))
         keys = [cache_key(m, p, method) for p in points for method in range(len(m.labels))]
-        return m.format_version, m.sweep_columns, m.labels, keys
+        return m.format_version, m.sweep_columns, m.labels, keys, m.family_facts
 
     return layout(stored) == layout(wanted) and all(
         old.realizations <= new.realizations

@@ -1,0 +1,1 @@
+"""A model's formulas traced, checked, differentiated and compiled by JAX."""

@@ -1,0 +1,165 @@
+"""`nova_fast` for a model: candidates race on a smoothed problem, and the best is refined.
+
+1. A batch of candidates takes two short rounds on a soft minimum with a mild penalty.
+2. The leading few go on, one by one, until the method of multipliers has roughly converged.
+3. The best of them converges fully. NOVA steps then make it exactly feasible.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from nova_cli.arrays import Real
+from nova_cli.optim.options import StopRule
+from nova_cli.optim.result import Outcome, Status, TracePoint
+from nova_cli.systems.problem import ModelProblem
+from nova_cli.systems.solvers.ascent import Ascent, Reached, Settings
+from nova_cli.systems.solvers.inner_approximation import improve
+from nova_cli.systems.units import scaled_rows
+
+_BATCH = 8
+_RACE_MEMORY, _MEMORY = 8, 20  # of L-BFGS
+_RACE_SHARPNESS, _RACE_EVALUATIONS = (3.0, 10.0), 30  # in each of its rounds
+_LEADERS = 3  # of each batch
+_ROUGH_TOLERANCE, _ROUGH_ROUNDS, _FINAL_ROUNDS = 3e-5, 15, 60
+_EVALUATIONS = 60  # between two updates of the multipliers
+_MOST_SHARPNESS = 300.0
+_LEAST_WEIGHT = 1e-3  # of a row of the objective, as a share of the mean
+_FIRST_PENALTY, _PENALTY_OVER_PRICE = 5.0, 20.0
+_MOST_PRICE = 1e6  # a multiplier beyond this belongs to a constraint that cannot be met
+_GAP = 100  # the error that the multipliers may leave, over the tolerance
+_NEARLY_FEASIBLE = 0.05
+_FINISHING_STEPS, _RESCUING_STEPS = 2, 100  # of NOVA, after a search that has converged or has not
+
+
+@dataclass
+class _Candidate:
+    y: Real
+    multipliers: Real  # [row]
+    values: Real  # the rows' first sides, [row]
+    sharpness: float
+    penalties: Real
+    trace: list[TracePoint]
+    rounds: int = len(_RACE_SHARPNESS)
+    memory: Any = None  # of its `Ascent`
+    estimate: float = -np.inf  # of the objective that it will reach, signed so that more is better
+    violation: float = np.inf  # in scaled units
+    converged: bool = False
+
+
+def _next_penalties(penalties: Real, multipliers: Real) -> Real:
+    """Each follows its multiplier, so that a cheap constraint is no wall and a dear one holds."""
+    wanted = np.clip(_PENALTY_OVER_PRICE * multipliers, penalties / 4, 4 * penalties)
+    return np.maximum(np.where(multipliers > 0, wanted, penalties / 2), 1e-4)
+
+
+class Search:
+    """The search on one problem. Making it compiles or loads its loops."""
+
+    def __init__(self, problem: ModelProblem, rule: StopRule, races: bool) -> None:
+        """Unless it `races`, a batch is one start."""
+        evaluator, self.width = problem.evaluator, _BATCH if races else 1
+        self._problem, self._rule, self._sizes = problem, rule, evaluator.sizes
+        self._count, self._rows = evaluator.outline.objective_rows, evaluator.outline.rows
+        self._single = self._batch = Ascent(evaluator, problem.moving, 1, _MEMORY)
+        if races:
+            self._batch = Ascent(evaluator, problem.moving, _BATCH, _RACE_MEMORY)
+        self._evaluations = 0
+
+    def _next_multipliers(self, slopes: Real) -> Real:
+        """A row whose weight fell to 0 could never count again."""
+        weights = np.maximum(slopes[..., : self._count], _LEAST_WEIGHT / self._count)
+        weights /= weights.sum(axis=-1, keepdims=True)
+        return np.concatenate([weights, slopes[..., self._count :]], axis=-1)
+
+    def _record(self, trace: list[TracePoint], values: Real, bounds: Real) -> None:
+        if self._rule.trace:
+            objective = self._problem.sense * values[: self._count].min()
+            violation = self._sizes.violations(values, bounds).max()
+            trace.append(TracePoint(len(trace), self._evaluations, 0, objective, violation))
+
+    def _leaders(self, y: Real) -> list[_Candidate]:
+        """The most promising candidates after the first rounds from y [candidate, coordinate]."""
+        problem, memory, traces = self._problem, None, [list[TracePoint]() for _ in y]
+        for start, trace in zip(y if self._rule.trace else (), traces, strict=False):
+            self._record(trace, *problem.outputs(problem.space.point_at(start))[:2])
+        values, bounds, _ = problem.outputs(problem.space.point_at(y[0]))
+        missed = np.fmax(-scaled_rows(values, bounds, self._sizes.units(values)), 1)
+        penalties = _FIRST_PENALTY / missed**2  # or the start's violations would outweigh all else
+        multipliers = np.tile((np.arange(self._rows) < self._count) / self._count, (len(y), 1))
+        for sharpness in _RACE_SHARPNESS:
+            settings = Settings(sharpness, _RACE_EVALUATIONS, _ROUGH_TOLERANCE)
+            units = self._sizes.units(values)
+            reached, memory, spent = self._batch.round(
+                y, multipliers, units, penalties, settings, memory
+            )
+            y, multipliers = reached.y, self._next_multipliers(reached.slopes)
+            order, self._evaluations = np.argsort(-reached.merit), self._evaluations + spent
+            values = reached.values[order[0]]
+            penalties = _next_penalties(penalties, reached.slopes[order[:_LEADERS]].max(axis=0))
+            for trace, *sides in zip(traces, reached.values, reached.bounds, strict=True):
+                self._record(trace, *sides)
+        return [
+            _Candidate(y[i], multipliers[i], reached.values[i], sharpness, penalties, traces[i])
+            for i in order[:_LEADERS]
+        ]
+
+    def _converge(self, it: _Candidate, tolerance: float, rounds: int) -> None:
+        """The method of multipliers, for at most that many further rounds."""
+        count, it.converged = self._count, False
+        evaluations = _EVALUATIONS * (1 if self._rows > 1 else 5)
+        for _ in range(min(rounds, self._rule.max_iterations - it.rounds)):
+            it.rounds, it.sharpness = it.rounds + 1, min(2 * it.sharpness, _MOST_SHARPNESS)
+            units = self._sizes.units(it.values)
+            settings = Settings(it.sharpness, evaluations, tolerance)
+            batch, it.memory, spent = self._single.round(
+                it.y[None], it.multipliers[None], units, it.penalties, settings, it.memory
+            )
+            self._evaluations += spent
+            if not np.isfinite((at := Reached(*(part[0] for part in batch))).merit):
+                return
+            it.y, it.values, it.multipliers = at.y, at.values, self._next_multipliers(at.slopes)
+            self._record(it.trace, at.values, at.bounds)
+            rows = scaled_rows(at.values, at.bounds, units)
+            # The Lagrangian's error is of second order in those of the point and the multipliers.
+            it.estimate = units[0] * np.sinh(at.slopes @ rows)
+            it.violation = -rows[count:].min(initial=0)
+            imbalance = at.slopes[:count] @ rows[:count] - rows[:count].min()
+            slackness = max(at.slopes[count:] @ np.abs(rows[count:]), it.violation / 10)
+            it.converged = at.converged and imbalance + slackness <= _GAP * tolerance
+            it.penalties = _next_penalties(it.penalties, at.slopes)
+            if it.converged or at.slopes.max() > _MOST_PRICE:
+                return
+
+    def _finished(self, it: _Candidate) -> Outcome:
+        self._converge(it, self._rule.relative_tolerance, _FINAL_ROUNDS)
+        outcome = Outcome(self._problem.space.point_at(it.y), Status.CONVERGED, trace=it.trace)
+        if not it.converged or self._rows > self._count:
+            steps = _FINISHING_STEPS if it.converged else _RESCUING_STEPS
+            steps = max(min(steps, self._rule.max_iterations - it.rounds), 0)
+            outcome = improve(
+                self._problem, it.y, self._rule.model_copy(update={"max_iterations": steps})
+            )
+            later = (at._replace(inner_iterations=self._evaluations) for at in outcome.trace)
+            outcome.trace = [at._replace(iteration=i) for i, at in enumerate([*it.trace, *later])]
+            if it.converged and outcome.status in (Status.ITERATION_LIMIT, Status.STALLED):
+                outcome.status, outcome.message = Status.CONVERGED, ""
+        outcome.iterations += it.rounds
+        if outcome.status is Status.ITERATION_LIMIT:
+            outcome.message = f"not converged after {outcome.iterations} rounds and NOVA steps"
+        return outcome
+
+    def best(self, starts: Real) -> Outcome:
+        """From one batch of coordinates [start, coordinate]."""
+        self._evaluations = 0
+        leaders = self._leaders(starts)
+        for leader in leaders:
+            self._converge(
+                leader, max(_ROUGH_TOLERANCE, self._rule.relative_tolerance), _ROUGH_ROUNDS
+            )
+        leaders.sort(key=lambda it: (max(it.violation, _NEARLY_FEASIBLE), -it.estimate))
+        for leader in leaders:
+            if (outcome := self._finished(leader)).status not in (Status.INFEASIBLE, Status.FAILED):
+                break
+        return replace(outcome, inner_iterations=self._evaluations)

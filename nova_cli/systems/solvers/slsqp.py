@@ -1,0 +1,79 @@
+"""SciPy's SLSQP on a model's scaled rows, with exact Jacobians.
+
+An objective of several rows becomes: maximise t subject to f_i(y) ≥ t.
+"""
+
+import numpy as np
+
+from nova_cli.arrays import Real
+from nova_cli.optim.deferred import scipy_optimize
+from nova_cli.optim.options import StopRule
+from nova_cli.optim.result import Outcome, Status, TracePoint
+from nova_cli.systems.outline import Linearisation
+from nova_cli.systems.problem import ModelProblem
+
+MAX_SLSQP_COORDINATES = 3_000
+
+_STATUSES = {0: Status.CONVERGED, 9: Status.ITERATION_LIMIT}  # by SLSQP's exit mode
+_MARGIN = 1e-7  # so that an answer within SLSQP's tolerance is feasible
+
+
+def run_slsqp(problem: ModelProblem, start: Real, rule: StopRule) -> Outcome:
+    """From the coordinates `start`. It returns its best feasible iterate, or else its last."""
+    evaluator, free = problem.evaluator, problem.moving > 0
+    sizes, count, sense = evaluator.sizes, evaluator.outline.objective_rows, problem.sense
+    units = sizes.units(problem.outputs(problem.space.point_at(start)).values)
+    level = int(count > 1)  # whether t stands after the free coordinates
+    limited = np.arange(1 - level, evaluator.outline.rows)  # the rows that are SLSQP's constraints
+    last: dict[bytes, Linearisation] = {}
+    outcome, best = Outcome(start, Status.STALLED), -np.inf
+
+    def coordinates(x: Real) -> Real:
+        y = start.copy()
+        y[free] = x[: len(x) - level]
+        return y
+
+    def at(x: Real) -> Linearisation:
+        if (key := x.tobytes()) not in last:
+            last.clear()
+            last[key] = evaluator.linearised(coordinates(x), units)
+        return last[key]
+
+    def visit(x: Real) -> None:
+        nonlocal best
+        merit, violation = at(x).values[:count].min(), sizes.violations(*at(x)[1:3]).max()
+        if violation <= 10 * _MARGIN and merit > best:
+            outcome.point, best = coordinates(x), merit
+        if rule.trace:
+            outcome.trace.append(TracePoint(len(outcome.trace), 0, 0, sense * merit, violation))
+
+    def cost_gradient(x: Real) -> Real:
+        visit(x)  # SLSQP asks for gradients at the points that it has accepted
+        return -1.0 * (np.arange(len(x)) == len(x) - 1) if level else -at(x).jacobian[0, free]
+
+    def slack(x: Real) -> Real:
+        return at(x).rows[limited] - np.where(limited < count, x[-1], _MARGIN)
+
+    def slack_jacobian(x: Real) -> Real:
+        in_level = np.repeat(-1.0 * (limited < count)[:, None], level, axis=1)
+        return np.hstack([at(x).jacobian[limited][:, free], in_level])
+
+    first = evaluator.linearised(start, units)
+    if not np.isfinite(first.rows.sum() + first.jacobian.sum()):
+        point = problem.space.point_at(start)
+        return Outcome(point, Status.FAILED, problem.why_not_finite(point))
+    result = scipy_optimize().minimize(
+        lambda x: -x[-1] if level else -at(x).rows[0],
+        np.append(start[free], [first.rows[:count].min()] * level),
+        jac=cost_gradient,
+        method="SLSQP",
+        constraints=[{"type": "ineq", "fun": slack, "jac": slack_jacobian}][: len(limited)],
+        options={"maxiter": rule.max_iterations, "ftol": rule.relative_tolerance},
+    )
+    visit(result.x)
+    outcome.point = problem.space.point_at(
+        coordinates(result.x) if best == -np.inf else outcome.point
+    )
+    outcome.status, outcome.iterations = _STATUSES.get(result.status, Status.STALLED), result.nit
+    outcome.message = "" if result.success else f"SLSQP: {result.message}"
+    return outcome

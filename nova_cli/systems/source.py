@@ -1,0 +1,95 @@
+"""A model's class and parameters, in a form that travels to workers."""
+
+import inspect
+import pickle
+import shlex
+import sys
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nova_cli.errors import InputError
+from nova_cli.systems.model import SystemModel
+from nova_cli.systems.parameters import checked_parameters
+from nova_cli.systems.space import Arrays, Space
+from nova_cli.usercode.failures import note_folder
+from nova_cli.usercode.reference import Reference
+
+if TYPE_CHECKING:  # it imports JAX
+    from nova_cli.systems.autodiff.tracing import Traced
+
+_MOST_TRACES = 32
+_traces: dict[Any, "Traced"] = {}
+
+
+@contextmanager
+def double_precision() -> Iterator[None]:
+    """JAX computes with 64 bits and on the processor within the block, and as before after it."""
+    try:
+        import jax
+    except ImportError:
+        command = f"{shlex.quote(sys.executable)} -m pip install '.[systems]'"
+        raise InputError(f"system models need JAX; in NOVA's folder, run: {command}") from None
+    with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]):
+        yield
+
+
+def _checked(found: Any) -> type[SystemModel]:
+    name = getattr(found, "__name__", str(found))
+    if not (isinstance(found, type) and issubclass(found, SystemModel)):
+        raise InputError(f"{name} must be a class that derives from nova_cli.systems.SystemModel")
+    for method in ("draw", "variables", "metrics"):
+        if getattr(found, method) is getattr(SystemModel, method):
+            raise InputError(f"{name} needs the method `{method}`")
+    for british in ("maximise", "minimise"):
+        if hasattr(found, british):
+            raise InputError(f"{name}: rename `{british}` to `{british[:-2]}ze`")
+    if hasattr(found, "maximize") == hasattr(found, "minimize"):
+        raise InputError(f"{name} needs exactly one of the methods `maximize` and `minimize`")
+    if hasattr(found, "constraint") and found.constraints is SystemModel.constraints:
+        raise InputError(f"{name}: rename `constraint` to `constraints`")
+    return found
+
+
+@dataclass(frozen=True)
+class ModelSource:
+    """The class is named in a scenario, or given from Python."""
+
+    origin: Reference | type[SystemModel]
+    parameters: Mapping[str, Any]  # as given, since their checked types may be the user's own
+    # A class from Python may use values that change between calls, so they share no traces.
+    _call: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def model_class(self) -> type[SystemModel]:
+        """This runs the user's file, once in each process."""
+        if isinstance(self.origin, Reference):
+            return _checked(self.origin.load())
+        if file := getattr(inspect.getmodule(self.origin), "__file__", None):
+            note_folder(Path(file).parent)
+        return _checked(self.origin)
+
+    def model(self) -> SystemModel:
+        """A new instance."""
+        model = self.model_class()
+        return model(**checked_parameters(model, self.parameters))
+
+    def watched(self) -> AbstractContextManager[None]:
+        """A block in which to call the model, so that the files that it reads are noted."""
+        return self.origin.watched() if isinstance(self.origin, Reference) else nullcontext()
+
+    def traced(self, space: Space, data: Arrays) -> "Traced":
+        """The model's formulas for such sets and data."""
+        from nova_cli.systems.autodiff.tracing import trace
+
+        shapes = tuple((name, each.shape, each.dtype) for name, each in data.items())
+        call = None if isinstance(self.origin, Reference) else self._call
+        key = self.model_class(), call, pickle.dumps(dict(self.parameters)), space.form, shapes
+        if key not in _traces:
+            if len(_traces) >= _MOST_TRACES:
+                del _traces[next(iter(_traces))]
+            with self.watched():
+                _traces[key] = trace(self.model(), space, data)
+        return _traces[key]
