@@ -37,6 +37,11 @@ class Space:
         """The number of coordinates."""
         return sum(each.size for each in self.sets.values())
 
+    @cached_property
+    def parts(self) -> list[slice]:
+        """Each variable's place among the coordinates."""
+        return _slices(each.size for each in self.sets.values())
+
     @property
     def form(self) -> Hashable:
         """All that `at` depends on, besides its arguments."""
@@ -53,8 +58,7 @@ class Space:
 
     def at(self, y: Any, numbers: list[Any]) -> Arrays:
         """The variables with coordinates y, in y's library."""
-        parts = _slices(each.size for each in self.sets.values())
-        items = zip(self.sets.items(), parts, numbers, strict=True)
+        items = zip(self.sets.items(), self.parts, numbers, strict=True)
         return {name: each.at(y[part], *own) for (name, each), part, own in items}
 
     def variables(self, point: Any) -> Arrays:

@@ -20,10 +20,16 @@ _BELOW_OBJECTIVE = 0.1
 _DECADES = np.arange(-24, 25)
 
 
+def _asinh(u: Any) -> Any:
+    """With one logarithm, where JAX's own takes two. Only its absolute error matters."""
+    xp = u.__array_namespace__()
+    sign = xp.where(u < 0, -1.0, 1.0)
+    return sign * xp.log(sign * u + xp.sqrt(u * u + 1))
+
+
 def scaled_rows(values: Any, bounds: Any, units: Any) -> Any:
     """The rows as methods see them, in the arrays' library."""
-    xp = values.__array_namespace__()
-    return xp.asinh(values / units) - xp.asinh(bounds / units)
+    return _asinh(values / units) - _asinh(bounds / units)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from nova_cli.arrays import Real
 from nova_cli.systems.autodiff.evaluator import Evaluator
 from nova_cli.systems.autodiff.tracing import Numbers, Traced
 from nova_cli.systems.solvers.curvature import Curvature
+from nova_cli.systems.solvers.streams import evenness
 from nova_cli.systems.units import scaled_rows
 
 _SLOW_STEPS = 3  # in a row, after which a candidate has converged
@@ -33,6 +34,7 @@ class Settings(NamedTuple):
     sharpness: float  # ρ
     evaluations: int  # the most that it may take
     tolerance: float  # a step that gains less is slow
+    barrier: float = 0.0  # the weight of `evenness`, in a batch of several
 
 
 class Reached(NamedTuple):
@@ -120,7 +122,14 @@ def _ascend(
             merit, slopes = _merit(
                 scaled, multipliers, traced.outline.objective_rows, penalties, settings
             )
-            return Reached(y, *sides, slopes, merit, 0.0), pull_back(slopes)[0]
+            (gradient,) = pull_back(slopes)
+            if len(table) > 1:
+                bonus, push = jax.value_and_grad(evenness, 1)(traced.space, y)
+                merit, gradient = (
+                    merit + settings.barrier * bonus,
+                    gradient + settings.barrier * push,
+                )
+            return Reached(y, *sides, slopes, merit, 0.0), gradient
 
         return _step(evaluate, state, count, settings.tolerance)
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain, count, islice
+from itertools import chain, count
 from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
 import numpy as np
@@ -26,7 +26,7 @@ from nova_cli.validation import Count, KeyedError, suggestion
 if TYPE_CHECKING:  # it imports JAX
     from nova_cli.systems.solvers.search import Search
 
-_BATCHES = {"low": 1, "normal": 1, "high": 6}  # by effort, for one start
+_MOST_BATCHES, _FURTHER_SEARCHES = 4, 3  # of a search by itself; and those that `high` adds
 
 
 class ModelOptions(StopRule):
@@ -42,7 +42,7 @@ class FastOptions(ModelOptions):
     max_iterations: Count = 5000
     """Rounds allowed to each candidate that is refined."""
     effort: Literal["low", "normal", "high"] = "normal"
-    """How hard it searches: from the given starts alone, from at least 8, or from 40 more."""
+    """How hard it searches: from the given starts alone, from 8 to 32, or from 96 more."""
 
 
 Options = TypeVar("Options", bound=ModelOptions)
@@ -137,8 +137,13 @@ class NovaFast(ModelMethod[FastOptions]):
         search, rng = self._search(problem, options), context.generator()
         own = (problem.random_start(rng) for _ in count())
         starts = _coordinates(problem, chain(context.random_starts(problem), own))
-        for _ in range((context.starts - 1) // search.width + _BATCHES[options.effort]):
-            yield search.best(np.array(list(islice(starts, search.width))))
+        batches = (context.starts - 1) // search.width + 1
+        if options.effort == "low":
+            yield from (search.best(starts, 1, 1) for _ in range(batches))
+            return
+        yield search.best(starts, batches, max(batches, _MOST_BATCHES))
+        for _ in range(_FURTHER_SEARCHES if options.effort == "high" else 0):
+            yield search.best(starts, _MOST_BATCHES, _MOST_BATCHES)
 
 
 class ActiveSet(ModelMethod[ModelOptions]):

@@ -1,11 +1,14 @@
 """`nova_fast` for a model: candidates race on a smoothed problem, and the best is refined.
 
-1. A batch of candidates takes two short rounds on a soft minimum with a mild penalty.
+1. Batches of candidates take two short rounds on a soft minimum with a mild penalty. Further
+   batches follow as long as too few candidates agree on the best value.
 2. The leading few go on, one by one, until the method of multipliers has roughly converged.
 3. The best of them converges fully. NOVA steps then make it exactly feasible.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,12 +19,14 @@ from nova_cli.optim.result import Outcome, Status, TracePoint
 from nova_cli.systems.problem import ModelProblem
 from nova_cli.systems.solvers.ascent import Ascent, Reached, Settings
 from nova_cli.systems.solvers.inner_approximation import improve
+from nova_cli.systems.solvers.streams import has_silent_stream
 from nova_cli.systems.units import scaled_rows
 
 _BATCH = 8
 _RACE_MEMORY, _MEMORY = 8, 20  # of L-BFGS
 _RACE_SHARPNESS, _RACE_EVALUATIONS = (3.0, 10.0), 30  # in each of its rounds
-_LEADERS = 3  # of each batch
+_LEADERS, _AGREEMENT = 4, 5e-3  # the race ends once the leaders are that close in merit
+_BARRIER, _EVEN_EVALUATIONS = 0.3, 100  # in the first round of a batch that keeps its streams
 _ROUGH_TOLERANCE, _ROUGH_ROUNDS, _FINAL_ROUNDS = 3e-5, 15, 60
 _EVALUATIONS = 60  # between two updates of the multipliers
 _MOST_SHARPNESS = 300.0
@@ -35,12 +40,13 @@ _FINISHING_STEPS, _RESCUING_STEPS = 2, 100  # of NOVA, after a search that has c
 
 @dataclass
 class _Candidate:
+    merit: float  # at the end of the race
     y: Real
     multipliers: Real  # [row]
     values: Real  # the rows' first sides, [row]
-    sharpness: float
-    penalties: Real
     trace: list[TracePoint]
+    penalties: Real  # [row]
+    sharpness: float = _RACE_SHARPNESS[-1]
     rounds: int = len(_RACE_SHARPNESS)
     memory: Any = None  # of its `Ascent`
     estimate: float = -np.inf  # of the objective that it will reach, signed so that more is better
@@ -79,31 +85,56 @@ class Search:
             violation = self._sizes.violations(values, bounds).max()
             trace.append(TracePoint(len(trace), self._evaluations, 0, objective, violation))
 
-    def _leaders(self, y: Real) -> list[_Candidate]:
-        """The most promising candidates after the first rounds from y [candidate, coordinate]."""
+    def _raced(
+        self, y: Real, rounds: list[tuple[Real, Real]], keeps_streams: bool
+    ) -> list[_Candidate]:
+        """A batch after the first rounds from y [candidate, coordinate].
+
+        The first batch fills `rounds` with the units and penalties before each round and after the
+        last. Later ones use the same, so that their merits compare.
+        """
         problem, memory, traces = self._problem, None, [list[TracePoint]() for _ in y]
         for start, trace in zip(y if self._rule.trace else (), traces, strict=False):
             self._record(trace, *problem.outputs(problem.space.point_at(start))[:2])
-        values, bounds, _ = problem.outputs(problem.space.point_at(y[0]))
-        missed = np.fmax(-scaled_rows(values, bounds, self._sizes.units(values)), 1)
-        penalties = _FIRST_PENALTY / missed**2  # or the start's violations would outweigh all else
+        if not rounds:
+            values, bounds, _ = problem.outputs(problem.space.point_at(y[0]))
+            missed = np.fmax(-scaled_rows(values, bounds, units := self._sizes.units(values)), 1)
+            rounds.append((units, _FIRST_PENALTY / missed**2))  # or violations would outweigh all
         multipliers = np.tile((np.arange(self._rows) < self._count) / self._count, (len(y), 1))
-        for sharpness in _RACE_SHARPNESS:
+        for position, sharpness in enumerate(_RACE_SHARPNESS):
             settings = Settings(sharpness, _RACE_EVALUATIONS, _ROUGH_TOLERANCE)
-            units = self._sizes.units(values)
-            reached, memory, spent = self._batch.round(
-                y, multipliers, units, penalties, settings, memory
+            if keeps_streams and not position:
+                settings = settings._replace(evaluations=_EVEN_EVALUATIONS, barrier=_BARRIER)
+            at, memory, spent = self._batch.round(
+                y, multipliers, *rounds[position], settings, memory
             )
-            y, multipliers = reached.y, self._next_multipliers(reached.slopes)
-            order, self._evaluations = np.argsort(-reached.merit), self._evaluations + spent
-            values = reached.values[order[0]]
-            penalties = _next_penalties(penalties, reached.slopes[order[:_LEADERS]].max(axis=0))
-            for trace, *sides in zip(traces, reached.values, reached.bounds, strict=True):
-                self._record(trace, *sides)
-        return [
-            _Candidate(y[i], multipliers[i], reached.values[i], sharpness, penalties, traces[i])
-            for i in order[:_LEADERS]
-        ]
+            y, multipliers = at.y, self._next_multipliers(at.slopes)
+            self._evaluations += spent
+            if len(rounds) == position + 1:
+                ahead = np.argsort(-at.merit)[:_LEADERS]
+                penalties = _next_penalties(rounds[-1][1], at.slopes[ahead].max(axis=0))
+                rounds.append((self._sizes.units(at.values[ahead[0]]), penalties))
+            for trace, values, bounds in zip(traces, at.values, at.bounds, strict=True):
+                self._record(trace, values, bounds)
+        fields = zip(at.merit, y, multipliers, at.values, traces, strict=True)
+        return [_Candidate(*own, rounds[-1][1]) for own in fields]
+
+    def _leaders(self, starts: Iterator[Real], least: int, most: int) -> list[_Candidate]:
+        """The most promising candidates of between `least` and `most` batches."""
+        leaders, rounds = list[_Candidate](), list[tuple[Real, Real]]()
+        has_lost_streams = False
+        for batch in range(1, most + 1):
+            y = np.array(list(islice(starts, self.width)))
+            leaders += self._raced(y, rounds, keeps_streams=has_lost_streams and batch % 2 == 0)
+            leaders = sorted(leaders, key=lambda it: -it.merit)[:_LEADERS]
+            if batch == 1 and (
+                has_lost_streams := has_silent_stream(self._problem.space, leaders[0].y)
+            ):
+                least = max(least, 2)
+            # The more starts there have been, the less a further batch is likely to add.
+            if batch >= least and leaders[0].merit - leaders[-1].merit <= batch * _AGREEMENT:
+                break
+        return leaders
 
     def _converge(self, it: _Candidate, tolerance: float, rounds: int) -> None:
         """The method of multipliers, for at most that many further rounds."""
@@ -150,10 +181,10 @@ class Search:
             outcome.message = f"not converged after {outcome.iterations} rounds and NOVA steps"
         return outcome
 
-    def best(self, starts: Real) -> Outcome:
-        """From one batch of coordinates [start, coordinate]."""
+    def best(self, starts: Iterator[Real], least: int, most: int) -> Outcome:
+        """From between `least` and `most` batches of those coordinates."""
         self._evaluations = 0
-        leaders = self._leaders(starts)
+        leaders = self._leaders(starts, least, most)
         for leader in leaders:
             self._converge(
                 leader, max(_ROUGH_TOLERANCE, self._rule.relative_tolerance), _ROUGH_ROUNDS
