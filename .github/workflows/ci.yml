@@ -42,6 +42,6 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: "3.12"
-      - run: python -m pip install --editable ".[dev]"
+      - run: python -m pip install --editable ".[dev,systems]"
       - run: nova run ibc_snr ibc_convergence multicast_users multicast_convergence --quick
       - run: python -m pytest -q -n auto

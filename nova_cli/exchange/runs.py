@@ -46,7 +46,7 @@ def _vectors(run: Run, metric: VectorMetric, realizations: int) -> dict[str, lis
     """By label and point, its values in users.csv, [realization, item]."""
     tables: dict[str, list[Array]] = {}
     for (point, realization, label), row in run.table(fmt.USERS):
-        if label in run.manifest.variants and not row.text(metric.column):
+        if metric.column != VALUES and not row.text(metric.column):
             continue
         try:
             values = np.array(row.text(metric.column).split(), float)

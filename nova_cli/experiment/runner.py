@@ -21,13 +21,12 @@ from nova_cli.experiment.executors import (
 from nova_cli.experiment.progress import LOG, TERMINAL, Running, redraw_seconds, ticking
 from nova_cli.experiment.tasks import Task, pending_tasks
 from nova_cli.experiment.workers.pool import Pool
-from nova_cli.interface.family import Family
 from nova_cli.optim.result import Status
 from nova_cli.scenario.study import Point, Study
 from nova_cli.store import format as fmt
 from nova_cli.store.files import write_csv
 from nova_cli.store.folder import RunFolder
-from nova_cli.store.manifest import Key, Manifest, SweepPoint, machine, versions
+from nova_cli.store.manifest import DRAWN_BY, Key, Manifest, SweepPoint, machine, versions
 from nova_cli.store.reading import Run
 from nova_cli.store.resuming.dependencies import record_reads
 from nova_cli.store.resuming.opening import open_run_folder
@@ -49,19 +48,18 @@ class Settings:
     command: str = ""
 
 
-def _described(point: Point, family: Family[Any]) -> SweepPoint:
+def _described(point: Point) -> SweepPoint:
     firsts = {own: own.instance(0) for own in dict.fromkeys(point.instances_by_method)}
-    codes, informed = [], []
+    revealing, codes = {own for own in firsts if own.reveals_truth()}, []
     for position, choice in enumerate(point.methods):
         first = firsts[instances := point.instances_by_method[position]]
         own = choice.method.code_version(first.known, choice.options)
-        codes.append(f"{own} on {instances.code_version}" if instances.code_version else own)
-        informed += [position] * (family.has_variants and not first.has_estimates)
+        codes.append(own + DRAWN_BY + instances.code_version if instances.code_version else own)
     return SweepPoint(
         values=tuple(map(fmt.sweep_text, point.values)),
         realizations=point.instances.count,
         code=tuple(codes),
-        informed=tuple(informed),
+        informed=tuple(m for m, own in enumerate(point.instances_by_method) if own in revealing),
         **point.instances.facts(),
     )
 
@@ -73,7 +71,7 @@ def manifest_of(study: Study, settings: Settings) -> Manifest:
         command=settings.command,
         shard=settings.shard,
         scenario=study.resolved(),
-        points=[_described(point, study.family) for point in study.points],
+        points=[_described(point) for point in study.points],
         family_facts=study.family_facts,
         inputs=study.input_hashes,
         method_inputs=study.method_input_hashes,

@@ -135,6 +135,10 @@ class Realizations(ABC, Generic[SomeProblem]):
         """The files that users' code has read to draw them; each is named once."""
         return []
 
+    def reveals_truth(self) -> bool:
+        """Whether methods see the true data here, even if those of another `variant` do not."""
+        return False
+
     def check_methods(self, methods: Sequence[tuple[Any, Any]]) -> None:
         """Refuse any of the scenario's (method, options) that its other keys rule out."""
 

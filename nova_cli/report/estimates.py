@@ -205,7 +205,7 @@ def how_formed(view: View, statistic: Statistic) -> str:
 def require_answers(view: View) -> None:
     """Raise NothingToDraw unless some method gives an answer, and not just a bound."""
     if len(bounds_of(view)) == len(view.sources):
-        raise NothingToDraw("a bound has no users' values; add a method that gives an answer")
+        raise NothingToDraw("a bound has no vector metric; add a method that gives an answer")
 
 
 def check_statistic(view: View, statistic: Statistic) -> None:

@@ -89,7 +89,8 @@ def reversal_warning(run: Run, column: str) -> str:
         for a, b in permutations(shared, 2):
             if own[a] > own[b] and shared[a] < shared[b] - 1e-3 * abs(shared[b]):
                 where = f" at {name}" if (name := point_name(run, point)) else ""
-                return f"Misleading{where}: on shared {run.data_noun}s {a} is below {b}"
+                shared_ones = f"a lower one on the {run.data_noun}s that all methods solved"
+                return f"Misleading{where}: {a} has a higher mean than {b}, but {shared_ones}"
     return ""
 
 
@@ -126,7 +127,7 @@ def drops_note(run: Run) -> str:
 def setting_name(run: Run, key: str, value: str) -> str:
     """A sweep key at one value."""
     own = run.manifest.family.value_labels.get(key)
-    return own.format(value) if own else f"{key.rpartition('.')[2]} = {value}"
+    return own.replace("{}", value) if own else f"{key.rpartition('.')[2]} = {value}"
 
 
 def point_name(run: Run, point: int, without: Collection[int] = ()) -> str:

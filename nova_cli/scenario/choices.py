@@ -111,8 +111,9 @@ def resolve_method(
         method = _method(entry.name, family, place, inputs)
         look_keys, given = _look_keys(entry, method), dict(entry.model_extra or {})
         start = _take_start(given, method, family)
-    variant = next((name for name in given if canonical(name) == VARIANT), None)
-    if parameters := given.pop(variant) if variant and family.has_variants else None:
+    spellings = [name for name in given if family.has_variants and canonical(name) == VARIANT]
+    parameters = given.pop(spellings[0]) if spellings else None
+    if parameters:
         with blaming(key):
             place = place._replace(instances=place.instances.variant(parameters))
         problem = place.problem(0)

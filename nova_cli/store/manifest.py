@@ -32,6 +32,8 @@ from nova_cli.version import __version__
 
 Key = tuple[int, int, int]  # the positions of a trial's sweep point, realisation and method
 
+DRAWN_BY = " on "  # in a point's `code`, before the version of any users' code that drew its data
+
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxpy", "clarabel", "matplotlib")
 _WORDS = {"true": True, "false": False, "none": None}  # as `sweep_text` spells them
 

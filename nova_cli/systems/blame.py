@@ -42,6 +42,8 @@ class Named(dict[str, Any]):
 
     def __missing__(self, name: str) -> Any:
         hint = suggestion(str(name), self) if self else "there is none"
+        if self._noun == "metrics":
+            hint += f"; for a variable, have `metrics` return it, say as '_{name}'"
         raise InputError(f"{name!r} is not among the {self._noun}; {hint}")
 
 

@@ -17,7 +17,10 @@ _LISTS = (list, tuple, Sequence, np.ndarray)
 
 def _declared_parameters(model: type) -> dict[str, Any]:
     """The annotation of each parameter, inherited ones included."""
-    hints = typing.get_type_hints(model, include_extras=True)
+    try:
+        hints = typing.get_type_hints(model, include_extras=True)
+    except (NameError, TypeError, SyntaxError, AttributeError) as error:
+        raise InputError(f"an annotation of {model.__name__} cannot be read: {error}") from None
     declared = {
         name: hint
         for name, hint in hints.items()
@@ -42,11 +45,15 @@ def _holder(hint: Any) -> Any:
 
 def _value(name: str, hint: Any, given: Any) -> Any:
     kind = typing.get_origin(hint) or hint
+    if given is not None and set(typing.get_args(hint)) == {np.ndarray, type(None)}:
+        kind = np.ndarray
     try:
         if kind in _LISTS and not isinstance(given, np.ndarray):
             given = as_list(given)
         if kind is np.ndarray:
-            return np.array(given, complex if np.iscomplexobj(given) else float)
+            return np.array(given, None if np.array(given).dtype.kind in "biufc" else float)
+        if isinstance(given, str) and given.lstrip("+-").lower() == ".inf":  # as YAML spells it
+            given = given.replace(".", "")
         if isinstance(given, bool) and kind in (int, float):
             raise ValueError(f"expected a number, got {str(given).lower()}")
         given = given.tolist() if isinstance(given, np.ndarray | np.generic) else given

@@ -88,7 +88,7 @@ class ModelProblem(Problem):
         return float(np.max([*self.space.violations(point).values(), *self.row_violations(point)]))
 
     def shortfall(self, point: Complex) -> str:
-        """Such as "has floor[2] = 0.31, but it must be at least 0.5", of the worst constraint."""
+        """Such as "has floor[2] = 0.31, which must be at least 0.5", of the worst constraint."""
         (values, bounds, _), row = self.outputs(point), int(self.row_violations(point).argmax())
         constraint, name = self.evaluator.outline.constraint_at(row)
         value, bound = constraint.sign * values[row], constraint.sign * bounds[row]

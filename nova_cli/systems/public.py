@@ -15,11 +15,11 @@ class SystemProblem:
     `variables` has each variable's set.
     """
 
-    _posed: Callable[[], tuple[Any, Any, int]]  # family, instances and realisation
-
     def __init__(self, problem: ModelProblem) -> None:
         self._problem, self.model = problem, problem.source.model()
-        self.data = {name: array.copy() for name, array in problem.data.items()}
+        self.data: Mapping[str, Array] = {
+            name: array.copy() for name, array in problem.data.items()
+        }
         self.variables = dict(self.model.variables(self.data))
 
     def __repr__(self) -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nova_cli.errors import InputError
+from nova_cli.systems.blame import calling
 from nova_cli.systems.model import SystemModel
 from nova_cli.systems.parameters import checked_parameters
 from nova_cli.systems.space import Arrays, Space
@@ -74,7 +75,9 @@ class ModelSource:
     def model(self) -> SystemModel:
         """A new instance."""
         model = self.model_class()
-        return model(**checked_parameters(model, self.parameters))
+        parameters = checked_parameters(model, self.parameters)
+        with calling(model, "__init__"):
+            return model(**parameters)
 
     def watched(self) -> AbstractContextManager[None]:
         """A block in which to call the model, so that the files that it reads are noted."""

@@ -4,7 +4,7 @@ import inspect
 import math
 import time
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, Self
 
@@ -20,7 +20,7 @@ from nova_cli.interface.method import Method, Place
 from nova_cli.interface.problem import Problem
 from nova_cli.optim.result import Outcome
 from nova_cli.trial.returns import BOUND, outcome_of
-from nova_cli.usercode.named import Named, named_by
+from nova_cli.usercode.named import Named, named_by, named_in
 from nova_cli.usercode.reads import Read, new_reads
 from nova_cli.usercode.reference import Reference
 from nova_cli.validation import KeyedError
@@ -35,15 +35,6 @@ class PluginOptions(BaseModel):
     """Any keys: they become the function's keyword arguments."""
 
     model_config = ConfigDict(extra="allow", frozen=True)
-
-
-def _texts(value: Any) -> Iterator[str]:
-    """The texts in an option's value, however they are nested."""
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, list | dict):
-        for inner in value.values() if isinstance(value, dict) else value:
-            yield from _texts(inner)
 
 
 class Plugin(Method[Problem, PluginOptions]):
@@ -107,11 +98,7 @@ class Plugin(Method[Problem, PluginOptions]):
             call = f"{self.function.name}(problem, start, ...)"
             raise InputError(f"cannot call {call}: {error}") from None
         stated = options.model_dump()
-        for text in _texts(stated):
-            self._named.update(named_by(text, inputs.folder, is_declared=False))
-        for text in _texts(self.described_options(options)):  # a default folder could be huge
-            found = named_by(text, inputs.folder, is_declared=False)
-            self._named.update(each for each in found if not each.pattern.endswith("*"))
+        self._named |= named_in(stated, self.described_options(options), inputs.folder)
         files = stated.get(_FILES) or []
         for name in files if isinstance(files, list) else [files]:
             declared = set(named_by(name, inputs.folder, True) if isinstance(name, str) else ())

@@ -79,6 +79,8 @@ def _report(returned: Any, forms: Collection[str]) -> dict[str, Any]:
     for key in given:
         if key not in known:
             hint = suggestion(str(key), known)
+            if not given.keys() & known:
+                hint += '. Put an answer\'s variables under one key, as in {"answer": variables}'
             raise InputError(f"the returned dict has the unknown key {key!r}; {hint}")
     report = {key: value for key, value in given.items() if value is not None}
     if len(answers := [form for form in forms if form in report]) > 1:

@@ -99,6 +99,9 @@ def _score(
     if not (feasible or (status is Status.INFEASIBLE and message)):
         broken = problem.what_is_violated(outcome.point)
         status, message = Status.INFEASIBLE, f"the answer {broken} by a relative {violation:.3g}"
+    absent = [n for n, each in (metrics | vectors).items() if np.isnan(each).all()]
+    if feasible and absent:
+        message = "; ".join(filter(None, [message, f"not finite: {', '.join(absent)}"]))
     columns |= metrics | {"violation": violation}
     return Scored(status, message, columns, vectors, trace=outcome.trace), point
 
@@ -113,7 +116,7 @@ def _with_stationarity(scored: Scored, left: float, claimed: float) -> Scored:
     """A method that creeps can meet its stop rule far from a stationary point."""
     scored = replace(scored, columns=scored.columns | {"stationarity": left})
     if scored.status is Status.CONVERGED and left > claimed:
-        message = f"progress stopped where {left:.1%} can still be gained"
+        message = f"progress stopped where at least {left:.1%} can still be gained"
         return replace(scored, status=Status.STALLED, message=message)
     return scored
 

@@ -4,7 +4,7 @@ import glob
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _ALL_BELOW = f"{os.sep}**"
 
@@ -41,3 +41,21 @@ def named_by(text: str, folder: Path, is_declared: bool) -> Iterator[Named]:
             pattern = os.path.normpath(Path(glob.escape(str(home)), name))
             if glob.glob(pattern, recursive=True):  # noqa: PTH207
                 yield Named(pattern, is_declared)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, list | dict):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _texts(inner)
+
+
+def named_in(given: Any, defaults: Any, folder: Path) -> set[Named]:
+    """What any text in the arguments of users' code names, however it is nested."""
+    stated, implied = (
+        {each for text in _texts(values) for each in named_by(text, folder, is_declared=False)}
+        for values in (given, defaults)
+    )
+    # A default folder could be huge.
+    return stated | {each for each in implied if not each.pattern.endswith("*")}

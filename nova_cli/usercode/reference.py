@@ -5,7 +5,9 @@ import hashlib
 import inspect
 import posixpath
 import sys
-from collections.abc import Mapping
+import time
+import uuid
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from importlib import metadata
@@ -16,7 +18,8 @@ from nova_cli.errors import InputError
 from nova_cli.files.inputs import Inputs
 from nova_cli.usercode.failures import loading, note_folder
 from nova_cli.usercode.modules import Source, UserCode
-from nova_cli.usercode.reads import watching
+from nova_cli.usercode.named import named_in
+from nova_cli.usercode.reads import Read, new_reads, watching
 
 
 @functools.cache
@@ -96,6 +99,14 @@ class Reference:
         return (
             f"{self.name}={entry.value} {entry.dist.version if entry.dist else ''} {module.meaning}"
         )
+
+    def reads(self, given: Any, defaults: Any, folder: Path) -> Callable[[], list[Read]]:
+        """A function that gives the files which the code has read since its last call.
+
+        Any that the code's `given` or default arguments name in that folder count as read.
+        """
+        named, receiver = named_in(given, defaults, folder), uuid.uuid4().hex
+        return functools.partial(new_reads, self.owner, receiver, named, time.time_ns())
 
     def accepts(self, positional: int, keyword: str) -> bool:
         """Whether the function can take that keyword after so many positional arguments."""

@@ -68,11 +68,17 @@ def test_tables_mark_survivors_and_compare_on_shared_channels(here, nova):
     assert [row[4] for row in gain_table(read_run(Path("r"))).rows] == ["100%", "100%"]
 
 
+def test_shares_reach_the_pgfplots_file(here, nova):
+    nova("plot", "r", "--format", "tex")
+    assert r"{50\%}" in Path("r/figures/objective.tex").read_text("utf-8")
+
+
 def test_figures_mark_survivors_and_two_more_are_drawn(here):
     figure = draw_figure(View.of(read_run(Path("r"))), Figure(kind="metric")).figure
     assert [text.get_text() for text in figure.axes[0].texts] == ["50%"]
     note = figure.get_suptitle().replace("\n", " ")
-    assert "on shared channels nova is below Wasteful" in note and "lower is better" in note
+    assert "nova has a higher mean than Wasteful, but a lower one on the channels" in note
+    assert "lower is better" in note
     assert [float(row["mean"]) for row in rows("r/figures/feasibility.csv")] == [1, 0.5, 1, 1]
     ours, theirs = np.reshape(
         [float(r["mean"]) for r in rows("r/figures/objective_shared.csv")], (2, 2)

@@ -10,14 +10,19 @@ from pathlib import Path
 
 import numpy as np
 
+from nova_cli import solve
 from nova_cli.families import FAMILIES
 from nova_cli.interface.context import Context
 from nova_cli.precoding.solvers.fast.method import FastMethod
+from nova_cli.systems.study.family import SYSTEMS
 from nova_cli.trial.scoring import Extras, run_scored
 from nova_cli.validation import KeyedError
 from tests.support import METHODS, instances, start_of
+from tests.systems.models import LeastPower, Plain, Sensing
 
 RECORD = Path(__file__).with_name("record.json")
+RECORDED = [(kind, name) for kind in METHODS for name in METHODS[kind]]
+RECORDED += [("systems", name) for name in SYSTEMS.methods]
 
 NETWORKS = {
     "ibc": {"cells": 2, "users_per_cell": 2, "tx_antennas": 4, "rx_antennas": 1},
@@ -77,6 +82,8 @@ def _first_steps(method, problem):
 
 def computed(kind, name):
     """A method's entries in the record, by family, code version and case."""
+    if kind == "systems":
+        return _of_system_models(name)
     method, entries = METHODS[kind][name], {}
     known = method.options.model_fields.keys()
     for case, (keys, given) in cases(kind).items():
@@ -94,6 +101,15 @@ def computed(kind, name):
         if isinstance(method, FastMethod):
             posed = method.pose(instance, options).known
             entries[f"{key}, first steps"] = _first_steps(method, posed)
+    return entries
+
+
+def _of_system_models(name):
+    """The entries of a method for system models."""
+    revision, entries = SYSTEMS.methods[name].revision, {}
+    for model in (Plain(power=100), LeastPower(), Sensing()):
+        solution = solve(model.problem(), name, max_iterations=3)
+        entries[f"systems: {name} {revision}: {type(model).__name__}"] = [solution.objective]
     return entries
 
 
@@ -123,5 +139,5 @@ def renew(path, now):
 
 
 if __name__ == "__main__":
-    parts = (computed(kind, name) for kind in METHODS for name in METHODS[kind])
+    parts = (computed(kind, name) for kind, name in RECORDED)
     renew(RECORD, {key: entry for part in parts for key, entry in part.items()})

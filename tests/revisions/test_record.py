@@ -5,7 +5,7 @@ import json
 import pytest
 
 from nova_cli.ibc.methods import nova
-from tests.revisions.record import RECORD, computed, moved, renew
+from tests.revisions.record import RECORD, RECORDED, computed, moved, renew
 from tests.support import METHODS
 
 STORED = json.loads(RECORD.read_text())
@@ -15,7 +15,7 @@ def entries_of(kind, name):
     return {key: entry for key, entry in STORED.items() if key.startswith(f"{kind}: {name} ")}
 
 
-@pytest.mark.parametrize(("kind", "name"), [(k, name) for k in METHODS for name in METHODS[k]])
+@pytest.mark.parametrize(("kind", "name"), RECORDED)
 def test_a_method_gives_the_numbers_of_its_revision(kind, name):
     now = computed(kind, name)
     assert not moved(STORED, now), "raise its `revision`: see docs/maintaining.md"

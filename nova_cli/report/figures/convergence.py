@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from nova_cli.arrays import Array
 from nova_cli.interface.problem import FEASIBILITY_TOLERANCE
 from nova_cli.report.figures.canvas import Drawing, panels, shown_points
+from nova_cli.report.figures.sweeps import spans_decades
 from nova_cli.report.naming import axis_name, direction, entries_of, point_name
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure
@@ -127,6 +128,9 @@ def convergence_figure(view: View, spec: Figure) -> Drawing:
         iterates = zip(x, objective, violation, strict=True)
         drawing.rows += [[*cells, label, *iterate] for iterate in iterates if shown]
     grid[0].set_xlim(left=0)
+    if direction(view, "objective") and spans_decades([row[-2] for row in drawing.rows]):
+        for axes in grid:
+            axes.set_yscale("log")
     return described_trace(drawing, view, realization)
 
 

@@ -31,7 +31,8 @@ _MOST_TICKS = 9
 _FADED = 0.35
 
 
-def _spans_decades(values: Any) -> bool:
+def spans_decades(values: Any) -> bool:
+    """Whether they suit a logarithmic axis."""
     return bool(len(values) and min(values) > 0 and max(values) > 50 * min(values))
 
 
@@ -58,7 +59,7 @@ def _draw_curves(
 
 def _set_ticks(axes: Axes, spec: Figure, abscissa: Abscissa, x: dict[int, float]) -> None:
     """At the sweep's own values, where those are few."""
-    suits_log = _spans_decades(list(x.values())) and not (spec.xlim and (spec.xlim[0] or 0) <= 0)
+    suits_log = spans_decades(list(x.values())) and not (spec.xlim and (spec.xlim[0] or 0) <= 0)
     scale = spec.xscale or ("log" if suits_log else "linear")
     axes.set_xscale(scale)
     if abscissa.joint:
@@ -153,7 +154,7 @@ def against_sweep(
         else:
             names = {point: abscissa.ticks[point] for point in x if abscissa.ticks}
             _draw_dots(axes, view, spec, names, estimates)
-        if logarithmic and _spans_decades([estimate.mean for estimate in estimates.values()]):
+        if logarithmic and spans_decades([estimate.mean for estimate in estimates.values()]):
             axes.set_yscale("log")
         drawing.rows += [
             [*view.manifest.points[p].values, label, *e[:5], view.share_behind(p, label, e.n)]

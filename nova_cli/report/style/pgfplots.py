@@ -182,7 +182,7 @@ def _axis_options(axis: Any) -> Iterator[str]:
 def _node(text: Text) -> Iterator[str]:
     """Free text, at the place that matplotlib gave it."""
     axes: Any = text.axes
-    if isinstance(text, Annotation) and not axes.contains_point(
+    if isinstance(text, Annotation) and not axes.patch.contains_point(
         axes.transData.transform(text.xy), 1
     ):
         return

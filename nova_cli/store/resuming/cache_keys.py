@@ -9,9 +9,9 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from nova_cli.interface.context import OWN_START, RANDOM_START
+from nova_cli.interface.context import OWN_START, RANDOM_START, VARIANT
 from nova_cli.store.format_1 import format_1_code
-from nova_cli.store.manifest import Manifest
+from nova_cli.store.manifest import DRAWN_BY, Manifest
 from nova_cli.store.resuming.dependencies import changed_files, without_edition
 from nova_cli.validation import canonical
 
@@ -59,6 +59,12 @@ def _options(manifest: Manifest, point: int, method: int) -> dict[str, Any]:
     given = {key: manifest.option(point, method, key) for key in entry if key not in _NOT_OPTIONS}
     if not _start_is_option(manifest, method):
         given.pop("start", None)
+    for name in (method, canonical(entry["label"])):  # its entry has only their first values
+        swept = zip(manifest.scenario["sweep"], manifest.points[point].values, strict=True)
+        prefix = f"methods.{name}."
+        given |= {
+            k.removeprefix(prefix): v for k, v in swept if k.startswith(f"{prefix}{VARIANT}.")
+        }
     return {k: v for k, v in given.items() if k not in fields or v != fields[k].default}
 
 
@@ -104,7 +110,10 @@ def _changes(old: CacheKey, new: CacheKey, read_as_before: bool) -> list[str]:
     changes += ["`stationarity` has changed"] * (old.stationarity != new.stationarity)
     changes += ["solutions are now saved"] * (new.saves_solutions > old.saves_solutions)
     if changes or old.channels == new.channels or (old.channels is None and read_as_before):
-        return changes or ["its code has changed"]
+        same_method = old.code.partition(DRAWN_BY)[0] == new.code.partition(DRAWN_BY)[0]
+        return changes or [
+            f"{'the code of its problem' if same_method else 'its code'} has changed"
+        ]
     return ["an earlier version may have read an input file differently"]
 
 

@@ -2,7 +2,6 @@
 
 import pickle
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,7 @@ from jax.experimental import serialize_executable
 
 from nova_cli.compilation.cache import machine_folder, read_whole, write_whole
 from nova_cli.compilation.sources import digest, source_hash
-from nova_cli.systems.autodiff.tracing import Traced
+from nova_cli.systems.autodiff.tracing import UNSHARED, Traced
 
 _MOST_IN_MEMORY = 64
 # Threads would make the rounding, and so a search's path, depend on the number of cores.
@@ -21,13 +20,15 @@ _OPTIONS: dict[str, Any] = {"xla_cpu_multi_thread_eigen": False}
 _loaded: dict[str, Any] = {}  # the last one used is at the end
 
 
-def _load_or_compile(key: str, function: Callable[..., Any], examples: tuple[Any, ...]) -> Any:
+def _load_or_compile(
+    key: str, function: Callable[..., Any], traced: Traced, examples: tuple[Any, ...]
+) -> Any:
     path = machine_folder(jax.__version__, jaxlib.__version__) / f"{key}.xla"
     if (code := read_whole(path)) is not None:
         (binary, inputs, outputs), devices = pickle.loads(code), jax.devices("cpu")[:1]
         return serialize_executable.deserialize_and_load(binary, inputs, outputs, "cpu", devices)
-    compiled = jax.jit(function).lower(*examples).compile(_OPTIONS)
-    with suppress(ValueError, RuntimeError, pickle.PicklingError):  # it calls back into Python
+    compiled = jax.jit(partial(function, traced)).lower(traced.example, *examples).compile(_OPTIONS)
+    if not traced.digest.startswith(UNSHARED):
         write_whole(path, pickle.dumps(serialize_executable.serialize(compiled)))
     return compiled
 
@@ -40,7 +41,7 @@ def executable(function: Callable[..., Any], traced: Traced, *examples: Any) -> 
     shapes = [(each.shape, each.dtype) for each in jax.tree.leaves(examples)]
     key = f"{function.__name__}-{digest(source_hash(function.__module__), traced.digest, shapes)}"
     _loaded[key] = found = _loaded.pop(key, None) or _load_or_compile(
-        key, partial(function, traced), (traced.example, *examples)
+        key, function, traced, examples
     )
     if len(_loaded) > _MOST_IN_MEMORY:
         del _loaded[next(iter(_loaded))]

@@ -7,6 +7,7 @@ differ in such numbers alone, as along a sweep of the power, thus share their co
 
 import hashlib
 import math
+import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -25,6 +26,7 @@ from nova_cli.systems.outline import Constraint, Outline, Outputs
 from nova_cli.systems.space import Arrays, Space
 
 MAX_ROWS, MAX_DERIVATIVES, MAX_STORED, MAX_OPERATIONS = 1_000, 20_000_000, 10_000, 10_000
+UNSHARED = "unshared-"  # starts the digest of a model that calls back into Python
 
 
 def _real(value: Any, what: str) -> Any:
@@ -48,10 +50,12 @@ def _sides(name: str, limit: Any) -> tuple[Any, Any]:
         raise InputError(f"write {name!r} as at_least(value, bound) or at_most(value, bound)")
     value, bound = (_real(side, f"a side of {name!r}") for side in limit[:2])
     try:
-        return value, jnp.broadcast_to(bound, value.shape)
+        bound = jnp.broadcast_to(bound, value.shape)
     except ValueError:
         shapes = f"a value of shape {value.shape}, but a bound of shape {bound.shape}"
         raise InputError(f"{name!r} has {shapes}; give one bound, or one for each entry") from None
+    is_no_limit = limit.sign * bound == -np.inf
+    return jnp.where(is_no_limit, limit.sign, value), jnp.where(is_no_limit, 0, bound)
 
 
 def _formulas(model: SystemModel, x: Arrays, data: Arrays) -> tuple[Outputs, Outline]:
@@ -155,7 +159,9 @@ class Traced:
         lowered = jax.jit(with_derivatives, keep_unused=True).lower(
             np.zeros(self.space.size), self.example
         )
-        whole = lowered.as_text(), self.space.form, sorted(self.data), self.outline.objective_rows
+        if "callback" in (text := lowered.as_text()):  # which does not show the Python that runs
+            return UNSHARED + uuid.uuid4().hex
+        whole = text, self.space.form, sorted(self.data), self.outline.objective_rows
         return hashlib.sha256(repr(whole).encode()).hexdigest()
 
 

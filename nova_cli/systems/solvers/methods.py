@@ -4,15 +4,17 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, count
-from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator
 
 from nova_cli.arrays import Complex, Real
+from nova_cli.errors import InputError
+from nova_cli.files.inputs import blaming
 from nova_cli.interface.context import Context, best_of
 from nova_cli.interface.method import BLACK, BLUE, PURPLE, Look, Method
-from nova_cli.interface.problem import Instance
+from nova_cli.interface.problem import FEASIBILITY_TOLERANCE, Instance
 from nova_cli.interface.results import RunSettings
 from nova_cli.optim.deferred import scipy_optimize
 from nova_cli.optim.options import StopRule
@@ -21,6 +23,7 @@ from nova_cli.scenario.presentation import listed
 from nova_cli.systems.problem import ModelProblem
 from nova_cli.systems.solvers.inner_approximation import improve
 from nova_cli.systems.solvers.slsqp import MAX_SLSQP_COORDINATES, run_slsqp
+from nova_cli.systems.space import Space
 from nova_cli.validation import Count, KeyedError, suggestion
 
 if TYPE_CHECKING:  # it imports JAX
@@ -32,8 +35,8 @@ _MOST_BATCHES, _FURTHER_SEARCHES = 4, 3  # of a search by itself; and those that
 class ModelOptions(StopRule):
     """Options of every method for system models."""
 
-    fix: Annotated[list[str], BeforeValidator(listed)] = []  # noqa: RUF012
-    """The variables that keep their random values of the first start."""
+    fix: Annotated[list[str] | dict[str, Any], BeforeValidator(listed)] = []  # noqa: RUF012
+    """The variables that keep their random values of the first start; or each with its value."""
 
 
 class FastOptions(ModelOptions):
@@ -48,10 +51,24 @@ class FastOptions(ModelOptions):
 Options = TypeVar("Options", bound=ModelOptions)
 
 
-def _coordinates(problem: ModelProblem, points: Iterable[Complex]) -> Iterator[Real]:
+def _with_values(space: Space, point: Complex, options: ModelOptions) -> Complex:
+    """The point with the values that `fix` states. One number stands for all entries."""
+    variables = space.variables(point)
+    for name, value in options.fix.items() if isinstance(options.fix, dict) else ():
+        variables[name] = (
+            value if isinstance(value, list) else np.full(space.sets[name].shape, value)
+        )
+    return space.checked_point(variables)
+
+
+def _coordinates(
+    problem: ModelProblem, points: Iterable[Complex], options: ModelOptions
+) -> Iterator[Real]:
     """Those of each start, with the held variables of the first."""
-    first = None
-    for y in (problem.space.coordinates(point, problem.held) for point in points):
+    space, first = problem.space, None
+    for point in points:
+        stated = _with_values(space, point, options) if options.fix else point
+        y = space.coordinates(stated, problem.held)
         first = y if first is None else first
         yield np.where(problem.moving, y, first)
 
@@ -77,6 +94,14 @@ class ModelMethod(Method[ModelProblem, Options]):
         for name in options.fix:
             if name not in (sets := problem.stated_space.sets):
                 raise KeyedError("fix", f"{name!r} is no variable; {suggestion(name, sets)}")
+        with blaming("fix"):
+            space = problem.stated_space
+            point = _with_values(space, space.random(np.random.default_rng(0)), options)
+            for name, outside in space.violations(point).items():
+                if not outside <= FEASIBILITY_TOLERANCE:
+                    raise InputError(
+                        f"that {name} is outside its {type(space.sets[name]).__name__}"
+                    )
 
     def prepare(self, problem: ModelProblem, options: Options) -> None:
         _ = problem.evaluator.sizes, problem.evaluator.linearised
@@ -86,7 +111,8 @@ class ModelMethod(Method[ModelProblem, Options]):
 
     def run(self, problem: ModelProblem, context: Context, options: Options) -> Outcome:
         if not problem.moving.any():
-            return Outcome(next(context.random_starts(problem)), Status.CONVERGED)
+            start = next(context.random_starts(problem))
+            return Outcome(_with_values(problem.space, start, options), Status.CONVERGED)
         outcomes = list(self.outcomes(problem, context, options))
         answered = [outcome for outcome in outcomes if outcome.status is not Status.FAILED]
         if not answered:
@@ -107,7 +133,7 @@ class Nova(ModelMethod[ModelOptions]):
     def outcomes(
         self, problem: ModelProblem, context: Context, options: ModelOptions
     ) -> Iterator[Outcome]:
-        for y in _coordinates(problem, context.random_starts(problem)):
+        for y in _coordinates(problem, context.random_starts(problem), options):
             yield improve(problem, y, options)
 
 
@@ -136,7 +162,7 @@ class NovaFast(ModelMethod[FastOptions]):
     ) -> Iterator[Outcome]:
         search, rng = self._search(problem, options), context.generator()
         own = (problem.random_start(rng) for _ in count())
-        starts = _coordinates(problem, chain(context.random_starts(problem), own))
+        starts = _coordinates(problem, chain(context.random_starts(problem), own), options)
         batches = (context.starts - 1) // search.width + 1
         if options.effort == "low":
             yield from (search.best(starts, 1, 1) for _ in range(batches))
@@ -169,5 +195,5 @@ class ActiveSet(ModelMethod[ModelOptions]):
     def outcomes(
         self, problem: ModelProblem, context: Context, options: ModelOptions
     ) -> Iterator[Outcome]:
-        for y in _coordinates(problem, context.random_starts(problem)):
+        for y in _coordinates(problem, context.random_starts(problem), options):
             yield run_slsqp(problem, y, options)

@@ -3,6 +3,8 @@
 An objective of several rows becomes: maximise t subject to f_i(y) ≥ t.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from nova_cli.arrays import Real
@@ -15,14 +17,39 @@ from nova_cli.systems.problem import ModelProblem
 MAX_SLSQP_COORDINATES = 3_000
 
 _STATUSES = {0: Status.CONVERGED, 9: Status.ITERATION_LIMIT}  # by SLSQP's exit mode
+_MOST_RESTARTS = 5
 _MARGIN = 1e-7  # so that an answer within SLSQP's tolerance is feasible
 
 
 def run_slsqp(problem: ModelProblem, start: Real, rule: StopRule) -> Outcome:
-    """From the coordinates `start`. It returns its best feasible iterate, or else its last."""
+    """From the coordinates `start`. It returns its best feasible iterate, or else its last.
+
+    SLSQP starts again where it broke down, and where the objective has fallen tenfold, as its
+    tolerance is absolute.
+    """
+    outcome = _in_units_of(problem, start, rule)
+    for _ in range(_MOST_RESTARTS):
+        has_fallen = _units(problem, outcome.point)[0] < _units(problem, start)[0] / 10
+        if not (outcome.status is Status.STALLED or has_fallen):
+            break
+        left = {"max_iterations": max(rule.max_iterations - outcome.iterations, 0)}
+        start, earlier = outcome.point, outcome
+        outcome = _in_units_of(problem, start, rule.model_copy(update=left))
+        outcome.add_work(earlier)
+        steps = enumerate([*earlier.trace, *outcome.trace])
+        outcome.trace = [point._replace(iteration=i) for i, point in steps]
+    return replace(outcome, point=problem.space.point_at(outcome.point))
+
+
+def _units(problem: ModelProblem, y: Real) -> Real:
+    return problem.evaluator.sizes.units(problem.outputs(problem.space.point_at(y)).values)
+
+
+def _in_units_of(problem: ModelProblem, start: Real, rule: StopRule) -> Outcome:
+    """One call of SLSQP. The outcome's point is in coordinates."""
     evaluator, free = problem.evaluator, problem.moving > 0
     sizes, count, sense = evaluator.sizes, evaluator.outline.objective_rows, problem.sense
-    units = sizes.units(problem.outputs(problem.space.point_at(start)).values)
+    units = _units(problem, start)
     level = int(count > 1)  # whether t stands after the free coordinates
     limited = np.arange(1 - level, evaluator.outline.rows)  # the rows that are SLSQP's constraints
     last: dict[bytes, Linearisation] = {}
@@ -60,8 +87,7 @@ def run_slsqp(problem: ModelProblem, start: Real, rule: StopRule) -> Outcome:
 
     first = evaluator.linearised(start, units)
     if not np.isfinite(first.rows.sum() + first.jacobian.sum()):
-        point = problem.space.point_at(start)
-        return Outcome(point, Status.FAILED, problem.why_not_finite(point))
+        return Outcome(start, Status.FAILED, problem.why_not_finite(problem.space.point_at(start)))
     result = scipy_optimize().minimize(
         lambda x: -x[-1] if level else -at(x).rows[0],
         np.append(start[free], [first.rows[:count].min()] * level),
@@ -71,9 +97,8 @@ def run_slsqp(problem: ModelProblem, start: Real, rule: StopRule) -> Outcome:
         options={"maxiter": rule.max_iterations, "ftol": rule.relative_tolerance},
     )
     visit(result.x)
-    outcome.point = problem.space.point_at(
-        coordinates(result.x) if best == -np.inf else outcome.point
-    )
+    if best == -np.inf:
+        outcome.point = coordinates(result.x)
     outcome.status, outcome.iterations = _STATUSES.get(result.status, Status.STALLED), result.nit
     outcome.message = "" if result.success else f"SLSQP: {result.message}"
     return outcome

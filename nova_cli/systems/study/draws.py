@@ -3,8 +3,7 @@
 import inspect
 import json
 import re
-import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -26,11 +25,12 @@ from nova_cli.systems.problem import ModelProblem
 from nova_cli.systems.source import ModelSource, double_precision
 from nova_cli.systems.study.description import OUTAGE, Description, Kind, default_label
 from nova_cli.systems.study.returned import check_metric_names, checked_data, checked_space
-from nova_cli.usercode.reads import Read, new_reads
+from nova_cli.usercode.reads import Read
 from nova_cli.usercode.reference import Reference
 from nova_cli.validation import KeyedError, canonical, suggestion, validated
 
 _DATA, _ESTIMATES = 6, 7  # the numbers of their random streams
+_COMPARED = 20
 
 
 class SystemScenario(Radio, Scenario):
@@ -78,11 +78,17 @@ class Draws(Realizations[ModelProblem]):
 
     def __init__(self, scenario: SystemScenario, inputs: Inputs, source: ModelSource) -> None:
         self._scenario, self._inputs, self._source = scenario, inputs, source
-        self._receiver = uuid.uuid4().hex  # of the files that the model reads
+        self._reads: Callable[[], list[Read]] = list
         self._first: Instance[ModelProblem] | None = None
-        if isinstance(source.origin, Reference):
-            self.code_version = source.origin.version
-        self.network = self._network(source.model())
+        with blaming("problem"):
+            model = source.model()
+        if isinstance(origin := source.origin, Reference):
+            given = dict(source.parameters)
+            # In a manifest these would pass for the defaults.
+            special = sorted((k, v) for k, v in given.items() if v in (None, np.inf, -np.inf))
+            self.code_version = origin.version + "".join(f" {k}={v}" for k, v in special)
+            self._reads = origin.reads(given, _defaults(type(model)), inputs.folder)
+        self.network = self._network(model)
         self.count = (
             self.network.count if self.network else scenario.realizations or DEFAULT_REALIZATIONS
         )
@@ -141,7 +147,7 @@ class Draws(Realizations[ModelProblem]):
                 if self._first and space.form != self._first.known.stated_space.form:
                     raise InputError("the sets differ in kind or shape from the first draw's")
         seen, true = (ModelProblem(self._source, data, space) for data in (known, actual))
-        return Instance.exact(true) if seen.has_data_of(true) else Instance(seen, true)
+        return Instance.exact(true) if known is actual else Instance(seen, true)
 
     def instance(self, realization: int) -> Instance[ModelProblem]:
         if self._first and not realization:
@@ -191,10 +197,16 @@ class Draws(Realizations[ModelProblem]):
         return Draws(self._scenario, self._inputs, _with_parameters(self._source, parameters))
 
     def files_read(self) -> list[Read]:
-        origin = self._source.origin
-        return (
-            new_reads(origin.owner, self._receiver, (), 0) if isinstance(origin, Reference) else []
-        )
+        return self._reads()
+
+    def reveals_truth(self) -> bool:
+        """Going by the first few realisations, as an estimate may be exact by chance."""
+        if not self.description.has_estimates:
+            return True
+        with suppress(DrawError):
+            first = map(self.instance, range(min(self.count, _COMPARED)))
+            return all(each.known.has_data_of(each.actual) for each in first)
+        return False
 
     def facts(self) -> dict[str, Any]:
         return self.network.file_facts if self.network else {}

@@ -35,7 +35,7 @@ class Systems(Family[ModelProblem]):
     """Whatever a `SystemModel` describes."""
 
     name, problem, schema, data_noun = "FILE.py:CLASS", ModelProblem, SystemScenario, "channel"
-    has_variants, libraries, value_labels = True, ("jax",), labels.VALUE_LABELS
+    has_variants, libraries = True, ("jax",)
     methods = by_name(Nova(), NovaFast(), ActiveSet())
     file_methods: Any = MappingProxyType({FromFile.name: FromFile()})
     answer_forms = MappingProxyType(
@@ -62,6 +62,9 @@ class Systems(Family[ModelProblem]):
         }
         own = {f"parameters.{canonical(name)}": label for name, label in model.parameters.items()}
         self.key_labels = labels.KEY_LABELS | own
+        self.value_labels = labels.VALUE_LABELS | {
+            key: "{} = {{}} {}".format(*name_and_unit(label)).strip() for key, label in own.items()
+        }
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.model,)
@@ -86,9 +89,13 @@ class Systems(Family[ModelProblem]):
         self, instance: Instance[ModelProblem], point: Array
     ) -> tuple[dict[str, float], dict[str, Array]]:
         actual = instance.actual
-        if not all(np.isfinite(part).all() for part in actual.outputs(point)):
+        if not all(np.isfinite(side).all() for side in actual.outputs(point)[:2]):
             raise ModelError(actual.why_not_finite(point))
-        metrics, outline = actual.metrics(point), actual.evaluator.outline
+        outline = actual.evaluator.outline
+        metrics = {  # one that has no value, as the dB of a silent user, leaves the answer valid
+            name: each if np.isfinite(each).all() else np.full((0,) * each.ndim, np.nan)
+            for name, each in actual.metrics(point).items()
+        }
         columns = {name: float(each) for name, each in metrics.items() if not each.ndim}
         if self.model.has_outage and outline.rows > outline.objective_rows:
             missed = actual.row_violations(point)[outline.objective_rows :] > FEASIBILITY_TOLERANCE

@@ -1,6 +1,7 @@
 """One realisation of a model that is given from Python."""
 
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from nova_cli.errors import InputError
@@ -20,6 +21,15 @@ class _Keys(Radio):
     realization: Index
 
 
+class _DrawnProblem(SystemProblem):
+    """`solve` draws its data again, so an edit of them must not seem to work."""
+
+    def __init__(self, draws: Draws, realization: int) -> None:
+        super().__init__(known := draws.instance(realization).known)
+        self.data = MappingProxyType(known.data)
+        self._posed = SYSTEMS.with_facts(SYSTEMS.facts([draws])), draws, realization
+
+
 def problem_of(
     model: SystemModel, seed: int, realization: int, keys: dict[str, Any]
 ) -> SystemProblem:
@@ -34,7 +44,4 @@ def problem_of(
         draws = Draws(scenario, Inputs(Path()), ModelSource(type(model), own))
     except KeyedError as error:
         raise InputError(error.problem if error.key == "problem" else str(error)) from None
-    problem = SystemProblem(draws.instance(realization).known)
-    family = SYSTEMS.with_facts(SYSTEMS.facts([draws]))
-    problem._posed = lambda: (family, draws, realization)
-    return problem
+    return _DrawnProblem(draws, realization)
