@@ -7,7 +7,7 @@ OLDEST := $(VENV)-oldest
 PYTEST_FLAGS ?= -q -n auto --maxprocesses 4 --dist worksteal
 SCENARIOS := ibc_snr ibc_convergence multicast_users multicast_convergence
 
-.PHONY: figures paper refresh regression bench test test-bounds test-oldest lint install systems
+.PHONY: figures paper refresh regression bench test test-bounds test-oldest lint install systems sionna
 
 # The paper's figures from a few realisations.
 figures: $(INSTALLED)
@@ -53,6 +53,10 @@ install: $(INSTALLED)
 
 # Adds JAX, which only system models need.
 systems: $(WITH_SYSTEMS)
+
+# Adds Sionna and PyTorch, which only the channels of TR 38.901 need.
+sionna: $(INSTALLED)
+	$(BIN)/pip install --quiet --editable '.[dev,sionna]'
 
 $(WITH_SYSTEMS): $(INSTALLED)
 	$(BIN)/pip install --quiet --editable '.[dev,systems]'

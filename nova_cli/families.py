@@ -2,11 +2,11 @@
 
 import functools
 import pkgutil
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from nova_cli.interface.family import Family
+from nova_cli.validation import names_code
 
 # By dotted path, as the families build on the runner and it must not import them.
 LOCATIONS = {"ibc": "nova_cli.ibc.family:IBC", "multicast": "nova_cli.multicast.family:MULTICAST"}
@@ -16,16 +16,11 @@ _SYSTEM_MODELS = "nova_cli.systems.study.family:SYSTEMS"
 _imported = functools.cache(pkgutil.resolve_name)
 
 
-def names_model(problem: str) -> bool:
-    """Whether that value of `problem` stands for a user's system model, as FILE.py:CLASS."""
-    return bool(re.search(r"\.py\s*(:|$)", problem, re.IGNORECASE))
-
-
 class _Families(Mapping[str, Family[Any]]):
     """It lists the families with fixed names. That of system models is imported only if needed."""
 
     def __getitem__(self, name: str) -> Family[Any]:
-        return _imported(_SYSTEM_MODELS if names_model(name) else LOCATIONS[name])
+        return _imported(_SYSTEM_MODELS if names_code(name) else LOCATIONS[name])
 
     def __iter__(self) -> Iterator[str]:
         return iter(LOCATIONS)

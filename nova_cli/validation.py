@@ -96,6 +96,27 @@ def one_of(known: Callable[[], Collection[str]]) -> Any:
     )
 
 
+def names_code(text: str) -> bool:
+    """Whether a text stands for something in a file of the user's, as FILE.py:NAME."""
+    return bool(re.search(r"\.py\s*(:|$)", text, re.IGNORECASE))
+
+
+def one_of_or_code(known: Callable[[], Collection[str]]) -> Any:
+    """Like `one_of`, but FILE.py:NAME will do as well."""
+
+    def checked(given: Any) -> str:
+        text = str(given).strip()
+        return text if names_code(text) else _known(text, [*known(), "FILE.py:NAME"])
+
+    code = {"type": "string", "pattern": r"\.py:\w+$"}
+    return GetPydanticSchema(
+        lambda source, handler: core_schema.no_info_before_validator_function(
+            checked, handler(source)
+        ),
+        lambda *_: {"anyOf": [{"enum": list(known())}, code]},
+    )
+
+
 def field_notes(model: type[BaseModel]) -> dict[str, str]:
     """The docstrings of a model's fields, inherited ones included."""
     notes = {}

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 import nova_cli
 from nova_cli.cli import main
-from nova_cli.precoding.keys import channel, constraints, scenario
+from nova_cli.precoding.keys import channel, constraints, network, scenario
 from nova_cli.precoding.model.objectives import OBJECTIVES
 from nova_cli.scenario import presentation
 from tests.support import METHODS
@@ -113,7 +113,7 @@ EVERY_METHOD = [method for table in METHODS.values() for method in table.values(
 # What must be defined, by the places that are to define it.
 PUBLIC = {
     ("scenarios.md#Top-level keys",): keys(scenario.PrecodingScenario),
-    ("scenarios.md#Network",): keys(channel.NetworkSection),
+    ("scenarios.md#Network",): keys(network.NetworkSection),
     ("scenarios.md#Objectives",): set(OBJECTIVES),
     ("scenarios.md#Constraints",): keys(
         constraints.Constraints, constraints.Shaping, constraints.Interference

@@ -45,3 +45,15 @@ jobs:
       - run: python -m pip install --editable ".[dev,systems]"
       - run: nova run ibc_snr ibc_convergence multicast_users multicast_convergence --quick
       - run: python -m pytest -q -n auto
+
+  sionna:
+    runs-on: ubuntu-latest
+    timeout-minutes: 25
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.12"
+      - run: make sionna
+      - run: .venv/bin/python -c "import sionna.sys"  # or the test would skip
+      - run: .venv/bin/pytest -q tests/channels/test_sionna.py

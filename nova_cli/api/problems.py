@@ -24,8 +24,8 @@ from nova_cli.multicast.family import MULTICAST
 from nova_cli.precoding.instances.builder import Origin, ProblemBuilder, Service
 from nova_cli.precoding.instances.memory import check_whole_answers
 from nova_cli.precoding.instances.sizes import cluster_size
-from nova_cli.precoding.keys.channel import NetworkSection
-from nova_cli.precoding.keys.scenario import Design
+from nova_cli.precoding.keys.network import NetworkSection
+from nova_cli.precoding.keys.scenario import Design, WeightFile
 from nova_cli.precoding.public import Problem
 from nova_cli.scenario.choices import resolve_method
 from nova_cli.scenario.schema import MethodEntry, Seed, Starts
@@ -110,6 +110,8 @@ def _build(
         validated(Design, as_lists(keys)),
         _positive(power, stations, "power", "station"),
     )
+    if isinstance(design.weights, WeightFile):
+        raise KeyedError("weights", "one problem takes numbers, not a file")
     inputs = Inputs(Path())
     builder = ProblemBuilder(design, stream, bs, np.full(stations, tx), budgets, inputs)
     for warning in inputs.warnings:

@@ -1,4 +1,4 @@
-"""The TR 36.814 path loss models, in dB. Distances d are in metres and carriers f in GHz."""
+"""Path loss models in dB, most from TR 36.814. Distances d are in metres and carriers f in GHz."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -79,7 +79,17 @@ class PathLossModel:
         return loss + shadowing * deviation * (common + separate)
 
 
+def log_distance(exponent: float, reference_loss_db: float, shadowing_db: float) -> PathLossModel:
+    """The loss at 1 m, plus 10 · exponent · log₁₀ d, with independent shadowing on each link."""
+    return PathLossModel(
+        lambda d, _: reference_loss_db + 10 * exponent * log10(d), shadowing_db, 0.0, 500, 10
+    )
+
+
+LOG_DISTANCE = "log_distance"
+LOG_DISTANCE_DEFAULTS = {"exponent": 3.5, "reference_loss_db": 30.0, "shadowing_db": 0.0}
 MODELS = {
+    LOG_DISTANCE: log_distance(**LOG_DISTANCE_DEFAULTS),
     "3gpp_macro": PathLossModel(_macro, 8.0, 0.5, 500, 35),
     "3gpp_uma": PathLossModel(_uma_nlos, 6.0, 0.0, 500, 25, LineOfSight(25, 63, 4.0), (2, 6)),
     "3gpp_umi": PathLossModel(_umi_nlos, 4.0, 0.0, 200, 10, LineOfSight(10, 36, 3.0), (2, 6)),

@@ -15,9 +15,9 @@ from nova_cli.experiment.executors import Results
 from nova_cli.experiment.progress import Running
 from nova_cli.experiment.tasks import Task
 from nova_cli.experiment.workers.isolation import Worker
-from nova_cli.families import names_model
 from nova_cli.trial.plugins import Plugin
 from nova_cli.trial.scoring import Scored
+from nova_cli.validation import names_code
 
 _CONNECT_SECONDS, _NOTICE_SECONDS = 10, 300
 _ATTEMPTS = 5
@@ -29,7 +29,7 @@ def _run_isolated(task: Task, run: str) -> list[Scored]:
     if not hasattr(_local, "worker"):
         _local.worker, _local.plugins_run = Worker(), None
     has_plugin = any(isinstance(choice.method, Plugin) for choice in task.choices)
-    if has_plugin or names_model(task.scenario.problem):
+    if has_plugin or task.metrics or names_code(task.scenario.problem):
         if _local.plugins_run not in (None, run):  # its modules may hold what has changed since
             _local.worker.close()
             _local.worker = Worker()

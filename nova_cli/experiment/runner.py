@@ -59,6 +59,9 @@ def _described(point: Point) -> SweepPoint:
         values=tuple(map(fmt.sweep_text, point.values)),
         realizations=point.instances.count,
         code=tuple(codes),
+        metrics=(point.metrics.function.version_with({}), *point.metrics.names)
+        if point.metrics
+        else (),
         informed=tuple(m for m, own in enumerate(point.instances_by_method) if own in revealing),
         **point.instances.facts(),
     )
@@ -72,6 +75,7 @@ def manifest_of(study: Study, settings: Settings) -> Manifest:
         shard=settings.shard,
         scenario=study.resolved(),
         points=[_described(point) for point in study.points],
+        metrics=sorted({name for at in study.points if at.metrics for name in at.metrics.names}),
         family_facts=study.family_facts,
         inputs=study.input_hashes,
         method_inputs=study.method_input_hashes,
@@ -121,13 +125,15 @@ def _note_reads(
 
 def _store(folder: RunFolder, finished: Finished) -> int:
     """Returns the number of trials."""
-    records = {
-        key: _record(folder, task, key, scored)
-        for task, scores in finished
-        for key, scored in zip(task.keys, scores, strict=True)
-    }
+    records = {}
+    for task, scores in finished:
+        for key, scored in zip(task.keys, scores, strict=True):
+            if task.solved and scored.status is not Status.FAILED:
+                folder.complete(key, scored.metrics)
+            else:
+                records[key] = _record(folder, task, key, scored)
     folder.store(records)
-    return len(records)
+    return sum(len(task.keys) for task, _ in finished)
 
 
 def _until_failure(results: Results) -> Results:
@@ -172,16 +178,16 @@ def run_study(
         if layout := study.points[0].instances.layout_table():
             write_csv(path / fmt.NETWORK, layout)
         total = sum(1 for _ in manifest.owned_trials())
-        done = total - plan.new.total()
-        if done and settings.progress:
+        done = total - plan.new.total() - len(folder.unmeasured)
+        if plan.new.total() < total and settings.progress:
             notify(f"{path}: {total} trials: {plan.counts()}.")
 
-        tasks = pending_tasks(study, manifest.owned_trials(), folder.done)
+        tasks = pending_tasks(study, manifest.owned_trials(), folder.done, folder.unmeasured)
         running, pace = Running(), TERMINAL if sys.stderr.isatty() else LOG
         if settings.debug:
             results = run_debugging(tasks, on_compiling)
         elif client is None:
-            if done < total:
+            if plan.new:
                 at_once = min(pool.size, total - done)
                 compile_ahead([study, *later], pool, at_once, settings.progress)
             results = run_locally(tasks, pool, running)

@@ -124,6 +124,10 @@ class Family(ABC, Generic[SomeProblem]):
     def solution_arrays(self, instance: Instance[SomeProblem], answer: Any) -> dict[str, Array]:
         """What a saved solution holds: the answer and the data, by name."""
 
+    def saved_answer(self, problem: SomeProblem, arrays: Mapping[str, Array]) -> Any:
+        """The answer among the `solution_arrays`."""
+        return arrays["answer"]
+
     # For a stored run.
 
     @abstractmethod

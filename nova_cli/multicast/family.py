@@ -1,5 +1,7 @@
 """Multicast as the runner sees it."""
 
+import math
+
 from nova_cli.arrays import Array
 from nova_cli.interface.method import by_name
 from nova_cli.interface.results import Metric
@@ -24,6 +26,12 @@ _METRICS = {
         derive=lambda _, __, number: decibels(number("min_sinr")),
     ),
 }
+_MIN_RATE = Metric(
+    "Minimum rate (bit/s/Hz)",
+    summarised=False,
+    appended=True,
+    derive=lambda _, __, number: math.log1p(number("min_sinr")) / math.log(2),
+)
 
 
 class Multicast(PrecodingFamily[MulticastProblem]):
@@ -31,7 +39,7 @@ class Multicast(PrecodingFamily[MulticastProblem]):
 
     name, problem = MulticastProblem.kind, MulticastProblem
     methods = by_name(*_METHODS, SdrG(), SdpBound(), MulticastActiveSet())
-    metrics = with_common_metrics(_METRICS, problem.target_key)
+    metrics = with_common_metrics(_METRICS, problem.target_key) | {"min_rate": _MIN_RATE}
     vector_metrics = per_user(*problem.quality, in_db=True)
 
     def own_metrics(self, problem: MulticastProblem, qualities: Array) -> dict[str, float]:

@@ -11,8 +11,9 @@ from nova_cli.interface.results import Exported, RunSettings, Saved
 from nova_cli.precoding.fingerprint import FINGERPRINT, fingerprint, fingerprint_of
 from nova_cli.precoding.instances.instances import Instances
 from nova_cli.precoding.instances.sources import Channels
-from nova_cli.precoding.keys.channel import may_reassociate
-from nova_cli.precoding.labels import has_estimates
+from nova_cli.precoding.keys.network import may_reassociate
+from nova_cli.precoding.keys.scenario import WeightFile
+from nova_cli.precoding.labels import has_estimates, is_generated
 from nova_cli.precoding.model.problem import Problem, SomeProblem
 
 _CHANNEL = partial(Exported, ("user", "bs", "rx", "tx"), large=True)
@@ -62,7 +63,7 @@ def export_inputs(points: Sequence[Instances]) -> dict[str, Exported]:
     """The channels of a scenario's trials with noise power 1, and all else that a method needs."""
 
     def drawn(part: Callable[[Instances, Channels], Array]) -> Callable[[int, int], Array | None]:
-        return lambda p, r: part(at, at.source.channels(r)) if r < (at := points[p]).count else None
+        return lambda p, r: part(at, at.channels(r)) if r < (at := points[p]).count else None
 
     def fixed(axis: str, part: Callable[[Instances], Array], filler: float = np.nan) -> Exported:
         return Exported((axis,), lambda p, _: part(points[p]), False, filler)
@@ -71,15 +72,18 @@ def export_inputs(points: Sequence[Instances]) -> dict[str, Exported]:
         at = points[point]
         return fingerprint_of(at.instance(realization).known) if realization < at.count else None
 
+    def weights(point: int, realization: int) -> Array | None:
+        return at.weights(realization) if realization < (at := points[point]).count else None
+
     scenarios, builder = [each.scenario for each in points], points[0].builder
-    traits, varies = builder.problem_class, any(each.reassociates for each in scenarios)
+    traits, varies = builder.problem_class, any(at.reassociates for at in points)
     found = {"H": _CHANNEL(drawn(lambda _, c: c.H))}
     if not traits.multi_antenna_users and any(
         at.source.channels(0).H.shape[2] > 1 for at in points
     ):
         covariance = drawn(lambda _, c: adjoint(c.H) @ c.H)  # H holds its factors
         found["covariance"] = Exported((*_LINK, "tx", "tx"), covariance, large=True)
-    if any(each.channel.has_estimates for each in scenarios):
+    if any(at.has_estimates for at in points):
         found["H_estimate"] = _CHANNEL(drawn(lambda _, c: c.known))
         found["error_variance"] = Exported(_LINK, drawn(_error_variance))
     found["power"] = fixed("bs", lambda at: at.power)
@@ -94,7 +98,9 @@ def export_inputs(points: Sequence[Instances]) -> dict[str, Exported]:
         "group": fixed("user", lambda at: at.sizes.stream, _NOBODY),
         "tx_antennas": fixed("bs", lambda at: at.sizes.tx_antennas, 0),
         "rx_antennas": fixed("user", lambda at: at.sizes.rx_antennas, 0),
-        "weights": fixed(weighed, lambda at: at.builder.weights),
+        "weights": Exported(
+            (weighed,), weights, any(isinstance(s.weights, WeightFile) for s in scenarios)
+        ),
         "targets": fixed("user", lambda at: at.builder.targets),
         FINGERPRINT: Exported(("part",), known_fingerprint),
     }
@@ -126,6 +132,7 @@ def export_data(run: RunSettings, saved: Saved) -> dict[str, Exported]:
     keys = ("network", "association"), ("network", "serving_stations"), ("channel", "layout")
     settings = [[run.nested_setting(p, *key) for key in keys] for p in range(len(run.points))]
     varies = any(may_reassociate(*values) for values in settings)
+    varies |= any(is_generated(run, point, "serving_bs") for point in range(len(run.points)))
     found = {"H": _CHANNEL(partial(saved, "H"))}
     if has_estimates(run):
         found["H_estimate"] = _CHANNEL(partial(_saved_or_implied, saved, "H_estimate"))

@@ -1,7 +1,7 @@
 """What the families `ibc` and `multicast` have in common, as the runner sees them."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -110,6 +110,9 @@ class PrecodingFamily(Family[SomeProblem]):
         """A weighted power is at most the largest weight times the power."""
         spends = isinstance(problem.objective, MinPower)
         return {"power": bound / problem.weights.max()} if spends else {}
+
+    def saved_answer(self, problem: SomeProblem, arrays: Mapping[str, Array]) -> Any:
+        return arrays[problem.variable]
 
     def stationarity(self, problem: SomeProblem, point: Array, objective: float | None) -> float:
         return stationarity(problem, point, objective, self.subproblem_value)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 
 from nova_cli.interface.results import Metric, RunSettings, VectorMetric
 
+GENERATED = "generated"  # in a sweep point's entry of manifest.json, a generator's arrays
 KEY_LABELS = {
     "snr_db": "SNR (dB)",
     "power_dbm": "Power budget (dBm)",
@@ -21,6 +22,8 @@ KEY_LABELS = {
     "channel.correlation": "Antenna correlation",
     "channel.csi_error": "Estimation error (share of the power)",
     "channel.k_factor_db": "Rician K-factor (dB)",
+    "channel.exponent": "Path loss exponent",
+    "channel.shadowing_db": "Shadowing (dB)",
     "channel.side_m": "Side of the square (m)",
     "network.users": "Users",
     "network.serving_stations": "Stations per user",
@@ -43,14 +46,21 @@ def per_user(name: str, unit: str, in_db: bool = False) -> dict[str, VectorMetri
     return {f"user_{name.lower()}": VectorMetric("user", name, f"User {name}", unit, in_db)}
 
 
+def is_generated(run: RunSettings, point: int, array: str) -> bool:
+    """Whether a generator returned an array of that name at a sweep point."""
+    return array in getattr(run.points[point], GENERATED, ())
+
+
 def has_estimates(run: RunSettings) -> bool:
     """Whether methods saw estimates instead of the true channels."""
-    return run.sets("channel", "csi_error") or run.sets("channel", "estimate")
+    generated = any(is_generated(run, point, "H_estimate") for point in range(len(run.points)))
+    return generated or run.sets("channel", "csi_error") or run.sets("channel", "estimate")
 
 
 def estimates_differ(run: RunSettings, point: int) -> bool:
     """Whether the channels that methods saw at a sweep point are other than the true ones."""
-    return any(run.nested_setting(point, "channel", key) for key in ("csi_error", "estimate"))
+    stated = (run.nested_setting(point, "channel", key) for key in ("csi_error", "estimate"))
+    return any(stated) or is_generated(run, point, "H_estimate")
 
 
 def _total_power_dbm(run: RunSettings, point: int, number: Callable[[str], float]) -> float:

@@ -20,6 +20,7 @@ from nova_cli.store.summary import Estimate, effective_count
 from nova_cli.validation import suggestion
 
 Place = tuple[int, str]  # a sweep point and a label
+AVERAGED = "each value is a mean over its drop's fading"
 
 
 class Plotted(NamedTuple):
@@ -119,8 +120,7 @@ def vector_values(view: View, metric: str) -> dict[Place, Values]:
     }
 
 
-def metric_values(view: View, metric: str) -> dict[Place, Values]:
-    """For every sample, even if none of its trials has the metric."""
+def _stored_values(view: View, metric: str) -> dict[Place, Values]:
     found = dict.fromkeys(view.samples, Values(np.empty(0), np.empty((0, 1))))
     if metric in view.manifest.family.vector_metrics:
         return found | vector_values(view, metric)
@@ -129,6 +129,21 @@ def metric_values(view: View, metric: str) -> dict[Place, Values]:
         for key, sample in view.samples.items()
         if metric in sample.columns
     }
+
+
+def metric_values(view: View, statistic: Statistic) -> dict[Place, Values]:
+    """For every sample, even if none of its trials has the metric.
+
+    With `average`, each trial has the mean of its drop, so that shares of the trials still hold.
+    """
+    found = _stored_values(view, statistic.metric)
+    for place, (realizations, table) in found.items() if statistic.average else ():
+        drops = np.unique(drops_of(view, place, realizations), return_inverse=True)[1]
+        sizes = np.bincount(drops)
+        sums = np.zeros((len(sizes), table.shape[1]))
+        np.add.at(sums, drops, table)
+        found[place] = Values(realizations, (sums / sizes[:, None])[drops])
+    return found
 
 
 def drops_of(view: View, place: Place, realizations: Array) -> Array:
@@ -164,7 +179,7 @@ def _limits(view: View, metric: str) -> tuple[float, float]:
 
 def estimates_of(view: View, statistic: Statistic, shared: bool = False) -> Estimates:
     """The statistic of each sample."""
-    values, limits = metric_values(view, statistic.metric), _limits(view, statistic.metric)
+    values, limits = metric_values(view, statistic), _limits(view, statistic.metric)
     estimates = {}
     for key, (own, table) in (on_shared_instances(view, values) if shared else values).items():
         drops = drops_of(view, key, own)
@@ -196,7 +211,7 @@ def how_formed(view: View, statistic: Statistic) -> str:
     if statistic.percentile:
         vector = view.manifest.family.vector_metrics.get(statistic.metric)
         of = f"all {vector.item}" if vector else f"the {view.data_noun}"
-        return f"percentile of {of}s, interval by ranks"
+        return f"percentile of {of}s, interval by ranks" + f"; {AVERAGED}" * bool(statistic.average)
     if is_in_db(view, statistic.metric):
         return "mean of the dB values"
     return "dB of the linear mean" if statistic.db else ""
@@ -214,12 +229,20 @@ def check_statistic(view: View, statistic: Statistic) -> None:
     absent = manifest.family.metrics.keys() - manifest.family_metrics.keys()
     stored = [column for sample in view.samples.values() for column in sample.columns]
     known = dict.fromkeys(
-        [m for m in built_in_metrics(manifest.family) if m not in absent] + stored
+        [m for m in built_in_metrics(manifest.family) if m not in absent]
+        + stored
+        + manifest.metrics
     )
     if metric in absent and metric not in known:
         raise NothingToDraw(manifest.family.metrics[metric].why_absent(manifest))
     if metric not in known and (view.samples or not has_plugin(view)):
         raise NothingToDraw(f"this problem has no column {metric}; {suggestion(metric, known)}")
+    if statistic.average and all(
+        max(point.drop_sizes) == 1 for run in view.runs for point in run.manifest.points
+    ):
+        raise NothingToDraw(
+            "`average` needs several fadings in a drop; set channel.fadings_per_drop"
+        )
     if metric in manifest.family.vector_metrics:
         require_answers(view)
     unit = name_and_unit(axis_name(view, metric))[1]

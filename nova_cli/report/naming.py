@@ -48,8 +48,9 @@ def _metric(run: Run, column: str) -> Metric:
 
 
 def summarised_metrics(run: Run) -> list[str]:
-    """The family's columns that the default tables show, the main one first."""
-    return [name for name, metric in run.manifest.family_metrics.items() if metric.summarised]
+    """The columns that the default tables show, the main one first."""
+    own = [name for name, metric in run.manifest.family_metrics.items() if metric.summarised]
+    return own + run.manifest.user_metrics
 
 
 def axis_name(run: Run, column: str) -> str:

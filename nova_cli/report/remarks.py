@@ -38,7 +38,7 @@ def feasibility_remarks(run: Run, _: Collection[str]) -> list[str]:
 def scoring_remarks(run: Run, metrics: Collection[str]) -> list[str]:
     """For results in those metrics, as sentences without their full stops."""
     family, data = run.manifest.family, f"{run.data_noun}s"
-    scores = {"objective", *family.vector_metrics, *family.metrics}
+    scores = {"objective", *family.vector_metrics, *family.metrics, *run.manifest.user_metrics}
     scored = not scores.isdisjoint(metrics)
     remarks = _sentence(run, f"designed on estimated {data}" + ", scored on the true ones" * scored)
     for metric in metrics if remarks else ():

@@ -30,7 +30,8 @@ METHOD_KEYS = {"legend": str, "style": dict}  # of a method's entry, each with i
 
 
 # The kinds of figure that every family has, as `report/figures/kinds.py` defines them.
-_COMMON_KINDS = "metric outage feasibility user_cdf ratio_ccdf ratio_pdf gap difference convergence"
+_COMMON_KINDS = "metric outage feasibility cdf user_cdf ratio_ccdf ratio_pdf gap difference"
+_COMMON_KINDS += " convergence"
 
 
 def built_in_metrics(*families: Family[Any]) -> list[str]:
@@ -137,6 +138,8 @@ class Statistic(Sparse):
     """That percentile instead of the mean."""
     db: bool | None = None
     """In decibels."""
+    average: Annotated[str, one_of(lambda: ("drop",))] | None = None
+    """`drop` first averages each value over the fadings of its drop."""
 
 
 class Figure(Statistic):
@@ -159,7 +162,7 @@ class Figure(Statistic):
     where: Annotated[dict[str, Any], AfterValidator(_dotted_keys)] | None = None
     """Sweep keys with one value each: only those points are shown."""
     panels: bool | None = None
-    """For `user_cdf` and ratios: false draws all sweep points on the same axes."""
+    """For distributions and ratios: false draws all sweep points on the same axes."""
     methods: Labels | None = None
     """The labels to show, in this order. Default: all."""
     title: Text | None = None

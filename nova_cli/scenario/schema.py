@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, GetPydanticSchema, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from nova_cli.families import FAMILIES, names_model
+from nova_cli.families import FAMILIES
 from nova_cli.interface.context import RANDOM_START
 from nova_cli.interface.family import Family
 from nova_cli.scenario.presentation import Figure, Table, listed
@@ -16,9 +16,8 @@ from nova_cli.validation import (
     Positive,
     Section,
     between,
-    canonical,
     one_of,
-    suggestion,
+    one_of_or_code,
 )
 
 MAX_REALIZATIONS = 1_000_000
@@ -56,28 +55,17 @@ def _method_entries(given: Any) -> list[Any]:
     return [{"name": entry.strip()} if isinstance(entry, str) else entry for entry in entries]
 
 
-def _problem_name(given: Any) -> str:
-    if names_model(name := str(given).strip()):
-        return name
-    if canonical(name) not in FAMILIES:
-        hint = suggestion(name, [*FAMILIES, "FILE.py:CLASS"])
-        raise ValueError(f"unknown value {name[:60]!r}; {hint}")
-    return canonical(name)
-
-
-def _problem_names(*_: Any) -> dict[str, Any]:
-    return {"anyOf": [{"enum": list(FAMILIES)}, {"type": "string", "pattern": r"\.py:\w+$"}]}
-
-
 class Scenario(Section):
     """An experiment: a problem, its data, and the methods to run on them."""
 
-    problem: Annotated[str, BeforeValidator(_problem_name), GetPydanticSchema(None, _problem_names)]
+    problem: Annotated[str, one_of_or_code(lambda: FAMILIES)]
     """The design problem; or a system model of your own, as FILE.py:CLASS."""
     methods: Annotated[
         list[MethodEntry], Field(min_length=1, max_length=100), BeforeValidator(_method_entries)
     ]
     """Names, or mappings with a name and options."""
+    metrics: str | None = None
+    """FILE.py:FUNCTION of a problem and an answer, which gives all methods further columns."""
     description: str = ""
     """Free text, shown in the report."""
     seed: Seed = 1

@@ -8,7 +8,7 @@ from typing import Any
 
 from nova_cli.errors import InputError
 from nova_cli.families import FAMILIES
-from nova_cli.files.inputs import Inputs
+from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.interface.family import Family
 from nova_cli.interface.method import Place
 from nova_cli.interface.problem import Realizations
@@ -18,6 +18,7 @@ from nova_cli.scenario.document import Document
 from nova_cli.scenario.overrides import assigned, flattened, overridden
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.sweep import dotted, resolve_sweep
+from nova_cli.trial.user_metrics import UserMetrics
 from nova_cli.validation import KeyedError, canonical, validated
 
 MAX_TRIALS = 10_000_000
@@ -32,6 +33,7 @@ class Point:
     instances: Realizations[Any]
     methods: list[Choice]
     instances_by_method: list[Realizations[Any]]  # which differ for a method with `parameters`
+    metrics: UserMetrics | None = None
 
 
 @dataclass(frozen=True)
@@ -132,13 +134,20 @@ class _Loader:
         scenario = validated(family.schema, raw)
         assert isinstance(scenario, Scenario)
         instances = family.realizations(scenario, self.inputs)
-        settings = scenario.model_dump(exclude={"sweep", "quick", "methods", "figures"})
+        settings = scenario.model_dump(exclude={"sweep", "quick", "methods", "figures", "metrics"})
         place = Place(swept, dict(flattened(settings)), instances)
         family = family.with_facts(family.facts([instances]))
         entries, first = scenario.methods if with_methods else [], instances.instance(0).known
         choices, by_method = resolve_methods(entries, family, first, place, self.method_inputs)
         instances.check_methods([(choice.method, choice.options) for choice in choices])
-        return Point(tuple(swept.values()), scenario, instances, choices, by_method)
+        point = Point(tuple(swept.values()), scenario, instances, choices, by_method)
+        if not (scenario.metrics and with_methods):
+            return point
+        with blaming("metrics"):
+            tried = UserMetrics.tried(
+                scenario.metrics, family, instances.instance(0), swept, self.inputs
+            )
+        return replace(point, metrics=tried)
 
     def located(self, error: KeyedError) -> InputError:
         """The error with its file and line, or its --set."""

@@ -9,7 +9,16 @@ from nova_cli.scenario.values import as_list
 from nova_cli.validation import KeyedError
 
 MAX_POINTS = 10_000
-_NOT_SWEPT = ("problem", "methods", "realizations", "sweep", "quick", "figures", "save_solutions")
+_NOT_SWEPT: tuple[str, ...] = (
+    "problem",
+    "methods",
+    "realizations",
+    "sweep",
+    "quick",
+    "figures",
+    "save_solutions",
+)
+_NOT_SWEPT += ("metrics",)
 _NAMING = (".name", ".label")
 
 

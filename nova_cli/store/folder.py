@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,19 @@ from nova_cli.store.files import copy_file, replacing
 from nova_cli.store.manifest import Key, Manifest
 from nova_cli.store.reading import Run, run_of
 from nova_cli.store.summary import write_summary
-from nova_cli.store.tables import Record, tables_of
+from nova_cli.store.tables import Cells, Record, tables_of
+
+
+class Unmeasured(NamedTuple):
+    """A stored trial that lacks only the columns of the scenario's `metrics`."""
+
+    record: Record
+    solution: Path
+
+    @property
+    def cells(self) -> Cells:
+        """Its row of trials.csv."""
+        return self.record[fmt.TRIALS][0]
 
 
 class RunFolder:
@@ -23,6 +35,7 @@ class RunFolder:
 
     def __init__(self, path: Path, manifest: Manifest, done: set[Key]) -> None:
         self.path, self.manifest, self.done = path, manifest, done
+        self.unmeasured: dict[Key, Unmeasured] = {}
         self._lay_out()
 
     def _lay_out(self) -> None:
@@ -63,6 +76,12 @@ class RunFolder:
             cells["solution"] = name = self.manifest.trial_file(key, fmt.SOLUTIONS, ".npz")
             copy_file(solution, self.path / name)
         self.store({key: {**record, fmt.TRIALS: [cells]}})
+
+    def complete(self, key: Key, metrics: Cells) -> None:
+        """Add a trial that was `unmeasured`."""
+        stored = self.unmeasured.pop(key)
+        record = {**stored.record, fmt.TRIALS: [{**metrics, **stored.cells}]}
+        self.adopt(key, record, stored.solution)
 
     def _own_file(self, key: Key, folder: str, suffix: str) -> str:
         (self.path / folder).mkdir(exist_ok=True)

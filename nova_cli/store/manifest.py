@@ -51,6 +51,8 @@ class SweepPoint(BaseModel):
     starts_as_before: bool = True  # and whether it drew the same starts after the first
     # How many realisations in a row share a drop, and so are not independent. The last repeats.
     drop_sizes: tuple[int, ...] = (1,)
+    # The version of the scenario's `metrics`, and then the names of its columns.
+    metrics: tuple[str, ...] = ()
     informed: tuple[int, ...] = ()  # in a run with estimates, the methods that saw the true data
 
 
@@ -69,7 +71,7 @@ class Manifest(BaseModel):
     method_inputs: dict[str, str] = {}  # and of those behind methods
     reads: dict[str, dict[str, str]] = {}  # by code version, the hashes of the files that it read
     scenario_folder: Path | None = Field(default=None, exclude=True)  # where their names start from
-    metrics: list[str] = []  # the columns that plug-ins have added
+    metrics: list[str] = []  # the columns that plug-ins and the scenario's `metrics` have added
     versions: dict[str, str] = {}
     machine: dict[str, Any] = {}
     trace_bytes: int = 0  # the size of traces.csv when the run last stopped in good order
@@ -143,6 +145,11 @@ class Manifest(BaseModel):
     def family_metrics(self) -> dict[str, Metric]:
         """The family's columns that this run has."""
         return {name: own for name, own in self.family.metrics.items() if not own.why_absent(self)}
+
+    @cached_property
+    def user_metrics(self) -> list[str]:
+        """The columns of the scenario's `metrics`."""
+        return list(dict.fromkeys(name for point in self.points for name in point.metrics[1:]))
 
     def option(self, point: int, method: int, name: str) -> Any:
         """A method's option at a sweep point."""

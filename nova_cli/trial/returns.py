@@ -37,7 +37,13 @@ def _bound(value: Any) -> float:
     return bound
 
 
-def _metrics(given: Any, taken: Collection[str]) -> dict[str, float]:
+def taken_names(family: Family[Any], swept: Collection[str]) -> frozenset[str]:
+    """What no metric of the user's may be named, in a sweep over those keys."""
+    return COMMON_COLUMNS.union(swept, family.metrics, family.reserved_names)
+
+
+def checked_metrics(given: Any, taken: Collection[str], allows_nan: bool) -> dict[str, float]:
+    """Real numbers by the names of their columns."""
     if not isinstance(given, Mapping):
         raise InputError("metrics must be a dict of names and numbers")
     metrics: dict[str, float] = {}
@@ -50,6 +56,8 @@ def _metrics(given: Any, taken: Collection[str]) -> dict[str, float]:
                 f"the metric {key!r} clashes with the column {name}; rename it, say to my_{name}"
             )
         metrics[name] = _real(value, f"the metric {key!r}")
+        if not (allows_nan or math.isfinite(metrics[name])):
+            raise InputError(f"the metric {key!r} is {metrics[name]}, but must be finite")
         if math.isinf(metrics[name]):
             raise InputError(f"the metric {key!r} is infinite; return NaN where it has no value")
     return metrics
@@ -108,7 +116,7 @@ def outcome_of(
     outcome.message = str(report.get("message", ""))
     outcome.iterations = int(report.get("iterations", max(len(outcome.trace) - 1, 0)))
     if "metrics" in report:
-        taken = COMMON_COLUMNS.union(swept, family.metrics, family.reserved_names)
-        outcome.metrics = _metrics(report["metrics"], taken)
+        taken = taken_names(family, swept)
+        outcome.metrics = checked_metrics(report["metrics"], taken, allows_nan=True)
     outcome.bound = _bound(report[BOUND]) if BOUND in report else None
     return outcome

@@ -28,6 +28,7 @@ class Extras(NamedTuple):
 
     answer: bool = True
     stationarity: bool = True
+    measure: Callable[["Scored"], "Scored"] = lambda scored: scored  # adds the user's `metrics`
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,7 @@ def run_scored(
         scored = replace(scored, answer=answer, metrics=outcome.metrics, reads=reads)
         if scored.status is Status.INFEASIBLE and (advice := instance.known.advice(outcome.point)):
             scored = replace(scored, message=". ".join(filter(None, [scored.message, advice])))
-        if point is None:
+        if point is None or (scored := extras.measure(scored)).status is Status.FAILED:
             return scored
         if scored.columns["violation"] > FEASIBILITY_TOLERANCE or not extras.stationarity:
             return scored

@@ -8,6 +8,7 @@ import ast
 import functools
 import hashlib
 import linecache
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -54,6 +55,20 @@ def _normalised(text: bytes) -> str | bytes:
         return ast.unparse(ast.parse(text))
     except (SyntaxError, ValueError):
         return text
+
+
+@functools.lru_cache(maxsize=256)
+def _without_unused_functions(text: bytes, used: str) -> bytes:
+    """A module's text without the plain functions that neither `used` nor its other code names."""
+    body = ast.parse(text).body
+    unused = [n for n in body if isinstance(n, ast.FunctionDef) and not n.decorator_list]
+    words, pending = {used}, [node for node in body if node not in unused]
+    while pending := pending + [node for node in unused if node.name in words]:
+        words.update(*(re.findall(r"\w+", ast.unparse(node)) for node in pending))
+        unused, pending = [node for node in unused if node not in pending], []
+    if words & {"globals", "locals", "vars", "eval", "exec", "modules"}:  # which can reach any
+        return text
+    return "\n".join(ast.unparse(node) for node in body if node not in unused).encode()
 
 
 def _imported_names(source: Source, package: str) -> Iterator[str]:
@@ -151,6 +166,11 @@ class UserCode:
         sources = {"": self.main, **self.modules}
         texts = {name: _normalised(source.text) for name, source in sorted(sources.items())}
         return hashlib.sha256(repr(texts).encode()).hexdigest()[:16]
+
+    def meaning_of(self, name: str) -> str:
+        """`meaning`, without those of the main file's functions that `name` has no use for."""
+        text = _without_unused_functions(self.main.text, name)
+        return UserCode(self.main._replace(text=text), self.modules).meaning
 
     def module(self) -> ModuleType:
         """The main file's module, run once per process. Imports now find this code's modules."""

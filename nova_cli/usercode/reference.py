@@ -3,12 +3,14 @@
 import functools
 import hashlib
 import inspect
+import math
 import posixpath
+import re
 import sys
 import time
 import uuid
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path, PurePath
@@ -16,7 +18,7 @@ from typing import Any
 
 from nova_cli.errors import InputError
 from nova_cli.files.inputs import Inputs
-from nova_cli.usercode.failures import loading, note_folder
+from nova_cli.usercode.failures import loading, note_folder, place_of
 from nova_cli.usercode.modules import Source, UserCode
 from nova_cli.usercode.named import named_in
 from nova_cli.usercode.reads import Read, new_reads, watching
@@ -59,6 +61,17 @@ class Reference:
             raise InputError(f"name the function too, as in {text}:solve")
         return cls(text, group=group) if text in entry_points(group) else None
 
+    @classmethod
+    def named(cls, text: str, inputs: Inputs, example: str) -> "Reference":
+        """`FILE.py:NAME`, whose files are no `inputs`: after an edit, rows are computed again."""
+        if not re.search(r"\.py:\s*\w", text, re.IGNORECASE):
+            raise InputError(f"name the file and what to take from it, as in {example}")
+        found = cls.find(text, inputs.once("code's own files", lambda: Inputs(inputs.folder)))
+        assert found
+        if not callable(found.load()):
+            raise InputError(f"{found.name} is no function or class")
+        return found
+
     def _installed_file(self) -> str:
         module = sys.modules.get(entry_points(self.group)[self.name].module)
         return getattr(module, "__file__", None) or ""
@@ -100,6 +113,35 @@ class Reference:
             f"{self.name}={entry.value} {entry.dist.version if entry.dist else ''} {module.meaning}"
         )
 
+    def version_with(self, arguments: Mapping[str, Any]) -> str:
+        """For `named` code: a `version` that the file's unrelated functions leave as it is.
+
+        It holds those of the arguments that a manifest could not tell from their defaults.
+        """
+        assert self.code
+        nulls = (
+            k for k, v in arguments.items() if v is None or (isinstance(v, float) and math.isinf(v))
+        )
+        stated = "".join(f" {key}={arguments[key]}" for key in sorted(nulls))
+        return f"{self.file}:{self.name} {self.code.meaning_of(self.name)}{stated}"
+
+    @contextmanager
+    def calling(self) -> Iterator[Any]:
+        """A block that calls the function and checks its result. A failure gets a file and line."""
+        function = self.load()
+        try:
+            with self.watched():
+                yield function
+        except (Exception, SystemExit) as error:
+            code = getattr(inspect.unwrap(function), "__code__", None)
+            place = place_of(error) or f"{self.file}:{code.co_firstlineno if code else 1}"
+            words = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            raise InputError(f"{place}, in {self.name}: {str(words)[:500]}") from error
+
+    def signature(self) -> inspect.Signature:
+        """The function's parameters."""
+        return inspect.signature(self.load())
+
     def reads(self, given: Any, defaults: Any, folder: Path) -> Callable[[], list[Read]]:
         """A function that gives the files which the code has read since its last call.
 
@@ -111,20 +153,20 @@ class Reference:
     def accepts(self, positional: int, keyword: str) -> bool:
         """Whether the function can take that keyword after so many positional arguments."""
         try:
-            inspect.signature(self.load()).bind_partial(*[None] * positional, **{keyword: None})
+            self.signature().bind_partial(*[None] * positional, **{keyword: None})
         except TypeError:
             return False
         return True
 
     def defaults(self, positional: int) -> dict[str, Any]:
         """The default of each parameter after so many, if it is a number, a text or None."""
-        parameters = list(inspect.signature(self.load()).parameters.values())[positional:]
+        parameters = list(self.signature().parameters.values())[positional:]
         return {
             p.name: p.default for p in parameters if isinstance(p.default, float | int | str | None)
         }
 
     def wanted(self, positional: int, offered: Mapping[str, Any]) -> dict[str, Any]:
         """The offered arguments that the function asks for, by having parameters of their names."""
-        signature = inspect.signature(self.load())
-        taken = signature.bind_partial(*[None] * positional).arguments.keys()
-        return {k: v for k, v in offered.items() if k in signature.parameters.keys() - taken}
+        own = self.signature().parameters.values()
+        later = {p.name for i, p in enumerate(own) if i >= positional or p.kind is p.KEYWORD_ONLY}
+        return {name: value for name, value in offered.items() if name in later}

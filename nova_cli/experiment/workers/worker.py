@@ -45,8 +45,9 @@ def serve(
     """Run a task's trials. `on_failure` gets an exception before it becomes a failed trial."""
     shared: dict[str, Any] = {}
     family, instance = task.family, task.instance.changed(lambda problem: problem.fresh())
-    extras = Extras(task.scenario.save_solutions, task.scenario.stationarity)
-    for choice in task.choices:
+    saves = task.scenario.save_solutions
+    extras = Extras(saves or bool(task.metrics), task.scenario.stationarity)
+    for key, choice in zip(task.keys, task.choices, strict=True):
         began = time.perf_counter()
         clock = Clock(partial(reply, CLOCK)) if task.scenario.time_limit else Clock()
         starts = choice.starts or task.scenario.starts
@@ -55,16 +56,24 @@ def serve(
         if refusal := task.refusal(choice):
             reply(RESULT, Scored(Status.FAILED, refusal))
             continue
+        if task.metrics:
+            who = str(key[::2])
+            measure = partial(task.metrics.added, instance=instance, context=context, who=who)
+            extras = extras._replace(measure=measure)
         try:
-            warm_up(family, choice.method.name, stationarity=False)
-            on_draft = partial(reply, DRAFT)
-            scored = run_scored(
-                family, choice.method, choice.options, instance, context, extras, on_draft
-            )
+            if task.solved:
+                scored = extras.measure(task.solved)
+            else:
+                warm_up(family, choice.method.name, stationarity=False)
+                on_draft = partial(reply, DRAFT)
+                scored = run_scored(
+                    family, choice.method, choice.options, instance, context, extras, on_draft
+                )
         except (Exception, SystemExit) as error:
             scored = Scored(Status.FAILED, described(error), traceback=traceback.format_exc())
             on_failure(error)
-        reply(RESULT, replace(scored, spent=time.perf_counter() - began))
+        answer = scored.answer if saves else None
+        reply(RESULT, replace(scored, answer=answer, spent=time.perf_counter() - began))
 
 
 def _warmed_up(job: WarmUp) -> bool:

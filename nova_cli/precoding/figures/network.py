@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import RegularPolygon
 
+from nova_cli.channels.path_loss import MODELS
 from nova_cli.errors import InputError
 from nova_cli.precoding.instances.network_table import NETWORK_COLUMNS
 from nova_cli.report.figures.canvas import Drawing, panels
@@ -76,7 +77,7 @@ def _draw_users(axes: Axes, users: list[_Node], links: list[_Node], grouped: boo
 def network_figure(view: View, _: Figure) -> Drawing:
     """Cells, base stations and users of the first realisation, and who serves whom."""
     rows, channel = _read_nodes(view), view.manifest.scenario.get("channel", {})
-    to_scale = channel.get("model", "").startswith("3gpp")
+    to_scale = channel.get("model") in MODELS
     stations, users, squares = (_nodes(rows, kind) for kind in ("bs", "user", "square"))
     sites = np.array([station.place for station in stations])
     links = _nodes(rows, "link") or [user._replace(place=sites[int(user.cell)]) for user in users]

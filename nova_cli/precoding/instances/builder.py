@@ -58,7 +58,8 @@ class ProblemBuilder:
         count, each = len(stream), "user"
         if not self.objective.weighs_users:
             count, each = stream.max() + 1, self.problem_class.stream_owner
-        self.weights = one_each(design.weights or [1.0], count, "weights", each)
+        stated = design.weights if isinstance(design.weights, list) else [1.0]
+        self.weights = one_each(stated, count, "weights", each)
         self.targets = self._targets(design.constraints, len(stream))
         kinds = self.problem_class.constraint_kinds
         self.constraints = {key: kinds[key] for key in design.constraints.in_force()}
@@ -82,12 +83,17 @@ class ProblemBuilder:
         return np.zeros(users)
 
     def problem(
-        self, H: Array, service: Service | None = None, error_variance: Array | None = None
+        self,
+        H: Array,
+        service: Service | None = None,
+        error_variance: Array | None = None,
+        weights: Array | None = None,
     ) -> Problem:
         """The problem for channels H [user, bs, rx, tx] with noise power 1.
 
         Without a `service`, each user has the station that it was dealt to. `error_variance`
         [user, bs] is that of each entry of the true channels about H.
+        `weights` replace the design's.
         """
         network, errors = self.network, None
         if service and not np.array_equal(service.serving_bs, network.serving_bs):
@@ -100,7 +106,7 @@ class ProblemBuilder:
             H=H,
             network=network,
             objective=self.objective,
-            weights=self.weights,
+            weights=self.weights if weights is None else weights,
             targets=self.targets,
             constraints=self.constraints,
             errors=errors,

@@ -30,6 +30,7 @@ _IDLE_KEYS = {
     "3gpp_macro": ("conjugate", "carrier_ghz"),
     "3gpp_uma": ("conjugate",),
     "3gpp_umi": ("conjugate",),
+    "log_distance": ("conjugate", "carrier_ghz"),
     "file": ("carrier_ghz", "shadowing"),
 }
 
@@ -146,9 +147,11 @@ def _warn_of_idle_keys(scenario: PrecodingScenario, inputs: Inputs) -> None:
     channel, sweep = scenario.channel, scenario.sweep
     if "channel.model" in (sweep[0] if isinstance(sweep, list) else sweep):
         return  # another point may use them
-    idle = dict.fromkeys(_IDLE_KEYS[channel.model], f"with `model: {channel.model}`")
+    idle = dict.fromkeys(_IDLE_KEYS.get(channel.model, ()), f"with `model: {channel.model}`")
     if scenario.power_dbm is not None:
         idle.setdefault("reference_distance_m", "with `power_dbm`, where gains are absolute")
+    else:
+        idle["reference_loss_db"] = "with `snr_db`, where gains are relative"
     for key, where in idle.items():
         if getattr(channel, key) != Channel.model_fields[key].default:
             inputs.warn(f"channel.{key} has no effect {where}; remove it")
@@ -200,7 +203,7 @@ def _without_nulls(file: ChannelFile, may_drop: bool) -> ChannelFile:
 
 
 def read_channel_file(scenario: PrecodingScenario, inputs: Inputs) -> ChannelFile | None:
-    """The scenario's channels, or None for a built-in model. `inputs` gets any warnings."""
+    """The scenario's channels, or None if they are in no file. `inputs` gets any warnings."""
     channel = scenario.channel
     _warn_of_idle_keys(scenario, inputs)
     _warn_of_carrier(channel, inputs)

@@ -1,6 +1,6 @@
 """The problem instances of a scenario at one sweep point."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,23 +8,34 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.channels.association import best_station, clusters
+from nova_cli.errors import InputError
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.files.misread import could_be_misread
-from nova_cli.interface.problem import Instance, Realizations
+from nova_cli.interface.problem import DrawError, Instance, Realizations
 from nova_cli.optim.options import Robustness
 from nova_cli.precoding.instances.blocked import refuse_blocked, unblocked, with_users
 from nova_cli.precoding.instances.builder import Origin, ProblemBuilder, Service
 from nova_cli.precoding.instances.channel_file import read_channel_file
+from nova_cli.precoding.instances.generator import generator_of
 from nova_cli.precoding.instances.input_summary import InputSummary
 from nova_cli.precoding.instances.memory import check_size, check_whole_answers, check_working_size
 from nova_cli.precoding.instances.network_table import network_rows
 from nova_cli.precoding.instances.placement import Layout, place
 from nova_cli.precoding.instances.sizes import resolve_sizes
-from nova_cli.precoding.instances.sources import Channels, FileSource, ModelSource, Source
-from nova_cli.precoding.keys.channel import STRONGEST
+from nova_cli.precoding.instances.sources import (
+    Channels,
+    FileSource,
+    GeneratorSource,
+    ModelSource,
+    Source,
+)
+from nova_cli.precoding.instances.weights import read_weights
+from nova_cli.precoding.keys.network import STRONGEST
 from nova_cli.precoding.keys.scenario import PrecodingScenario
+from nova_cli.precoding.labels import GENERATED
 from nova_cli.precoding.model.problem import BudgetOrigin, Problem
 from nova_cli.scenario.values import one_each
+from nova_cli.usercode.reads import Read
 from nova_cli.validation import KeyedError
 
 DEFAULT_REALIZATIONS = 10
@@ -39,22 +50,35 @@ class Instances(Realizations[Problem]):
         self.scenario, self._inputs = scenario, inputs
         file = read_channel_file(scenario, inputs)
         self.stored = file.channels if file else None
-        sizes = dealt = resolve_sizes(scenario, self.stored)
+        self.generator = generator = generator_of(scenario, inputs)
+        sizes = dealt = resolve_sizes(scenario, generator.like_a_file if generator else self.stored)
         estimates = file.estimates if file else None
         if self.stored and scenario.channel.drop_blocked:
             kept = unblocked(self.stored, dealt, scenario.network.follows_strength)
             self.stored, sizes = self.stored.keeping(kept), with_users(dealt, kept)
             estimates = estimates and estimates.keeping(kept)
-        self.file_facts: dict[str, Any] = {"channels": None, "drop_sizes": (1,)}
+        fadings = scenario.channel.fadings
+        self.data_facts: dict[str, Any] = {"channels": None, "drop_sizes": (fadings,)}
+        self.generated = generator.first.names if generator else []
+        self._reads: Callable[[], list[Read]] = generator.reads() if generator else list
+        if generator:
+            self.code_version, self.data_facts[GENERATED] = generator.version, self.generated
         if file and self.stored:
             # The digest is of realisation 0, which a reordering of later parts leaves as it was.
             digest = self.stored.digest() + " reordered" * file.reordered
-            self.file_facts = {"channels": digest, "drop_sizes": file.drops.sizes()}
+            self.data_facts = {"channels": digest, "drop_sizes": file.drops.sizes()}
         long_term = scenario.channel.csi == "long_term"  # whose links have up to tx rows
         check_size(sizes, int((sizes.tx_antennas if long_term else sizes.rx_antennas).max()))
         self.sizes = sizes
         users, cells = len(sizes.stream), len(sizes.tx_antennas)
-        self.count = scenario.realizations or (file.realizations if file else DEFAULT_REALIZATIONS)
+        self.count = scenario.realizations or (
+            file.realizations if file else DEFAULT_REALIZATIONS * fadings
+        )
+        if 1 < self.count <= fadings:
+            inputs.warn(
+                f"all {self.count} realisations are of one drop, and give no confidence intervals; "
+                "set `realizations` to the drops times channel.fadings_per_drop"
+            )
         if file and self.count > file.realizations:
             raise KeyedError(
                 "realizations", f"is {self.count}, but the file holds {file.realizations}"
@@ -65,11 +89,11 @@ class Instances(Realizations[Problem]):
         noise_db = one_each(scenario.noise_dbm or [0.0], users, "noise_dbm", "user")
         self.power = 10 ** ((power_db - noise_db.min()) / 10)
         noise_amplitudes = 10 ** ((noise_db - noise_db.min()) / 20)
-        self.source: Source = (
-            FileSource(scenario, sizes, noise_amplitudes, self.stored, estimates)
-            if self.stored
-            else ModelSource(scenario, sizes, noise_amplitudes)
-        )
+        self.source: Source = ModelSource(scenario, sizes, noise_amplitudes)
+        if generator:
+            self.source = GeneratorSource(scenario, sizes, noise_amplitudes, generator)
+        elif self.stored:
+            self.source = FileSource(scenario, sizes, noise_amplitudes, self.stored, estimates)
 
         key, levels = (
             "power_dbm" if scenario.power_dbm else "snr_db",
@@ -80,8 +104,11 @@ class Instances(Realizations[Problem]):
         self.builder = ProblemBuilder(
             scenario, sizes.stream, sizes.serving_bs, sizes.tx_antennas, self.power, inputs, budget
         )
-        origin = Origin("channel.path", key, _UNITS)
-        snrs_db = [self._checked_snrs_db(r, origin) for r in range(self.count if file else 1)]
+        rows = file.drops.numbers[: self.count] if file else range(self.count)
+        self._weights = read_weights(scenario, rows, len(self.builder.weights), inputs)
+        self._origin = Origin("channel.model" if generator else "channel.path", key, _UNITS)
+        checked = range(self.count if file else 1)
+        snrs_db = [self._checked_snrs_db(r, self.source.channels(r)) for r in checked]
         self.input_summary: InputSummary | None = None
         if file:
             dropped = len(dealt.stream) - users if scenario.channel.drop_blocked else None
@@ -89,40 +116,78 @@ class Instances(Realizations[Problem]):
                 file, sizes, self.count, dropped, np.array(snrs_db)
             )
 
-    def _checked_snrs_db(self, realization: int, origin: Origin) -> Array:
+    def _checked_snrs_db(self, realization: int, channels: Channels) -> Array:
         """Each user's SNR at its station's full power, as a mean over pairs of antennas."""
-        channels = self.source.channels(realization)
+        origin, stream, own = self._origin, self.sizes.stream, channels.serving_bs
+        if own is not None and len(set(zip(stream, own, strict=True))) > stream.max() + 1:
+            raise KeyedError(origin.channels, "in serving_bs, a group's users must share a station")
         service, users = self.service(channels), np.arange(len(channels.H))
         bs = service.main_stations(channels.H)
         if self.stored:
             refuse_blocked(channels.H[users, bs], realization)
         self.builder.check_gains(channels.H, bs, origin, realization)
-        if self.scenario.channel.estimate:
-            known, blamed = channels.known, origin._replace(channels="channel.estimate")
+        if self._has_own_estimates:
+            known = channels.known
+            blamed = origin._replace(channels="channel.estimate") if self.stored else origin
             self.builder.check_gains(known, service.main_stations(known), blamed, realization)
         with np.errstate(divide="ignore"):
             return 10 * np.log10(self.source.link_powers(channels.H)[users, bs] * self.power[bs])
 
+    @property
+    def _has_own_estimates(self) -> bool:
+        return bool(self.scenario.channel.estimate) or "H_estimate" in self.generated
+
+    @property
+    def has_estimates(self) -> bool:
+        """Whether methods see estimates instead of the true channels."""
+        return self._has_own_estimates or self.scenario.channel.has_estimates
+
+    @property
+    def reassociates(self) -> bool:
+        """Whether who serves whom can change between realisations."""
+        return self.scenario.reassociates or "serving_bs" in self.generated
+
+    def channels(self, realization: int) -> Channels:
+        """A file's were checked before the run. A generator's are checked now."""
+        if not self.generator:
+            return self.source.channels(realization)
+        try:
+            self._checked_snrs_db(realization, channels := self.source.channels(realization))
+        except KeyedError as error:
+            raise DrawError(f"{self.generator.function.file}: {error}") from error
+        except InputError as error:
+            raise DrawError(str(error)) from error
+        return channels
+
+    def weights(self, realization: int) -> Array:
+        """The objective's, [user] or [stream]."""
+        return self.builder.weights if self._weights is None else self._weights[realization]
+
+    def files_read(self) -> list[Read]:
+        return self._reads()
+
     def check_methods(self, methods: Sequence[tuple[Any, Any]]) -> None:
         first, channel = self.instance(0).known, self.scenario.channel
+        knows_errors = channel.csi_error is not None or "error_variance" in self.generated
         for position, (method, options) in enumerate(methods):
             with blaming(key := f"methods.{position}"):
                 check_working_size(method, first)
-            if isinstance(options, Robustness) and options.robust and channel.csi_error is None:
-                if channel.estimate:
+            if isinstance(options, Robustness) and options.robust and not knows_errors:
+                if self._has_own_estimates:
                     problem = "needs the size of the estimates' errors"
                     cure = "state their share of the power in channel.csi_error"
                     raise KeyedError(f"{key}.robust", f"{problem}; {cure}")
                 self._inputs.warn(
                     f"{key}.robust has no effect without channel.csi_error; remove it"
                 )
-        if methods and self.scenario.save_solutions:
-            with blaming("save_solutions"):
-                check_whole_answers(first.point_shape)
+        for key in ("save_solutions", "metrics") if methods else ():
+            if getattr(self.scenario, key):
+                with blaming(key):
+                    check_whole_answers(first.point_shape)
 
     def facts(self) -> dict[str, Any]:
         return {
-            **self.file_facts,
+            **self.data_facts,
             "read_as_before": self.read_as_before,
             "starts_as_before": not self.instance(0).known.varies_later_starts,
             "channel_scalars": self.channel_scalars,
@@ -166,21 +231,22 @@ class Instances(Realizations[Problem]):
         strength = gains * self.power
         if self.scenario.network.association == STRONGEST:
             own = best_station(strength, sizes.stream)
+        elif channels.serving_bs is not None:
+            own = channels.serving_bs
         elif layout and layout.side:
             own = best_station(-np.abs(layout.offsets), sizes.stream)
         return Service(*clusters(strength, sizes.serving_stations, own))
 
-    def _serves_as_dealt(self, channels: Channels) -> bool:
+    @property
+    def _serves_as_dealt(self) -> bool:
         """Whether each user has the one station that it was dealt to, whatever the channels."""
-        by_strength = self.scenario.network.association == STRONGEST
-        by_distance = channels.layout and channels.layout.side
-        return not (by_strength or by_distance or self.sizes.serving_stations > 1)
+        return not (self.reassociates or self.sizes.serving_stations > 1)
 
     def instance(self, realization: int) -> Instance[Problem]:
-        channels = self.source.channels(realization)
-        service = None if self._serves_as_dealt(channels) else self.service(channels)
-        actual = self.builder.problem(channels.H, service)
+        channels, weights = self.channels(realization), self.weights(realization)
+        service = None if self._serves_as_dealt else self.service(channels)
+        actual = self.builder.problem(channels.H, service, weights=weights)
         if channels.estimate is None:
             return Instance.exact(actual)
-        known = self.builder.problem(channels.estimate, service, channels.error_variance)
+        known = self.builder.problem(channels.estimate, service, channels.error_variance, weights)
         return Instance(known, actual)

@@ -47,7 +47,7 @@ def check_whole_answers(shape: tuple[int, ...]) -> None:
         raise InputError(
             f"needs Q over all {shape[1]} antennas, which has {entries:.1e} entries, and the limit "
             f"is {MAX_INSTANCE_ENTRIES:.1e}; use a smaller network, or a scenario with built-in "
-            "methods and without save_solutions"
+            "methods and without save_solutions or metrics"
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.channels import layout as geometry
-from nova_cli.channels.path_loss import MODELS, PathLossModel
+from nova_cli.channels.path_loss import PathLossModel
 from nova_cli.interface.context import random_stream
 from nova_cli.precoding.instances.sizes import Sizes
 from nova_cli.precoding.keys.channel import Channel
@@ -52,11 +52,11 @@ def _min_distance(channel: Channel, model: PathLossModel, spacing: float) -> flo
 
 
 def place(scenario: PrecodingScenario, sizes: Sizes, realization: int) -> Layout:
-    """The drop. Without a path loss model it is a schematic, with unit spacing and no loss."""
+    """Its drop. Without a path loss model it is a schematic, with unit spacing and no loss."""
     channel, home, cells = scenario.channel, sizes.serving_bs, len(sizes.tx_antennas)
-    rng = random_stream(scenario.seed, realization, _TOPOLOGY)
+    rng = random_stream(scenario.seed, realization // channel.fadings, _TOPOLOGY)
     sites, side = geometry.hexagonal_sites(cells), None
-    if not (model := MODELS.get(channel.model)):
+    if not (model := channel.path_loss):
         users = sites[home] + geometry.drop_users(rng, len(home), _SCHEMATIC_MIN_DISTANCE)
         return Layout(sites, users, users[:, None] - sites, np.zeros((len(home), cells)), 1.0)
     spacing = channel.site_distance_m or model.site_distance

@@ -1,12 +1,13 @@
 """Who is where, and with how many antennas: the `network` section resolved."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from nova_cli.arrays import Array
 from nova_cli.channels.stored import StoredChannels
-from nova_cli.precoding.keys.channel import (
+from nova_cli.precoding.keys.network import (
     ALL_STATIONS,
     MAX_ANTENNAS,
     MAX_CELLS,
@@ -34,10 +35,20 @@ def _dealt(users: int, slots: int) -> Array:
     return np.bincount(np.arange(users) * slots // users, minlength=slots)
 
 
+class _Holder(NamedTuple):
+    """Where given channels come from, for messages."""
+
+    noun: str
+    key: str  # that says how they are laid out
+
+
 class _UserCounts:
     """The counts that a family asks for, to deal out its users."""
 
-    def __init__(self, network: NetworkSection, cells: int, stored: StoredChannels | None) -> None:
+    def __init__(
+        self, network: NetworkSection, cells: int, stored: StoredChannels | None, holder: _Holder
+    ) -> None:
+        self.noun = holder.noun
         self.given, self.cells, self.stored = dict(network), cells, stored
         self.follows_strength = network.follows_strength
 
@@ -53,32 +64,43 @@ class _UserCounts:
             if stored.users % slots and not (self.follows_strength and each == "cell"):
                 raise KeyedError(
                     key,
-                    f"is needed: the file's {stored.users} users do not divide evenly among "
-                    f"{slots} {each}s",
+                    f"is needed: the {stored.users} users of the {self.noun} do not divide evenly "
+                    f"among {slots} {each}s",
                 )
             return _dealt(stored.users, slots)
         counts = one_each(given or [default], slots, key, each)
         if stored and counts.sum() != stored.users:
-            raise KeyedError(key, f"gives {counts.sum()} users, but the file holds {stored.users}")
+            raise KeyedError(
+                key, f"gives {counts.sum()} users, but the {self.noun} holds {stored.users}"
+            )
         if counts.sum() > MAX_USERS:
             raise KeyedError(key, f"gives {counts.sum():,} users; the limit is {MAX_USERS:,}")
         return counts
 
 
 def _antennas(
-    given: list[int] | None, count: int, key: str, each: str, in_file: int | None, default: int
+    given: list[int] | None,
+    count: int,
+    key: str,
+    each: str,
+    in_file: int | None,
+    default: int,
+    holder: _Holder,
 ) -> Array:
     antennas = one_each(given or [in_file or default], count, f"network.{key}", each)
     if in_file and antennas.max() != in_file:
         raise KeyedError(
-            f"network.{key}", f"is {antennas.max()}, but the file has {in_file}; check channel.axes"
+            f"network.{key}",
+            f"is {antennas.max()}, but the {holder.noun} has {in_file}; check {holder.key}",
         )
     return antennas
 
 
 def resolve_sizes(scenario: PrecodingScenario, stored: StoredChannels | None) -> Sizes:
-    """The sizes that the scenario and its channel file, if any, agree on."""
-    network = scenario.network
+    """The sizes that the scenario and any given channels agree on."""
+    network, holder = scenario.network, _Holder("file", "channel.axes")
+    if scenario.channel.is_generated:
+        holder = _Holder("generator's H", "channel.model")
     if stored and (
         stored.users > MAX_USERS
         or stored.stations > MAX_CELLS
@@ -87,24 +109,25 @@ def resolve_sizes(scenario: PrecodingScenario, stored: StoredChannels | None) ->
         found = (
             f"{stored.users} users, {stored.stations} stations and {stored.tx}×{stored.rx} antennas"
         )
-        cure = "check the order, or take fewer with `select`"
-        raise KeyedError("channel.axes", f"gives {found}, beyond the limits; {cure}")
+        cure = "check the order" + ", or take fewer with `select`" * bool(scenario.channel.path)
+        raise KeyedError(holder.key, f"gives {found}, beyond the limits; {cure}")
     cells = network.cells or (stored.stations if stored else 1)
     if stored and cells != stored.stations:
         raise KeyedError(
-            "network.cells", f"is {cells}, but the file's `bs` axis has length {stored.stations}"
+            "network.cells",
+            f"is {cells}, but the `bs` axis of the {holder.noun} has length {stored.stations}",
         )
     stream, serving_bs = scenario.problem_class.deal_users(
-        cells, _UserCounts(network, cells, stored)
+        cells, _UserCounts(network, cells, stored, holder)
     )
     tx = _antennas(
-        network.tx_antennas, cells, "tx_antennas", "cell", stored.tx if stored else None, 4
+        network.tx_antennas, cells, "tx_antennas", "cell", stored.tx if stored else None, 4, holder
     )
     rx_in_file = (1 if stored.holds_covariances else stored.rx) if stored else None
-    rx = _antennas(network.rx_antennas, len(stream), "rx_antennas", "user", rx_in_file, 1)
+    rx = _antennas(network.rx_antennas, len(stream), "rx_antennas", "user", rx_in_file, 1, holder)
     if not scenario.problem_class.multi_antenna_users and rx.max() > 1:
         raise KeyedError(
-            "channel.axes" if stored else "network.rx_antennas",
+            holder.key if stored else "network.rx_antennas",
             f"{scenario.problem} users have one antenna",
         )
     return Sizes(stream, serving_bs, tx, rx, cluster_size(network, cells))

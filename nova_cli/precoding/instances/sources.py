@@ -1,4 +1,4 @@
-"""One realisation's true channels and their estimates, from a built-in model or from files."""
+"""A realisation's true channels and estimates, from a built-in model, a file or a generator."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -11,15 +11,20 @@ from nova_cli.arrays import Array, complex_normal
 from nova_cli.channels.correlation import correlation_factors
 from nova_cli.channels.estimation import error_variance, estimated, link_powers
 from nova_cli.channels.line_of_sight import line_of_sight
-from nova_cli.channels.path_loss import MODELS
 from nova_cli.channels.stored import StoredChannels
 from nova_cli.files.inputs import blaming
 from nova_cli.interface.context import random_stream
+from nova_cli.precoding.instances.generator import Generator
 from nova_cli.precoding.instances.placement import Layout, place
 from nova_cli.precoding.instances.sizes import Sizes
 from nova_cli.precoding.keys.scenario import PrecodingScenario
 
-_FADING, _ESTIMATION, _LINE_OF_SIGHT = 1, 4, 5  # the numbers of their random streams
+_FADING, _ESTIMATION, _LINE_OF_SIGHT, _CORRELATION = (
+    1,
+    4,
+    5,
+    8,
+)  # the numbers of their random streams
 
 
 class Channels(NamedTuple):
@@ -29,6 +34,7 @@ class Channels(NamedTuple):
     estimate: Array | None = None  # likewise; None with perfect knowledge
     error_variance: Array | None = None  # of each entry of H − estimate, [user, bs]
     layout: Layout | None = None  # if a path loss model made them
+    serving_bs: Array | None = None  # if a generator chose them, [user]
 
     @property
     def known(self) -> Array:
@@ -60,6 +66,20 @@ class Source(ABC):
         H = H * (np.arange(H.shape[3]) < sizes.tx_antennas[:, None])[:, None, :]
         return H / self.noise_amplitudes[:, None, None, None]
 
+    def _of_given(self, realization: int, H: Array, estimate: Array | None) -> Channels:
+        """Given arrays state no statistics, so a link counts as white fading of its own power."""
+        H, share = self._received(H), self.scenario.channel.csi_error
+        if estimate is not None:
+            estimate = self._received(estimate)
+        elif share is None:
+            return Channels(H)
+        else:
+            white = complex_normal(self._stream(realization, _ESTIMATION), *H.shape)
+            amplitudes = np.sqrt(self.link_powers(H)) * self.noise_amplitudes[:, None]
+            estimate = estimated(H, self._received(white * amplitudes[:, :, None, None]), share)
+        # From the estimate, or the variance would give away each link's true power.
+        return Channels(H, estimate, error_variance(self.link_powers(estimate), share or 0.0))
+
     def _stream(self, realization: int, stream: int) -> np.random.Generator:
         return random_stream(self.scenario.seed, realization, stream)
 
@@ -82,6 +102,8 @@ class ModelSource(Source):
             estimate = estimated(H, independent, channel.csi_error)
         if channel.correlation is None:
             return H, estimate
+        if channel.fadings > 1:
+            rng = self._stream(realization // channel.fadings, _CORRELATION)
         rank = min(channel.rank or shape[3], shape[3])
         factors = correlation_factors(rng, shape[:2], shape[3], channel.correlation, rank)
         if channel.csi == "long_term":
@@ -89,13 +111,14 @@ class ModelSource(Source):
         return H[..., :rank] @ factors, None if estimate is None else estimate[..., :rank] @ factors
 
     def _line_of_sight(self, realization: int, layout: Layout | None) -> Array:
-        rng, shape = self._stream(realization, _LINE_OF_SIGHT), self._shape
+        drop = realization // self.scenario.channel.fadings
+        rng, shape = self._stream(drop, _LINE_OF_SIGHT), self._shape
         departures = np.angle(layout.offsets) if layout else rng.uniform(0, 2 * np.pi, shape[:2])
         return line_of_sight(rng, departures, *shape[2:])
 
     def channels(self, realization: int) -> Channels:
         channel, layout, amplitudes = self.scenario.channel, None, np.ones(self._shape[:2])
-        if channel.model in MODELS:
+        if channel.path_loss:
             layout = place(self.scenario, self.sizes, realization)
             amplitudes = 10 ** (-layout.loss_db / 20)
         scattered, direct = 1.0, None  # the fading's share of the power, and the other part
@@ -121,23 +144,28 @@ class ModelSource(Source):
 
 @dataclass(frozen=True)
 class FileSource(Source):
-    """A file states no statistics, so each link counts as white fading of the power that it has."""
+    """Channels that were read from a file."""
 
     stored: StoredChannels
     estimates: StoredChannels | None
 
     def channels(self, realization: int) -> Channels:
-        share = self.scenario.channel.csi_error
         with blaming("channel.path"):
-            H = self._received(self.stored.realization(realization))
-        if self.estimates:
-            with blaming("channel.estimate"):
-                estimate = self._received(self.estimates.realization(realization))
-        elif share is None:
-            return Channels(H)
-        else:
-            white = complex_normal(self._stream(realization, _ESTIMATION), *H.shape)
-            amplitudes = np.sqrt(self.link_powers(H)) * self.noise_amplitudes[:, None]
-            estimate = estimated(H, self._received(white * amplitudes[:, :, None, None]), share)
-        # From the estimate, or the variance would give away each link's true power.
-        return Channels(H, estimate, error_variance(self.link_powers(estimate), share or 0.0))
+            H = self.stored.realization(realization)
+        with blaming("channel.estimate"):
+            estimate = self.estimates.realization(realization) if self.estimates else None
+        return self._of_given(realization, H, estimate)
+
+
+@dataclass(frozen=True)
+class GeneratorSource(Source):
+    """Channels that a function of the user's draws."""
+
+    generator: Generator
+
+    def channels(self, realization: int) -> Channels:
+        H, estimate, variance, own = self.generator.realization(realization)
+        channels = self._of_given(realization, H, estimate)._replace(serving_bs=own)
+        if variance is None:
+            return channels
+        return channels._replace(error_variance=variance / self.noise_amplitudes[:, None] ** 2)

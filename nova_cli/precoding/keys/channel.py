@@ -1,11 +1,17 @@
-"""The `network` and `channel` sections."""
+"""The `channel` section."""
 
 from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from nova_cli.channels.path_loss import MODELS
+from nova_cli.channels.path_loss import (
+    LOG_DISTANCE,
+    LOG_DISTANCE_DEFAULTS,
+    MODELS,
+    PathLossModel,
+    log_distance,
+)
 from nova_cli.channels.stored import AMPLITUDE, AXES, VALUES
 from nova_cli.scenario.values import OneOrMany
 from nova_cli.validation import (
@@ -16,76 +22,17 @@ from nova_cli.validation import (
     Number,
     Positive,
     Section,
-    as_number,
     between,
     canonical,
+    names_code,
     one_of,
+    one_of_or_code,
     suggestion,
 )
 
-MAX_CELLS = 256
-MAX_USERS = 10_000
-MAX_ANTENNAS = 512
-
-Users = OneOrMany[Annotated[Count, between(1, MAX_USERS)]]
-Antennas = OneOrMany[Annotated[Count, between(1, MAX_ANTENNAS)]]
 Metres = Annotated[Positive, between(0.1, 1e6)]
 
-ALL_STATIONS, STRONGEST, SQUARE = "all", "strongest", "square"
-MATLAB_ORDER = "matlab"
-
-
-def _station_count(given: Any) -> int | str:
-    if canonical(str(given)) == ALL_STATIONS:
-        return ALL_STATIONS
-    count = as_number(given)
-    if isinstance(count, bool) or not isinstance(count, int | float) or count < 1 or count % 1:
-        raise ValueError(f"takes `all` or a number of stations from 1 up, not {str(given)[:60]!r}")
-    return int(count)
-
-
-ServingStations = Annotated[Literal["all"] | int, BeforeValidator(_station_count)]
-
-
-class NetworkSection(Section):
-    """Sizes. Each is one number or a list; those left out come from the channel file, if any."""
-
-    cells: Annotated[Count, between(1, MAX_CELLS)] | None = None
-    """Base stations, one per cell. Default 1."""
-    users_per_cell: OneOrMany[Annotated[Index, between(0, MAX_USERS)]] | None = None
-    """IBC: per cell. Default 2."""
-    users: Annotated[Count, between(1, MAX_USERS)] | None = None
-    """IBC: in all, instead of users_per_cell. They are dealt as evenly as they can be."""
-    groups_per_cell: Users | None = None
-    """Multicast: per cell. Default 1."""
-    users_per_group: Users | None = None
-    """Multicast: per group. Default 4."""
-    tx_antennas: Antennas | None = None
-    """Per cell. Default 4."""
-    rx_antennas: Antennas | None = None
-    """IBC: per user. Default 1."""
-    association: Annotated[str, one_of(lambda: ("nearest", STRONGEST))] | None = None
-    """Which station a user belongs to, in each realisation. Default nearest."""
-    serving_stations: ServingStations | None = None
-    """IBC: how many of a user's strongest stations send its signal jointly. Default 1."""
-
-    @model_validator(mode="after")
-    def _counts_users_once(self) -> Self:
-        if self.users and self.users_per_cell:
-            raise KeyedError("users", "give either users or users_per_cell")
-        if self.users_per_cell and not any(self.users_per_cell):
-            raise KeyedError("users_per_cell", "must be at least 1 in some cell")
-        return self
-
-    @property
-    def is_joint(self) -> bool:
-        """Whether it asks for joint transmission."""
-        return self.serving_stations not in (None, 1)
-
-    @property
-    def follows_strength(self) -> bool:
-        """Whether the links' strengths decide which stations serve a user."""
-        return self.is_joint or self.association == STRONGEST
+SQUARE, MATLAB_ORDER = "square", "matlab"
 
 
 def axis_words(given: Any, known: Collection[str]) -> list[str]:
@@ -153,21 +100,25 @@ def _estimate(given: Any) -> Any:
     return given if isinstance(given, dict) else {"variable": given}
 
 
-def may_reassociate(association: Any, serving_stations: Any, layout: Any) -> bool:
-    """Whether, with these keys, who serves whom can change between realisations."""
-    in_clusters = serving_stations not in (None, 1, ALL_STATIONS)
-    return in_clusters or association == STRONGEST or layout == SQUARE
-
-
 class Channel(Section):
     """Where the channels come from."""
 
-    model: Literal["rayleigh", "3gpp_macro", "3gpp_uma", "3gpp_umi", "file"] = "rayleigh"
-    """Rayleigh fading alone, with a path loss model, or a file."""
+    model: Annotated[str, one_of_or_code(lambda: ("rayleigh", *MODELS, "file"))] = "rayleigh"
+    """Rayleigh fading alone, with a path loss model, a file, or a generator as FILE.py:FUNCTION."""
+    parameters: dict[str, Any] | None = None
+    """A generator's keyword arguments."""
+    fadings_per_drop: Annotated[Count, between(1, 1e6)] | None = None
+    """This many realisations in a row share their positions and shadowing. Default 1."""
+    exponent: Annotated[Number, between(0, 10)] | None = None
+    """For log_distance: the path loss exponent. Default 3.5."""
+    reference_loss_db: Annotated[Number, between(-100, 300)] | None = None
+    """For log_distance: the loss at 1 m. Default 30."""
+    shadowing_db: Annotated[Number, between(0, 30)] | None = None
+    """For log_distance: the standard deviation of the shadowing. Default 0."""
     site_distance_m: Metres | None = None
     """Distance between neighbouring base stations. Default 500, or 200 for UMi."""
     min_distance_m: Metres | None = None
-    """Least distance from a user to its base station. Default 35, 25 (UMa) or 10 (UMi)."""
+    """Least distance from a user to its base station. Default 35 (macro), 25 (UMa) or 10."""
     reference_distance_m: Metres | None = None
     """With snr_db, the distance at which that is the median SNR. Default: the cell corner."""
     layout: Annotated[str, one_of(lambda: ("hexagonal", SQUARE))] | None = None
@@ -223,8 +174,23 @@ class Channel(Section):
             if self.model != "file" and getattr(self, key) is not None:
                 raise KeyedError(key, f"needs `model: file`, but the model is {self.model}")
         for key in (*drawn, "k_factor_db"):
-            if self.model == "file" and getattr(self, key) is not None:
-                raise KeyedError(key, "has no effect on channels from a file")
+            if not self.is_built_in and getattr(self, key) is not None:
+                origin = "a generator" if self.is_generated else "a file"
+                raise KeyedError(key, f"has no effect on channels from {origin}")
+        for key in LOG_DISTANCE_DEFAULTS:
+            if self.model != LOG_DISTANCE and getattr(self, key) is not None:
+                raise KeyedError(
+                    key, f"needs `model: {LOG_DISTANCE}`, but the model is {self.model}"
+                )
+        if self.parameters and not self.is_generated:
+            cure = "a built-in model's keys stand directly under `channel`"
+            raise KeyedError(
+                "parameters", f"is for a generator, as in `model: mine.py:draw`; {cure}"
+            )
+        for key in ("conjugate", "carrier_ghz", "shadowing", "csi"):
+            if self.is_generated and getattr(self, key) != type(self).model_fields[key].default:
+                cure = "remove it, or put it under `parameters` if the generator takes it"
+                raise KeyedError(key, f"has no effect on channels from a generator; {cure}")
         if self.order and not self.shape:
             raise KeyedError("order", "has no effect without `shape`; remove it")
         if self.model == "file" and self.path is None:
@@ -238,6 +204,45 @@ class Channel(Section):
         ):
             raise KeyedError("correlation", "is required with `rank` or `csi: long_term`")
         return self
+
+    @model_validator(mode="after")
+    def _has_drops(self) -> Self:
+        if self.fadings == 1:
+            return self
+        if self.model == "file":
+            why = "name two `realization` axes instead, of which the first counts the drops"
+        elif self.csi == "long_term":
+            why = "long-term CSI has no fading"
+        elif self.model == "rayleigh" and self.correlation is None and self.k_factor_db is None:
+            why = "with `model: rayleigh` the fadings would share nothing"
+        else:
+            return self
+        raise KeyedError("fadings_per_drop", f"has no effect here: {why}")
+
+    @property
+    def fadings(self) -> int:
+        """The realisations in each drop."""
+        return self.fadings_per_drop or 1
+
+    @property
+    def is_generated(self) -> bool:
+        """Whether a function of the user's draws the channels."""
+        return names_code(self.model)
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether NOVA draws the channels."""
+        return not (self.model == "file" or self.is_generated)
+
+    @property
+    def path_loss(self) -> PathLossModel | None:
+        """Its path loss model, if it has one."""
+        if self.model != LOG_DISTANCE:
+            return MODELS.get(self.model)
+        stated = {key: getattr(self, key) for key in LOG_DISTANCE_DEFAULTS}
+        return log_distance(
+            **LOG_DISTANCE_DEFAULTS | {k: v for k, v in stated.items() if v is not None}
+        )
 
     @property
     def in_square(self) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from nova_cli.channels.path_loss import MODELS
+from nova_cli.channels.path_loss import LOG_DISTANCE_DEFAULTS, MODELS
 from nova_cli.interface.results import RunSettings
 
 _ALWAYS = {
@@ -15,6 +15,8 @@ _ALWAYS = {
     "channel.wrap_around": False,
     "channel.values": "amplitude",
     "channel.order": "c",
+    "channel.fadings_per_drop": 1,
+    **{f"channel.{key}": value for key, value in LOG_DISTANCE_DEFAULTS.items()},
     "channel.drop_blocked": False,
     "network.groups_per_cell": [1],
 }

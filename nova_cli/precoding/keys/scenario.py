@@ -1,19 +1,50 @@
 """A scenario of either design problem, at one sweep point."""
 
+import functools
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, TypeAdapter, model_validator
 
 from nova_cli.families import FAMILIES
-from nova_cli.precoding.keys.channel import Channel, NetworkSection, may_reassociate
+from nova_cli.precoding.keys.channel import Channel, axis_words
 from nova_cli.precoding.keys.constraints import Constraints, Decibels
+from nova_cli.precoding.keys.network import NetworkSection, may_reassociate
 from nova_cli.precoding.model.objectives import OBJECTIVES, MaxMin
 from nova_cli.precoding.model.problem import Problem
 from nova_cli.scenario.schema import Scenario
 from nova_cli.scenario.values import OneOrMany
-from nova_cli.validation import KeyedError, Positive, Section, between, one_of
+from nova_cli.validation import KeyedError, Positive, Section, between, one_of, validated
 
 _COUNT_KEYS = ("users_per_cell", "users", "groups_per_cell", "users_per_group")
+
+
+Weights = OneOrMany[Annotated[Positive, between(1e-9, 1e9)]]
+_weight_list = functools.cache(lambda: TypeAdapter(Weights))
+
+
+def _weight_axes(given: Any) -> list[str]:
+    names = axis_words(given, ("realization", "user", "group"))
+    if len(names) != 2 or names.count("realization") != 1:
+        raise ValueError("write [realization, user] or [user, realization]")
+    return names
+
+
+class WeightFile(Section):
+    """A table with the weights of each realisation."""
+
+    path: str | None = None
+    """Its file. Default: that of the channels."""
+    variable: str | None = None
+    """Its array. Optional if one fits."""
+    axes: Annotated[list[str], BeforeValidator(_weight_axes)]
+    """The order of realization and user, or group."""
+
+
+def _weights(given: Any) -> Any:
+    """Each form is checked alone, as a union would report the mistakes of both."""
+    if isinstance(given, dict):
+        return validated(WeightFile, given)
+    return None if given is None else _weight_list().validate_python(given)
 
 
 class Design(Section):
@@ -22,8 +53,8 @@ class Design(Section):
     problem: str
     objective: Annotated[str, one_of(lambda: OBJECTIVES)] = MaxMin.name
     """What to optimise."""
-    weights: OneOrMany[Annotated[Positive, between(1e-9, 1e9)]] | None = None
-    """Per user; per group for a multicast objective other than max_min."""
+    weights: Annotated[Weights | WeightFile | None, BeforeValidator(_weights)] = None
+    """Per user; per group for a multicast objective other than max_min. Or a file of them."""
     constraints: Constraints = Constraints()
 
     @property
@@ -77,4 +108,8 @@ class PrecodingScenario(Radio, Scenario, Design):
         network = self.network
         return may_reassociate(network.association, network.serving_stations, self.channel.layout)
 
-    rechecks_methods = reassociates
+    @property
+    def rechecks_methods(self) -> bool:
+        return (
+            self.reassociates or self.channel.is_generated or isinstance(self.weights, WeightFile)
+        )

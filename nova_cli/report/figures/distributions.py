@@ -1,11 +1,17 @@
-"""The distribution of a family's vector metric, such as the users' rates."""
+"""The distribution of a metric, such as the users' rates."""
 
 from typing import Any
 
 import numpy as np
 
 from nova_cli.interface.method import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
-from nova_cli.report.estimates import check_statistic, main_vector, vector_values
+from nova_cli.report.estimates import (
+    AVERAGED,
+    check_statistic,
+    main_vector,
+    metric_values,
+    statistic_name,
+)
 from nova_cli.report.figures.canvas import (
     Drawing,
     list_shares,
@@ -22,22 +28,22 @@ _COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY)
 _QUANTILES = np.linspace(0, 1, 101)
 
 
-def _metric(view: View, spec: Figure) -> str:
-    return main_vector(view) if spec.metric == "objective" else spec.metric
+def _statistic(view: View, spec: Figure) -> Statistic:
+    """What is drawn. `user_cdf` takes the first vector metric unless it names another."""
+    is_unnamed = spec.kind == "user_cdf" and spec.metric == "objective"
+    metric = main_vector(view) if is_unnamed else spec.metric
+    vector = view.manifest.family.vector_metrics.get(metric)
+    in_db = spec.db if spec.db is not None else (vector and vector.in_db) or None
+    return Statistic(metric=metric, db=in_db, average=spec.average)
 
 
-def check_user_cdf(view: View, spec: Figure) -> None:
+def check_cdf(view: View, spec: Figure) -> None:
     """Raise NothingToDraw if there are no such values, or none for such an axis."""
-    check_statistic(view, Statistic(metric=(metric := _metric(view, spec)), db=spec.db))
-    if metric not in (vectors := view.manifest.family.vector_metrics):
-        raise NothingToDraw(f"{metric} has one value per trial; use {', '.join(vectors)}")
-    if spec.xscale == "log" and _in_db(view, spec):
+    check_statistic(view, statistic := _statistic(view, spec))
+    if spec.kind == "user_cdf" and statistic.metric not in view.manifest.family.vector_metrics:
+        raise NothingToDraw(f"{statistic.metric} has one value per trial; use `kind: cdf`")
+    if spec.xscale == "log" and statistic.db:
         raise NothingToDraw("decibels are logarithmic already; with `xscale`, set `db: false`")
-
-
-def _in_db(view: View, spec: Figure) -> bool:
-    vector = view.manifest.family.vector_metrics[_metric(view, spec)]
-    return vector.in_db if spec.db is None else spec.db
 
 
 def _line_at(view: View, label: str, point: int, position: int) -> dict[str, Any]:
@@ -48,19 +54,20 @@ def _line_at(view: View, label: str, point: int, position: int) -> dict[str, Any
     return view.lines[label] | look | {"label": ", ".join(names)}
 
 
-def user_cdf_figure(view: View, spec: Figure) -> Drawing:
-    """The distribution of the vector metric's entries, pooled over the realisations."""
-    points, in_db = shown_points(view), _in_db(view, spec)
-    vector = view.manifest.family.vector_metrics[metric := _metric(view, spec)]
-    tables = {
-        key: own.table for key, own in vector_values(view, metric).items() if key[0] in points
-    }
-    x_label, column = vector.label("dB" if in_db else None), vector.name.lower() + "_db" * in_db
+def cdf_figure(view: View, spec: Figure) -> Drawing:
+    """The distribution of a metric over the realisations, with a vector's entries pooled."""
+    points, statistic = shown_points(view), _statistic(view, spec)
+    vector, in_db = view.manifest.family.vector_metrics.get(statistic.metric), bool(statistic.db)
+    values = metric_values(view, statistic).items()
+    tables = {key: own.table for key, own in values if key[0] in points and own.table.size}
+    if not tables:
+        raise NothingToDraw("no trial has a usable value")
+    x_label = verbatim(statistic_name(view, statistic))
+    column = (vector.name.lower() if vector else statistic.metric) + "_db" * in_db
+    item = vector.item if vector else "drop" if spec.average else view.data_noun
     together = spec.panels is False and len(points) > 1
     titles = [""] if together else [point_name(view, point) for point in points]
-    figure, grid = panels(
-        titles, x_label, f"Share of {vector.item}s below", view.style, sharey=True
-    )
+    figure, grid = panels(titles, x_label, f"Share of {item}s below", view.style, sharey=True)
     drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", column, "share"])
     for (point, label), table in tables.items():
         pooled = 10 * np.log10(np.maximum(table, 1e-30)) if in_db else table
@@ -73,7 +80,7 @@ def user_cdf_figure(view: View, spec: Figure) -> Drawing:
         drawing.rows += [
             [*cells, label, *pair] for pair in zip(x, _QUANTILES.round(2), strict=True)
         ]
-    bounds = bounds_of(view)
+    bounds = bounds_of(view) - {label for _, label in tables}
     for axes, shown in zip(grid, [points] if together else [[p] for p in points], strict=True):
         shares = {
             label: min(view.share_behind(p, label, len(tables.get((p, label), ()))) for p in shown)
@@ -81,4 +88,5 @@ def user_cdf_figure(view: View, spec: Figure) -> Drawing:
             if label not in bounds
         }
         list_shares(axes, view, shares)
-    return drawing.described(view, list(map(len, tables.values())), f"all {vector.item}s pooled")
+    remarks = f"all {item}s pooled" * bool(vector), AVERAGED * bool(spec.average)
+    return drawing.described(view, list(map(len, tables.values())), *remarks)

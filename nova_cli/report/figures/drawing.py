@@ -62,6 +62,7 @@ def requested_figures(manifest: Manifest) -> list[Figure] | None:
 def _suitable_figures(view: View) -> list[Figure]:
     own = view.manifest.family.default_figures(view.manifest)
     specs = [Figure(kind=kind) for kind in ("metric", *own)]
+    specs += [Figure(kind="metric", metric=name) for name in view.manifest.user_metrics]
     if any((run.path / TRACES).exists() for run in view.runs):
         specs.append(Figure(kind="convergence"))
     return specs
@@ -69,6 +70,7 @@ def _suitable_figures(view: View) -> list[Figure]:
 
 def _default_name(spec: Figure) -> str:
     stem = re.sub(r"\W+", "_", spec.metric) if spec.kind == "metric" else spec.kind
+    stem += "_" + re.sub(r"\W+", "_", spec.metric) if spec.kind == "cdf" else ""
     return stem + (f"_p{spec.percentile:g}" if spec.percentile else "") + "_shared" * spec.shared
 
 

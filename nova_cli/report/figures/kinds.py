@@ -44,25 +44,25 @@ def _check_same_objective(view: View, spec: Figure) -> None:
 _AGAINST_SWEEP = (sweeps.check_sweep, _check_same_objective)
 _TRACED = (convergence.check_convergence, _check_same_objective)
 _RATIO_KEYS, _TRACE_KEYS = (*CURVE_KEYS, "reference", "panels"), (*CURVE_KEYS, "realization")
+_CDF_KEYS = (*CURVE_KEYS, "metric", "db", "panels", "average")
 KINDS = {
     "metric": Kind(
         sweeps.metric_figure,
-        (*_SWEEP_KEYS, "metric", "percentile", "db", "shared"),
+        (*_SWEEP_KEYS, "metric", "percentile", "db", "shared", "average"),
         (sweeps.check_metric, *_AGAINST_SWEEP),
     ),
     "outage": Kind(
         sweeps.outage_figure,
-        (*_SWEEP_KEYS, "target", "metric", "db"),
+        (*_SWEEP_KEYS, "target", "metric", "db", "average"),
         (sweeps.check_outage, *_AGAINST_SWEEP),
     ),
     "feasibility": Kind(
         sweeps.feasibility_figure, _SWEEP_KEYS, (sweeps.check_sweep,), feasibility_remarks
     ),
-    "user_cdf": Kind(
-        distributions.user_cdf_figure,
-        (*CURVE_KEYS, "metric", "db", "panels"),
-        (distributions.check_user_cdf,),
+    "cdf": Kind(
+        distributions.cdf_figure, _CDF_KEYS, (distributions.check_cdf, _check_same_objective)
     ),
+    "user_cdf": Kind(distributions.cdf_figure, _CDF_KEYS, (distributions.check_cdf,)),
     "ratio_ccdf": Kind(ratios.ratio_ccdf_figure, _RATIO_KEYS, (ratios.check_ratios,)),
     "ratio_pdf": Kind(ratios.ratio_pdf_figure, _RATIO_KEYS, (ratios.check_ratios,)),
     "gap": Kind(

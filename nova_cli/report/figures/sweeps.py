@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from nova_cli.report.estimates import (
+    AVERAGED,
     Estimates,
     Plotted,
     check_statistic,
@@ -204,7 +205,9 @@ def metric_figure(view: View, spec: Figure) -> Drawing:
 
 def _outage_statistic(view: View, spec: Figure) -> Statistic:
     named = "metric" in spec.model_fields_set
-    return Statistic(metric=spec.metric if named else main_vector(view), db=spec.db)
+    return Statistic(
+        metric=spec.metric if named else main_vector(view), db=spec.db, average=spec.average
+    )
 
 
 def check_outage(view: View, spec: Figure) -> None:
@@ -223,20 +226,26 @@ def check_outage(view: View, spec: Figure) -> None:
 def outage_figure(view: View, spec: Figure) -> Drawing:
     """The share of the vector metric's entries, or of the trials, that fall short of a target."""
     assert spec.target is not None
-    metric = _outage_statistic(view, spec).metric
+    metric = (statistic := _outage_statistic(view, spec)).metric
     with np.errstate(over="ignore"):
         target = np.power(10, spec.target / 10) if spec.db else spec.target
     # users.csv has five digits, and a value that is held at the target is not in outage.
     threshold = target - 5e-5 * abs(target) if np.isfinite(target) else target
     shares = {
         key: Plotted.share_of((table < threshold).mean(axis=1), drops_of(view, key, own))
-        for key, (own, table) in metric_values(view, metric).items()
+        for key, (own, table) in metric_values(view, statistic).items()
     }
     name, unit = name_and_unit(axis_name(view, metric))
     unit = "dB" if spec.db else unit.replace("linear", "")
     event = f"{name[:1].lower()}{name[1:]} < {spec.target:g} {unit}".strip()
     return against_sweep(
-        view, spec, shares, verbatim(f"Prob({event})"), "lower is better", what="shares"
+        view,
+        spec,
+        shares,
+        verbatim(f"Prob({event})"),
+        AVERAGED * bool(spec.average),
+        "lower is better",
+        what="shares",
     )
 
 

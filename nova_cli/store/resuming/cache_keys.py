@@ -17,7 +17,7 @@ from nova_cli.validation import canonical
 
 # These alter no number, or belong to the points and cache keys.
 _PRESENTATION = ("figures", "table", "description", "time_limit")
-_IN_CACHE_KEYS = ("methods", "starts", "start", "save_solutions", "stationarity")
+_IN_CACHE_KEYS = ("methods", "starts", "start", "save_solutions", "stationarity", "metrics")
 _NOT_SETTINGS = ("realizations", "sweep", *_IN_CACHE_KEYS, *_PRESENTATION)
 _NOT_OPTIONS = ("name", "label", "legend", "style", "starts", OWN_START)
 
@@ -32,6 +32,12 @@ class CacheKey(NamedTuple):
     saves_solutions: bool
     channels: str | None  # as in `SweepPoint`
     stationarity: bool = True
+    metrics: str = ""  # those of its `SweepPoint`, one to a line; they alter no answer
+
+    @property
+    def metric_names(self) -> list[str]:
+        """The columns that came from the scenario's `metrics`."""
+        return self.metrics.splitlines()[1:]
 
 
 def _sweep_key(key: str) -> str:
@@ -80,6 +86,7 @@ def cache_key(manifest: Manifest, point: int, method: int) -> CacheKey:
         saves_solutions=bool(manifest.scenario.get("save_solutions")),
         channels=at.channels,
         stationarity=manifest.setting(point, "stationarity") is not False,
+        metrics="\n".join(at.metrics),
     )
 
 
@@ -108,6 +115,10 @@ def _changes(old: CacheKey, new: CacheKey, read_as_before: bool) -> list[str]:
     ]
     changes += [f"starts was {old.starts} and is now {new.starts}"] * (old.starts != new.starts)
     changes += ["`stationarity` has changed"] * (old.stationarity != new.stationarity)
+    if old.metrics != new.metrics:
+        changes.append(
+            "`metrics` has changed" + ", and no solutions were saved" * (not old.saves_solutions)
+        )
     changes += ["solutions are now saved"] * (new.saves_solutions > old.saves_solutions)
     if changes or old.channels == new.channels or (old.channels is None and read_as_before):
         same_method = old.code.partition(DRAWN_BY)[0] == new.code.partition(DRAWN_BY)[0]

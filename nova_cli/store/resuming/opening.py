@@ -10,11 +10,11 @@ from nova_cli.locks import exclusive
 from nova_cli.store import format as fmt
 from nova_cli.store.derived import remove_figures, remove_reports
 from nova_cli.store.files import PARTIAL
-from nova_cli.store.folder import RunFolder
+from nova_cli.store.folder import RunFolder, Unmeasured
 from nova_cli.store.manifest import Key, Manifest
 from nova_cli.store.resuming.plan import OWN_FILES, Plan, identities, plan_run
 from nova_cli.store.resuming.trial_cache import Identity, TrialCache
-from nova_cli.store.tables import records_of, tables_of
+from nova_cli.store.tables import Record, records_of, tables_of
 
 Notify = Callable[[str], None]
 
@@ -75,13 +75,25 @@ def _cache_all(path: Path, stored: Manifest, keys: set[Key]) -> None:
     _empty(path)
 
 
-def _take_back(folder: RunFolder, chosen: dict[Key, Identity]) -> None:
+def _without(record: Record, columns: list[str]) -> Record:
+    (cells,) = record[fmt.TRIALS]
+    return {**record, fmt.TRIALS: [{c: cell for c, cell in cells.items() if c not in columns}]}
+
+
+def _take_back(folder: RunFolder, plan: Plan) -> None:
     cache, places = TrialCache(folder.path), dict[Identity, list[Key]]()
-    for key, identity in chosen.items():
+    for key, identity in plan.from_cache.items():
         places.setdefault(identity, []).append(key)
     for identity, record in cache.entries():
         for key in places.get(identity, ()):
-            folder.adopt(key, record, cache.solution(identity))
+            needs_metrics, solution = plan.needs_metrics(key), cache.solution(identity)
+            is_same = folder.manifest.points[key[0]].metrics and not needs_metrics
+            own = record if is_same else _without(record, identity.cache_key.metric_names)
+            if needs_metrics and "solution" in own[fmt.TRIALS][0]:
+                folder.unmeasured[key] = Unmeasured(own, solution)
+                places.pop(identity, None)  # it stays in the cache, in case the metrics fail
+            else:
+                folder.adopt(key, own, solution)
     folder.tidy()  # which also puts the tables safely on the disk
     # A copy with a solution stays while the tables do without; one without is then redundant.
     bare = {i._replace(cache_key=i.cache_key._replace(saves_solutions=False)) for i in places}
@@ -128,7 +140,7 @@ def open_run_folder(
         folder.manifest.write(path)
         try:
             if plan.from_cache or plan.rearranges:
-                _take_back(folder, plan.from_cache)
+                _take_back(folder, plan)
             yield folder, plan
         except BaseException:
             with suppress(OSError):  # the disk may be full; the next run tidies up then

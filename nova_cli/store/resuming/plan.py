@@ -12,6 +12,7 @@ from pathlib import Path
 
 from nova_cli.errors import InputError
 from nova_cli.store import format as fmt
+from nova_cli.store.columns import table_columns
 from nova_cli.store.manifest import DamagedManifest, Key, Manifest, read_manifest
 from nova_cli.store.resuming.cache_keys import (
     CacheKey,
@@ -24,6 +25,7 @@ from nova_cli.store.resuming.dependencies import with_editions
 from nova_cli.store.resuming.integrity import contents_of
 from nova_cli.store.resuming.trial_cache import Identity, TrialCache
 from nova_cli.store.table_reader import TableReader
+from nova_cli.store.tables import tables_of
 
 OWN_FILES = (fmt.TRIALS, fmt.USERS, fmt.TRACES, fmt.SUMMARY, fmt.NETWORK)
 _REASONS_SHOWN = 5
@@ -46,6 +48,11 @@ class Plan:
         """The trials to compute."""
         owned = self.wanted.owned_trials()
         return (key for key in owned if key not in self.in_place and key not in self.from_cache)
+
+    def needs_metrics(self, key: Key) -> bool:
+        """Whether a trial from the cache has yet to get the scenario's `metrics`."""
+        wanted = "\n".join(self.wanted.points[key[0]].metrics)
+        return wanted not in ("", self.from_cache[key].cache_key.metrics)
 
     @functools.cached_property
     def new(self) -> Counter[str]:
@@ -83,12 +90,19 @@ def _match(plan: Plan, available: list[Identity]) -> None:
     """Choose, for each wanted trial that is not in place, a stored one that can serve."""
     wanted, by_key = plan.wanted, dict[CacheKey, list[Identity]]()
     for identity in available:
-        by_key.setdefault(identity.cache_key, []).append(identity)
+        by_key.setdefault(identity.cache_key._replace(metrics=""), []).append(identity)
     for point in range(len(wanted.points)) if available else ():
         owned = wanted.owned_realizations(point)
         for method, label in enumerate(wanted.labels):
-            found = [i for r in acceptable(wanted, point, method) for i in by_key.get(r, ())]
-            for identity in sorted(found, key=lambda identity: identity.label != label):
+            accepted = acceptable(wanted, point, method)
+            metrics = accepted[0].metrics  # others can be dropped, or follow from a solution
+            found = [
+                (identity.cache_key.metrics != metrics, identity.label != label, identity)
+                for cache_key in accepted
+                for identity in by_key.get(cache_key._replace(metrics=""), ())
+                if metrics in ("", identity.cache_key.metrics) or cache_key.saves_solutions
+            ]
+            for *_, identity in sorted(found, key=lambda each: each[:2]):
                 key = (point, identity.realization, method)
                 if identity.realization in owned and key not in plan.in_place:
                     plan.from_cache.setdefault(key, identity)
@@ -114,13 +128,18 @@ def _resuming(path: Path, stored: Manifest, wanted: Manifest) -> Plan:
             "Use another --out, or --force to start over"
         )
     wanted, (whole, _, damaged) = with_editions(wanted, stored), contents_of(path, stored)
-    plan = Plan(wanted, stored, stored_keys=whole, rearranges=not _same_layout(stored, wanted))
+    header = tables_of(path, stored)[fmt.TRIALS].journal().columns
+    lacks_columns = bool(whole) and not set(table_columns(wanted)[fmt.TRIALS]) <= set(header)
+    rearranges = lacks_columns or not _same_layout(stored, wanted)
+    plan = Plan(wanted, stored, stored_keys=whole, rearranges=rearranges)
     leaving = list(identities(stored, whole).values()) if plan.rearranges else []
     plan.in_place = set() if plan.rearranges else whole
     _match(plan, leaving + [identity for identity, _ in TrialCache(path).entries()])
 
     if damaged:
         plan.remarks.append(f"Files were cut short, so {len(damaged)} trials are computed again.")
+    if any(plan.needs_metrics(key) for key in plan.from_cache):
+        plan.remarks.append("Computing `metrics` from the saved solutions.")
     changes = _reasons(plan, stored, leaving)
     plan.remarks += [f"Computing again, for {change}." for change in changes[:_REASONS_SHOWN]]
     if aside := len(set(leaving) - set(plan.from_cache.values())):

@@ -40,7 +40,9 @@ class TrialCache:
 
     def solution(self, identity: Identity) -> Path:
         """Where a cached trial's saved solution is."""
-        return self.folder / f"{hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:24]}.npz"
+        cache_key, realization, label = identity
+        without_metrics = json.dumps([cache_key[:-1], realization, label])
+        return self.folder / f"{hashlib.sha256(without_metrics.encode()).hexdigest()[:24]}.npz"
 
     def entries(self) -> Iterator[tuple[Identity, Record]]:
         """The whole trials. A damaged one is passed over, and so computed again."""

@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -52,14 +51,8 @@ class Channels(NamedTuple):
 
 def model_draws(scenario: SystemScenario, inputs: Inputs) -> "Draws":
     """Those of the class that the scenario names."""
-    # Its files are no inputs of the run: after an edit, the rows are computed again.
-    code = inputs.once("model's files", lambda: Inputs(inputs.folder))
     with blaming("problem"), double_precision():
-        if not re.search(r"\.py:\s*\w", scenario.problem, re.IGNORECASE):
-            raise InputError("name the file and the class, as in surface.py:Surface")
-        reference = Reference.find(scenario.problem, code)
-        assert reference
-        source = ModelSource(reference, {})
+        source = ModelSource(Reference.named(scenario.problem, inputs, "surface.py:Surface"), {})
         source.model_class()
     return Draws(scenario, inputs, _with_parameters(source, scenario.parameters))
 
@@ -84,11 +77,11 @@ class Draws(Realizations[ModelProblem]):
             model = source.model()
         if isinstance(origin := source.origin, Reference):
             given = dict(source.parameters)
-            # In a manifest these would pass for the defaults.
-            special = sorted((k, v) for k, v in given.items() if v in (None, np.inf, -np.inf))
-            self.code_version = origin.version + "".join(f" {k}={v}" for k, v in special)
+            self.code_version = origin.version_with(given)
             self._reads = origin.reads(given, _defaults(type(model)), inputs.folder)
         self.network = self._network(model)
+        if self.network and self.network.code_version:
+            self.code_version += f" with {self.network.code_version}"
         self.count = (
             self.network.count if self.network else scenario.realizations or DEFAULT_REALIZATIONS
         )
@@ -114,7 +107,7 @@ class Draws(Realizations[ModelProblem]):
         """The further argument of `draw` for the true data, and for the estimates if there are."""
         if not self.network:
             return [{}]
-        drawn = self.network.source.channels(realization)
+        drawn = self.network.channels(realization)
         service, exact = self.network.service(drawn), np.zeros(drawn.H.shape[:2])
         fixed = self.network.power, service.serving_bs, service.serving
         versions = [(drawn.H, exact)]
@@ -197,7 +190,7 @@ class Draws(Realizations[ModelProblem]):
         return Draws(self._scenario, self._inputs, _with_parameters(self._source, parameters))
 
     def files_read(self) -> list[Read]:
-        return self._reads()
+        return self._reads() + (self.network.files_read() if self.network else [])
 
     def reveals_truth(self) -> bool:
         """Going by the first few realisations, as an estimate may be exact by chance."""
@@ -209,7 +202,7 @@ class Draws(Realizations[ModelProblem]):
         return False
 
     def facts(self) -> dict[str, Any]:
-        return self.network.file_facts if self.network else {}
+        return self.network.data_facts if self.network else {}
 
 
 def _labels(model: SystemModel, names: list[str]) -> dict[str, str]:

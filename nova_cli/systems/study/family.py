@@ -103,6 +103,9 @@ class Systems(Family[ModelProblem]):
         vectors = {name: each.ravel() for name, each in metrics.items() if each.ndim}
         return columns | {"objective": actual.evaluate(point)}, vectors
 
+    def saved_answer(self, problem: ModelProblem, arrays: Mapping[str, Array]) -> Any:
+        return {name: arrays[name] for name in problem.stated_space.sets}
+
     def stationarity(self, problem: ModelProblem, point: Array, objective: float | None) -> float:
         return gain_left(problem, point)
 
