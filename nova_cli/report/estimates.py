@@ -201,6 +201,7 @@ def _ordinal(number: float) -> str:
 def statistic_name(view: View, statistic: Statistic) -> str:
     """Such as 'User rate, 5th percentile (bit/s/Hz)'."""
     name, unit = name_and_unit(axis_name(view, statistic.metric))
+    name += " averaged over fading" * bool(statistic.average)
     name += f", {_ordinal(statistic.percentile)} percentile" if statistic.percentile else ""
     unit = "dB" if statistic.db else unit
     return f"{name} ({unit})" if unit else name

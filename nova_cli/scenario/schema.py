@@ -96,6 +96,10 @@ class Scenario(Section):
         check_start(self.start, FAMILIES[self.problem])
         return self
 
+    def sweeps(self, key: str) -> bool:
+        """Whether the sweep has that dotted key."""
+        return key in (self.sweep[0] if isinstance(self.sweep, list) else self.sweep)
+
     @property
     def rechecks_methods(self) -> bool:
         """Whether a method that suits realisation 0 may fail its `check` on a later one."""

@@ -9,7 +9,7 @@ from nova_cli.scenario.values import as_list
 from nova_cli.validation import KeyedError
 
 MAX_POINTS = 10_000
-_NOT_SWEPT: tuple[str, ...] = (
+_NOT_SWEPT = (
     "problem",
     "methods",
     "realizations",
@@ -17,8 +17,8 @@ _NOT_SWEPT: tuple[str, ...] = (
     "quick",
     "figures",
     "save_solutions",
+    "metrics",
 )
-_NOT_SWEPT += ("metrics",)
 _NAMING = (".name", ".label")
 
 

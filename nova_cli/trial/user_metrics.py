@@ -1,6 +1,7 @@
 """A scenario's `metrics`: a function of the user's that adds columns to every method's rows."""
 
 import copy
+import time
 import traceback
 import uuid
 from collections.abc import Collection
@@ -17,6 +18,7 @@ from nova_cli.interface.problem import Instance
 from nova_cli.optim.result import Status
 from nova_cli.trial.returns import checked_metrics, taken_names
 from nova_cli.trial.scoring import Scored
+from nova_cli.usercode.named import Named, named_in
 from nova_cli.usercode.reads import new_reads
 from nova_cli.usercode.reference import Reference
 
@@ -28,6 +30,7 @@ class UserMetrics:
     function: Reference
     family: Family[Any]
     taken: frozenset[str]  # the names of other columns
+    named: frozenset[Named]  # the files that its default arguments name
     names: tuple[str, ...] = ()
     _receiver: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -42,10 +45,9 @@ class UserMetrics:
     ) -> Self:
         """The function that a text names. A random answer shows its names, and most mistakes."""
         function = Reference.named(text, inputs, "mine.py:efficiency")
-        untried, context = (
-            cls(function, family, taken_names(family, [*swept, *family.vector_metrics])),
-            Context(0, 0),
-        )
+        named = frozenset(named_in((), function.defaults(2), inputs.folder))
+        taken, context = taken_names(family, [*swept, *family.vector_metrics]), Context(0, 0)
+        untried = cls(function, family, taken, named)
         with family.trial_settings():
             answer = first.answer(next(context.random_starts(first.known)))
         return replace(untried, names=tuple(untried._of(first, answer, context)))
@@ -76,5 +78,5 @@ class UserMetrics:
             return Scored(
                 Status.FAILED, str(error), traceback=traceback.format_exc(), reads=scored.reads
             )
-        reads = new_reads(self.function.owner, self._receiver + who, (), 0)
+        reads = new_reads(self.function.owner, self._receiver + who, self.named, time.time_ns())
         return replace(scored, metrics=scored.metrics | metrics, reads=[*scored.reads, *reads])

@@ -8,7 +8,6 @@ import ast
 import functools
 import hashlib
 import linecache
-import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -21,6 +20,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from nova_cli.usercode.failures import note_folder
+from nova_cli.usercode.pruning import needed_for
 from nova_cli.usercode.reads import forget_if_outdated, watching
 
 
@@ -55,20 +55,6 @@ def _normalised(text: bytes) -> str | bytes:
         return ast.unparse(ast.parse(text))
     except (SyntaxError, ValueError):
         return text
-
-
-@functools.lru_cache(maxsize=256)
-def _without_unused_functions(text: bytes, used: str) -> bytes:
-    """A module's text without the plain functions that neither `used` nor its other code names."""
-    body = ast.parse(text).body
-    unused = [n for n in body if isinstance(n, ast.FunctionDef) and not n.decorator_list]
-    words, pending = {used}, [node for node in body if node not in unused]
-    while pending := pending + [node for node in unused if node.name in words]:
-        words.update(*(re.findall(r"\w+", ast.unparse(node)) for node in pending))
-        unused, pending = [node for node in unused if node not in pending], []
-    if words & {"globals", "locals", "vars", "eval", "exec", "modules"}:  # which can reach any
-        return text
-    return "\n".join(ast.unparse(node) for node in body if node not in unused).encode()
 
 
 def _imported_names(source: Source, package: str) -> Iterator[str]:
@@ -168,8 +154,8 @@ class UserCode:
         return hashlib.sha256(repr(texts).encode()).hexdigest()[:16]
 
     def meaning_of(self, name: str) -> str:
-        """`meaning`, without those of the main file's functions that `name` has no use for."""
-        text = _without_unused_functions(self.main.text, name)
+        """`meaning`, without the main file's definitions that `name` has no use for."""
+        text = needed_for(self.main.text, name)
         return UserCode(self.main._replace(text=text), self.modules).meaning
 
     def module(self) -> ModuleType:

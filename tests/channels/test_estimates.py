@@ -94,7 +94,7 @@ def test_an_answer_does_not_depend_on_the_truth(kind, name, options):
     assert first.columns["stationarity"] == second.columns["stationarity"]
     assert first.columns["objective"] > 2 * second.columns["objective"] > 0
     truly = both.actual.qualities(both.actual.from_physical(first.answer))
-    assert first.vector == pytest.approx(truly)
+    assert first.vectors["values"] == pytest.approx(truly)
 
 
 def test_a_bound_is_for_the_truth_and_no_design_reuses_it():

@@ -81,7 +81,7 @@ def test_each_channel_is_drawn_once_and_is_the_same_on_a_cluster(nova, generated
 def test_an_edit_of_the_generator_or_of_its_file_recomputes_its_rows(nova, generated):
     nova("run", generated(), "--debug")
     first = objectives()
-    Path("mine.py").write_text(MINE + "\ndef unrelated():\n    return 1\n")
+    Path("mine.py").write_text(f'"About other."{MINE}import math\nA = 1\ndef other(): return A')
     assert "6 stored, 0 new" in nova("run", "s.yaml", "--dry-run")
     for factor in (3, 1):
         Path("factor.txt").write_text(str(factor))
@@ -194,3 +194,28 @@ def test_rates_saturate_under_pilot_sharing(nova):
     shared, own = objectives("r").reshape(2, 2, -1).mean(axis=2) / 4
     limit = np.log2(1 + 1 / 0.1**2)  # the squared ratio of the gains
     assert shared[0] < shared[1] < limit < own[1] and np.diff(shared) < 0.7 * np.diff(own)
+
+
+def test_parameters_that_differ_in_case_alone_are_not_guessed(nova, generated):
+    file = generated(channel={"parameters": {"M": 8}})
+    Path("mine.py").write_text(MINE.replace("gain=1.0", "gain=1.0, M=4, m=1"))
+    assert "could be M or m" in nova("run", file, status=2)
+
+
+def test_a_generator_with_randomness_of_its_own_is_warned_of(nova, generated):
+    file = generated(network={})
+    Path("mine.py").write_text(
+        "from numpy.random import *\ndraw = lambda rng: default_rng().random((1,) * 4)"
+    )
+    assert "takes no number from `rng`" in nova("run", file, "--dry-run")
+
+
+def test_a_sweep_compares_a_generator_with_built_in_models(nova, generated):
+    sweep = {"channel.model": ["rayleigh", "mine.py:draw", "log_distance"]}
+    nova(
+        "run",
+        generated(channel={"parameters": {"gain": 100}, "exponent": 2}, sweep=sweep),
+        "--debug",
+    )
+    plain, strong, _ = objectives().reshape(3, -1).mean(axis=1)
+    assert strong > plain

@@ -189,7 +189,7 @@ def test_optimal_powers_beat_equal_ones_under_interference(name, objective):
     assert optimal.status == "converged", optimal.message
     assert optimal.columns["objective"] > equal.columns["objective"]
     reached = truth.rates(problem.H, optimal.answer, problem.serving_bs)
-    assert optimal.vector == pytest.approx(reached, abs=1e-9)
+    assert optimal.vectors["values"] == pytest.approx(reached, abs=1e-9)
 
 
 def test_targets_that_the_beams_cannot_meet_give_an_infeasible_row():

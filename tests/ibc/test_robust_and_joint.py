@@ -86,4 +86,6 @@ def test_large_stations_that_send_together_work_in_their_spans():
     best = cone_optimum(cellular.H.reshape(4, 24), np.ones((4, 24), bool), blocks, cellular.power)
     result = solved(problem, "nova")
     assert result.columns["objective"] == pytest.approx(best, rel=5e-3)
-    assert problem.qualities(problem.from_physical(result.answer)) == pytest.approx(result.vector)
+    assert problem.qualities(problem.from_physical(result.answer)) == pytest.approx(
+        result.vectors["values"]
+    )

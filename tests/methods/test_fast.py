@@ -191,7 +191,7 @@ def test_it_finds_the_least_power_and_knows_when_there_is_none():
     result = solved(instance(**keys, constraints={"min_rate": 12}), "nova_fast")
     share = truth.miso_max_min(problem.H, problem.power, problem.serving_bs) / 12
     assert result.status == "infeasible" and "of the targets" in result.message
-    assert result.vector.min() / 12 == pytest.approx(share, rel=2e-3)
+    assert result.vectors["values"].min() / 12 == pytest.approx(share, rel=2e-3)
 
 
 @pytest.mark.parametrize(("kind", "network"), [("ibc", SMALL_IBC), ("multicast", THREE_CELLS)])

@@ -22,7 +22,7 @@ def test_it_stops_at_the_first_small_change_of_the_true_objective(kind, network,
 def test_it_still_finds_and_keeps_the_targets():
     problem = instance(network=SMALL_IBC, objective="min_power", constraints={"min_rate": 1})
     paper, full = (solved(problem, "active_set", stop_rule=rule) for rule in ("paper", "solver"))
-    assert paper.vector.min() > 1 - 1e-6
+    assert paper.vectors["values"].min() > 1 - 1e-6
     assert paper.columns["objective"] == pytest.approx(full.columns["objective"], rel=0.02)
 
 

@@ -61,7 +61,7 @@ def test_a_method_sees_the_known_channels_and_is_scored_on_the_actual_ones():
     assert (result.answer == informed.answer).all()
     assert result.columns["stationarity"] == informed.columns["stationarity"]
     rates = truth.rates(actual.H, result.answer, actual.serving_bs)
-    assert result.vector == pytest.approx(rates)
+    assert result.vectors["values"] == pytest.approx(rates)
     assert result.columns["objective"] == pytest.approx(rates.min())
 
 

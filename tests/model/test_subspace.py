@@ -39,7 +39,7 @@ def test_methods_reach_the_global_optimum_on_the_antennas(name):
     problem = instance(network=LARGE, snr_db=0)
     result, bs = solved(problem, name), problem.serving_bs
     assert result.answer.shape == (4, 24, 24) and not result.answer[2:, 17:].any()
-    assert truth.rates(problem.H, result.answer, bs) == pytest.approx(result.vector)
+    assert truth.rates(problem.H, result.answer, bs) == pytest.approx(result.vectors["values"])
     best = truth.miso_max_min(problem.H, problem.power, bs)
     assert result.columns["objective"] == pytest.approx(best, rel=2e-3)
 

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -59,6 +60,17 @@ def test_without_solutions_an_edit_recomputes_and_so_does_a_file_that_it_reads(n
     for value in (2, 3):
         Path("value.txt").write_text(str(value))
         nova("run", measured("{'a': np.loadtxt('value.txt')}"), "--debug")
+        assert (column("a")[:, :2] == value).all()
+
+
+def test_a_file_that_a_default_names_is_tracked(nova, measured):
+    file = measured("{}")
+    source = "import h5py\ndef f(problem, Q, path='a.h5'):\n    with h5py.File(path) as file:\n"
+    Path("mine.py").write_text(source + "        return {'a': file['a'][()]}")
+    for value in (2, 3):
+        with h5py.File("a.h5", "w") as stored:
+            stored["a"] = value
+        nova("run", file, "--debug")
         assert (column("a")[:, :2] == value).all()
 
 

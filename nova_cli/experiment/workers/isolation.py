@@ -171,7 +171,8 @@ class Worker:
         # A time limit needs word of the clock at once.
         holds = len(batch) > 1 and not any(task.scenario.time_limit for task in batch)
         while pending:
-            rest = replace(pending[0], choices=pending[0].choices[len(results) :])
+            task, done = pending[0], len(results)
+            rest = replace(task, keys=task.keys[done:], choices=task.choices[done:])
             request, holds = Request([rest, *pending[1:]], holds), False
             for result in self._attempt(request):
                 if isinstance(result, int):

@@ -144,8 +144,8 @@ def _read(
 
 def _warn_of_idle_keys(scenario: PrecodingScenario, inputs: Inputs) -> None:
     """They are not refused, as stored scenarios must go on running."""
-    channel, sweep = scenario.channel, scenario.sweep
-    if "channel.model" in (sweep[0] if isinstance(sweep, list) else sweep):
+    channel = scenario.channel
+    if scenario.sweeps("channel.model"):
         return  # another point may use them
     idle = dict.fromkeys(_IDLE_KEYS.get(channel.model, ()), f"with `model: {channel.model}`")
     if scenario.power_dbm is not None:

@@ -1,7 +1,6 @@
 """Channels from a function of the user's: calling it, checking its arrays, and keeping them."""
 
 import copy
-import inspect
 import os
 import pickle
 import tempfile
@@ -105,24 +104,21 @@ def _checked(returned: Any) -> Generated:
 
 def _arguments(function: Reference, given: Mapping[str, Any]) -> dict[str, Any]:
     """The scenario's parameters, spelt as the function spells them."""
-    own = list(function.signature().parameters.values())[1:]
-    names = {canonical(p.name): p.name for p in own if p.kind is not p.VAR_KEYWORD}
-    takes_any, arguments = len(names) < len(own), {}
+    every, arguments = list(function.signature().parameters.values())[1:], {}
+    named = [p for p in every if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     for key, value in given.items():
         if canonical(key) in ("rng", *_SUPPLIED):
             raise KeyedError(key, "is supplied by NOVA; remove it")
-        if canonical(key) not in names and not takes_any:
-            known = [name for name in names.values() if name not in _SUPPLIED]
+        if len(found := [p.name for p in named if canonical(p.name) == canonical(key)]) > 1:
+            cure = "rename one, as a scenario's keys match in any case"
+            raise KeyedError(key, f"could be {' or '.join(found)} of {function.name}; {cure}")
+        if not (found or any(p.kind is p.VAR_KEYWORD for p in every)):
+            known = [p.name for p in named if p.name not in _SUPPLIED]
             hint = suggestion(key, known) if known else "it has none"
             raise KeyedError(key, f"is no parameter of {function.name}; {hint}")
-        arguments[names.get(canonical(key), key)] = value
-    for p in own:
-        is_plain = p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
-        if (
-            is_plain
-            and p.default is inspect.Parameter.empty
-            and p.name not in (*arguments, *_SUPPLIED)
-        ):
+        arguments[found[0] if found else key] = value
+    for p in named:
+        if p.default is p.empty and p.name not in (*arguments, *_SUPPLIED):
             raise KeyedError(p.name, f"is required, as {function.name} gives it no default")
     return arguments
 
@@ -150,31 +146,35 @@ class Generator:
         self.version = function.version_with(arguments)
         self.reads = partial(function.reads, arguments, function.defaults(1), inputs.folder)
         self._offsets: dict[int, int] = {}
-        self._kept: Any = None
-        state = pickle.dumps(np.random.get_state())  # noqa: NPY002
+        self._kept = inputs.once("generated channels", tempfile.TemporaryFile)
+        weakref.finalize(self, self._kept.close)  # `inputs` keeps all generators alive together
+        state, streams = pickle.dumps(np.random.get_state()), self._streams(0)  # noqa: NPY002
         with function.calling():
-            self.first = self._called(0)
+            self.first = self._called(**streams)
             if state != pickle.dumps(np.random.get_state()):  # noqa: NPY002
                 raise InputError("it uses np.random; take every random number from `rng`")
+        is_unused = pickle.dumps(streams) == pickle.dumps(self._streams(0))
+        if is_unused and not function.wanted(1, {"realization": 0}):
+            inputs.warn(
+                f"{function.name} takes no number from `rng`. If it draws them elsewhere, its "
+                "channels differ between runs and shards, and are not paired"
+            )
 
     @property
     def like_a_file(self) -> StoredChannels:
         """The first realisation, which settles the network's sizes."""
         return StoredChannels(self.first.H, _AXES, conjugate=False)
 
-    def _called(self, realization: int) -> Generated:
-        drop_rng = random_stream(self._seed, realization // self._fadings, _DROP)
-        supplied = self.function.wanted(1, {"realization": realization, "drop_rng": drop_rng})
-        rng = random_stream(self._seed, realization, _FADING)
-        return _checked(self.function.load()(rng, **copy.deepcopy(self._arguments), **supplied))
+    def _streams(self, realization: int) -> dict[str, Any]:
+        return {
+            "rng": random_stream(self._seed, realization, _FADING),
+            "drop_rng": random_stream(self._seed, realization // self._fadings, _DROP),
+            "realization": realization,
+        }
 
-    def _keep(self, realization: int, drawn: Generated) -> None:
-        if self._kept is None:
-            self._kept = tempfile.TemporaryFile()  # noqa: SIM115
-            weakref.finalize(self, self._kept.close)
-        if (end := self._kept.seek(0, os.SEEK_END)) < _MOST_KEPT_BYTES:
-            pickle.dump(drawn, self._kept)
-            self._offsets[realization] = end
+    def _called(self, rng: np.random.Generator, **offered: Any) -> Generated:
+        supplied = self.function.wanted(1, offered)
+        return _checked(self.function.load()(rng, **copy.deepcopy(self._arguments), **supplied))
 
     def realization(self, index: int) -> Generated:
         """Its arrays, or else an InputError with the user's file and line."""
@@ -184,11 +184,13 @@ class Generator:
             self._kept.seek(self._offsets[index])
             return pickle.load(self._kept)
         with self.function.calling():
-            drawn, first = self._called(index), self.first
+            drawn, first = self._called(**self._streams(index)), self.first
             if (drawn.names, drawn.H.shape) != (first.names, first.H.shape):
                 now, then = (f"{', '.join(d.names)} with H of {d.H.shape}" for d in (drawn, first))
                 raise InputError(f"it returned {now}, but {then} at first")
-        self._keep(index, drawn)
+        if (end := self._kept.seek(0, os.SEEK_END)) < _MOST_KEPT_BYTES:
+            pickle.dump(drawn, self._kept)
+            self._offsets[index] = end
         return drawn
 
 

@@ -51,7 +51,9 @@ class Instances(Realizations[Problem]):
         file = read_channel_file(scenario, inputs)
         self.stored = file.channels if file else None
         self.generator = generator = generator_of(scenario, inputs)
-        sizes = dealt = resolve_sizes(scenario, generator.like_a_file if generator else self.stored)
+        self.generated = generator.first.names if generator else []
+        given = generator.like_a_file if generator else self.stored
+        sizes = dealt = resolve_sizes(scenario, given, "serving_bs" in self.generated)
         estimates = file.estimates if file else None
         if self.stored and scenario.channel.drop_blocked:
             kept = unblocked(self.stored, dealt, scenario.network.follows_strength)
@@ -59,7 +61,6 @@ class Instances(Realizations[Problem]):
             estimates = estimates and estimates.keeping(kept)
         fadings = scenario.channel.fadings
         self.data_facts: dict[str, Any] = {"channels": None, "drop_sizes": (fadings,)}
-        self.generated = generator.first.names if generator else []
         self._reads: Callable[[], list[Read]] = generator.reads() if generator else list
         if generator:
             self.code_version, self.data_facts[GENERATED] = generator.version, self.generated

@@ -46,11 +46,16 @@ class _UserCounts:
     """The counts that a family asks for, to deal out its users."""
 
     def __init__(
-        self, network: NetworkSection, cells: int, stored: StoredChannels | None, holder: _Holder
+        self,
+        network: NetworkSection,
+        cells: int,
+        stored: StoredChannels | None,
+        holder: _Holder,
+        is_associated: bool,
     ) -> None:
         self.noun = holder.noun
         self.given, self.cells, self.stored = dict(network), cells, stored
-        self.follows_strength = network.follows_strength
+        self.ignores_cells = network.follows_strength or is_associated
 
     def per_cell(self, key: str, default: int) -> Array:
         return one_each(self.given[key] or [default], self.cells, f"network.{key}", "cell")
@@ -61,7 +66,7 @@ class _UserCounts:
             key, given = "network.users", _dealt(total, slots).tolist()
         if stored and not given:
             # Cells do not matter if the links decide who is where. Groups always do.
-            if stored.users % slots and not (self.follows_strength and each == "cell"):
+            if stored.users % slots and not (self.ignores_cells and each == "cell"):
                 raise KeyedError(
                     key,
                     f"is needed: the {stored.users} users of the {self.noun} do not divide evenly "
@@ -96,8 +101,13 @@ def _antennas(
     return antennas
 
 
-def resolve_sizes(scenario: PrecodingScenario, stored: StoredChannels | None) -> Sizes:
-    """The sizes that the scenario and any given channels agree on."""
+def resolve_sizes(
+    scenario: PrecodingScenario, stored: StoredChannels | None, is_associated: bool = False
+) -> Sizes:
+    """The sizes that the scenario and any given channels agree on.
+
+    `is_associated` says that each user's station comes with the channels.
+    """
     network, holder = scenario.network, _Holder("file", "channel.axes")
     if scenario.channel.is_generated:
         holder = _Holder("generator's H", "channel.model")
@@ -118,7 +128,7 @@ def resolve_sizes(scenario: PrecodingScenario, stored: StoredChannels | None) ->
             f"is {cells}, but the `bs` axis of the {holder.noun} has length {stored.stations}",
         )
     stream, serving_bs = scenario.problem_class.deal_users(
-        cells, _UserCounts(network, cells, stored, holder)
+        cells, _UserCounts(network, cells, stored, holder, is_associated)
     )
     tx = _antennas(
         network.tx_antennas, cells, "tx_antennas", "cell", stored.tx if stored else None, 4, holder

@@ -177,16 +177,8 @@ class Channel(Section):
             if not self.is_built_in and getattr(self, key) is not None:
                 origin = "a generator" if self.is_generated else "a file"
                 raise KeyedError(key, f"has no effect on channels from {origin}")
-        for key in LOG_DISTANCE_DEFAULTS:
-            if self.model != LOG_DISTANCE and getattr(self, key) is not None:
-                raise KeyedError(
-                    key, f"needs `model: {LOG_DISTANCE}`, but the model is {self.model}"
-                )
-        if self.parameters and not self.is_generated:
-            cure = "a built-in model's keys stand directly under `channel`"
-            raise KeyedError(
-                "parameters", f"is for a generator, as in `model: mine.py:draw`; {cure}"
-            )
+        if self.shadowing_db and not self.shadowing:
+            raise KeyedError("shadowing_db", "has no effect with `shadowing: false`; remove one")
         for key in ("conjugate", "carrier_ghz", "shadowing", "csi"):
             if self.is_generated and getattr(self, key) != type(self).model_fields[key].default:
                 cure = "remove it, or put it under `parameters` if the generator takes it"
@@ -218,6 +210,19 @@ class Channel(Section):
         else:
             return self
         raise KeyedError("fadings_per_drop", f"has no effect here: {why}")
+
+    def refuse_other_models_settings(self) -> None:
+        """For a scenario that has this model alone. In a sweep of models, each takes its own."""
+        for key in LOG_DISTANCE_DEFAULTS:
+            if self.model != LOG_DISTANCE and getattr(self, key) is not None:
+                raise KeyedError(
+                    key, f"needs `model: {LOG_DISTANCE}`, but the model is {self.model}"
+                )
+        if self.parameters and not self.is_generated:
+            cure = "a built-in model's keys stand directly under `channel`"
+            raise KeyedError(
+                "parameters", f"is for a generator, as in `model: mine.py:draw`; {cure}"
+            )
 
     @property
     def fadings(self) -> int:

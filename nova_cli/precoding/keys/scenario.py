@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, TypeAdapter, model_validator
 
 from nova_cli.families import FAMILIES
+from nova_cli.files.inputs import blaming
 from nova_cli.precoding.keys.channel import Channel, axis_words
 from nova_cli.precoding.keys.constraints import Constraints, Decibels
 from nova_cli.precoding.keys.network import NetworkSection, may_reassociate
@@ -97,6 +98,9 @@ class PrecodingScenario(Radio, Scenario, Design):
         if self.network.is_joint and not self.problem_class.sends_jointly:
             problem = f"the {self.problem} problem has no joint transmission; remove the key"
             raise KeyedError("network.serving_stations", problem)
+        if not self.sweeps("channel.model"):
+            with blaming("channel"):
+                self.channel.refuse_other_models_settings()
         for key in _COUNT_KEYS:
             if getattr(self.network, key) is not None and key not in self.problem_class.size_keys:
                 raise KeyedError(f"network.{key}", f"does not apply to the {self.problem} problem")

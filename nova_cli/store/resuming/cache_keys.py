@@ -115,7 +115,7 @@ def _changes(old: CacheKey, new: CacheKey, read_as_before: bool) -> list[str]:
     ]
     changes += [f"starts was {old.starts} and is now {new.starts}"] * (old.starts != new.starts)
     changes += ["`stationarity` has changed"] * (old.stationarity != new.stationarity)
-    if old.metrics != new.metrics:
+    if old.metrics != new.metrics and old.code == new.code:
         changes.append(
             "`metrics` has changed" + ", and no solutions were saved" * (not old.saves_solutions)
         )

@@ -41,7 +41,9 @@ class TrialCache:
     def solution(self, identity: Identity) -> Path:
         """Where a cached trial's saved solution is."""
         cache_key, realization, label = identity
-        without_metrics = json.dumps([cache_key[:-1], realization, label])
+        without_metrics = json.dumps(
+            [cache_key[: CacheKey._fields.index("metrics")], realization, label]
+        )
         return self.folder / f"{hashlib.sha256(without_metrics.encode()).hexdigest()[:24]}.npz"
 
     def entries(self) -> Iterator[tuple[Identity, Record]]:

@@ -32,7 +32,9 @@ def run_slsqp(problem: ModelProblem, start: Real, rule: StopRule) -> Outcome:
         has_fallen = _units(problem, outcome.point)[0] < _units(problem, start)[0] / 10
         if not (outcome.status is Status.STALLED or has_fallen):
             break
-        left = {"max_iterations": max(rule.max_iterations - outcome.iterations, 0)}
+        left: dict[str, float] = {"max_iterations": max(rule.max_iterations - outcome.iterations, 0)}
+        # Its first steps lack the curvature, and in a narrow valley they would meet the tolerance.
+        left |= {"relative_tolerance": rule.relative_tolerance / 1e3}
         start, earlier = outcome.point, outcome
         outcome = _in_units_of(problem, start, rule.model_copy(update=left))
         outcome.add_work(earlier)

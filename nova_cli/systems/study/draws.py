@@ -99,7 +99,9 @@ class Draws(Realizations[ModelProblem]):
                 cure = f"write parameters.{key}" if key in declared else "add it, or remove the key"
                 raise KeyedError(key, f"has no effect, as {name}.draw takes no `channels`; {cure}")
             return None
-        common = {key: getattr(scenario, key) for key in ("methods", "seed", "realizations")}
+        common = {
+            key: getattr(scenario, key) for key in ("methods", "seed", "realizations", "sweep")
+        }
         keys = validated(PrecodingScenario, {"problem": "ibc"} | common | given)
         return self._inputs.once(("network", repr(keys)), lambda: Instances(keys, self._inputs))
 
