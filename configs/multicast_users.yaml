@@ -22,8 +22,8 @@ methods:                  # tolerance is the paper's stop rule
   - sdp_bound
   - {name: nova_fast, tolerance: 1e-3, legend: NOVA-fast (not from the paper)}
 figures:
-  - {kind: ratio_ccdf, panels: false, methods: [nova1, nova2, active_set], file: fig5a_ratio_ccdf}
-  - {kind: ratio_pdf, panels: false, methods: [nova1, nova2, active_set], file: fig5b_ratio_pdf}
+  - {kind: ratio_ccdf, panels: true, methods: [nova1, nova2, active_set], file: fig5a_ratio_ccdf}
+  - {kind: ratio_pdf, panels: true, methods: [nova1, nova2, active_set], file: fig5b_ratio_pdf}
   - {kind: gap, reference: sdp_bound, file: fig6_sdp_gap}
 quick:
   realizations: 12

@@ -224,7 +224,7 @@ def solve(
         family, realization = FAMILIES[problem.kind], 0
         instances = _Given(Instance.exact(problem._problem))
     elif hasattr(problem, "_posed"):
-        family, instances, realization = problem._posed
+        family, instances, realization = problem._posed()
     else:
         raise InputError("solve needs a problem, as from ibc_problem() or a model's problem()")
     with as_input_errors():

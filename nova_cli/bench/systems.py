@@ -9,6 +9,7 @@ import numpy as np
 
 from nova_cli.bench.commands import in_turns, one_core, run_all
 from nova_cli.bench.measuring import Row
+from nova_cli.scenario.bundled import bundled_folder
 
 SPLITTING = "Model: max-min rate splitting, 8 × 8, 20 dB"
 HYBRID = "Model: hybrid, 64 antennas, 4 users, 8 chains"
@@ -39,20 +40,21 @@ def systems(channels: int) -> list[Row]:
     if not find_spec("jax"):
         print("Skipped. It needs NOVA's extra `systems`.", file=sys.stderr)
         return []
-    sca = {"name": f"{_MODELS}:sca", "label": "SCA in cvxpy"}
+    splitting = bundled_folder() / "studies" / "rate_splitting.py"
+    sca = {"name": f"{splitting}:sca", "label": "SCA in cvxpy"}
     sizes = [
         {"name": "nova_fast", "label": f"{count} elements", "parameters": {"elements": count}}
         for count in (100, 1000)
     ]
     races = (
-        (SPLITTING, "RateSplitting", ["nova_fast", "nova", "active_set", sca], _EIGHT),
+        (SPLITTING, f"{splitting}:RateSplitting", ["nova_fast", "nova", "active_set", sca], _EIGHT),
         (
             HYBRID,
-            "Hybrid",
+            f"{_MODELS}:Hybrid",
             ["nova_fast", "nova", "active_set"],
             {"network": {"users": 4, "tx_antennas": 64}},
         ),
-        (SURFACE, "Surface", sizes, {"network": {"users": 4, "tx_antennas": 4}}),
+        (SURFACE, f"{_MODELS}:Surface", sizes, {"network": {"users": 4, "tx_antennas": 4}}),
     )
 
     def plain(label: str, **keys: Any) -> Row:
@@ -64,5 +66,5 @@ def systems(channels: int) -> list[Row]:
             lambda: plain("native", objective="sum_rate"),
         )
         for work, model, methods, keys in races:
-            rows += _rows(work, methods, channels, problem=f"{_MODELS}:{model}", **keys)
+            rows += _rows(work, methods, channels, problem=model, **keys)
     return rows

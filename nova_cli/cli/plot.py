@@ -29,9 +29,8 @@ def announce(runs: "list[Run]", drawn: "Drawn") -> None:
 def _presentation_options(command: Callable[..., None]) -> Any:
     style = click.option(
         "--style",
-        default="default",
         metavar="NAME",
-        help="ieee, slides, or a matplotlib style file.",
+        help="ieee, slides, default, or a matplotlib style file. It stays with the figures.",
     )
     formats = click.option(
         "--format",
@@ -50,13 +49,22 @@ def _presentation_options(command: Callable[..., None]) -> Any:
     return style(formats(overrides(command)))
 
 
-def _views(groups: "list[list[Run]]", style: str, overrides: tuple[str, ...]) -> "list[View]":
+def _views(
+    groups: "dict[Path, list[Run]]", style: str | None, overrides: tuple[str, ...]
+) -> "list[View]":
+    """A view for each folder of figures."""
     from nova_cli.report.restyling import view_of
-    from nova_cli.report.style.styles import load_style
+    from nova_cli.report.style.styles import load_style, store_style, stored_style
     from nova_cli.scenario.study import parse_setting
 
     settings = list(map(parse_setting, overrides))
-    return [view_of(runs, settings, load_style(style)) for runs in groups]
+    views = [
+        view_of(runs, settings, load_style(style) if style else stored_style(folder))
+        for folder, runs in groups.items()
+    ]
+    for folder in groups if style else ():
+        store_style(style or "", folder)
+    return views
 
 
 @click.command()
@@ -72,7 +80,7 @@ def _views(groups: "list[list[Run]]", style: str, overrides: tuple[str, ...]) ->
 )
 def plot(
     paths: tuple[Path, ...],
-    style: str,
+    style: str | None,
     formats: str,
     overrides: tuple[str, ...],
     overlay: Path | None,
@@ -88,20 +96,22 @@ def plot(
         raise InputError("`nova plot` writes no table; give that --set to `nova report`")
     if overlay and len(runs) < 2:
         raise InputError("--overlay needs two or more runs, as in: nova plot RUN RUN --overlay DIR")
-    for view in _views([runs] if overlay else [[run] for run in runs], style, overrides):
-        announce(view.runs, draw_view(view, overlay or view.path / FIGURES, suffixes))
+    groups = {overlay: runs} if overlay else {run.path / FIGURES: [run] for run in runs}
+    for folder, view in zip(groups, _views(groups, style, overrides), strict=True):
+        announce(view.runs, draw_view(view, folder, suffixes))
 
 
 @click.command()
 @click.argument("path", type=click.Path(path_type=Path))
 @_presentation_options
-def report(path: Path, style: str, formats: str, overrides: tuple[str, ...]) -> None:
+def report(path: Path, style: str | None, formats: str, overrides: tuple[str, ...]) -> None:
     """Write one self-contained report.html on the runs under PATH, and their tables as LaTeX."""
     from nova_cli.report.figures.formats import parse_formats
     from nova_cli.report.page import write_report
+    from nova_cli.store.format import FIGURES
     from nova_cli.store.reading import find_runs
 
-    views = _views([[run] for run in find_runs(path)], style, overrides)
+    views = _views({run.path / FIGURES: [run] for run in find_runs(path)}, style, overrides)
     page, messages = write_report(
         views, path.parent if path.is_file() else path, parse_formats(formats)
     )

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 from numba.core import event
 
+from nova_cli.optim.result import elapsed
+
 
 class Clock(event.Listener):
     """Runs during a method, but not while kernels are compiled or loaded, or while we check."""
@@ -40,11 +42,13 @@ class Clock(event.Listener):
     def running(self) -> Iterator[None]:
         """Time the block."""
         with event.install_listener("numba:compiler_lock", self):
+            token = elapsed.set(lambda: self.seconds)
             self._resume()
             try:
                 yield
             finally:
                 self._pause()
+                elapsed.reset(token)
 
     @contextmanager
     def paused(self) -> Iterator[None]:

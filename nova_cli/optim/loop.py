@@ -114,7 +114,7 @@ def run_nova(
         if rule.trace:
             work = outcome.iterations, outcome.inner_iterations, outcome.scalars_sent
             scores = approximation.objective(point), approximation.violation(point)
-            outcome.trace.append(TracePoint(*work, *scores))
+            outcome.trace.append(TracePoint(*work, *scores).now())
 
     record()
     while outcome.status is Status.ITERATION_LIMIT and outcome.iterations < rule.max_iterations:

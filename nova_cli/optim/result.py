@@ -1,6 +1,8 @@
 """What a method hands back."""
 
 import math
+from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -18,6 +20,10 @@ class Status(StrEnum):
     FAILED = "failed"  # there is no point
 
 
+# Gives the seconds that the running method has taken so far.
+elapsed: ContextVar[Callable[[], float]] = ContextVar("elapsed", default=lambda: math.nan)
+
+
 class TracePoint(NamedTuple):
     """The true objective after an outer iteration, and the work done up to then."""
 
@@ -26,6 +32,11 @@ class TracePoint(NamedTuple):
     scalars_sent: int
     objective: float
     violation: float = math.nan  # the iterate's largest relative one; NaN if unknown
+    seconds: float = math.nan  # since the method began; NaN if unknown
+
+    def now(self) -> "TracePoint":
+        """With the running method's time."""
+        return self._replace(seconds=elapsed.get()())
 
 
 @dataclass

@@ -12,7 +12,7 @@ from nova_cli.report.claims.scorecard import scorecard, tally
 from nova_cli.report.figures.drawing import Drawn, draw_view
 from nova_cli.report.naming import point_name
 from nova_cli.report.shortfalls import shortfall_warnings
-from nova_cli.report.style.latex import foreign_letters
+from nova_cli.report.style.latex import foreign_letters, packages
 from nova_cli.report.tables.paper_table import paper_table
 from nova_cli.report.tables.summary import (
     TextTable,
@@ -78,9 +78,22 @@ def _failures(run: Run) -> str:
     return _folded(f"{len(run.problems)} failed or infeasible trials", _table(table), True)
 
 
-def _section(run: Run, drawn: Drawn, anchor: int) -> str:
+def _as_in_legends(table: TextTable, names: dict[str, str]) -> TextTable:
+    """The table with the methods' names from the figures."""
+    columns = [
+        position for position, name in enumerate(table.header) if name in ("method", "against")
+    ]
+    rows = [
+        [names.get(c, c) if i in columns else c for i, c in enumerate(row)] for row in table.rows
+    ]
+    return table._replace(rows=rows)
+
+
+def _section(view: View, drawn: Drawn, anchor: int) -> str:
+    (run,), names = view.runs, {label: view.plain_legend(label) for label in view.lines}
     manifest, figures = run.manifest, [file for file in drawn.files if file.suffix == ".png"]
-    summary, shared, gains = summary_table(run), shared_table(run), gain_table(run)
+    tables = summary_table(run), shared_table(run), gain_table(run)
+    summary, shared, gains = (_as_in_legends(table, names) for table in tables)
     warnings = drawn.messages() + shortfall_warnings(run)
     if run.rows < manifest.trials:
         warnings.append(f"Partial run: {run.rows} of {manifest.trials} trials.")
@@ -89,7 +102,9 @@ def _section(run: Run, drawn: Drawn, anchor: int) -> str:
         "machine": manifest.machine,
         "inputs": manifest.inputs,
     }
-    gains_title = f"Paired gains of {manifest.labels[0]} in the objective, with 95% intervals"
+    gains_title = (
+        f"Paired gains of {names[manifest.labels[0]]} in the objective, with 95% intervals"
+    )
     return "\n".join(
         [
             f'<h2 id="run{anchor}">{escape(manifest.name)}</h2>',
@@ -117,7 +132,8 @@ def _write_table(view: View) -> list[str]:
     except KeyedError as error:
         raise InputError(f"{view.path}: {error}") from None
     with replacing(path) as file:
-        file.write(f"% {REPORT_MARK}; needs booktabs.\n{latex}".encode())
+        needs = packages(latex, "booktabs", "graphicx")
+        file.write(f"% {REPORT_MARK}; needs {needs}\n{latex}".encode())
     letters = foreign_letters(latex)
     return [f"Warning: {path} holds {letters}, which needs XeLaTeX or LuaLaTeX."] * bool(letters)
 
@@ -146,7 +162,7 @@ def write_report(
         parts.append(f"<h2>The paper's claims</h2><p>Verdicts: {tally(cards)}.</p>{_table(every)}")
     for anchor, (view, run) in enumerate(zip(views, runs, strict=True)):
         drawn = draw_view(view, run.path / FIGURES, ["png", *formats])
-        parts.append(_section(run, drawn, anchor))
+        parts.append(_section(view, drawn, anchor))
         messages += drawn.messages()
     with replacing(folder / REPORT) as file:
         file.write("\n".join([*parts, "</html>\n"]).encode())

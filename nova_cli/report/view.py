@@ -68,6 +68,11 @@ class View(Run):
         """A curve's name, ready to be typeset."""
         return self.lines[label]["label"]
 
+    def plain_legend(self, label: str) -> str:
+        """A curve's name for plain text; its label, if the name holds a formula."""
+        legend = self.legend(label).lstrip("\u200b")
+        return label if "$" in legend else legend
+
     def legends(self, labels: Collection[str]) -> str:
         """Those curves' names in the legend's order, ready to be typeset."""
         return ", ".join(self.legend(label) for label in self.lines if label in labels)

@@ -21,6 +21,7 @@ from nova_cli.validation import (
     Number,
     Positive,
     Section,
+    as_number,
     between,
     canonical,
     one_of,
@@ -30,8 +31,9 @@ METHOD_KEYS = {"legend": str, "style": dict}  # of a method's entry, each with i
 
 
 # The kinds of figure that every family has, as `report/figures/kinds.py` defines them.
-_COMMON_KINDS = "metric outage feasibility cdf user_cdf ratio_ccdf ratio_pdf gap difference"
-_COMMON_KINDS += " convergence"
+_COMMON_KINDS = """metric outage feasibility cdf user_cdf profile ratio_ccdf ratio_pdf gap
+difference convergence"""
+MEAN = "mean"  # as a `realization`
 
 
 def built_in_metrics(*families: Family[Any]) -> list[str]:
@@ -75,6 +77,19 @@ def _size(given: Any) -> list[Any]:
     if len(sides := as_list(given)) != 2:
         raise ValueError("needs a width and a height in inches, such as [3.5, 2.6]")
     return sides
+
+
+def _realization(given: Any) -> Any:
+    if canonical(str(given)) == MEAN:
+        return MEAN
+    if (
+        isinstance(given, bool)
+        or not isinstance(number := as_number(given), int | float)
+        or number < 0
+        or number % 1
+    ):
+        raise ValueError(f"takes a number from 0, or `{MEAN}`, not {str(given)[:60]!r}")
+    return number
 
 
 Text = Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)]
@@ -155,14 +170,18 @@ class Figure(Statistic):
     """For `outage`: the value that a user, or the `metric`, should reach."""
     reference: str | None = None
     """The label to compare with. Default sdr_g for ratios, and sdp_bound for `gap`."""
-    realization: Index = 0
-    """For `convergence` and `signalling`: the channel to show."""
+    realization: Annotated[Index | Literal["mean"], BeforeValidator(_realization)] = 0
+    """For `convergence` and `signalling`: the channel to show; or for the former, `mean`."""
+    against: Literal["iterations", "seconds"] = "iterations"
+    """For `convergence`: the x axis."""
+    over: Metric | None = None
+    """For `profile`: the vector metric on the x axis. Default: the entries' numbers."""
     x: Annotated[str, AfterValidator(canonical)] | None = None
     """The sweep key on the x axis. Default: the numeric one with most values."""
     where: Annotated[dict[str, Any], AfterValidator(_dotted_keys)] | None = None
     """Sweep keys with one value each: only those points are shown."""
     panels: bool | None = None
-    """For distributions and ratios: false draws all sweep points on the same axes."""
+    """false draws all sweep points on the same axes, as further curves."""
     methods: Labels | None = None
     """The labels to show, in this order. Default: all."""
     title: Text | None = None

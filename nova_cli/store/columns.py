@@ -34,14 +34,14 @@ def table_columns(manifest: Manifest) -> dict[str, list[str]]:
     later, traced_on = _later_numbers(manifest), [manifest.traced_on] * manifest.has_estimates
     return {
         fmt.USERS: [each.column for each in manifest.family.vector_metrics.values()],
-        fmt.TRACES: [*fmt.TRACE_COLUMNS, *traced_on, fmt.TRACE_VIOLATION],
+        fmt.TRACES: [*fmt.TRACE_COLUMNS, *traced_on, *fmt.LATER_TRACE_COLUMNS],
         fmt.TRIALS: ["status", *_first_numbers(manifest), "solution", "message", *later],
     }
 
 
 def optional_columns(manifest: Manifest) -> dict[str, list[str]]:
     """By table, the columns that an older format lacks, or that a stopped run has yet to add."""
-    traces = [manifest.traced_on, fmt.TRACE_VIOLATION]
+    traces = [manifest.traced_on, *fmt.LATER_TRACE_COLUMNS]
     return {fmt.USERS: [], fmt.TRACES: traces, fmt.TRIALS: _later_numbers(manifest)}
 
 

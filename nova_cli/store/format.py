@@ -13,7 +13,10 @@ FIGURES, SOLUTIONS, TRACEBACKS, SHELF = "figures", "solutions", "tracebacks", "s
 
 TRACED_ON = "channel"  # the column of traces.csv that says true or estimate, in runs with estimates
 TRACE_COLUMNS = ("iteration", "inner_iterations", "scalars_sent", "objective")
-TRACE_VIOLATION = "violation"  # the last column of traces.csv, which older folders lack
+LATER_TRACE_COLUMNS = (
+    "violation",
+    "seconds",
+)  # the last ones of traces.csv; older folders lack them
 USABLE_STATUSES = ("converged", "iteration_limit", "stalled")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 _ESCAPED_STARTS = tuple(f"'{start}" for start in _FORMULA_STARTS)

@@ -6,6 +6,7 @@ comes with the extra `systems`. Reading and plotting its results does not.
 
 from nova_cli.systems.links import rates, sinrs
 from nova_cli.systems.model import SystemModel, at_least, at_most
+from nova_cli.systems.public import SystemProblem
 from nova_cli.systems.sets import Ball, Box, Free, Phases, Simplex
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Phases",
     "Simplex",
     "SystemModel",
+    "SystemProblem",
     "at_least",
     "at_most",
     "rates",

@@ -1,5 +1,6 @@
 """A system model's problem as users' code sees it."""
 
+import pkgutil
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -21,6 +22,10 @@ class SystemProblem:
             name: array.copy() for name, array in problem.data.items()
         }
         self.variables = dict(self.model.variables(self.data))
+
+    def _posed(self) -> tuple[Any, Any, int]:
+        """For `solve`: the family, the instances, and which of them this is."""
+        return pkgutil.resolve_name("nova_cli.systems.study.single:posed")(self)
 
     def __repr__(self) -> str:
         return f"<problem of {self.model!r}>"

@@ -97,6 +97,7 @@ def network_figure(view: View, _: Figure) -> Drawing:
     user_label = f"User (one marker per {owner})" if grouped else "User"
     axes.plot([], [], "o-", color="0.3", markerfacecolor="white", linewidth=0.6, label=user_label)
     axes.set_aspect("equal")
+    axes.locator_params(nbins=4)
     axes.grid(False)
     if not to_scale:
         axes.set_axis_off()

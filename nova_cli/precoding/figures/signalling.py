@@ -8,20 +8,22 @@ from nova_cli.report.figures.canvas import Drawing, panels, shown_points
 from nova_cli.report.figures.convergence import (
     described_trace,
     mark_infeasible,
-    marked_iterates,
     read_traces,
     traced_labels,
 )
-from nova_cli.report.figures.kinds import KINDS
+from nova_cli.report.figures.curves import spread_markers
+from nova_cli.report.figures.kinds import CURVE_KEYS, KINDS
 from nova_cli.report.naming import axis_name, entries_of, point_name
 from nova_cli.report.view import NothingToDraw, View
-from nova_cli.scenario.presentation import Figure
+from nova_cli.scenario.presentation import MEAN, Figure
 
 _CENTRALISING = "Every channel to one station"
 
 
-def check_signalling(view: View, _: Figure) -> None:
+def check_signalling(view: View, spec: Figure) -> None:
     """Raise NothingToDraw if no traced method will send a message."""
+    if spec.realization == MEAN:
+        raise NothingToDraw("it shows one realisation; give its number")
     distributed = entries_of(view, lambda method: method.distributed)
     if not view.samples and not set(distributed) & set(traced_labels(view)):
         raise NothingToDraw(
@@ -41,9 +43,9 @@ def _channel_scalars(view: View, point: int) -> list[int]:
 
 def signalling_figure(view: View, spec: Figure) -> Drawing:
     """Objective against the real numbers that have crossed the backhaul."""
-    realization, styles, points = spec.realization, view.lines, shown_points(view)
-    traces = read_traces(view, realization)
-    if not any(trace[2].any() for trace in traces.values()):
+    styles, points, found = view.lines, shown_points(view), read_traces(view, spec.realization)
+    traces = {place: trace for place, trials in found.items() for trace in trials.values()}
+    if not any(trace.scalars_sent.any() for trace in traces.values()):
         raise NothingToDraw("no traced method sent a message")
     titles = [point_name(view, point) for point in points]
     figure, grid = panels(
@@ -51,18 +53,12 @@ def signalling_figure(view: View, spec: Figure) -> Drawing:
     )
     columns = ["method", "scalars_sent", "objective", "violation"]
     drawing = Drawing(figure, [*view.manifest.sweep_columns, *columns])
-    for (point, label), (_, _, sent, objective, violation) in traces.items():
+    for (point, label), (_, _, sent, objective, violation, _) in traces.items():
         if point not in points:
             continue
         axes, cells = grid[points.index(point)], view.manifest.points[point].values
         if sent.any():
-            axes.semilogx(
-                sent,
-                objective,
-                drawstyle="steps-post",
-                markevery=marked_iterates(sent),
-                **styles[label],
-            )
+            axes.semilogx(sent, objective, **styles[label])
             mark_infeasible(axes, sent, objective, violation)
             iterates = zip(sent, objective, violation, strict=True)
             drawing.rows += [[*cells, label, *iterate] for iterate in iterates]
@@ -73,13 +69,18 @@ def signalling_figure(view: View, spec: Figure) -> Drawing:
             axes.axhline(objective[-1], **style)
             drawing.rows.append([*cells, label, None, objective[-1], violation[-1]])
     for point, axes in zip(points, grid, strict=True):
+        spread_markers(axes)
         for count in _channel_scalars(view, point):
             label = f"{_CENTRALISING}: {count:,} numbers"
             axes.axvline(count, color=GREY, linestyle=":", label=label)
             cells = view.manifest.points[point].values
             drawing.rows.append([*cells, _CENTRALISING, count, None, None])
-    return described_trace(drawing, view, realization)
+    return described_trace(drawing, view, spec, [1])
 
 
 _LIKE = KINDS["convergence"]
-SIGNALLING = _LIKE._replace(draw=signalling_figure, checks=(*_LIKE.checks, check_signalling))
+SIGNALLING = _LIKE._replace(
+    draw=signalling_figure,
+    keys=(*CURVE_KEYS, "realization"),
+    checks=(*_LIKE.checks, check_signalling),
+)

@@ -13,7 +13,7 @@ from nova_cli.arrays import Complex, Real
 from nova_cli.interface.context import Context
 from nova_cli.interface.method import GREY, PURPLE, Look
 from nova_cli.optim.options import StopRule
-from nova_cli.optim.result import Outcome, Status, TracePoint
+from nova_cli.optim.result import Outcome, Status, TracePoint, elapsed
 from nova_cli.precoding.method import SomeProblem
 from nova_cli.precoding.model.limits import Constraint
 from nova_cli.precoding.model.problem import Problem
@@ -148,5 +148,9 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
         points = chain([start], [last] if solved else map(programme.point, finite))
         outcome.point = max(points, key=lambda p: (_meets_targets(problem, p), problem.merit(p)))
         if options.trace:
-            outcome.trace = _trace(problem, map(programme.point, finite))
+            _, steps, seconds = zip(*run.accepted, run.last, strict=True)
+            before = max(elapsed.get()() - run.last.seconds, 0)
+            times = before + np.interp(range(len(finite)), steps, seconds)
+            trace = zip(_trace(problem, map(programme.point, finite)), times, strict=True)
+            outcome.trace = [at._replace(seconds=seconds) for at, seconds in trace]
         return outcome

@@ -116,7 +116,7 @@ def _work(of: Outcome | TracePoint) -> Integer:
 def _traced(work: Integer, at: TracePoint) -> TracePoint:
     """The same iterate, reached after that much work."""
     iterations, rounds, scalars = work.tolist()
-    return TracePoint(iterations, rounds, scalars, at.objective, at.violation)
+    return TracePoint(iterations, rounds, scalars, at.objective, at.violation, at.seconds)
 
 
 def _count_messages(outcome: Outcome, backhaul: Backhaul) -> None:
@@ -185,7 +185,9 @@ class DistributedMethod(LocalMethod[SomeProblem, Options]):
                 self._survey(problem, backhaul := options.backhaul(problem))
                 _count_messages(outcome, backhaul)
                 for at in outcome.trace:
-                    trace.append(_traced(before + _work(at), best_with(at)))
+                    trace.append(
+                        _traced(before + _work(at), best_with(at)._replace(seconds=at.seconds))
+                    )
                 if outcome.trace and 1 - problem.attainment(outcome.point) <= FEASIBILITY_TOLERANCE:
                     scores = problem.traced(outcome.point), problem.violation(outcome.point)
                     kept.append(TracePoint(0, 0, 0, *scores))
@@ -196,5 +198,5 @@ class DistributedMethod(LocalMethod[SomeProblem, Options]):
         backhaul = options.backhaul(problem)
         backhaul.announce(np.zeros(1))  # which start it is
         _count_messages(best, backhaul)
-        best.trace = [*trace, _traced(_work(best), best_with())] if kept else []
+        best.trace = [*trace, _traced(_work(best), best_with().now())] if kept else []
         return best

@@ -56,6 +56,10 @@ class Abscissa(NamedTuple):
         panels: dict[str, dict[int, Any]] = defaultdict(dict)
         for point, value in enumerate(columns[along[0]]):
             panels[point_name(view, point, along)][point] = as_number(value) if numeric else value
-        ticks = {p: " / ".join(columns[i][p] for i in along) for p in range(len(columns[0]))}
-        label = " / ".join(key_name(view, keys[i]) for i in along)
-        return cls(label, numeric, dict(panels), ticks, len(along) > 1)
+        distinct = list(dict.fromkeys(columns[i] for i in along))
+        ticks = {
+            point: " / ".join(values) for point, values in enumerate(zip(*distinct, strict=True))
+        }
+        names = ([key_name(view, keys[i]) for i in along if columns[i] == own] for own in distinct)
+        label = " / ".join(" = ".join(dict.fromkeys(equal)) for equal in names)
+        return cls(label, numeric, dict(panels), ticks, len(distinct) > 1)

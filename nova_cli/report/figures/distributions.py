@@ -1,10 +1,7 @@
 """The distribution of a metric, such as the users' rates."""
 
-from typing import Any
-
 import numpy as np
 
-from nova_cli.interface.method import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from nova_cli.report.estimates import (
     AVERAGED,
     check_statistic,
@@ -18,13 +15,12 @@ from nova_cli.report.figures.canvas import (
     panels,
     shown_points,
 )
+from nova_cli.report.figures.curves import line_among, spread_markers
 from nova_cli.report.naming import bounds_of, point_name
 from nova_cli.report.style.lettering import verbatim
-from nova_cli.report.style.looks import DASHES
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure, Statistic
 
-_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY)
 _QUANTILES = np.linspace(0, 1, 101)
 
 
@@ -46,14 +42,6 @@ def check_cdf(view: View, spec: Figure) -> None:
         raise NothingToDraw("decibels are logarithmic already; with `xscale`, set `db: false`")
 
 
-def _line_at(view: View, label: str, point: int, position: int) -> dict[str, Any]:
-    """Where sweep points share the axes, each has its colour and dashes. Markers tell methods."""
-    names = [view.legend(label)] * (len(view.lines) > 1) + [verbatim(point_name(view, point))]
-    colour, dashes = _COLOURS[position % len(_COLOURS)], DASHES[position % len(DASHES)]
-    look = {"color": colour, "linestyle": dashes, "markerfacecolor": "none"}
-    return view.lines[label] | look | {"label": ", ".join(names)}
-
-
 def cdf_figure(view: View, spec: Figure) -> Drawing:
     """The distribution of a metric over the realisations, with a vector's entries pooled."""
     points, statistic = shown_points(view), _statistic(view, spec)
@@ -72,10 +60,13 @@ def cdf_figure(view: View, spec: Figure) -> Drawing:
     for (point, label), table in tables.items():
         pooled = 10 * np.log10(np.maximum(table, 1e-30)) if in_db else table
         x = np.quantile(pooled, _QUANTILES, method="inverted_cdf")
-        offset = 2 * list(view.lines).index(label) % 20
         position = points.index(point)
-        line = _line_at(view, label, point, position) if together else view.lines[label]
-        grid[0 if together else position].plot(x, _QUANTILES, markevery=(offset, 20), **line)
+        line = (
+            line_among(view, label, point_name(view, point), position)
+            if together
+            else view.lines[label]
+        )
+        grid[0 if together else position].plot(x, _QUANTILES, **line)
         cells = view.manifest.points[point].values
         drawing.rows += [
             [*cells, label, *pair] for pair in zip(x, _QUANTILES.round(2), strict=True)
@@ -88,5 +79,6 @@ def cdf_figure(view: View, spec: Figure) -> Drawing:
             if label not in bounds
         }
         list_shares(axes, view, shares)
+        spread_markers(axes)
     remarks = f"all {item}s pooled" * bool(vector), AVERAGED * bool(spec.average)
     return drawing.described(view, list(map(len, tables.values())), *remarks)

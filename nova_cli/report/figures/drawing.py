@@ -13,6 +13,7 @@ from nova_cli.report.figures.formats import DEFAULT_FORMATS, WRITERS
 from nova_cli.report.figures.kinds import draw_figure, kinds_of, misplaced_keys
 from nova_cli.report.style.latex import foreign_letters
 from nova_cli.report.style.lettering import supply_fonts
+from nova_cli.report.style.styles import stored_style
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure
 from nova_cli.store.derived import drawn_files, record_figures
@@ -147,4 +148,4 @@ def draw_view(view: View, folder: Path, formats: Sequence[str] = DEFAULT_FORMATS
 
 def draw_run(run: Run) -> Drawn:
     """`draw_view` of a whole run into its own folder."""
-    return draw_view(View.of(run), run.path / FIGURES)
+    return draw_view(View.of(run, stored_style(run.path / FIGURES)), run.path / FIGURES)

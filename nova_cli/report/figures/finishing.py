@@ -27,15 +27,8 @@ def _mask_non_positive(grid: list[Axes], axis: str) -> bool:
         raise NothingToDraw(f"no value is positive, so `{axis}scale` cannot be log")
     for line, own in zip(lines, values, strict=True):
         if line.get_transform() is line.axes.transData:  # type: ignore[union-attr]
-            line.set(**{f"{axis}data": np.where(own > 0, own, np.nan), "markevery": _marked(line)})
+            line.set(**{f"{axis}data": np.where(own > 0, own, np.nan)})
     return any((own <= 0).any() for own in values)
-
-
-def _marked(line: Any) -> Any:
-    """Markers spaced along the line's length are undefined once it has gaps."""
-    every = line.get_markevery()
-    by_length = isinstance(every, tuple) and isinstance(every[1], float)
-    return max(len(line.get_xdata()) // 6, 1) if by_length else every
 
 
 def _set_axis(drawing: Drawing, spec: presentation.Figure, axis: str) -> None:

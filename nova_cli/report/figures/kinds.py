@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 from nova_cli.interface.family import Family
-from nova_cli.report.figures import convergence, distributions, ratios, sweeps
+from nova_cli.report.figures import convergence, distributions, profiles, ratios, sweeps
 from nova_cli.report.figures.canvas import Drawing
 from nova_cli.report.figures.finishing import finish
 from nova_cli.report.naming import axis_name, setting_name
@@ -20,7 +20,7 @@ from nova_cli.validation import KeyedError
 _TYPESET = ("title", "xlabel", "ylabel")
 COMMON_KEYS = ("kind", "file", *_TYPESET, "xlim", "ylim", "caption", "legend", "size")
 CURVE_KEYS = (*COMMON_KEYS, "methods", "where", "xscale", "yscale")
-_SWEEP_KEYS = (*CURVE_KEYS, "x", "bands")
+_SWEEP_KEYS = (*CURVE_KEYS, "x", "bands", "panels")
 
 
 class Kind(NamedTuple):
@@ -63,6 +63,11 @@ KINDS = {
         distributions.cdf_figure, _CDF_KEYS, (distributions.check_cdf, _check_same_objective)
     ),
     "user_cdf": Kind(distributions.cdf_figure, _CDF_KEYS, (distributions.check_cdf,)),
+    "profile": Kind(
+        profiles.profile_figure,
+        (*CURVE_KEYS, "metric", "over", "db", "bands", "panels"),
+        (profiles.check_profile,),
+    ),
     "ratio_ccdf": Kind(ratios.ratio_ccdf_figure, _RATIO_KEYS, (ratios.check_ratios,)),
     "ratio_pdf": Kind(ratios.ratio_pdf_figure, _RATIO_KEYS, (ratios.check_ratios,)),
     "gap": Kind(
@@ -74,7 +79,10 @@ KINDS = {
         (ratios.check_ratios, ratios.check_difference, *_AGAINST_SWEEP),
     ),
     "convergence": Kind(
-        convergence.convergence_figure, _TRACE_KEYS, _TRACED, remarks=trace_remarks
+        convergence.convergence_figure,
+        (*_TRACE_KEYS, "against", "bands"),
+        _TRACED,
+        remarks=trace_remarks,
     ),
 }
 

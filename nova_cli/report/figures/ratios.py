@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from nova_cli.arrays import Array
 from nova_cli.report.estimates import Plotted, check_statistic
 from nova_cli.report.figures.canvas import Drawing, list_shares, panels, shown_points
+from nova_cli.report.figures.curves import spread_markers
 from nova_cli.report.figures.sweeps import against_sweep
 from nova_cli.report.naming import axis_name, bounds_of, direction, name_and_unit, point_name
 from nova_cli.report.style.lettering import verbatim
@@ -93,8 +94,7 @@ def _ratio_panels(view: View, spec: Figure, curve: Curve, y_label: str, column: 
     drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", "alpha", column])
     for (point, label), values in ratios.items():
         if point in points:
-            line = lines[point, label] | {"markevery": (0.05 * list(view.lines).index(label), 0.25)}
-            x, y = curve(grid[points.index(point)], values, line)
+            x, y = curve(grid[points.index(point)], values, lines[point, label])
             cells = view.manifest.points[point].values
             drawing.rows += [[*cells, label, *pair] for pair in zip(x, y, strict=True)]
     for axes in dict.fromkeys(grid):
@@ -104,6 +104,7 @@ def _ratio_panels(view: View, spec: Figure, curve: Curve, y_label: str, column: 
             for _, label in ratios
         }
         list_shares(axes, view, shares)
+        spread_markers(axes)
     what = "Gaussian kernel estimate" if column == "density" else ""
     sizes, drops = list(map(len, ratios.values())), [len(set(own)) for _, own in found.values()]
     return drawing.described(view, sizes, what, direction(view, "objective"), drops=drops)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from nova_cli.report.estimates import (
@@ -22,6 +23,14 @@ from nova_cli.report.estimates import (
 )
 from nova_cli.report.figures.abscissa import Abscissa
 from nova_cli.report.figures.canvas import Drawing, mark_share, panels
+from nova_cli.report.figures.curves import (
+    MOST_BANDS,
+    draw_band,
+    draw_bars,
+    line_among,
+    spans_decades,
+    take_turns_at_markers,
+)
 from nova_cli.report.naming import axis_name, direction, has_drops, name_and_unit, reversal_warning
 from nova_cli.report.style.lettering import verbatim
 from nova_cli.report.view import NothingToDraw, View
@@ -32,15 +41,17 @@ _MOST_TICKS = 9
 _FADED = 0.35
 
 
-def spans_decades(values: Any) -> bool:
-    """Whether they suit a logarithmic axis."""
-    return bool(len(values) and min(values) > 0 and max(values) > 50 * min(values))
-
-
 def _draw_curves(
-    axes: Axes, view: View, spec: Figure, x: dict[int, float], estimates: Estimates
-) -> None:
-    for label, line in view.lines.items():
+    axes: Axes,
+    view: View,
+    spec: Figure,
+    x: dict[int, float],
+    estimates: Estimates,
+    lines: dict[str, dict[str, Any]],
+    as_bars: bool,
+) -> list[Line2D]:
+    curves = []
+    for place, (label, line) in enumerate(lines.items()):
         points = sorted((point for point in x if (point, label) in estimates), key=x.__getitem__)
         if not points:
             continue
@@ -51,11 +62,14 @@ def _draw_curves(
         if not strong.all():
             faded: Any = line | {"alpha": _FADED, "label": None}
             axes.plot(positions, mean, **faded)
-        axes.plot(positions, np.where(strong, mean, np.nan), **line)
-        if spec.bands is not False:
-            axes.fill_between(positions, low, high, color=line["color"], alpha=0.15, linewidth=0)
-        for place in zip(positions, mean, shares, strict=True):
-            mark_share(axes, view, *place, "0.3" if spec.shared else line["color"])
+        curves += axes.plot(positions, np.where(strong, mean, np.nan), **line)
+        if spec.bands is not False and as_bars:
+            draw_bars(axes, positions, low, high, line["color"], place - (len(lines) - 1) / 2)
+        elif spec.bands is not False:
+            draw_band(axes, positions, low, high, line["color"])
+        for marked in zip(positions, mean, shares, strict=True):
+            mark_share(axes, view, *marked, "0.3" if spec.shared else line["color"])
+    return curves
 
 
 def _set_ticks(axes: Axes, spec: Figure, abscissa: Abscissa, x: dict[int, float]) -> None:
@@ -106,6 +120,8 @@ def check_sweep(view: View, spec: Figure) -> None:
     abscissa = Abscissa.of(view, spec.x)
     if not abscissa.numeric and (spec.xlim or spec.xscale):
         raise NothingToDraw("the x axis holds names, not numbers; leave out `xlim` and `xscale`")
+    if not abscissa.numeric and spec.panels is False:
+        raise NothingToDraw("the x axis holds names, so it has no curves; leave out `panels`")
     if spec.xscale == "log" and min(min(x.values()) for x in abscissa.panels.values()) <= 0:
         raise NothingToDraw("`xscale` is log, but the sweep has values of 0 or less; use linear")
 
@@ -144,14 +160,22 @@ def against_sweep(
         raise NothingToDraw("no trial has a usable value")
     titles = list(abscissa.panels)[:_MAX_SWEEP_PANELS]
     x_label = verbatim(abscissa.label) or spec.xlabel or ""
-    figure, grid = panels(titles, x_label, y_label, view.style, sharey=True)
+    together = spec.panels is False and len(titles) > 1
+    figure, grid = panels([""] if together else titles, x_label, y_label, view.style, sharey=True)
+    as_bars = len({label for _, label in estimates}) * (len(titles) if together else 1) > MOST_BANDS
+    curves: dict[Axes, list[Line2D]] = {axes: [] for axes in grid}
     columns = ["percentile" if spec.percentile else "mean", "ci95", "n", "low", "high", "share"]
     drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", *columns])
-    for axes, title in zip(grid, titles, strict=True):
-        x = abscissa.panels[title]
+    by_value = {at: point for x in abscissa.panels.values() for point, at in x.items()}
+    for position, title in enumerate(titles):
+        axes, x, lines = grid[0 if together else position], abscissa.panels[title], view.lines
+        if together:
+            lines = {label: line_among(view, label, title, position) for label in lines}
         if abscissa.numeric:
-            _draw_curves(axes, view, spec, x, estimates)
-            _set_ticks(axes, spec, abscissa, x)
+            _set_ticks(
+                axes, spec, abscissa, {p: at for at, p in by_value.items()} if together else x
+            )
+            curves[axes] += _draw_curves(axes, view, spec, x, estimates, lines, as_bars)
         else:
             names = {point: abscissa.ticks[point] for point in x if abscissa.ticks}
             _draw_dots(axes, view, spec, names, estimates)
@@ -162,8 +186,12 @@ def against_sweep(
             for (p, label), e in estimates.items()
             if p in x
         ]
+    for own in curves.values():
+        take_turns_at_markers(own)
     if spec.bands is not False and any(np.isfinite(e.high - e.low) for e in estimates.values()):
-        what += f" with 95% confidence {'bands' if abscissa.numeric else 'intervals'}"
+        what += (
+            f" with 95% confidence {'bands' if abscissa.numeric and not as_bars else 'intervals'}"
+        )
         what += " over drops" * has_drops(view)
     sizes, drops = [e.n for e in estimates.values()], [e.drops for e in estimates.values()]
     drawing.described(view, sizes, what, *remarks, drops=drops)

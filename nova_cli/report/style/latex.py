@@ -45,3 +45,11 @@ def foreign_letters(code: str) -> str:
     return "".join(
         sorted(c for c in set(code) if ord(c) > 0x17F and unicodedata.category(c)[0] != "P")
     )
+
+
+def packages(code: str, *always: str) -> str:
+    r"""The \usepackage that the code needs. Users' formulas may hold any symbol of the AMS."""
+    own = {*re.findall(r"\\[a-zA-Z]+", "".join([*_SYMBOLS.values(), r"\pm\times"]))}
+    formulas = "".join(re.split(r"(?<!\\)\$", re.sub(r"(?m)^%.*", "", code))[1::2])
+    ams = ["amsmath", "amssymb"] * bool({*re.findall(r"\\[a-zA-Z]+", formulas)} - own)
+    return rf"\usepackage{{{','.join([*always, *ams])}}}"

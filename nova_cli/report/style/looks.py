@@ -12,7 +12,7 @@ from nova_cli.scenario.presentation import METHOD_KEYS, MethodLook
 from nova_cli.validation import KeyedError, validated
 
 _SPARE_COLOURS = ("#882255", "#117733", "#332288", "#999933", "#44AA99", "#AA4499", "#661100")
-_SPARE_MARKERS = "PXpdH1"
+_SPARE_MARKERS = "sDv^op<>dPXH1"
 DASHES = ("-", "--", "-.", ":", (0, (3, 1, 1, 1)))
 _LINESTYLES = ("solid", "dashed", "dashdot", "dotted", "none", "-", "--", "-.", ":")
 
@@ -38,7 +38,8 @@ def own_look(entry: dict[str, Any]) -> MethodLook:
 
 def styles_of(methods: list[dict[str, Any]], looks: dict[str, Look]) -> dict[str, dict[str, Any]]:
     """Line properties by label. A method's second entry in a run, or a plug-in, gets a spare."""
-    taken = {looks[method["name"]].marker for method in methods if method["name"] in looks}
+    named = {method[key] for method in methods for key in ("name", "label")}
+    taken = {look.marker for name, look in looks.items() if name in named}
     markers = sorted(_SPARE_MARKERS, key=lambda marker: marker in taken)
     spares = zip(*map(itertools.cycle, (_SPARE_COLOURS, markers, DASHES)), strict=False)
     labels = [method["label"] for method in methods]

@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation, Text
 
 from nova_cli.arrays import Array
-from nova_cli.report.style.latex import typeset
+from nova_cli.report.style.latex import packages, typeset
 
 # By matplotlib's marker: the open mark, the filled one, and the degrees to turn them by.
 MARKS = {
@@ -42,7 +42,7 @@ MARKS = {
     "_": ("-", "-", 0),
     "|": ("|", "|", 0),
 }
-_STEPS = {"steps-post": "const plot mark left", "steps-pre": "const plot mark right"}
+_STEPS = {"steps-pre": "const plot mark right"}
 _REACH = 15  # axis lengths beyond the limits; much further, and TeX's dimensions overflow
 _TRIM = 0.01  # inches off each side, since an IEEEtran column is a point short of 3.5 inches
 
@@ -110,16 +110,9 @@ def _line_options(line: Any) -> list[str]:
 
 def _marked(line: Line2D) -> list[str]:
     """Which points get a marker, counted from 1."""
-    every: Any = line.get_markevery()
-    count = len(line.get_xydata())  # type: ignore[arg-type]
-    if isinstance(every, list):
-        return [f"mark indices={{{','.join(str(index + 1) for index in every)}}}"]
-    if every is None:
+    if not isinstance(every := line.get_markevery(), list):
         return []
-    first, step = every if isinstance(every, tuple) else (0, every)
-    if isinstance(step, float):  # a share of the length
-        first, step = int(first % step * count), max(int(step * count), 1)
-    return [f"mark phase={first + 1}", f"mark repeat={step}"]
+    return [f"mark indices={{{','.join(str(index + 1) for index in every)}}}"]
 
 
 def _plots(axes: Axes) -> Iterator[str]:
@@ -234,8 +227,7 @@ def pgfplots_code(figure: Figure, notes: list[str]) -> str:
     """A tikzpicture of the figure's size. The notes go into a comment, for the author's caption."""
     figure.draw_without_rendering()
     width, height = figure.get_size_inches()
-    lines = [r"% Needs \usepackage{pgfplots} and \pgfplotsset{compat=1.16} or later."]
-    lines += [f"% {' '.join(note.split())}" for note in notes]
+    lines = [f"% {' '.join(note.split())}" for note in notes]
     lines += [
         rf"\begin{{tikzpicture}}[{_font(rcParams['font.size'])}]",
         rf"\useasboundingbox ({_TRIM}in,0in) rectangle ({width - _TRIM:.3f}in,{height:.3f}in);",
@@ -246,4 +238,5 @@ def pgfplots_code(figure: Figure, notes: list[str]) -> str:
         lines += _legend(legend)
     for text in figure.texts:
         lines += _node(text)
-    return "\n".join([*lines, r"\end{tikzpicture}%", ""])
+    code = "\n".join([*lines, r"\end{tikzpicture}%", ""])
+    return f"% Needs {packages(code, 'pgfplots')} \\pgfplotsset{{compat=1.16}}\n{code}"

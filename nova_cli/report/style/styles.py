@@ -9,6 +9,7 @@ import matplotlib.style
 from nova_cli.errors import InputError
 from nova_cli.validation import canonical, suggestion
 
+_STORED, _NAMED = "style.mplstyle", "# --style "  # a file among the figures; how it names a style
 _COMMON = {
     "legend.frameon": False,
     "legend.handlelength": 3.2,
@@ -79,6 +80,22 @@ def _read_settings(name: str) -> dict[Any, Any]:
     if not settings:
         raise InputError(f"--style {name} sets nothing; write lines such as `font.size: 9`")
     return dict(settings)
+
+
+def stored_style(figures: Path) -> Style:
+    """The one that a folder of figures was last given, or the default."""
+    if not (file := figures / _STORED).is_file():
+        return DEFAULT
+    text = file.read_text(encoding="utf-8", errors="replace")
+    return load_style(text.removeprefix(_NAMED).strip() if text.startswith(_NAMED) else str(file))
+
+
+def store_style(name: str, figures: Path) -> None:
+    """Keep a style for later drawings into that folder. A file is copied, as it may move."""
+    is_file = canonical(name) not in STYLES and name not in matplotlib.style.library
+    content = Path(name).read_bytes() if is_file else f"{_NAMED}{name}".encode()
+    figures.mkdir(parents=True, exist_ok=True)
+    (figures / _STORED).write_bytes(content)
 
 
 def load_style(name: str) -> Style:

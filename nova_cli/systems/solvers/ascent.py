@@ -35,6 +35,7 @@ class Settings(NamedTuple):
     evaluations: int  # the most that it may take
     tolerance: float  # a step that gains less is slow
     barrier: float = 0.0  # the weight of `evenness`, in a batch of several
+    slack: float = 0.0  # the weight of the constraints' mean
 
 
 class Reached(NamedTuple):
@@ -70,7 +71,10 @@ def _merit(
     prices = jnp.maximum(old - penalties * (rows[count:]), 0)
     penalty = ((prices**2 - old**2) / (2 * penalties)).sum()
     merit = worst - jnp.log(weights.sum()) / settings.sharpness - penalty
-    return merit, jnp.concatenate([weights / weights.sum(), prices])
+    reward = settings.slack / max(len(old), 1)
+    return merit + reward * rows[count:].sum(), jnp.concatenate(
+        [weights / weights.sum(), prices + reward]
+    )
 
 
 def _step(
@@ -181,6 +185,6 @@ class Ascent:
             np.concatenate([units, penalties, settings]),
         )
         memory, found = self._round(memory or self._empty, table, shared)
-        *arrays, scalars = np.split(np.asarray(found), self._ends, axis=1)
+        *arrays, scalars = np.split(np.array(found), self._ends, axis=1)
         merit, slow_steps, evaluations = scalars.T
         return Reached(*arrays, merit, slow_steps), memory, int(evaluations.sum())  # type: ignore[call-arg]

@@ -141,6 +141,7 @@ class NovaFast(ModelMethod[FastOptions]):
     """See `search.py`."""
 
     name, options, look = "nova_fast", FastOptions, Look("NOVA-fast", BLACK, "*", (0, (1, 1)))
+    revision = 2
     summary = "Recommended: a smoothed search from several starts, whose answers are feasible"
     shortfall_advice = "It stopped at a poor local optimum; raise its effort, or add starts."
 
@@ -168,6 +169,8 @@ class NovaFast(ModelMethod[FastOptions]):
             yield from (search.best(starts, 1, 1) for _ in range(batches))
             return
         yield search.best(starts, batches, max(batches, _MOST_BATCHES))
+        if problem.evaluator.outline.constraints:
+            yield search.best(starts, 1, 1, inside=True)
         for _ in range(_FURTHER_SEARCHES if options.effort == "high" else 0):
             yield search.best(starts, _MOST_BATCHES, _MOST_BATCHES)
 

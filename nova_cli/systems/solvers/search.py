@@ -27,6 +27,7 @@ _RACE_MEMORY, _MEMORY = 8, 20  # of L-BFGS
 _RACE_SHARPNESS, _RACE_EVALUATIONS = (3.0, 10.0), 30  # in each of its rounds
 _LEADERS, _AGREEMENT = 4, 5e-3  # the race ends once the leaders are that close in merit
 _BARRIER, _EVEN_EVALUATIONS = 0.3, 100  # in the first round of a batch that keeps its streams
+_SLACK_REWARD = 3.0
 _ROUGH_TOLERANCE, _ROUGH_ROUNDS, _FINAL_ROUNDS = 3e-5, 15, 60
 _EVALUATIONS = 60  # between two updates of the multipliers
 _MOST_SHARPNESS = 300.0
@@ -71,7 +72,7 @@ class Search:
         self._single = self._batch = Ascent(evaluator, problem.moving, 1, _MEMORY)
         if races:
             self._batch = Ascent(evaluator, problem.moving, _BATCH, _RACE_MEMORY)
-        self._evaluations = 0
+        self._evaluations, self._slack = 0, 0.0
 
     def _next_multipliers(self, slopes: Real) -> Real:
         """A row whose weight fell to 0 could never count again."""
@@ -83,7 +84,7 @@ class Search:
         if self._rule.trace:
             objective = self._problem.sense * values[: self._count].min()
             violation = self._sizes.violations(values, bounds).max()
-            trace.append(TracePoint(len(trace), self._evaluations, 0, objective, violation))
+            trace.append(TracePoint(len(trace), self._evaluations, 0, objective, violation).now())
 
     def _raced(
         self, y: Real, rounds: list[tuple[Real, Real]], keeps_streams: bool
@@ -105,9 +106,12 @@ class Search:
             settings = Settings(sharpness, _RACE_EVALUATIONS, _ROUGH_TOLERANCE)
             if keeps_streams and not position:
                 settings = settings._replace(evaluations=_EVEN_EVALUATIONS, barrier=_BARRIER)
+            if self._slack and not position:
+                settings = settings._replace(evaluations=_EVEN_EVALUATIONS, slack=self._slack)
             at, memory, spent = self._batch.round(
                 y, multipliers, *rounds[position], settings, memory
             )
+            at.slopes[:, self._count :] -= settings.slack / max(self._rows - self._count, 1)
             y, multipliers = at.y, self._next_multipliers(at.slopes)
             self._evaluations += spent
             if len(rounds) == position + 1:
@@ -181,9 +185,13 @@ class Search:
             outcome.message = f"not converged after {outcome.iterations} rounds and NOVA steps"
         return outcome
 
-    def best(self, starts: Iterator[Real], least: int, most: int) -> Outcome:
-        """From between `least` and `most` batches of those coordinates."""
-        self._evaluations = 0
+    def best(self, starts: Iterator[Real], least: int, most: int, inside: bool = False) -> Outcome:
+        """From between `least` and `most` batches of those coordinates.
+
+        With `inside`, the first round also rewards slack in the constraints. Random starts tend to
+        leave a user at its floor for good, where the best optimum would serve it well.
+        """
+        self._evaluations, self._slack = 0, _SLACK_REWARD * inside
         leaders = self._leaders(starts, least, most)
         for leader in leaders:
             self._converge(

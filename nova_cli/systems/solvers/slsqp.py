@@ -32,7 +32,9 @@ def run_slsqp(problem: ModelProblem, start: Real, rule: StopRule) -> Outcome:
         has_fallen = _units(problem, outcome.point)[0] < _units(problem, start)[0] / 10
         if not (outcome.status is Status.STALLED or has_fallen):
             break
-        left: dict[str, float] = {"max_iterations": max(rule.max_iterations - outcome.iterations, 0)}
+        left: dict[str, float] = {
+            "max_iterations": max(rule.max_iterations - outcome.iterations, 0)
+        }
         # Its first steps lack the curvature, and in a narrow valley they would meet the tolerance.
         left |= {"relative_tolerance": rule.relative_tolerance / 1e3}
         start, earlier = outcome.point, outcome
@@ -74,7 +76,8 @@ def _in_units_of(problem: ModelProblem, start: Real, rule: StopRule) -> Outcome:
         if violation <= 10 * _MARGIN and merit > best:
             outcome.point, best = coordinates(x), merit
         if rule.trace:
-            outcome.trace.append(TracePoint(len(outcome.trace), 0, 0, sense * merit, violation))
+            reached = TracePoint(len(outcome.trace), 0, 0, sense * merit, violation)
+            outcome.trace.append(reached.now())
 
     def cost_gradient(x: Real) -> Real:
         visit(x)  # SLSQP asks for gradients at the points that it has accepted

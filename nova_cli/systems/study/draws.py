@@ -54,10 +54,11 @@ def model_draws(scenario: SystemScenario, inputs: Inputs) -> "Draws":
     with blaming("problem"), double_precision():
         source = ModelSource(Reference.named(scenario.problem, inputs, "surface.py:Surface"), {})
         source.model_class()
-    return Draws(scenario, inputs, _with_parameters(source, scenario.parameters))
+    return Draws(scenario, inputs, with_parameters(source, scenario.parameters))
 
 
-def _with_parameters(source: ModelSource, given: Any) -> ModelSource:
+def with_parameters(source: ModelSource, given: Any) -> ModelSource:
+    """The model with some of its parameters replaced."""
     with blaming(VARIANT):
         if not isinstance(given, dict):
             raise InputError("needs names with their values, such as {elements: 16}")
@@ -189,7 +190,7 @@ class Draws(Realizations[ModelProblem]):
         )
 
     def variant(self, parameters: Any) -> "Draws":
-        return Draws(self._scenario, self._inputs, _with_parameters(self._source, parameters))
+        return Draws(self._scenario, self._inputs, with_parameters(self._source, parameters))
 
     def files_read(self) -> list[Read]:
         return self._reads() + (self.network.files_read() if self.network else [])

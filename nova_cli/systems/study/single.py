@@ -1,19 +1,25 @@
-"""One realisation of a model that is given from Python."""
+"""One realisation of a model for `solve`."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
+from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.files.inputs import Inputs
+from nova_cli.interface.problem import Instance, Realizations
 from nova_cli.precoding.keys.scenario import Radio
 from nova_cli.scenario.values import as_lists
+from nova_cli.systems.blame import Named, calling
 from nova_cli.systems.model import SystemModel
 from nova_cli.systems.parameters import declared_parameters
+from nova_cli.systems.problem import ModelProblem
 from nova_cli.systems.public import SystemProblem
 from nova_cli.systems.source import ModelSource
-from nova_cli.systems.study.draws import Draws, SystemScenario
+from nova_cli.systems.study.draws import Draws, SystemScenario, with_parameters
 from nova_cli.systems.study.family import SYSTEMS
+from nova_cli.systems.study.returned import checked_data, checked_space
 from nova_cli.validation import Index, KeyedError, validated
 
 
@@ -27,7 +33,32 @@ class _DrawnProblem(SystemProblem):
     def __init__(self, draws: Draws, realization: int) -> None:
         super().__init__(known := draws.instance(realization).known)
         self.data = MappingProxyType(known.data)
-        self._posed = SYSTEMS.with_facts(SYSTEMS.facts([draws])), draws, realization
+        self._draws, self._realization = draws, realization
+
+    def _posed(self) -> tuple[Any, Any, int]:
+        return SYSTEMS.with_facts(SYSTEMS.facts([self._draws])), self._draws, self._realization
+
+
+@dataclass
+class _SameData(Realizations[ModelProblem]):
+    """A plug-in's problem. Its variants keep the data, as the plug-in must not see the truth."""
+
+    source: ModelSource
+    data: dict[str, Array]
+    count = 1
+
+    def instance(self, realization: int) -> Instance[ModelProblem]:
+        with calling(self.source.model(), "variables") as variables:
+            space = checked_space(variables(Named("data", self.data)), self.data)
+        return Instance.exact(ModelProblem(self.source, self.data, space))
+
+    def variant(self, parameters: Any) -> Self:
+        return replace(self, source=with_parameters(self.source, parameters))
+
+
+def posed(problem: SystemProblem) -> tuple[Any, Any, int]:
+    """A plug-in's problem for `solve`, with any changes that it has made to the data."""
+    return SYSTEMS, _SameData(problem._problem.source, checked_data(problem.data)), 0
 
 
 def problem_of(

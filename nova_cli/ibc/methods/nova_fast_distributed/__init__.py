@@ -57,7 +57,7 @@ class Simulation:
         if self.options.trace:
             work = outcome.iterations, outcome.inner_iterations, outcome.scalars_sent
             scores = self.problem.traced(Q := self.held()), self.problem.violation(Q)
-            outcome.trace.append(TracePoint(*work, *scores))
+            outcome.trace.append(TracePoint(*work, *scores).now())
 
     def _rounds(self) -> Iterator[Round]:
         *first, last = _FOR_MAX_MIN if self.problem.objective.weighs_users else _FOR_UTILITIES

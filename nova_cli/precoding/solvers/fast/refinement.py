@@ -49,7 +49,7 @@ class Incumbent:
         if self.rule.trace:
             work = outcome.iterations, outcome.inner_iterations, 0
             scores = self.problem.traced(outcome.point), self.problem.violation(outcome.point)
-            outcome.trace.append(TracePoint(*work, *scores))
+            outcome.trace.append(TracePoint(*work, *scores).now())
 
     def close(self) -> None:
         """Count the last work. If it is not in the trace yet, it makes one more iteration."""
