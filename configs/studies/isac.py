@@ -3,6 +3,8 @@
 The problem follows Hua, Xu and Han, IEEE Trans. Veh. Technol. 72(8), 2023.
 """
 
+import warnings
+
 import jax.numpy as jnp
 import numpy as np
 
@@ -80,8 +82,12 @@ def relaxation(problem: SystemProblem, start: dict) -> dict:
     for h, size, own in zip(H, np.linalg.norm(H, axis=1), X, strict=False):
         limits.append(power(h / size, own / floor - (total - own)) >= size**-2)
     gains = cp.hstack([power(a, total) for a in steering(model.targets_deg, model.antennas)])
-    best = cp.Problem(cp.Maximize(cp.min(gains)), limits).solve("CLARABEL", **ACCURACY)
-    return {"bound": best} if np.isfinite(best) else {"answer": start}  # which is infeasible too
+    programme = cp.Problem(cp.Maximize(cp.min(gains)), limits)
+    with warnings.catch_warnings(action="ignore"):  # the row's message says if it is inaccurate
+        best = programme.solve("CLARABEL", **ACCURACY)
+    if not np.isfinite(best):  # no design meets the floors, so neither does the start
+        return {"answer": start}
+    return {"bound": best, "message": f"a bound; the solver's status is {programme.status}"}
 
 
 def communication_alone(problem: SystemProblem, start: dict) -> dict:

@@ -4,6 +4,7 @@ The problem follows Joudeh and Clerckx, IEEE Trans. Signal Process. 64(23), 2016
 """
 
 import functools
+import warnings
 from typing import Any, Literal
 
 import jax.numpy as jnp
@@ -106,10 +107,12 @@ def regularised_start(H: np.ndarray) -> np.ndarray:
 
 def sca(problem: SystemProblem, start: dict, tolerance: float = 1e-4) -> dict:
     """Successive convex approximation with Clarabel: Mao, Clerckx and Li, ISWCS, 2018."""
+    from cvxpy import SolverError
+
     H, users = problem.data["H"] / np.sqrt(1 + problem.data["error"])[:, None], len(start["shares"])
     programme, (real_W, portions), real_H, terms, curvatures = sca_programme(*H.shape)
     real_H.value = np.stack([H.conj(), 1j * H.conj()], axis=1).view(float).reshape(2 * users, -1)
-    W, level, steps = regularised_start(H), 0.0, 0
+    W, shares, level, steps, status = regularised_start(H), start["shares"], 0.0, 0, "converged"
     while (steps := steps + 1) < 1000:
         heard = H @ W.T
         wanted, own = np.column_stack([heard.diagonal(), heard[:, -1]]), sinrs(H, W[:-1])
@@ -119,10 +122,15 @@ def sca(problem: SystemProblem, start: dict, tolerance: float = 1e-4) -> dict:
             (2 * wanted / unwanted).view(float),
             abs(wanted / unwanted) ** 2,
         )
-        earlier, level = level, programme.solve("CLARABEL", **ACCURACY)
+        try:
+            with warnings.catch_warnings(action="ignore"):  # NOVA scores the answer anyway
+                earlier, level = level, programme.solve("CLARABEL", **ACCURACY)
+        except SolverError:
+            status = "stalled"
+            break
         W = np.ascontiguousarray(real_W.value).view(complex)
+        shares = np.maximum(portions.value, 1e-12)
         if level - earlier <= tolerance * level:
             break
-    shares = np.maximum(portions.value, 1e-12)
     answer = {"W": W / max(np.linalg.norm(W), 1), "shares": shares / shares.sum()}
-    return {"answer": answer, "iterations": steps}
+    return {"answer": answer, "iterations": steps, "status": status}

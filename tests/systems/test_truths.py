@@ -12,18 +12,10 @@ from nova_cli.optim.options import StopRule
 from nova_cli.systems.solvers.inner_approximation import improve
 from nova_cli.systems.source import double_precision
 from tests import truth
-from tests.support import rows
 from tests.systems.models import Computation, LeastPower, Plain, Sensing, Subcarriers
+from tests.systems.optima import METHODS, assert_reached
 
-METHODS = ("nova", "nova_fast", "active_set")
 ONE_STATION = np.zeros(3, int)
-
-
-def assert_reached(problem, best, methods=METHODS):
-    for method in methods:
-        solution = solve(problem, method)
-        assert solution.status == "converged" and solution.violation <= 1e-6, method
-        assert solution.objective == pytest.approx(best, rel=5e-3), method
 
 
 def as_network(H):
@@ -38,20 +30,6 @@ def test_plain_precoding_reaches_the_global_max_min_rate(realization, power):
 
 
 @pytest.mark.parametrize("realization", range(2))
-def test_all_paths_of_a_surface_arrive_in_phase(realization):
-    network = {"users": 1, "tx_antennas": 1}
-    problem = bench.Surface(elements=30).problem(1, realization, network=network, snr_db=0)
-    data = problem.data
-    amplitude = abs(data["H"][0, 0]) + np.abs(data["reflected"][0] * data["incident"][:, 0]).sum()
-    assert_reached(problem, np.log2(1 + amplitude**2))
-
-
-def test_twice_as_many_chains_as_streams_give_the_digital_rate():
-    problem = bench.Hybrid(chains=2).problem(network={"users": 1, "tx_antennas": 12}, snr_db=0)
-    assert_reached(problem, truth.water_filling_capacity(problem.data["H"], 1))
-
-
-@pytest.mark.parametrize("realization", range(2))
 def test_sensing_reaches_its_tight_relaxation(realization):
     problem = Sensing().problem(1, realization)
     X = [cp.Variable((4, 4), hermitian=True) for _ in range(3)]  # two users, and the radar
@@ -63,7 +41,7 @@ def test_sensing_reaches_its_tight_relaxation(realization):
     for h, own in zip(problem.data["H"], X, strict=False):
         limits.append(heard(h, own) >= 4 * (1 + heard(h, sum(X) - own)))
     gains = cp.hstack([heard(a, sum(X)) for a in Sensing.steering])
-    assert_reached(problem, cp.Problem(cp.Maximize(cp.min(gains)), limits).solve("CLARABEL"))
+    assert_reached(problem, cp.Problem(cp.Maximize(cp.min(gains)), limits).solve("SCS"))
 
 
 @pytest.mark.parametrize("slope", [0, 20])
@@ -83,35 +61,6 @@ def test_an_objective_that_falls_by_decades_reaches_the_mmse():
     problem = Computation().problem()
     best = 1 / (1 + 1e7 * (abs(problem.data["h"]) ** 2).sum())
     assert_reached(problem, best, ["nova_fast", "active_set"])  # `nova` creeps in such a valley
-
-
-def test_rate_splitting_gives_the_published_rates(nova, scenario, public_data):
-    channel = {
-        "model": "file",
-        "path": str(public_data / "two_user_miso.mat"),
-        "variable": "channel",
-        "axes": ["tx", "user", "realization"],
-        "conjugate": True,
-    }
-    published = {5: 1.44449, 15: 3.78199, 30: 8.43275}
-    file = scenario(
-        problem=f"{bench.__file__}:RateSplitting",
-        channel=channel,
-        sweep={"snr_db": list(published)},
-        methods=["nova_fast"],
-        realizations=None,
-        stationarity=False,
-    )
-    nova("run", file, "--debug")
-    found = np.array([float(row["objective"]) for row in rows("results/s/trials.csv")])
-    assert found.reshape(3, 100).mean(axis=1) == pytest.approx([*published.values()], rel=2e-3)
-
-
-def test_the_benchmarks_rival_agrees_on_rate_splitting():
-    problem = bench.RateSplitting().problem(network={"users": 2, "tx_antennas": 2}, snr_db=10)
-    answer = bench.sca(problem, None)["answer"]
-    assert problem.violation(answer) <= 1e-6
-    assert_reached(problem, problem.evaluate(answer), ["nova_fast"])
 
 
 @pytest.mark.parametrize(("gain", "unit"), [(1e12, 1), (1e-12, 1), (1, 1e12), (1, 1e-12)])

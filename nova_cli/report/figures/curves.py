@@ -43,7 +43,7 @@ def draw_band(axes: Axes, x: Any, low: Real, high: Real, colour: Any) -> None:
 
 
 def draw_bars(axes: Axes, x: Any, low: Real, high: Real, colour: Any, place: float) -> None:
-    """A curve's confidence intervals, `place` steps to the right of x, so that none hides another."""
+    """A curve's confidence intervals, `place` steps to the right of x to clear the others'."""
     scale = axes.xaxis.get_transform()
     along = scale.transform(np.array(x, float))
     beside = scale.inverted().transform(along + place * _BAR_STEP * np.ptp(along))

@@ -118,7 +118,7 @@ def finish(drawing: Drawing, spec: presentation.Figure) -> Drawing:
     if notes:
         heading = figure.suptitle("\n".join(notes), size=rcParams["legend.fontsize"], color="0.3")
         supply_fonts(heading)
-        _wrap(heading, 0.97 * figure.get_figwidth() - _MARGIN)  # hinting widens it
+        _wrap(heading, 0.95 * figure.get_figwidth() - _MARGIN)  # hinting widens it
         added += _inches(heading)[1] * (1 - 1 / len(heading.get_text().split("\n")))
     if entries and spec.legend == "below":
         added += _add_legend_below(figure, entries)
