@@ -60,13 +60,16 @@ class Hybrid(SystemModel):
         return m["sum_rate"]
 
 
-def phased_zero_forcing(problem: SystemProblem, start: dict) -> dict:
+def phased_zero_forcing(problem: SystemProblem, start: dict, optimised: bool = False) -> dict:
     """Liang, Xu and Dong, IEEE Wireless Commun. Lett. 3(6), 2014, with water-filled powers.
 
-    A chain takes the phases of one user's channel. Further chains stay idle.
+    A chain takes the phases of one user's channel. Further chains stay idle. If `optimised`, NOVA
+    designs the digital stage instead, on all chains.
     """
     H, analog, digital = problem.data["H"], start["analog"].copy(), 0 * start["digital"]
     analog[: len(H)] = phases = np.exp(-1j * np.angle(H))
+    if optimised:
+        return {"answer": nova_cli.solve(problem, "nova_fast", fix={"analog": analog}).answer}
     directions = np.linalg.inv(H @ phases.T).T
     costs = (abs(directions @ phases) ** 2).sum(axis=1)  # the power for an SINR of 1
     level = ((1 + np.cumsum(np.sort(costs))) / np.arange(1, len(H) + 1)).min()

@@ -6,6 +6,7 @@ methods:
   - {name: nova_fast, label: Partly connected, parameters: {connection: partial}}
   - {name: nova_fast, label: Fully digital, parameters: {connection: digital}}
   - {name: "hybrid.py:phased_zero_forcing", label: Phased ZF}
+  - {name: "hybrid.py:phased_zero_forcing", label: "Phased, optimised", optimised: true}
   - {name: "hybrid.py:matching_pursuit", label: Matching pursuit}
 sweep:
   - {parameters.snr_db: -15, parameters.chains: 4}
@@ -22,3 +23,8 @@ figures:
   - {kind: user_cdf, where: {parameters.snr_db: 0, parameters.chains: 4}}
 quick:
   realizations: 10
+  sweep:   # each number of chains is compiled on its own
+    - {parameters.snr_db: -10, parameters.chains: 4}
+    - {parameters.snr_db: 0, parameters.chains: 4}
+    - {parameters.snr_db: 10, parameters.chains: 4}
+    - {parameters.snr_db: 0, parameters.chains: 8}

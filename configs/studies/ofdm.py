@@ -1,5 +1,7 @@
 """The max-min rate over the subcarriers of OFDM, which share one power budget."""
 
+import itertools
+
 import jax
 import numpy as np
 from scipy.optimize import brentq
@@ -73,3 +75,32 @@ def rzf(problem: SystemProblem, start: dict, water_filling: bool = False) -> dic
             powers = (powers + fair_water_filling(wanted / (1 + interference), subcarriers)) / 2
         designs.append({"W": np.sqrt(powers)[:, :, None] * beams})
     return {"answer": max(designs, key=problem.evaluate)}
+
+
+def zf_with_selection(problem: SystemProblem, start: dict) -> dict:
+    """Zero forcing to the best set of users on each subcarrier, by trying all sets.
+
+    Each user has a water level, which prices its rate. A subgradient method moves the levels toward
+    equal rates within the budget. After Chan and Cheng, IEEE Trans. Wireless Commun. 6(5), 2007.
+    """
+    H = problem.data["H"]
+    subcarriers, users, antennas = H.shape
+    sets = [s for s in itertools.product([0, 1], repeat=users) if 0 < sum(s) <= antennas]
+    served = np.array(sets)[:, None, :, None]
+    beams = served * np.linalg.pinv(served * H).mT  # [set, subcarrier, user, tx]
+    costs = np.where(served[..., 0], (abs(beams) ** 2).sum(axis=3), 1e12)  # of an SINR of 1
+    levels, best, answer = 1 + costs.min(axis=0).mean(axis=0), -np.inf, start
+    for step in range(1, 201):
+        sinrs = np.maximum(levels / costs - 1, 0)
+        chosen = (
+            (levels * np.log1p(sinrs) - sinrs * costs).sum(axis=2).argmax(axis=0),
+            np.arange(subcarriers),
+        )
+        if (costs[chosen].min(axis=0) < 1e12).all():  # every user has a subcarrier
+            fair = fair_water_filling(1 / costs[chosen], subcarriers) / costs[chosen]
+            if (nats := np.log1p(fair).sum(axis=0).min()) > best:
+                best, answer = nats, {"W": np.sqrt(fair)[..., None] * beams[chosen]}
+        reached, spent = np.log1p(sinrs[chosen]).mean(axis=0), (sinrs * costs)[chosen].sum()
+        slopes = 2 - reached / (reached.mean() + 1e-9) - spent / subcarriers
+        levels = levels * np.exp(slopes.clip(-1, 1) / (2 * np.sqrt(step)))
+    return {"answer": answer}

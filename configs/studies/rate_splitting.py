@@ -1,6 +1,6 @@
 """The max-min rate with a common stream, which every user decodes and removes before its own.
 
-The problem follows Joudeh and Clerckx, IEEE Trans. Signal Process. 64(23), 2016.
+See Mao, Dizdar, Clerckx, Schober, Popovski and Poor, IEEE Commun. Surveys Tuts. 24(4), 2022.
 """
 
 import functools
@@ -61,7 +61,10 @@ class RateSplitting(SystemModel):
 
 
 def noma(problem: SystemProblem, start: dict) -> dict:
-    """The better of two decoding orders: weakest user first, or last. Two users have no other."""
+    """The better of two decoding orders: weakest user first, or last. Two users have no other.
+
+    See Hanif, Ding, Ratnarajah and Karagiannidis, IEEE Trans. Signal Process. 64(1), 2016.
+    """
     ranks = np.linalg.norm(problem.data["H"], axis=1).argsort().argsort()
     tried = (
         nova_cli.solve(problem, "nova_fast", fix={"order": o}) for o in (ranks, ranks.max() - ranks)
@@ -106,7 +109,10 @@ def regularised_start(H: np.ndarray) -> np.ndarray:
 
 
 def sca(problem: SystemProblem, start: dict, tolerance: float = 1e-4) -> dict:
-    """Successive convex approximation with Clarabel: Mao, Clerckx and Li, ISWCS, 2018."""
+    """Successive convex approximation with Clarabel, from one regularised start of its own.
+
+    Adapted from Mao, Clerckx and Li, ISWCS, 2018, who maximise the energy efficiency.
+    """
     from cvxpy import SolverError
 
     H, users = problem.data["H"] / np.sqrt(1 + problem.data["error"])[:, None], len(start["shares"])

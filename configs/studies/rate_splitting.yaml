@@ -16,4 +16,5 @@ figures:
   - {kind: metric, file: rate_vs_snr_estimated, where: {channel.csi_error: 0.05}}
   - {kind: user_cdf, where: {channel.csi_error: 0, snr_db: 20}}
 quick:
-  realizations: 10
+  realizations: 6
+  snr_db: [0, 15, 30]

@@ -22,4 +22,9 @@ figures:
   - {kind: metric, file: rate_vs_position, where: {parameters.elements: 100}}
   - {kind: user_cdf, where: {parameters.elements: 100, parameters.position_m: 200}}
 quick:
-  realizations: 6
+  realizations: 5
+  sweep:   # each number of elements is compiled on its own
+    - {parameters.elements: 100, parameters.position_m: 200}
+    - {parameters.elements: 300, parameters.position_m: 200}
+    - {parameters.elements: 100, parameters.position_m: 170}
+    - {parameters.elements: 100, parameters.position_m: 230}

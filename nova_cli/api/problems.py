@@ -211,23 +211,24 @@ def solve(
     method: str,
     *,
     starts: int = 1,
-    seed: int = 1,
+    seed: int | None = None,
     **options: Any,
 ) -> Solution:
     """Run a method with its options, from the starts that a scenario with that seed would give it.
 
-    Those are the starts of realisation 0, or of a system model's own. As in a scenario's
+    By default those are of seed 1 and realisation 0, or of a system model's own. As in a scenario's
     entry, `start` and `parameters` may stand among the options.
     """
     instances: Realizations[Any]
     if isinstance(problem, Problem):
-        family, realization = FAMILIES[problem.kind], 0
+        family, own_seed, realization = FAMILIES[problem.kind], 1, 0
         instances = _Given(Instance.exact(problem._problem))
     elif hasattr(problem, "_posed"):
-        family, instances, realization = problem._posed()
+        family, instances, own_seed, realization = problem._posed()
     else:
         raise InputError("solve needs a problem, as from ibc_problem() or a model's problem()")
     with as_input_errors():
+        seed = own_seed if seed is None else seed
         random = validated(_Randomness, as_lists({"starts": starts, "seed": seed}))
         entry = validated(MethodEntry, {"name": method, **as_lists(options)}, "method")
         alone = Place(swept={}, settings={}, instances=instances)

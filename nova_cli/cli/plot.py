@@ -62,8 +62,9 @@ def _views(
         view_of(runs, settings, load_style(style) if style else stored_style(folder))
         for folder, runs in groups.items()
     ]
-    for folder in groups if style else ():
-        store_style(style or "", folder)
+    if style:
+        for folder in groups:
+            store_style(style, folder)
     return views
 
 
@@ -111,10 +112,10 @@ def report(path: Path, style: str | None, formats: str, overrides: tuple[str, ..
     from nova_cli.store.format import FIGURES
     from nova_cli.store.reading import find_runs
 
+    suffixes = parse_formats(formats)
     views = _views({run.path / FIGURES: [run] for run in find_runs(path)}, style, overrides)
-    page, messages = write_report(
-        views, path.parent if path.is_file() else path, parse_formats(formats)
-    )
+    page, messages = write_report(views, path.parent if path.is_file() else path, suffixes)
     for message in messages:
         click.echo(message, err=True)
     click.echo(f"Wrote {page}")
+    click.echo("Each run's summary.tex and figures were written again too.")

@@ -1,6 +1,8 @@
 """What a method may draw on besides its problem: random streams, starts, and shared work."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -35,6 +37,16 @@ class Context:
     clock: Clock = field(default_factory=Clock)
     first_start: Callable[[Any], Array] | None = None  # from the problem, in place of a random one
 
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """The block is its method's own work."""
+        token = RUNNING.set(self)
+        try:
+            with self.clock.running():
+                yield
+        finally:
+            RUNNING.reset(token)
+
     def generator(self) -> np.random.Generator:
         """The stream for a method's own random choices."""
         return random_stream(self.seed, self.realization, _RANDOMISATION)
@@ -48,6 +60,9 @@ class Context:
                 if self.first_start and not position:
                     start = self.first_start(problem)
             yield start
+
+
+RUNNING: ContextVar[Context | None] = ContextVar("trial", default=None)
 
 
 def best_of(

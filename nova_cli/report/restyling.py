@@ -22,7 +22,7 @@ Setting = tuple[str, Any]
 _LOOK = re.compile(r"methods\.(.+)\.(legend|style(\.\w+)?)")
 
 
-def _figure_keys(run: Run, specs: dict[str, Figure], key: str) -> list[str]:
+def _figure_keys(run: Run, specs: dict[str, Figure], key: str, value: Any) -> list[str]:
     """The key by position, where it names a figure by its file, or all that take it."""
     wanted, _, inner = key.removeprefix("figures.").rpartition(".")
     names = list(map(canonical, specs))
@@ -31,6 +31,10 @@ def _figure_keys(run: Run, specs: dict[str, Figure], key: str) -> list[str]:
     if wanted == "all":
         kinds = kinds_of(run.manifest.family)
         takers = [i for i, spec in enumerate(specs.values()) if inner in kinds[spec.kind].keys]
+        if inner in ("bands", "panels"):  # of which only some figures of a kind have any
+            view, listed = View.of(run), list(specs.values())
+            edited = {i: listed[i].model_copy(update={inner: value}) for i in takers}
+            takers = [i for i in takers if not any(figure_faults(view, edited[i]))] or takers
         return [f"figures.{position}.{inner}" for position in takers or [0]]
     if wanted and not wanted.isdecimal():
         raise KeyedError(key, f"there is no figure {wanted}; {suggestion(wanted, [*names, 'all'])}")
@@ -48,7 +52,7 @@ def _with_setting(run: Run, key: str, value: Any) -> Run:
     if key.startswith("figures."):
         specs = figure_specs(View.of(run))
         scenario = scenario | {"figures": [spec.model_dump() for spec in specs.values()]}
-        keys = _figure_keys(run, specs, key)
+        keys = _figure_keys(run, specs, key, value)
     for own in keys:
         scenario = assigned(scenario, own, value)
     return replace(run, manifest=changed(run.manifest, scenario))

@@ -23,8 +23,8 @@ class SystemProblem:
         }
         self.variables = dict(self.model.variables(self.data))
 
-    def _posed(self) -> tuple[Any, Any, int]:
-        """For `solve`: the family, the instances, and which of them this is."""
+    def _posed(self) -> tuple[Any, Any, int, int]:
+        """For `solve`: the family, the instances, and this one's seed and realisation."""
         return pkgutil.resolve_name("nova_cli.systems.study.single:posed")(self)
 
     def __repr__(self) -> str:

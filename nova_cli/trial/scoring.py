@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from nova_cli.arrays import Array
-from nova_cli.interface.context import Context
+from nova_cli.interface.context import RUNNING, Context
 from nova_cli.interface.family import Family
 from nova_cli.interface.method import Method
 from nova_cli.interface.problem import FEASIBILITY_TOLERANCE, Instance
@@ -139,10 +139,11 @@ def run_scored(
     if mismatched and method.gives_bound:
         # Only a bound for the true data bounds the other rows. No design may reuse its work.
         instance, context = Instance.exact(instance.actual), replace(context, shared={})
-    with family.trial_settings():
+    outer = RUNNING.get()  # a plug-in that calls `solve` is not charged for compilation either
+    with family.trial_settings(), outer.clock.paused() if outer else nullcontext():
         method.prepare(instance.known, options)
     with family.trial_settings(), _one_thread(), np.errstate(all="ignore"):
-        with context.clock.running():
+        with context.running():
             instance = method.pose(instance, options)
             outcome = method.run(instance.known.fresh(), context, options)
         outcome = _qualified(method, outcome, f"{family.data_noun}s") if mismatched else outcome

@@ -82,7 +82,7 @@ def test_infeasible_iterates_are_marked_and_unknown_ones_are_not_vouched_for(run
     assert "each point is a feasible" in caption(view, kind="convergence", methods=["wmmse"])
 
     table = Path("r/traces.csv")
-    table.write_text("".join(f"{x.rpartition(',')[0]}\n" for x in table.read_text().splitlines()))
+    table.write_text("".join(f"{x.rsplit(',', 2)[0]}\n" for x in table.read_text().splitlines()))
     assert "feasible" not in caption(view, kind="convergence")
 
 

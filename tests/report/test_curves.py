@@ -50,9 +50,10 @@ def test_mean_convergence_keeps_each_runs_last_value(nova, study):
         )
         assert y == pytest.approx([np.mean([t[: int(at) + 1][-1] for t in traces]) for at in x])
         times = [numbers("traces", "seconds", **each) for each in own]
-        for stamps, total in zip(times, numbers("trials", "seconds", method=method), strict=True):
+        totals = numbers("trials", "seconds", method=method)
+        for stamps, total in zip(times, totals, strict=True):
             assert stamps[0] > 0 and (np.diff(stamps) >= 0).all() and stamps[-1] <= total
-        assert numbers("figures/seconds", "seconds", method=method)[-1] == max(map(max, times))
+        assert numbers("figures/seconds", "seconds", method=method)[-1] == max(totals)
         assert numbers("figures/seconds", "objective", method=method)[-1] == pytest.approx(y[-1])
 
 
@@ -73,6 +74,15 @@ def test_coinciding_curves_take_turns_at_their_markers(nova, study, drawn):
     nova("run", study(methods=methods, sweep={"snr_db": [0, 5, 10, 15]}, figures=None), "--debug")
     handles, _ = drawn["objective"].axes[0].get_legend_handles_labels()
     assert [line.get_markevery() for line in handles] == [[0, 2], [1, 3]]
+    nova("plot", "results/s", "--set", "figures.objective.xlim=[4, 11]")
+    handles, _ = drawn["objective"].axes[0].get_legend_handles_labels()
+    assert [line.get_markevery() for line in handles] == [[1], [2]]
+
+
+def test_a_key_for_all_figures_skips_those_that_have_no_use_for_it(nova, study):
+    methods, sweep = [{"name": "wmmse", "trace": True}], {"objective": ["max_min", "sum_rate"]}
+    nova("run", study(methods=methods, sweep=sweep, figures=None), "--debug")
+    nova("plot", "results/s", "--set=figures.all.bands=false", "--set=figures.all.panels=false")
 
 
 def test_keys_with_equal_values_share_their_ticks(nova, study, drawn):

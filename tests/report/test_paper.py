@@ -97,7 +97,7 @@ def test_figures_and_tables_fit_a_two_column_ieee_page(nova, study):
         tables.append(rf"\begin{{table}}[!ht]\caption{{Means}}\input{{table{number}}}\end{{table}}")
 
     def floats(command):
-        figure = r"\begin{figure}[!ht]\centering%s\caption{A figure.}\end{figure}Text.\par"
+        figure = r"\begin{figure}[!ht]\centering%s\caption{A figure.}\end{figure}Text.\clearpage"
         return "\n".join(figure % (command % name) for name in names)
 
     graphics = r"\includegraphics[width=\columnwidth]{%s}"

@@ -7,6 +7,7 @@ import pytest
 from matplotlib import font_manager
 from matplotlib.text import Text
 
+from nova_cli.report.figures.finishing import legend_entries
 from tests.support import rows
 
 pytestmark = pytest.mark.pictures("png", "pdf")
@@ -72,7 +73,7 @@ def test_runs_overlay_with_their_own_points(nova, study, stored, drawn):
     nova("run", study(seed=2, sweep={"snr_db": [5, 10, 20]}), "--out", "b", "--debug")
     own = Path("a/figures/objective.csv").read_bytes()
     nova("plot", "a", "b", "--overlay", "both")
-    lines = {line.get_label(): line for line in drawn["objective"].axes[0].lines}
+    lines = legend_entries(drawn["objective"])
     assert list(lines) == ["full (a)", "weak (a)", "full (b)", "weak (b)"]
     for run in "ab":
         summary = [row for row in rows(f"{run}/summary.csv") if row["method"] == "weak"]

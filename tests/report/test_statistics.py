@@ -133,7 +133,7 @@ def test_a_stored_trace_of_a_baselines_own_aim_is_not_drawn(nova, scenario):
     nova("run", scenario(methods=[{"name": "wmmse", "trace": True}], figures=None), "--jobs", 1)
     assert "Not drawn" not in nova("plot", "results")
     table = Path("results/s/traces.csv")
-    header, *lines = (line.rpartition(",")[0] for line in table.read_text().splitlines())
+    header, *lines = (line.rsplit(",", 2)[0] for line in table.read_text().splitlines())
     assert header.endswith(",objective")  # as in those folders, which have no violations
     table.write_text(
         "\n".join([header, *(line.rpartition(",")[0] + ",15.7" for line in lines), ""])

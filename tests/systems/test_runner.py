@@ -103,10 +103,19 @@ def test_a_model_gets_the_channels_of_an_ibc_scenario(nova, study, scenario):
     assert column("objective") == pytest.approx(column("objective", folder="native"), rel=5e-3)
 
 
+def test_a_plugin_that_calls_solve_gets_the_trials_starts(nova, study):
+    inner = "nova_cli.solve(problem, 'nova', fix=['theta']).answer"
+    Path("calls.py").write_text(
+        f"import nova_cli\ndef f(problem, start): return dict(answer={inner})"
+    )
+    nova("run", study(methods=[{"name": "nova", "fix": "theta"}, "calls.py:f"], seed=3), "--debug")
+    assert column("objective", "calls.py:f") == pytest.approx(column("objective", "nova"))
+
+
 def test_python_repeats_a_scenarios_row(nova, scenario):
     file = Path(__file__).with_name("models.py")
     nova("run", scenario(problem=f"{file}:Plain", seed=5), "--debug")
-    solution = nova_cli.solve(Plain().problem(seed=5, realization=1), "nova", seed=5)
+    solution = nova_cli.solve(Plain().problem(seed=5, realization=1), "nova")
     assert solution.objective == pytest.approx(column("objective")[1], rel=1e-9)
     assert solution.metrics["rate"].min() == solution.objective
 

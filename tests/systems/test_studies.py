@@ -177,6 +177,13 @@ def test_one_user_of_ofdm_fills_water_over_its_subcarriers():
     assert scored(ofdm.rzf, problem) == pytest.approx(np.log2(1 + norms**2).mean())
 
 
+def test_user_selection_shares_the_subcarriers_of_one_antenna():
+    problem = ris.SystemProblem(ofdm.Ofdm(users=2, antennas=1, subcarriers=2).problem()._problem)
+    problem.data["H"] = np.array([[[3], [1]], [[1], [3]]], complex)
+    W = ofdm.zf_with_selection(problem, None)["answer"]["W"]
+    assert abs(W[..., 0]) == pytest.approx(np.eye(2))
+
+
 def test_fair_water_filling_has_cvxpys_optimum():
     gains, powers = RNG(0).exponential(size=(6, 3)), cp.Variable((6, 3), nonneg=True)
     least = cp.min(cp.sum(cp.log1p(cp.multiply(gains, powers)), axis=0))

@@ -1,5 +1,6 @@
 """The objective of distributed methods against their messages over the backhaul."""
 
+from functools import partial
 from typing import Any
 
 from nova_cli.interface.method import GREY
@@ -69,7 +70,7 @@ def signalling_figure(view: View, spec: Figure) -> Drawing:
             axes.axhline(objective[-1], **style)
             drawing.rows.append([*cells, label, None, objective[-1], violation[-1]])
     for point, axes in zip(points, grid, strict=True):
-        spread_markers(axes)
+        drawing.last_touches.append(partial(spread_markers, axes))
         for count in _channel_scalars(view, point):
             label = f"{_CENTRALISING}: {count:,} numbers"
             axes.axvline(count, color=GREY, linestyle=":", label=label)

@@ -149,7 +149,7 @@ class ActiveSet(LocalMethod[SomeProblem, ActiveSetOptions]):
         outcome.point = max(points, key=lambda p: (_meets_targets(problem, p), problem.merit(p)))
         if options.trace:
             _, steps, seconds = zip(*run.accepted, run.last, strict=True)
-            before = max(elapsed.get()() - run.last.seconds, 0)
+            before = elapsed.get()() + _slsqp(problem).shared_seconds - run.last.seconds
             times = before + np.interp(range(len(finite)), steps, seconds)
             trace = zip(_trace(problem, map(programme.point, finite)), times, strict=True)
             outcome.trace = [at._replace(seconds=seconds) for at, seconds in trace]

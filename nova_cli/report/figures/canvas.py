@@ -1,6 +1,7 @@
 """What every kind of figure draws with: panels, marks for lacking trials, and the note."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +26,7 @@ class Drawing:
     rows: list[list[Any]] = field(default_factory=list)
     note: str = ""  # what the numbers are
     cautions: list[str] = field(default_factory=list)  # without which they could mislead
+    last_touches: list[Callable[[], None]] = field(default_factory=list)  # once the axes are final
 
     def described(
         self, view: View, sizes: list[int], *remarks: str, drops: list[int] | None = None

@@ -2,15 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 from nova_cli.arrays import Array
 from nova_cli.interface.problem import FEASIBILITY_TOLERANCE
 from nova_cli.report.estimates import Place, Plotted, drops_of
-from nova_cli.report.figures.canvas import Drawing, panels, shown_points
+from nova_cli.report.figures.canvas import Drawing, list_shares, panels, shown_points
 from nova_cli.report.figures.curves import draw_band, spans_decades, spread_markers
 from nova_cli.report.naming import axis_name, direction, entries_of, point_name
 from nova_cli.report.style.lettering import verbatim
@@ -141,6 +143,14 @@ def _mean_curve(view: View, place: Place, steps: dict[int, tuple[Array, Trace]])
     return np.array([grid, mean, violations, low, high])
 
 
+def _until_its_end(view: View, place: Place, realization: int, trace: Trace) -> Trace:
+    """A trace is of the start that won. The method could know that only when all had ended."""
+    sample = view.samples[place]
+    (total,) = sample.columns["seconds"][sample.realizations == realization]
+    held = Trace(*(np.append(column, column[-1]) for column in trace))
+    return held._replace(seconds=np.append(trace.seconds, np.fmax(total, trace.seconds[-1])))
+
+
 def convergence_figure(view: View, spec: Figure) -> Drawing:
     """Objective against iterations or time, each distributed method beside the centralised ones."""
     traces, is_timed = read_traces(view, spec.realization), spec.against == "seconds"
@@ -155,20 +165,18 @@ def convergence_figure(view: View, spec: Figure) -> Drawing:
         view.style,
         2,
         sharex=True,
-        sharey="row",
+        sharey="row" if distributed else True,
     )
     columns = ["method", spec.against, "objective", "violation", *["low", "high"] * is_mean]
     drawing, sizes = Drawing(figure, [*view.manifest.sweep_columns, *columns]), []
+    shares = {axes: dict[str, float]() for axes in grid}
     for (point, label), trials in traces.items():
-        steps = {
-            own: (
-                t.seconds
-                if is_timed
-                else t.iteration + t.inner_iterations * (label in distributed),
-                t,
-            )
-            for own, t in trials.items()
-        }
+        if is_timed:
+            ended = {r: _until_its_end(view, (point, label), r, t) for r, t in trials.items()}
+            steps = {r: (t.seconds, t) for r, t in ended.items()}
+        else:
+            inner = label in distributed
+            steps = {r: (t.iteration + inner * t.inner_iterations, t) for r, t in trials.items()}
         if any(np.isnan(x).any() for x, _ in steps.values()):  # a plug-in's iterates have no times
             continue
         x, trace = next(iter(steps.values()))
@@ -184,6 +192,7 @@ def convergence_figure(view: View, spec: Figure) -> Drawing:
         ]
         for axes in shown:
             axes.plot(*curve[:2], **view.lines[label])
+            shares[axes][label] = view.share_behind(point, label, len(trials)) if is_mean else 1
             if not is_mean:
                 mark_infeasible(axes, *curve)
             elif spec.bands is not False:
@@ -192,11 +201,16 @@ def convergence_figure(view: View, spec: Figure) -> Drawing:
         drawing.rows += [[*cells, label, *iterate] for iterate in curve.T if shown]
         sizes.append(len(trials))
     if not drawing.rows:
-        raise NothingToDraw("the stored traces have no times; run the scenario again with --force")
+        raise NothingToDraw(
+            "no trace has times. Plug-ins give none, and an older run needs --force to get them"
+        )
     objectives = [row[drawing.columns.index("objective")] for row in drawing.rows]
     for axes in grid:
         if is_timed:
             axes.set_xscale("log")
+            is_short = not spans_decades(axes.get_xlim())
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if is_short else (1,), numticks=6))
+            axes.xaxis.set(major_formatter="{x:g}", minor_formatter="")
         else:
             axes.set_xscale("symlog", linthresh=1, linscale=0.7)
         if direction(view, "objective") and spans_decades(objectives):
@@ -204,5 +218,6 @@ def convergence_figure(view: View, spec: Figure) -> Drawing:
     if not is_timed:
         grid[0].set_xlim(left=0)
     for axes in grid:
-        spread_markers(axes)
+        list_shares(axes, view, shares[axes])
+        drawing.last_touches.append(partial(spread_markers, axes))
     return described_trace(drawing, view, spec, sizes)

@@ -1,5 +1,7 @@
 """The distribution of a metric, such as the users' rates."""
 
+from functools import partial
+
 import numpy as np
 
 from nova_cli.report.estimates import (
@@ -15,7 +17,7 @@ from nova_cli.report.figures.canvas import (
     panels,
     shown_points,
 )
-from nova_cli.report.figures.curves import line_among, spread_markers
+from nova_cli.report.figures.curves import lines_on_shared_axes, spread_markers
 from nova_cli.report.naming import bounds_of, point_name
 from nova_cli.report.style.lettering import verbatim
 from nova_cli.report.view import NothingToDraw, View
@@ -57,15 +59,14 @@ def cdf_figure(view: View, spec: Figure) -> Drawing:
     titles = [""] if together else [point_name(view, point) for point in points]
     figure, grid = panels(titles, x_label, f"Share of {item}s below", view.style, sharey=True)
     drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", column, "share"])
+    lines = [view.lines] * len(points)
+    if together:
+        lines = lines_on_shared_axes(view, grid[0], [point_name(view, point) for point in points])
     for (point, label), table in tables.items():
         pooled = 10 * np.log10(np.maximum(table, 1e-30)) if in_db else table
         x = np.quantile(pooled, _QUANTILES, method="inverted_cdf")
         position = points.index(point)
-        line = (
-            line_among(view, label, point_name(view, point), position)
-            if together
-            else view.lines[label]
-        )
+        line = lines[position][label]
         grid[0 if together else position].plot(x, _QUANTILES, **line)
         cells = view.manifest.points[point].values
         drawing.rows += [
@@ -79,6 +80,6 @@ def cdf_figure(view: View, spec: Figure) -> Drawing:
             if label not in bounds
         }
         list_shares(axes, view, shares)
-        spread_markers(axes)
+        drawing.last_touches.append(partial(spread_markers, axes))
     remarks = f"all {item}s pooled" * bool(vector), AVERAGED * bool(spec.average)
     return drawing.described(view, list(map(len, tables.values())), *remarks)

@@ -105,6 +105,8 @@ def finish(drawing: Drawing, spec: presentation.Figure) -> Drawing:
     figure, entries = drawing.figure, legend_entries(drawing.figure)
     for axis in "xy":
         _set_axis(drawing, spec, axis)
+    for touch in drawing.last_touches:
+        touch()
     if spec.size:
         figure.set_size_inches(spec.size[0], spec.size[1])
     notes = [] if spec.caption is False else [drawing.note, *drawing.cautions]

@@ -1,5 +1,7 @@
 """A vector metric's mean, entry by entry, such as a beampattern over its angles."""
 
+from functools import partial
+
 import numpy as np
 
 from nova_cli.report.estimates import (
@@ -12,7 +14,7 @@ from nova_cli.report.estimates import (
     vector_values,
 )
 from nova_cli.report.figures.canvas import Drawing, list_shares, panels, shown_points
-from nova_cli.report.figures.curves import draw_band, line_among, spread_markers
+from nova_cli.report.figures.curves import draw_band, lines_on_shared_axes, spread_markers
 from nova_cli.report.naming import axis_name, point_name
 from nova_cli.report.style.lettering import verbatim
 from nova_cli.report.view import NothingToDraw, View
@@ -32,6 +34,8 @@ def check_profile(view: View, spec: Figure) -> None:
         if name not in vectors:
             raise NothingToDraw(f"{name} is no vector metric; {suggestion(name, vectors)}")
     check_statistic(view, statistic)
+    if spec.yscale == "log" and spec.db:
+        raise NothingToDraw("decibels are logarithmic already; leave out `yscale`")
 
 
 def profile_figure(view: View, spec: Figure) -> Drawing:
@@ -46,7 +50,10 @@ def profile_figure(view: View, spec: Figure) -> Drawing:
     y_label = verbatim(statistic_name(view, statistic))
     figure, grid = panels(titles, verbatim(x_label), y_label, view.style, sharey=True)
     columns = ["method", spec.over or item, "mean", "ci95", "n", "low", "high"]
-    drawing, shares = Drawing(figure, [*view.manifest.sweep_columns, *columns]), dict[str, float]()
+    drawing = Drawing(figure, [*view.manifest.sweep_columns, *columns])
+    shares, lines = {axes: dict[str, float]() for axes in grid}, [view.lines] * len(points)
+    if together:
+        lines = lines_on_shared_axes(view, grid[0], [point_name(view, point) for point in points])
     for (point, label), (realizations, table) in found.items():
         x = np.arange(table.shape[1])
         if spec.over:
@@ -58,19 +65,21 @@ def profile_figure(view: View, spec: Figure) -> Drawing:
             estimates = [Plotted.mean_of(entry, drops) for entry in table.T[order]]
             estimates = [each.in_db() if spec.db else each for each in estimates]
         mean, _, _, low, high, _ = np.transpose(estimates)
-        position, line = points.index(point), view.lines[label]
-        line = line_among(view, label, point_name(view, point), position) if together else line
+        line = lines[position := points.index(point)][label]
         (axes := grid[0 if together else position]).plot(x[order], mean, **line)
         if spec.bands is not False:
             draw_band(axes, x[order], low, high, line["color"])
-        shares[label] = min(shares.get(label, 1), view.share_behind(point, label, len(table)))
+        share = view.share_behind(point, label, len(table))
+        shares[axes][label] = min(shares[axes].get(label, 1), share)
         cells = view.manifest.points[point].values
         drawing.rows += [
             [*cells, label, at, *e[:5]] for at, e in zip(x[order], estimates, strict=True)
         ]
     for axes in grid:
-        spread_markers(axes)
-    list_shares(grid[0], view, shares)
+        drawing.last_touches.append(partial(spread_markers, axes))
+        list_shares(axes, view, shares[axes])
+    if spec.db and not np.isfinite([row[-2] for row in drawing.rows if row[-3] > 1]).all():
+        drawing.cautions.append("Means and bands that reach 0 have no dB, and are left out")
     sizes = [len(own.table) for own in found.values()]
     bands = " with 95% confidence bands" * (spec.bands is not False and max(sizes, default=0) > 1)
     return drawing.described(view, sizes, f"means{bands}", how_formed(view, statistic))

@@ -1,6 +1,7 @@
 """Each method's objective against a reference method's on the same instance: Figs. 5 and 6."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,7 +105,7 @@ def _ratio_panels(view: View, spec: Figure, curve: Curve, y_label: str, column: 
             for _, label in ratios
         }
         list_shares(axes, view, shares)
-        spread_markers(axes)
+        drawing.last_touches.append(partial(spread_markers, axes))
     what = "Gaussian kernel estimate" if column == "density" else ""
     sizes, drops = list(map(len, ratios.values())), [len(set(own)) for _, own in found.values()]
     return drawing.described(view, sizes, what, direction(view, "objective"), drops=drops)

@@ -1,6 +1,7 @@
 """An estimate against the sweep: Fig. 2 and its kind."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,11 @@ from nova_cli.report.figures.abscissa import Abscissa
 from nova_cli.report.figures.canvas import Drawing, mark_share, panels
 from nova_cli.report.figures.curves import (
     MOST_BANDS,
+    Lines,
     draw_band,
     draw_bars,
-    line_among,
+    lines_on_shared_axes,
+    set_side_by_side,
     spans_decades,
     take_turns_at_markers,
 )
@@ -47,11 +50,12 @@ def _draw_curves(
     spec: Figure,
     x: dict[int, float],
     estimates: Estimates,
-    lines: dict[str, dict[str, Any]],
+    lines: Lines,
     as_bars: bool,
-) -> list[Line2D]:
-    curves = []
-    for place, (label, line) in enumerate(lines.items()):
+) -> tuple[list[Line2D], list[Line2D]]:
+    """Returns the curves, and any bars."""
+    curves, bars = [], []
+    for label, line in lines.items():
         points = sorted((point for point in x if (point, label) in estimates), key=x.__getitem__)
         if not points:
             continue
@@ -64,12 +68,12 @@ def _draw_curves(
             axes.plot(positions, mean, **faded)
         curves += axes.plot(positions, np.where(strong, mean, np.nan), **line)
         if spec.bands is not False and as_bars:
-            draw_bars(axes, positions, low, high, line["color"], place - (len(lines) - 1) / 2)
+            bars += draw_bars(axes, positions, low, high, line["color"])
         elif spec.bands is not False:
             draw_band(axes, positions, low, high, line["color"])
         for marked in zip(positions, mean, shares, strict=True):
             mark_share(axes, view, *marked, "0.3" if spec.shared else line["color"])
-    return curves
+    return curves, bars
 
 
 def _set_ticks(axes: Axes, spec: Figure, abscissa: Abscissa, x: dict[int, float]) -> None:
@@ -163,19 +167,20 @@ def against_sweep(
     together = spec.panels is False and len(titles) > 1
     figure, grid = panels([""] if together else titles, x_label, y_label, view.style, sharey=True)
     as_bars = len({label for _, label in estimates}) * (len(titles) if together else 1) > MOST_BANDS
-    curves: dict[Axes, list[Line2D]] = {axes: [] for axes in grid}
+    curves, bars = ({axes: list[Line2D]() for axes in grid} for _ in range(2))
+    lines = lines_on_shared_axes(view, grid[0], titles) if together else [view.lines] * len(titles)
     columns = ["percentile" if spec.percentile else "mean", "ci95", "n", "low", "high", "share"]
     drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", *columns])
     by_value = {at: point for x in abscissa.panels.values() for point, at in x.items()}
     for position, title in enumerate(titles):
-        axes, x, lines = grid[0 if together else position], abscissa.panels[title], view.lines
-        if together:
-            lines = {label: line_among(view, label, title, position) for label in lines}
+        axes, x = grid[0 if together else position], abscissa.panels[title]
         if abscissa.numeric:
             _set_ticks(
                 axes, spec, abscissa, {p: at for at, p in by_value.items()} if together else x
             )
-            curves[axes] += _draw_curves(axes, view, spec, x, estimates, lines, as_bars)
+            drawn = _draw_curves(axes, view, spec, x, estimates, lines[position], as_bars)
+            curves[axes] += drawn[0]
+            bars[axes] += drawn[1]
         else:
             names = {point: abscissa.ticks[point] for point in x if abscissa.ticks}
             _draw_dots(axes, view, spec, names, estimates)
@@ -186,8 +191,8 @@ def against_sweep(
             for (p, label), e in estimates.items()
             if p in x
         ]
-    for own in curves.values():
-        take_turns_at_markers(own)
+    drawing.last_touches += [partial(take_turns_at_markers, own) for own in curves.values()]
+    drawing.last_touches += [partial(set_side_by_side, own) for own in bars.values()]
     if spec.bands is not False and any(np.isfinite(e.high - e.low) for e in estimates.values()):
         what += (
             f" with 95% confidence {'bands' if abscissa.numeric and not as_bars else 'intervals'}"

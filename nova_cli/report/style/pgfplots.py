@@ -42,7 +42,7 @@ MARKS = {
     "_": ("-", "-", 0),
     "|": ("|", "|", 0),
 }
-_STEPS = {"steps-pre": "const plot mark right"}
+_STEPS = "const plot mark right"
 _REACH = 15  # axis lengths beyond the limits; much further, and TeX's dimensions overflow
 _TRIM = 0.01  # inches off each side, since an IEEEtran column is a point short of 3.5 inches
 
@@ -89,7 +89,7 @@ def _coordinates(axes: Axes, points: Any) -> str:
 def _line_options(line: Any) -> list[str]:
     options = [f"color={_colour(line.get_color())}", f"line width={line.get_linewidth():.3g}pt"]
     options += [f"opacity={line.get_alpha():.2g}"] if line.get_alpha() else []
-    options += filter(None, [_STEPS.get(line.get_drawstyle())])
+    options += [_STEPS] * (line.get_drawstyle() == "steps-pre")
     if line.get_linestyle() == "None":
         options.append("only marks")
     elif dashes := line._dash_pattern[1]:  # matplotlib has no getter for it
@@ -218,7 +218,7 @@ def _legend(legend: Legend) -> Iterator[str]:
     for sample, text in zip(legend.get_lines(), legend.get_texts(), strict=True):
         points = sample.get_transform().transform(sample.get_xydata())
         path = " ".join(_inches(legend.figure, point) for point in points)
-        options = [option for option in _line_options(sample) if option not in _STEPS.values()]
+        options = [option for option in _line_options(sample) if option != _STEPS]
         yield rf"\draw[{', '.join(options)}] plot[mark indices={{2}}] coordinates {{{path}}};"
         yield from _node(text)
 

@@ -8,6 +8,7 @@ from typing import Any, Self
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.files.inputs import Inputs
+from nova_cli.interface.context import RUNNING, Context
 from nova_cli.interface.problem import Instance, Realizations
 from nova_cli.precoding.keys.scenario import Radio
 from nova_cli.scenario.values import as_lists
@@ -30,13 +31,13 @@ class _Keys(Radio):
 class _DrawnProblem(SystemProblem):
     """`solve` draws its data again, so an edit of them must not seem to work."""
 
-    def __init__(self, draws: Draws, realization: int) -> None:
+    def __init__(self, draws: Draws, seed: int, realization: int) -> None:
         super().__init__(known := draws.instance(realization).known)
         self.data = MappingProxyType(known.data)
-        self._draws, self._realization = draws, realization
+        self._draws, self._origin = draws, (seed, realization)
 
-    def _posed(self) -> tuple[Any, Any, int]:
-        return SYSTEMS.with_facts(SYSTEMS.facts([self._draws])), self._draws, self._realization
+    def _posed(self) -> tuple[Any, Any, int, int]:
+        return SYSTEMS.with_facts(SYSTEMS.facts([self._draws])), self._draws, *self._origin
 
 
 @dataclass
@@ -56,9 +57,11 @@ class _SameData(Realizations[ModelProblem]):
         return replace(self, source=with_parameters(self.source, parameters))
 
 
-def posed(problem: SystemProblem) -> tuple[Any, Any, int]:
+def posed(problem: SystemProblem) -> tuple[Any, Any, int, int]:
     """A plug-in's problem for `solve`, with any changes that it has made to the data."""
-    return SYSTEMS, _SameData(problem._problem.source, checked_data(problem.data)), 0
+    trial = RUNNING.get() or Context(seed=1, realization=0)
+    instances = _SameData(problem._problem.source, checked_data(problem.data))
+    return SYSTEMS, instances, trial.seed, trial.realization
 
 
 def problem_of(
@@ -75,4 +78,4 @@ def problem_of(
         draws = Draws(scenario, Inputs(Path()), ModelSource(type(model), own))
     except KeyedError as error:
         raise InputError(error.problem if error.key == "problem" else str(error)) from None
-    return _DrawnProblem(draws, realization)
+    return _DrawnProblem(draws, scenario.seed, realization)
