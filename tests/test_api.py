@@ -117,3 +117,14 @@ def test_a_key_without_effect_gets_a_warning():
     shaping = {"matrix": [1, 0], "spacing": 0.3, "limit": 0.1}
     with pytest.warns(UserWarning, match="spacing"):
         nova_cli.ibc_problem(np.ones((1, 1, 1, 2)), 1, constraints={"soft_shaping": shaping})
+
+
+@pytest.mark.parametrize("antennas", [3, 12])
+def test_a_warm_start_is_where_the_method_begins(antennas):
+    H = np.random.default_rng(0).standard_normal((2, 1, 1, antennas, 2)) @ [1, 1j]
+    problem, V = nova_cli.ibc_problem(H, 10), np.linalg.pinv(H[:, 0, 0]).T
+    Q = V[:, :, None] * V[:, None].conj()  # each user gets an SINR of 1
+    for start in (Q, {"precoders": V}):
+        assert nova_cli.solve(problem, "nova", start=start, trace=True).trace[0] == pytest.approx(1)
+    with pytest.raises(nova_cli.InputError, match="start: Q must have shape"):
+        nova_cli.solve(problem, "nova", start=Q[:1])

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from scipy.optimize import brentq
 
+import nova_cli
 from nova_cli.systems import Ball, SystemModel, SystemProblem, rates
 
 
@@ -104,3 +105,9 @@ def zf_with_selection(problem: SystemProblem, start: dict) -> dict:
         slopes = 2 - reached / (reached.mean() + 1e-9) - spent / subcarriers
         levels = levels * np.exp(slopes.clip(-1, 1) / (2 * np.sqrt(step)))
     return {"answer": answer}
+
+
+def refined_selection(problem: SystemProblem, start: dict) -> dict:
+    """NOVA from that design. Whom to serve is a discrete choice, which random starts make badly."""
+    selected = zf_with_selection(problem, start)["answer"]
+    return {"answer": nova_cli.solve(problem, "nova_fast", start=selected, effort="low").answer}

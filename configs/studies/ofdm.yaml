@@ -3,6 +3,7 @@ problem: ofdm.py:Ofdm
 realizations: 100
 methods:
   - nova_fast
+  - {name: "ofdm.py:refined_selection", label: NOVA from the selection}
   - {name: "ofdm.py:zf_with_selection", label: ZF with user selection}
   - {name: "ofdm.py:rzf", label: "RZF, water-filling", water_filling: true}
   - {name: "ofdm.py:rzf", label: "RZF, equal powers"}

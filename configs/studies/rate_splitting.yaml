@@ -17,4 +17,4 @@ figures:
   - {kind: user_cdf, where: {channel.csi_error: 0, snr_db: 20}}
 quick:
   realizations: 6
-  snr_db: [0, 15, 30]
+  snr_db: [0, 20, 30]

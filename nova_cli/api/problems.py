@@ -18,7 +18,8 @@ from nova_cli.families import FAMILIES
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.ibc.family import IBC
 from nova_cli.interface.context import RANDOM_START, Context
-from nova_cli.interface.method import Place
+from nova_cli.interface.family import Family
+from nova_cli.interface.method import Method, Place
 from nova_cli.interface.problem import Instance, Realizations
 from nova_cli.multicast.family import MULTICAST
 from nova_cli.precoding.instances.builder import Origin, ProblemBuilder, Service
@@ -206,6 +207,19 @@ class _Randomness(Section):
     seed: Seed = 1
 
 
+def _start_point(family: Family[Any], method: Method[Any, Any], problem: Any, given: Any) -> Array:
+    if not method.uses_starts:
+        raise InputError(f"start: {method.name} uses no start; leave it out")
+    is_named = (
+        isinstance(given, dict) and len(given) == 1 and given.keys() <= family.answer_forms.keys()
+    )
+    ((form, answer),) = given.items() if is_named else [("answer", given)]
+    with as_input_errors(), blaming("start"):
+        if not np.isfinite(point := family.answer_forms[form](problem, answer)).all():
+            raise InputError("holds NaN or Inf")
+    return point
+
+
 def solve(
     problem: "Problem | SystemProblem",
     method: str,
@@ -217,7 +231,7 @@ def solve(
     """Run a method with its options, from the starts that a scenario with that seed would give it.
 
     By default those are of seed 1 and realisation 0, or of a system model's own. As in a scenario's
-    entry, `start` and `parameters` may stand among the options.
+    entry, `start` and `parameters` may stand among the options. `start` may also be an answer.
     """
     instances: Realizations[Any]
     if isinstance(problem, Problem):
@@ -227,6 +241,7 @@ def solve(
         family, instances, own_seed, realization = problem._posed()
     else:
         raise InputError("solve needs a problem, as from ibc_problem() or a model's problem()")
+    given = None if isinstance(options.get("start", ""), str) else options.pop("start")
     with as_input_errors():
         seed = own_seed if seed is None else seed
         random = validated(_Randomness, as_lists({"starts": starts, "seed": seed}))
@@ -238,7 +253,8 @@ def solve(
     first = family.named_starts.get(choice.start or RANDOM_START)
     context = Context(random.seed, realization, random.starts, first_start=first)
     instance = instances.instance(realization)
-    scored = run_scored(family, choice.method, choice.options, instance, context)
+    warm = None if given is None else _start_point(family, choice.method, instance.known, given)
+    scored = run_scored(family, choice.method, choice.options, instance, context, warm_start=warm)
     numbers = {
         name: scored.columns.get(name, np.nan)
         for name in ("objective", "power", "violation", "stationarity", "seconds")

@@ -108,6 +108,10 @@ class Instance(Generic[SomeProblem]):
         known = change(self.known)
         return Instance(known, change(self.actual) if self.has_estimates else known)
 
+    def own_point(self, stated: SomeProblem, point: Array) -> Array:
+        """A point of the scenario's problem, as one of `known`."""
+        return point
+
     def answer(self, point: Array) -> Any:
         """A point of `known`, as the answer to the scenario's problem that users get."""
         return self.known.to_physical(point)

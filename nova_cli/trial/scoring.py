@@ -130,10 +130,11 @@ def run_scored(
     context: Context,
     extras: Extras = Extras(),  # noqa: B008
     on_draft: Callable[[Scored], None] = lambda _: None,
+    warm_start: Array | None = None,
 ) -> Scored:
     """Run a method on one BLAS thread, so that numbers and times do not depend on the cores.
 
-    `on_draft` gets the result before its stationarity.
+    `on_draft` gets the result before its stationarity. A `warm_start` is the first start.
     """
     mismatched = instance.has_estimates and not instance.known.has_data_of(instance.actual)
     if mismatched and method.gives_bound:
@@ -144,7 +145,12 @@ def run_scored(
         method.prepare(instance.known, options)
     with family.trial_settings(), _one_thread(), np.errstate(all="ignore"):
         with context.running():
-            instance = method.pose(instance, options)
+            stated, instance = instance.known, method.pose(instance, options)
+            if warm_start is not None:
+                first = instance.own_point(
+                    stated, stated.within_limits(stated.realisable(warm_start))
+                )
+                context = replace(context, first_start=lambda _: first)
             outcome = method.run(instance.known.fresh(), context, options)
         outcome = _qualified(method, outcome, f"{family.data_noun}s") if mismatched else outcome
         scored, point = _score(family, instance, outcome, context.clock.seconds)

@@ -130,6 +130,9 @@ class InSubspace(Instance[SomeProblem]):
         restricted = instance.changed(subspace.restricted)
         return cls(restricted.known, restricted.actual, subspace)
 
+    def own_point(self, stated: SomeProblem, point: Array) -> Array:
+        return self.subspace.coordinates(stated, point)
+
     def answer(self, point: Array) -> Array:
         return self.subspace.lifted(self.known, super().answer(point))
 
