@@ -36,7 +36,7 @@ test: $(WITH_SYSTEMS)
 
 # The tests of compiled code, with every index checked. That code has its own folder in the cache.
 test-bounds: TESTS = tests/kernels tests/optim tests/ibc tests/multicast
-test-bounds: $(INSTALLED)
+test-bounds: $(WITH_SYSTEMS)
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PYTEST_FLAGS) $(TESTS)
 
 # The tests on the oldest libraries that pyproject.toml allows. PYTHON should be the oldest too.
@@ -51,7 +51,7 @@ lint: $(WITH_SYSTEMS)
 
 install: $(INSTALLED)
 
-# Adds JAX, which only system models need.
+# Adds JAX, which only system models need, and the tools of the tests.
 systems: $(WITH_SYSTEMS)
 
 # Adds Sionna and PyTorch, which only the channels of TR 38.901 need.
@@ -65,7 +65,7 @@ $(WITH_SYSTEMS): $(INSTALLED)
 $(INSTALLED): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "NOVA needs Python 3.11 or later: make PYTHON=python3.12 ...")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --editable .
 	@# pip skips this for an editable install, and every worker would repeat it where Python may not cache.
 	$(BIN)/python -m compileall -q nova_cli
 	@touch $@

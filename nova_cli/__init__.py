@@ -12,8 +12,10 @@ from nova_cli.version import __version__ as __version__
 if TYPE_CHECKING:
     from nova_cli.api.custom import Ascent, maximize
     from nova_cli.api.exports import export, export_arrays
-    from nova_cli.api.problems import Solution, ibc_problem, multicast_problem, solve
-    from nova_cli.api.runs import Results, load_run, run_scenario
+    from nova_cli.api.problems import ibc_problem, multicast_problem
+    from nova_cli.api.results import Results, load_run
+    from nova_cli.api.runs import run_scenario
+    from nova_cli.api.solving import Solution, solve
     from nova_cli.precoding.public import Problem
 
 __all__ = [
@@ -35,7 +37,9 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Import the numerics on first use, so that `nova --help` need not."""
-    for part in ("problems", "custom", "runs", "exports") if name in __all__ else ():
+    for part in (
+        ("problems", "solving", "custom", "results", "runs", "exports") if name in __all__ else ()
+    ):
         if hasattr(module := import_module(f"nova_cli.api.{part}"), name):
             return getattr(module, name)
     raise AttributeError(f"module 'nova_cli' has no attribute {name!r}")

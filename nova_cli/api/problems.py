@@ -1,10 +1,9 @@
-"""Building problems from arrays, and solving them by method name."""
+"""Building problems from arrays."""
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +13,8 @@ from nova_cli.arrays import Array
 from nova_cli.channels.association import clusters
 from nova_cli.channels.stored import StoredChannels
 from nova_cli.errors import InputError
-from nova_cli.families import FAMILIES
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.ibc.family import IBC
-from nova_cli.interface.context import RANDOM_START, Context
-from nova_cli.interface.family import Family
-from nova_cli.interface.method import Method, Place
-from nova_cli.interface.problem import Instance, Realizations
 from nova_cli.multicast.family import MULTICAST
 from nova_cli.precoding.instances.builder import Origin, ProblemBuilder, Service
 from nova_cli.precoding.instances.memory import check_whole_answers
@@ -28,36 +22,10 @@ from nova_cli.precoding.instances.sizes import cluster_size
 from nova_cli.precoding.keys.network import NetworkSection
 from nova_cli.precoding.keys.scenario import Design, WeightFile
 from nova_cli.precoding.public import Problem
-from nova_cli.scenario.choices import resolve_method
-from nova_cli.scenario.schema import MethodEntry, Seed, Starts
 from nova_cli.scenario.values import as_lists, one_each
-from nova_cli.trial.scoring import run_scored
-from nova_cli.validation import KeyedError, Section, validated
-
-if TYPE_CHECKING:
-    from nova_cli.systems.public import SystemProblem
+from nova_cli.validation import KeyedError, validated
 
 _ORIGIN = Origin("H", "power", "give `power` and `noise` in linear units that suit them")
-
-
-@dataclass(frozen=True)
-class Solution:
-    """A method's answer and its scores. The numbers mean what they do in trials.csv."""
-
-    answer: Any  # Q or W, or a system model's variables by name; None for a bound
-    per_user: Array | None  # or a system model's first vector metric
-    status: str
-    message: str
-    objective: float
-    power: float
-    violation: float
-    stationarity: float
-    iterations: int
-    inner_iterations: int
-    scalars_sent: int
-    seconds: float
-    trace: Array  # the objective by iteration, with trace=True
-    metrics: dict[str, Any] = field(default_factory=dict)  # a plug-in's or a system model's own
 
 
 def _positive(given: ArrayLike, count: int, name: str, each: str) -> Array:
@@ -65,6 +33,16 @@ def _positive(given: ArrayLike, count: int, name: str, each: str) -> Array:
     if not (np.isfinite(values) & (values > 0)).all():
         raise KeyedError(name, "must be positive and finite")
     return values
+
+
+def _stations(given: ArrayLike | None, users: int, stations: int) -> Array:
+    """Each user's station; by default dealt evenly. A station may serve nobody."""
+    bs = np.arange(users) * stations // users if given is None else np.asarray(given)
+    if bs.shape != (users,) or not set(bs.tolist()) <= set(range(stations)):
+        raise KeyedError(
+            "serving_bs", f"needs one entry per user ({users}), from 0 to {stations - 1}"
+        )
+    return bs.astype(np.int64)
 
 
 def _labels(given: ArrayLike | None, users: int, count: int | None, name: str) -> Array:
@@ -139,21 +117,25 @@ def ibc_problem(
     serving_stations: int | str = 1,
     error_variance: ArrayLike | None = None,
 ) -> Problem:
-    """An IBC instance with y = H x and H [user, bs, rx, tx].
+    """An IBC instance with y = H x and H [user, bs, rx, tx], or [user, tx] for one station.
 
     `power` [bs] and `noise` [user] are linear. Users are dealt evenly to the stations unless
     `serving_bs` [user] says otherwise. If H is an estimate, `error_variance` [user, bs] is that of
     each entry's error, for `robust` methods. The other arguments are a scenario's keys.
     """
     keys = {"objective": objective, "weights": weights, "constraints": constraints}
-    channels = StoredChannels(np.asarray(H), ["user", "bs", "rx", "tx"], False).realization(0)
+    axes = ["user", "tx"] if np.ndim(H) == 2 else ["user", "bs", "rx", "tx"]
+    if np.ndim(H) != len(axes):
+        cure = "use H[:, None] for [user, rx, tx], or H[:, :, None] for [user, bs, tx]"
+        wanted = "needs [user, tx] or [user, bs, rx, tx]"
+        raise InputError(f"H has {np.ndim(H)} axes, but {wanted}" + f"; {cure}" * (np.ndim(H) == 3))
+    channels = StoredChannels(np.asarray(H), axes, False).realization(0)
     users, stations = channels.shape[:2]
     with as_input_errors():
         count, keys["problem"] = _cluster_size(serving_stations, channels), IBC.name
-        if count > 1 and serving_bs is None:  # there may be fewer users than stations
-            bs = np.arange(users) * stations // users
-        else:
-            bs = _labels(serving_bs, users, stations, "serving_bs")
+        if count == 1 and serving_bs is None and users < stations:
+            raise KeyedError("serving_bs", "is required, as there are fewer users than stations")
+        bs = _stations(serving_bs, users, stations)
         return _build(keys, channels, power, noise, bs, np.arange(users), error_variance, count)
 
 
@@ -190,90 +172,3 @@ def multicast_problem(
         return _build(
             keys | {"problem": MULTICAST.name}, channels, power, noise, bs, stream, error_variance
         )
-
-
-class _Given(Realizations[Any]):
-    count = 1
-
-    def __init__(self, instance: Instance[Any]) -> None:
-        self._instance = instance
-
-    def instance(self, realization: int) -> Instance[Any]:
-        return self._instance
-
-
-class _Randomness(Section):
-    starts: Starts = 1
-    seed: Seed = 1
-
-
-def _start_point(family: Family[Any], method: Method[Any, Any], problem: Any, given: Any) -> Array:
-    if not method.uses_starts:
-        raise InputError(f"start: {method.name} uses no start; leave it out")
-    is_named = (
-        isinstance(given, dict) and len(given) == 1 and given.keys() <= family.answer_forms.keys()
-    )
-    ((form, answer),) = given.items() if is_named else [("answer", given)]
-    with as_input_errors(), blaming("start"):
-        if not np.isfinite(point := family.answer_forms[form](problem, answer)).all():
-            raise InputError("holds NaN or Inf")
-    return point
-
-
-def solve(
-    problem: "Problem | SystemProblem",
-    method: str,
-    *,
-    starts: int = 1,
-    seed: int | None = None,
-    **options: Any,
-) -> Solution:
-    """Run a method with its options, from the starts that a scenario with that seed would give it.
-
-    By default those are of seed 1 and realisation 0, or of a system model's own. As in a scenario's
-    entry, `start` and `parameters` may stand among the options. `start` may also be an answer.
-    """
-    instances: Realizations[Any]
-    if isinstance(problem, Problem):
-        family, own_seed, realization = FAMILIES[problem.kind], 1, 0
-        instances = _Given(Instance.exact(problem._problem))
-    elif hasattr(problem, "_posed"):
-        family, instances, own_seed, realization = problem._posed()
-    else:
-        raise InputError("solve needs a problem, as from ibc_problem() or a model's problem()")
-    given = None if isinstance(options.get("start", ""), str) else options.pop("start")
-    with as_input_errors():
-        seed = own_seed if seed is None else seed
-        random = validated(_Randomness, as_lists({"starts": starts, "seed": seed}))
-        entry = validated(MethodEntry, {"name": method, **as_lists(options)}, "method")
-        alone = Place(swept={}, settings={}, instances=instances)
-        choice, instances = resolve_method(
-            entry, family, alone.problem(realization), alone, Inputs(Path()), "method"
-        )
-    first = family.named_starts.get(choice.start or RANDOM_START)
-    context = Context(random.seed, realization, random.starts, first_start=first)
-    instance = instances.instance(realization)
-    warm = None if given is None else _start_point(family, choice.method, instance.known, given)
-    scored = run_scored(family, choice.method, choice.options, instance, context, warm_start=warm)
-    numbers = {
-        name: scored.columns.get(name, np.nan)
-        for name in ("objective", "power", "violation", "stationarity", "seconds")
-    }
-    counts = {
-        name: int(scored.columns.get(name, 0))
-        for name in ("iterations", "inner_iterations", "scalars_sent")
-    }
-    trace = np.array([point.objective for point in scored.trace])
-    fields: dict[str, Any] = {**numbers, **counts, "metrics": scored.metrics}
-    if not isinstance(problem, Problem) and scored.answer is not None:
-        fields["metrics"] = (
-            family.plugin_view(instance.actual).metrics(scored.answer) | scored.metrics
-        )
-    return Solution(
-        scored.answer,
-        next(iter(scored.vectors.values()), None),
-        scored.status.value,
-        scored.message,
-        trace=trace,
-        **fields,
-    )

@@ -24,8 +24,9 @@ def draw(run: "Run") -> None:
 
 def summarise(run: "Run") -> None:
     """Print a run's table, its warnings, and the first of its failed or infeasible trials."""
-    from nova_cli.report.naming import drop_counts, point_name
+    from nova_cli.report.naming import drop_counts
     from nova_cli.report.shortfalls import shortfall_warnings
+    from nova_cli.report.tables.overview import problem_lines
     from nova_cli.report.tables.summary import (
         compact_summary,
         shared_table,
@@ -44,14 +45,8 @@ def summarise(run: "Run") -> None:
         click.echo(f"{shared_title(run)}:\n{shared.plain()}\n")
     for warning in shortfall_warnings(run):
         click.echo(textwrap.fill(warning, width, break_on_hyphens=False) + "\n")
-    failed_first = sorted(run.problems, key=lambda problem: problem[3])
-    for point, realization, label, status, message in failed_first[:_PROBLEMS_SHOWN]:
-        where = ", ".join(
-            filter(None, [label, point_name(run, point), f"realisation {realization}"])
-        )
-        click.echo(f"{status}: {where}: {message}", err=True)
-    if len(run.problems) > _PROBLEMS_SHOWN:
-        click.echo(f"... and {len(run.problems) - _PROBLEMS_SHOWN} more in trials.csv", err=True)
+    for line in problem_lines(run, _PROBLEMS_SHOWN):
+        click.echo(line, err=True)
     click.echo(f"Tables in {run.path}")
 
 

@@ -2,7 +2,7 @@
 
 import glob
 import hashlib
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -34,8 +34,9 @@ def _relative(name: str) -> Path:
 class Inputs:
     """Finds files relative to the scenario, reads each once, and records their hashes."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, references: Mapping[str, Any] | None = None) -> None:
+        """`references` holds the code given from Python, by its text in the scenario."""
+        self.folder, self.references = folder, references or {}
         self.hashes: dict[str, str] = {}
         self.warnings: list[str] = []
         self._read: dict[Hashable, Any] = {}

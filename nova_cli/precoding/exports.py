@@ -151,17 +151,22 @@ def export_data(run: RunSettings, saved: Saved) -> dict[str, Exported]:
     return _explained(found)
 
 
-def export_precoders(problem: type[Problem], saved: Saved) -> Exported:
+def precoders_of(problem: type[Problem], answer: Array) -> Array:
     """W [group, tx], or V [user, tx, stream] with Q = V Vᴴ and the strongest stream first."""
+    if not problem.multi_antenna_users:
+        return answer
+    factors = leading_factors(answer, answer.shape[-1])
+    powers = (np.abs(factors) ** 2).sum(axis=1)
+    streams = (powers > _ROUNDING * powers[:, :1]).sum(axis=1).max()
+    return factors[:, :, : max(streams, 1)]
+
+
+def export_precoders(problem: type[Problem], saved: Saved) -> Exported:
+    """Each saved answer as `precoders_of` gives it."""
 
     def precoders(point: int, realization: int) -> Array | None:
         answer = saved(problem.variable, point, realization)
-        if answer is None or not problem.multi_antenna_users:
-            return answer
-        factors = leading_factors(answer, answer.shape[-1])
-        powers = (np.abs(factors) ** 2).sum(axis=1)
-        streams = (powers > _ROUNDING * powers[:, :1]).sum(axis=1).max()
-        return factors[:, :, : max(streams, 1)]
+        return None if answer is None else precoders_of(problem, answer)
 
     axes = problem.stream_owner, "tx", *["stream"] * problem.multi_antenna_users
     return Exported(axes, precoders, large=True, meaning="the precoders, for noise power 1")

@@ -45,9 +45,7 @@ class PrecodingFamily(Family[SomeProblem]):
     key_labels, value_labels = labels.KEY_LABELS, labels.VALUE_LABELS
     references = MappingProxyType({"ratio_ccdf": "sdr_g", "ratio_pdf": "sdr_g", "gap": "sdp_bound"})
     file_methods: Any = MappingProxyType({FromFile.name: FromFile()})
-    answer_forms = MappingProxyType(
-        {"answer": public.point_of_answer, "precoders": public.point_of_precoders}
-    )
+    answer_forms = public.ANSWER_FORMS
 
     realizations: Any = staticmethod(Instances)
     plugin_view = staticmethod(public.Problem)

@@ -1,11 +1,17 @@
 """The problem as users' code sees it: physical units, and a small surface that stays stable."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.precoding.model import problem as internal
+
+Answer = ArrayLike | Mapping[str, Any]
 
 
 def _complex(given: ArrayLike, refusal: str) -> Array:
@@ -43,12 +49,23 @@ def point_of_precoders(problem: internal.Problem, precoders: ArrayLike) -> Array
     return point_of_answer(problem, problem.from_factors(factors))
 
 
+ANSWER_FORMS = MappingProxyType({"answer": point_of_answer, "precoders": point_of_precoders})
+
+
+def _point(problem: internal.Problem, answer: Answer) -> Array:
+    if not isinstance(answer, Mapping):
+        return point_of_answer(problem, answer)
+    if len(forms := [form for form in ANSWER_FORMS if form in answer]) != 1:
+        raise InputError('an answer is an array, or a dict such as {"precoders": V}')
+    return ANSWER_FORMS[forms[0]](problem, answer[forms[0]])
+
+
 class Problem:
     """One instance, scaled so that the noise power is 1.
 
     An answer is Q [user, tx, tx] for the IBC and W [group, tx] for multicast. With joint
-    transmission, Q is [user, bs · tx, bs · tx], station by station. The arrays are copies: changing
-    them does not change the problem.
+    transmission, Q is [user, bs · tx, bs · tx], station by station. {"precoders": V} may stand for
+    either. The arrays are copies: changing them does not change the problem.
     """
 
     def __init__(self, problem: internal.Problem) -> None:
@@ -64,21 +81,24 @@ class Problem:
         self.weights: Array = problem.weights.copy()
         self.targets: Array = problem.targets.copy()
 
-    def _sent(self, answer: ArrayLike) -> Array:
-        return self._problem.realisable(point_of_answer(self._problem, answer))
+    def __repr__(self) -> str:
+        return f"<{self.kind} problem: {self.objective}, H [user, bs, rx, tx] of {self.H.shape}>"
 
-    def per_user(self, answer: ArrayLike) -> Array:
+    def _sent(self, answer: Answer) -> Array:
+        return self._problem.realisable(_point(self._problem, answer))
+
+    def per_user(self, answer: Answer) -> Array:
         """Each user's rate in bit/s/Hz (IBC) or linear SINR (multicast)."""
         return self._problem.qualities(self._sent(answer))
 
-    def evaluate(self, answer: ArrayLike) -> float:
+    def evaluate(self, answer: Answer) -> float:
         """The answer's objective, as in trials.csv."""
         return self._problem.evaluate(self._sent(answer))
 
-    def violation(self, answer: ArrayLike) -> float:
+    def violation(self, answer: Answer) -> float:
         """The largest relative violation of a constraint; above 1e-6 counts as infeasible."""
-        return self._problem.violation(point_of_answer(self._problem, answer))
+        return self._problem.violation(_point(self._problem, answer))
 
-    def within_limits(self, answer: ArrayLike) -> Array:
+    def within_limits(self, answer: Answer) -> Array:
         """The answer without negative eigenvalues or power in nulls, scaled into the limits."""
         return self._problem.to_physical(self._problem.within_limits(self._sent(answer)))

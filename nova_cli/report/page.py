@@ -49,10 +49,12 @@ def _table(table: TextTable) -> str:
     return f'<div class="scroll">{table.html()}</div>'
 
 
-def _figure(path: Path) -> str:
+def figure_html(path: Path) -> str:
+    """An element that holds one of our PNG files, at the size that it was drawn for."""
     image, name = path.read_bytes(), escape(path.stem)
     per_metre = int.from_bytes(image.partition(b"pHYs")[2][:4])  # both from the PNG's header
-    width = round(int.from_bytes(image[16:20]) / per_metre / 0.0254 * _PIXELS_PER_INCH)
+    scale = _PIXELS_PER_INCH / 0.0254 / per_metre if per_metre else 1
+    width = round(int.from_bytes(image[16:20]) * scale)
     source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
     tag = f'<img alt="{name}" width="{width}" src="{source}">'
     return f"<figure>{tag}<figcaption>{name}</figcaption></figure>"
@@ -110,7 +112,7 @@ def _section(view: View, drawn: Drawn, anchor: int) -> str:
             f'<h2 id="run{anchor}">{escape(manifest.name)}</h2>',
             f"<p>{escape(manifest.scenario.get('description', ''))}</p>",
             *(f'<p class="warning">{escape(warning)}</p>' for warning in warnings),
-            *map(_figure, figures),
+            *map(figure_html, figures),
             _folded("Means with 95% intervals", _table(summary), len(summary.rows) <= 12),
             _folded(shared_title(run), _table(shared), True) if shared.rows else "",
             _folded(gains_title, _table(gains), len(gains.rows) <= 12) if gains.rows else "",

@@ -61,6 +61,13 @@ class Document:
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
 
+    @classmethod
+    def of(cls, value: dict[str, Any]) -> "Document":
+        """Plain values that come from no file."""
+        document = cls("", "")
+        document.value = value
+        return document
+
     def _error(self, mark: Any, problem: str) -> InputError:
         return InputError(f"{self.source}:{mark.line + 1}: {problem}")
 

@@ -81,7 +81,8 @@ class _Loader:
 
     def __init__(self, document: Document, inputs: Inputs) -> None:
         self.document, self.inputs = document, inputs
-        self.method_inputs = Inputs(inputs.folder)  # whose changes cost only their methods' trials
+        # Changes to these cost only their methods' trials.
+        self.method_inputs = Inputs(inputs.folder, inputs.references)
         self.method_inputs.warnings = inputs.warnings
         self.moved: dict[str, str] = {}  # a key set under `quick` or `sweep`, to its path there
         self.from_command: set[str] = set()
@@ -157,6 +158,8 @@ class _Loader:
             return f"{key}.".startswith(f"{prefix}.") or prefix.startswith(f"{key}.")
 
         shown = error.key if key in lines else error.key.removesuffix(".0")
+        if not self.document.source:
+            return InputError(f"{shown}: {error.problem}")
         if any(under(given) or under(given.removeprefix("sweep.")) for given in self.from_command):
             return InputError(f"{self.document.source} with --set: {shown}: {error.problem}")
         path = next(
@@ -177,19 +180,32 @@ def parse_setting(text: str) -> tuple[str, Any]:
     return key, parsed[key]
 
 
+def study_of(
+    name: str,
+    document: Document,
+    inputs: Inputs,
+    quick: bool,
+    settings: Iterable[tuple[str, Any]],
+    with_methods: bool = True,
+) -> Study:
+    """The study that a document describes. A mistake raises a located InputError."""
+    loader = _Loader(document, inputs)
+    try:
+        return loader.study(name + "-quick" * quick, loader.raw(quick, settings), with_methods)
+    except KeyedError as error:
+        raise loader.located(error) from None
+
+
 def load_study(
     name: str,
     quick: bool = False,
     settings: Iterable[tuple[str, Any]] = (),
     with_methods: bool = True,
 ) -> Study:
-    """Read a scenario file or a bundled scenario. A mistake raises a located InputError.
+    """Read a scenario file or a bundled scenario.
 
     Without methods it is good for its instances alone, and needs none of the methods' files.
     """
     path = find_scenario(name)
-    loader = _Loader(Document.read(path), Inputs(path.parent))
-    try:
-        return loader.study(path.stem + "-quick" * quick, loader.raw(quick, settings), with_methods)
-    except KeyedError as error:
-        raise loader.located(error) from None
+    document, inputs = Document.read(path), Inputs(path.parent)
+    return study_of(path.stem, document, inputs, quick, settings, with_methods)

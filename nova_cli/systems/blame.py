@@ -1,13 +1,11 @@
 """Mistakes in a model, told with the user's file and line and without JAX's internals."""
 
-import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from nova_cli.errors import InputError
-from nova_cli.usercode.failures import place_of
+from nova_cli.usercode.failures import place_of, place_of_definition
 from nova_cli.validation import suggestion
 
 _TRACED = "a value that depends on the variables or the data"
@@ -49,8 +47,8 @@ class Named(dict[str, Any]):
 
 def definition(model: object, method: str) -> str:
     """Such as `surface.py:21, in metrics`."""
-    code = getattr(inspect.unwrap(getattr(model, method)), "__code__", None)
-    return f"{Path(code.co_filename).name}:{code.co_firstlineno}, in {method}" if code else method
+    place = place_of_definition(getattr(model, method))
+    return f"{place}, in {method}" if place else method
 
 
 def _words(error: BaseException) -> str:

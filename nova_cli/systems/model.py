@@ -1,11 +1,17 @@
 """The class that a user's system model derives from."""
 
+import inspect
 import pkgutil
 from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 from nova_cli.errors import InputError
-from nova_cli.systems.parameters import checked_parameters, declared_parameters
+from nova_cli.systems.parameters import (
+    RESOLVED,
+    checked_parameters,
+    declared_parameters,
+    own_parameters,
+)
 from nova_cli.systems.sets import VariableSet
 from nova_cli.validation import KeyedError
 
@@ -88,3 +94,14 @@ class SystemModel:
         A model that takes `channels` also takes a scenario's `network`, `channel` and SNR keys.
         """
         return pkgutil.resolve_name(_PROBLEM_OF)(self, seed, realization, keys)
+
+
+def with_own_defaults(given: Any) -> type[SystemModel]:
+    """A model's class, with the values that an instance was given as its defaults."""
+    model = given if isinstance(given, type) else type(given)
+    if not issubclass(model, SystemModel):
+        raise InputError(f"problem: needs a text or a SystemModel, not a {model.__name__}")
+    own = {} if given is model else own_parameters(given)
+    members = {k: staticmethod(v) if inspect.isfunction(v) else v for k, v in own.items()}
+    members |= {"__module__": model.__module__, RESOLVED: declared_parameters(model)}
+    return type(model.__name__, (model,), members)

@@ -13,12 +13,13 @@ from nova_cli.scenario.values import as_list
 from nova_cli.validation import KeyedError, canonical, suggestion, validated
 
 _LISTS = (list, tuple, Sequence, np.ndarray)
+RESOLVED = "_resolved_annotations"  # of a class that goes to workers without its module
 
 
 def _declared_parameters(model: type) -> dict[str, Any]:
     """The annotation of each parameter, inherited ones included."""
     try:
-        hints = typing.get_type_hints(model, include_extras=True)
+        hints = vars(model).get(RESOLVED) or typing.get_type_hints(model, include_extras=True)
     except (NameError, TypeError, SyntaxError, AttributeError) as error:
         raise InputError(f"an annotation of {model.__name__} cannot be read: {error}") from None
     declared = {
@@ -35,6 +36,13 @@ def _declared_parameters(model: type) -> dict[str, Any]:
 
 
 declared_parameters: Callable[[type], dict[str, Any]] = functools.lru_cache(_declared_parameters)
+
+
+def own_parameters(model: object) -> dict[str, Any]:
+    """Those that an instance was given."""
+    return {
+        name: own for name, own in vars(model).items() if name in declared_parameters(type(model))
+    }
 
 
 @functools.lru_cache(maxsize=256)

@@ -1,14 +1,11 @@
 """A model's class and parameters, in a form that travels to workers."""
 
-import inspect
 import pickle
 import shlex
 import sys
-import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, field
-from pathlib import Path
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from nova_cli.errors import InputError
@@ -16,7 +13,6 @@ from nova_cli.systems.blame import calling
 from nova_cli.systems.model import SystemModel
 from nova_cli.systems.parameters import checked_parameters
 from nova_cli.systems.space import Arrays, Space
-from nova_cli.usercode.failures import note_folder
 from nova_cli.usercode.reference import Reference
 
 if TYPE_CHECKING:  # it imports JAX
@@ -57,20 +53,14 @@ def _checked(found: Any) -> type[SystemModel]:
 
 @dataclass(frozen=True)
 class ModelSource:
-    """The class is named in a scenario, or given from Python."""
+    """A model that any process can build."""
 
-    origin: Reference | type[SystemModel]
+    origin: Reference
     parameters: Mapping[str, Any]  # as given, since their checked types may be the user's own
-    # A class from Python may use values that change between calls, so they share no traces.
-    _call: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def model_class(self) -> type[SystemModel]:
         """This runs the user's file, once in each process."""
-        if isinstance(self.origin, Reference):
-            return _checked(self.origin.load())
-        if file := getattr(inspect.getmodule(self.origin), "__file__", None):
-            note_folder(Path(file).parent)
-        return _checked(self.origin)
+        return _checked(self.origin.load())
 
     def model(self) -> SystemModel:
         """A new instance."""
@@ -79,20 +69,17 @@ class ModelSource:
         with calling(model, "__init__"):
             return model(**parameters)
 
-    def watched(self) -> AbstractContextManager[None]:
-        """A block in which to call the model, so that the files that it reads are noted."""
-        return self.origin.watched() if isinstance(self.origin, Reference) else nullcontext()
-
     def traced(self, space: Space, data: Arrays) -> "Traced":
         """The model's formulas for such sets and data."""
         from nova_cli.systems.autodiff.tracing import trace
 
         shapes = tuple((name, each.shape, each.dtype) for name, each in data.items())
-        call = None if isinstance(self.origin, Reference) else self._call
-        key = self.model_class(), call, pickle.dumps(dict(self.parameters)), space.form, shapes
+        # A class from Python may use values that change between calls, so its owner counts too.
+        model = self.model_class(), self.origin.owner, pickle.dumps(dict(self.parameters))
+        key = model, space.form, shapes
         if key not in _traces:
             if len(_traces) >= _MOST_TRACES:
                 del _traces[next(iter(_traces))]
-            with self.watched():
+            with self.origin.watched():
                 _traces[key] = trace(self.model(), space, data)
         return _traces[key]

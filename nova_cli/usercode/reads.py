@@ -75,7 +75,7 @@ def _library_folders() -> tuple[str, ...]:
     return _PACKAGE, *(f"{Path(folder).absolute()}{os.sep}" for folder in folders)
 
 
-def _is_library(path: str) -> bool:
+def is_library(path: str) -> bool:
     """Whether it belongs to Python, an installed package or the system, and not to the user."""
     return path.startswith(_library_folders()) or bool(_INSTALLED.search(path))
 
@@ -110,7 +110,7 @@ def _log_for(watch: _Watch, name: str) -> _Log:
     files = [name] * name.endswith(".py")
     files += takewhile(lambda file: file == __file__ or not file.startswith(_PACKAGE), callers)
     elsewhere = (file for file in files if not file.startswith(("<", watch.folder)))
-    return watch.log if all(map(_is_library, elsewhere)) else _shared
+    return watch.log if all(map(is_library, elsewhere)) else _shared
 
 
 def _note(watch: _Watch, name: str, state: FileState | None = None) -> None:
@@ -137,7 +137,7 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
             path = importlib.util.source_from_cache(path)
         except ValueError:
             return
-    if _is_library(path + os.sep) or (
+    if is_library(path + os.sep) or (
         event in _LISTINGS and (given in sys.path or path in sys.path)
     ):
         return  # every import lists the folders of sys.path

@@ -18,7 +18,7 @@ from typing import Any
 
 from nova_cli.errors import InputError
 from nova_cli.files.inputs import Inputs
-from nova_cli.usercode.failures import loading, note_folder, place_of
+from nova_cli.usercode.failures import loading, note_folder, place_of, place_of_definition
 from nova_cli.usercode.modules import Source, UserCode
 from nova_cli.usercode.named import named_in
 from nova_cli.usercode.reads import Read, new_reads, watching
@@ -41,6 +41,14 @@ def _read_code(file: str, inputs: Inputs) -> UserCode:
     return code
 
 
+def stated_nulls(arguments: Mapping[str, Any]) -> str:
+    """Those of the arguments that a manifest could not tell from their defaults, as a text."""
+    nulls = (
+        k for k, v in arguments.items() if v is None or (isinstance(v, float) and math.isinf(v))
+    )
+    return "".join(f" {key}={arguments[key]}" for key in sorted(nulls))
+
+
 @dataclass(frozen=True)
 class Reference:
     """It holds the code itself, so a worker that unpickles it needs none of the user's files."""
@@ -53,6 +61,8 @@ class Reference:
     @classmethod
     def find(cls, text: str, inputs: Inputs, group: str = "") -> "Reference | None":
         """What `FILE.py:NAME`, or an entry point's name, stands for; None for any other text."""
+        if text in inputs.references:
+            return inputs.references[text]
         file, _, name = text.rpartition(":")
         if file.lower().endswith(".py"):
             code = inputs.once(("code", file), lambda: _read_code(file, inputs))
@@ -64,6 +74,8 @@ class Reference:
     @classmethod
     def named(cls, text: str, inputs: Inputs, example: str) -> "Reference":
         """`FILE.py:NAME`, whose files are no `inputs`: after an edit, rows are computed again."""
+        if text in inputs.references:
+            return inputs.references[text]
         if not re.search(r"\.py:\s*\w", text, re.IGNORECASE):
             raise InputError(f"name the file and what to take from it, as in {example}")
         found = cls.find(text, inputs.once("code's own files", lambda: Inputs(inputs.folder)))
@@ -114,16 +126,9 @@ class Reference:
         )
 
     def version_with(self, arguments: Mapping[str, Any]) -> str:
-        """For `named` code: a `version` that the file's unrelated functions leave as it is.
-
-        It holds those of the arguments that a manifest could not tell from their defaults.
-        """
+        """For `named` code: a `version` that the file's unrelated functions leave as it is."""
         assert self.code
-        nulls = (
-            k for k, v in arguments.items() if v is None or (isinstance(v, float) and math.isinf(v))
-        )
-        stated = "".join(f" {key}={arguments[key]}" for key in sorted(nulls))
-        return f"{self.file}:{self.name} {self.code.meaning_of(self.name)}{stated}"
+        return f"{self.file}:{self.name} {self.code.meaning_of(self.name)}{stated_nulls(arguments)}"
 
     @contextmanager
     def calling(self) -> Iterator[Any]:
@@ -133,8 +138,7 @@ class Reference:
             with self.watched():
                 yield function
         except (Exception, SystemExit) as error:
-            code = getattr(inspect.unwrap(function), "__code__", None)
-            place = place_of(error) or f"{self.file}:{code.co_firstlineno if code else 1}"
+            place = place_of(error) or place_of_definition(function) or self.file
             words = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             raise InputError(f"{place}, in {self.name}: {str(words)[:500]}") from error
 

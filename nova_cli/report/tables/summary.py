@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from functools import cache, partial
 from html import escape
 from typing import Any, NamedTuple
@@ -41,6 +42,12 @@ class TextTable(NamedTuple):
     text_columns: int
     note: str = ""  # to print below it
 
+    @property
+    def widths(self) -> list[int]:
+        """Each column's characters in a terminal, with the space around it."""
+        columns = zip(self.header, *self.rows, strict=True)
+        return [max(len(line) for cell in c for line in cell.split("\n")) + 4 for c in columns]
+
     def _tabulated(self, style: str) -> str:
         aligned = ["left"] * self.text_columns + ["right"] * (len(self.header) - self.text_columns)
         return tabulate(
@@ -57,7 +64,8 @@ class TextTable(NamedTuple):
 
     def html(self) -> str:
         """A table element, with its text escaped."""
-        return self._tabulated("html") + (f"<p>{escape(self.note)}</p>" if self.note else "")
+        notes = (f"<p>{escape(line)}</p>" for line in self.note.splitlines())
+        return self._tabulated("html") + "".join(notes)
 
 
 def column_blocks(widths: list[int], room: int) -> list[list[int]]:
@@ -131,24 +139,19 @@ def _compact_cell(row: dict[str, Any] | None, sample: Sample | None) -> str:
     return f"*{text} ({percent(row['share'])})" if row["share"] < 1 else text
 
 
-def compact_summary(run: Run, width: int) -> str:
-    """A sweep's objective, methods by points, in blocks of at most `width` characters."""
+def objective_title(run: Run) -> str:
+    """Such as "Power; lower is better"."""
+    return "; ".join(filter(None, [axis_name(run, "objective"), direction(run, "objective")]))
+
+
+def sweep_table(run: Run, points: Sequence[int]) -> TextTable:
+    """Each method's objective at those sweep points, with notes on the whole run."""
     manifest, rows = run.manifest, dict(zip(run.samples, summary_rows(run), strict=True))
-    stored = sorted({point for point, _ in rows})
-    points = stored[:_MOST_POINTS]
     header = ["\n".join(manifest.sweep_columns)]
     header += ["\n".join(manifest.points[point].values) for point in points]
     cells = [
         [label, *(_compact_cell(rows.get((p, label)), run.samples.get((p, label))) for p in points)]
         for label in manifest.labels
-    ]
-    widths = [
-        max(len(line) for cell in column for line in cell.split("\n")) + 4
-        for column in zip(header, *cells, strict=True)
-    ]
-    blocks = [
-        TextTable([header[i] for i in block], [[row[i] for i in block] for row in cells], 1).plain()
-        for block in column_blocks(widths, width)
     ]
     notes = [_interval_notes(run, cells), scoring_note(run)]
     if any(0 < row["share"] < 1 for row in rows.values()):
@@ -159,10 +162,21 @@ def compact_summary(run: Run, width: int) -> str:
             counts[row["method"]] += row[trouble]
         if listed := ", ".join(f"{label} {count}" for label, count in (+counts).items()):
             notes.append(f"{trouble.capitalize()}: {listed}")
-    if len(stored) > len(points):
-        notes.append(f"The first {len(points)} of {len(stored)} sweep points; see summary.csv.")
-    title = "; ".join(filter(None, [axis_name(run, "objective"), direction(run, "objective")]))
-    return "\n".join(filter(None, [title, "\n\n".join(blocks), *notes]))
+    return TextTable(header, cells, 1, "\n".join(filter(None, notes)))
+
+
+def compact_summary(run: Run, width: int) -> str:
+    """A sweep's objective, methods by points, in blocks of at most `width` characters."""
+    stored = sorted({point for point, _ in run.samples})
+    header, cells, _, note = table = sweep_table(run, stored[:_MOST_POINTS])
+    blocks = [
+        TextTable([header[i] for i in block], [[row[i] for i in block] for row in cells], 1).plain()
+        for block in column_blocks(table.widths, width)
+    ]
+    lines = [objective_title(run), "\n\n".join(blocks), note]
+    if len(stored) > _MOST_POINTS:
+        lines.append(f"The first {_MOST_POINTS} of {len(stored)} sweep points; see summary.csv.")
+    return "\n".join(filter(None, lines))
 
 
 def shared_table(run: Run) -> TextTable:

@@ -2,7 +2,7 @@
 
 import inspect
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -72,14 +72,12 @@ class Draws(Realizations[ModelProblem]):
 
     def __init__(self, scenario: SystemScenario, inputs: Inputs, source: ModelSource) -> None:
         self._scenario, self._inputs, self._source = scenario, inputs, source
-        self._reads: Callable[[], list[Read]] = list
         self._first: Instance[ModelProblem] | None = None
         with blaming("problem"):
             model = source.model()
-        if isinstance(origin := source.origin, Reference):
-            given = dict(source.parameters)
-            self.code_version = origin.version_with(given)
-            self._reads = origin.reads(given, _defaults(type(model)), inputs.folder)
+        given = dict(source.parameters)
+        self.code_version = source.origin.version_with(given)
+        self._reads = source.origin.reads(given, _defaults(type(model)), inputs.folder)
         self.network = self._network(model)
         if self.network and self.network.code_version:
             self.code_version += f" with {self.network.code_version}"
@@ -136,7 +134,7 @@ class Draws(Realizations[ModelProblem]):
         return actual, known
 
     def _drawn(self, realization: int) -> Instance[ModelProblem]:
-        with self._source.watched():
+        with self._source.origin.watched():
             actual, known = self._data(realization)
             with calling(self._source.model(), "variables") as variables:
                 space = checked_space(variables(Named("data", known)), known)

@@ -14,13 +14,14 @@ from nova_cli.precoding.keys.scenario import Radio
 from nova_cli.scenario.values import as_lists
 from nova_cli.systems.blame import Named, calling
 from nova_cli.systems.model import SystemModel
-from nova_cli.systems.parameters import declared_parameters
+from nova_cli.systems.parameters import own_parameters
 from nova_cli.systems.problem import ModelProblem
 from nova_cli.systems.public import SystemProblem
 from nova_cli.systems.source import ModelSource
 from nova_cli.systems.study.draws import Draws, SystemScenario, with_parameters
 from nova_cli.systems.study.family import SYSTEMS
 from nova_cli.systems.study.returned import checked_data, checked_space
+from nova_cli.usercode.live import LiveReference
 from nova_cli.validation import Index, KeyedError, validated
 
 
@@ -68,14 +69,12 @@ def problem_of(
     model: SystemModel, seed: int, realization: int, keys: dict[str, Any]
 ) -> SystemProblem:
     """See `SystemModel.problem`."""
-    own = {
-        name: vars(model)[name] for name in declared_parameters(type(model)) if name in vars(model)
-    }
+    source = ModelSource(LiveReference.of(type(model)), own_parameters(model))
     try:
         realization = validated(_Keys, as_lists(keys | {"realization": realization})).realization
         common = {"problem": SYSTEMS.name, "methods": "nova", "realizations": realization + 1}
         scenario = validated(SystemScenario, as_lists(keys | common | {"seed": seed}))
-        draws = Draws(scenario, Inputs(Path()), ModelSource(type(model), own))
+        draws = Draws(scenario, Inputs(Path()), source)
     except KeyedError as error:
         raise InputError(error.problem if error.key == "problem" else str(error)) from None
     return _DrawnProblem(draws, scenario.seed, realization)

@@ -128,3 +128,26 @@ def test_a_warm_start_is_where_the_method_begins(antennas):
         assert nova_cli.solve(problem, "nova", start=start, trace=True).trace[0] == pytest.approx(1)
     with pytest.raises(nova_cli.InputError, match="start: Q must have shape"):
         nova_cli.solve(problem, "nova", start=Q[:1])
+
+
+def test_a_function_solves_a_matrix_of_channels():
+    rows = H[:2, 0, 0]
+    problem, V = nova_cli.ibc_problem(rows, 100), np.linalg.pinv(rows).T
+
+    def zero_forcing(problem, start, gain):
+        return {"precoders": gain * V}
+
+    solution = nova_cli.solve(problem, zero_forcing, gain=np.sqrt(3))
+    assert solution.per_user == pytest.approx([2, 2])
+    assert solution.precoders.shape == (2, 3, 1)
+    assert np.abs(rows @ solution.precoders[:, :, 0].T) ** 2 == pytest.approx(3 * np.eye(2))
+    assert problem.evaluate({"precoders": V}) == pytest.approx(1)
+    assert problem.violation({"precoders": 1e3 * V}) > 1
+    assert len(repr(solution).splitlines()) < 15
+
+
+def test_a_station_that_serves_nobody_changes_nothing():
+    alone = nova_cli.solve(nova_cli.ibc_problem(H[:, 1:], 10), "optimum")
+    problem = nova_cli.ibc_problem(H, 10, serving_bs=[1] * 4)
+    for name in ("nova", "nova_fast"):
+        assert nova_cli.solve(problem, name).objective == pytest.approx(alone.objective, rel=5e-3)

@@ -1,0 +1,83 @@
+"""A function or class that is given as a Python object, as from a notebook's cell."""
+
+import functools
+import inspect
+import pickle
+import uuid
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from nova_cli.errors import InputError
+from nova_cli.usercode.failures import loading, note_folder
+from nova_cli.usercode.reads import watching
+from nova_cli.usercode.reference import Reference, stated_nulls
+from nova_cli.usercode.snapshots import snapshot
+
+_FILE = "__main__.py"  # so that it has a text of the form FILE.py:NAME, as all users' code does
+
+
+@dataclass(frozen=True, eq=False)
+class LiveReference(Reference):
+    """This process calls the object itself. Workers call a copy, once it has been `packed`."""
+
+    value: Any = None
+    folder: Path = Path()  # of the file that defines it
+    pickle_file: Path | None = None
+    meaning: str = ""  # a hash of its code and of the values that it uses, once packed
+    serial: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @classmethod
+    def of(cls, value: Any) -> Self:
+        """The reference to a function, a `functools.partial`, a class or a callable object."""
+        named = value.func if isinstance(value, functools.partial) else value
+        file = getattr(inspect.getmodule(named), "__file__", None)
+        name = getattr(named, "__name__", type(named).__name__)
+        return cls(name, file=_FILE, value=value, folder=Path(file).parent if file else Path.cwd())
+
+    @property
+    def text(self) -> str:
+        """What stands for it in a scenario."""
+        return f"{self.file}:{self.name}"
+
+    def packed(self, folder: Path) -> Self:
+        """With a copy in that folder, so that the values that it uses do not go with each task."""
+        try:
+            content, meaning = snapshot(self.value)
+        except Exception as error:  # any object's own pickling may raise anything
+            cure = "create that object inside it, rather than take it from outside"
+            problem = f"{self.name} uses an object that cannot be sent to a worker ({error})"
+            raise InputError(f"{problem}; {cure}") from None
+        (file := folder / self.serial).write_bytes(content)
+        return replace(self, pickle_file=file, meaning=meaning)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"value": None} if self.pickle_file else vars(self)
+
+    def load(self) -> Any:
+        note_folder(self.folder)
+        if self.value is not None:
+            return self.value
+        with loading(self.name):
+            return _unpacked(self.pickle_file)
+
+    @property
+    def owner(self) -> str:
+        return self.serial
+
+    def watched(self) -> AbstractContextManager[None]:
+        return watching(self.owner, str(self.folder))
+
+    @property
+    def version(self) -> str:
+        return f"{self.text} {self.meaning}"
+
+    def version_with(self, arguments: Mapping[str, Any]) -> str:
+        return self.version + stated_nulls(arguments)
+
+
+@functools.cache
+def _unpacked(file: Path) -> Any:
+    return pickle.loads(file.read_bytes())
