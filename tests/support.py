@@ -51,6 +51,10 @@ def solved(problem, name, starts=1, **options):
     )
 
 
+def untimed(trace):
+    return [at[:-1] for at in trace]
+
+
 def stationarity(problem, point):
     return FAMILIES[problem.kind].stationarity(problem, point, None)
 

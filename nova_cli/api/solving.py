@@ -91,6 +91,13 @@ class _Given(Realizations[Any]):
         return self._instance
 
 
+class _Unset(int):
+    """The default seed, which can be told from a 1 that the caller gives."""
+
+
+_OWN_SEED = _Unset(1)
+
+
 class _Randomness(Section):
     starts: Starts = 1
     seed: Seed = 1
@@ -114,7 +121,7 @@ def solve(
     method: str | Callable[..., Any],
     *,
     starts: int = 1,
-    seed: int | None = None,
+    seed: int = _OWN_SEED,
     **options: Any,
 ) -> Solution:
     """Run a method with its options, from the starts that a scenario with that seed would give it.
@@ -137,7 +144,7 @@ def solve(
         function = LiveReference.of(method)
         method, references = function.text, {function.text: function}
     with as_input_errors():
-        seed = own_seed if seed is None else seed
+        seed = own_seed if seed is _OWN_SEED else seed
         random = validated(_Randomness, as_lists({"starts": starts, "seed": seed}))
         entry = validated(MethodEntry, {"name": method, **as_lists(options)}, "method")
         alone = Place(swept={}, settings={}, instances=instances)

@@ -69,6 +69,9 @@ class Desk:
         self.run("fresh", **keys)
         assert tables("r") == tables("fresh") and solutions("r") == solutions("fresh")
         ours, fresh = (json.loads(Path(f, "manifest.json").read_text()) for f in ("r", "fresh"))
+        for folder, manifest in (("r", ours), ("fresh", fresh)):  # times differ in their digits
+            traces = Path(folder, "traces.csv")
+            assert manifest.pop("trace_bytes") == (traces.stat().st_size if traces.exists() else 0)
         assert ours == fresh
 
 

@@ -140,7 +140,8 @@ def test_trials_whose_other_files_were_cut_are_computed_again(nova, undisturbed,
     line = content.rfind(b"\n", 0, -1) + 1
     file.write_bytes(content[: {"all": 0, "half": len(content) // 2, "a line": line}.get(lost, -1)])
     assert "computed again" in nova(*RUN)
-    assert tables("r") == tables(undisturbed) and file.stat().st_size == len(content)
+    assert tables("r") == tables(undisturbed)
+    assert file.stat().st_size == len(content) or name == "traces.csv"  # whose times differ
     assert lost == "all" or len(calls()) < 6
 
 

@@ -17,7 +17,17 @@ from nova_cli.multicast.methods.nova_fast import SmoothedMulticast
 from nova_cli.optim import lbfgs
 from nova_cli.precoding.solvers.fast.smoothed import Round
 from tests import truth
-from tests.support import MACRO, METHODS, MISO, SMALL_IBC, THREE_CELLS, instance, solved, start_of
+from tests.support import (
+    MACRO,
+    METHODS,
+    MISO,
+    SMALL_IBC,
+    THREE_CELLS,
+    instance,
+    solved,
+    start_of,
+    untimed,
+)
 
 LIMITS = {"per_antenna": 0.1, "interference": {"angles_deg": [10, 40], "limit_db": -10}}
 WIDE = {"cells": 2, "users_per_cell": [1, 2], "tx_antennas": 12, "rx_antennas": 2}
@@ -200,7 +210,8 @@ def test_finishing_steps_continue_the_trace(kind, network):
     plain, finished = (
         solved(problem, "nova_fast", trace=True, finishing_steps=steps) for steps in (None, 3)
     )
-    assert finished.trace[: len(plain.trace)] == plain.trace != finished.trace
+    first, whole = untimed(plain.trace), untimed(finished.trace)
+    assert whole[: len(first)] == first != whole
     assert [at.iteration for at in finished.trace] == list(range(len(finished.trace)))
     assert finished.columns["objective"] >= plain.columns["objective"]
 

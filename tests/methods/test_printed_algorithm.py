@@ -9,7 +9,7 @@ from nova_cli.ibc.methods.nova_distributed import IbcSimulation
 from nova_cli.kernels.packing import pack, unpack
 from nova_cli.multicast.methods.nova_distributed import MulticastSimulation
 from nova_cli.validation import KeyedError, validated
-from tests.support import METHODS, SMALL_IBC, instance, solved, start_of
+from tests.support import METHODS, SMALL_IBC, instance, solved, start_of, untimed
 
 FIRST, SECOND = ORDERS = ["nova_first_order", "nova_second_order"]
 TWO_LINKS = {"cells": 2, "users_per_cell": 1, "tx_antennas": 2, "rx_antennas": 2}
@@ -301,7 +301,7 @@ def test_a_constant_is_refused_without_the_papers_rule_and_honoured_with_it(kind
     keys |= {"tau_r": 1, "tau_q": 1} if kind == "ibc" else {"tau": 1}
     other = {"max_inner_iterations": 2, "inner_tolerance": 1e9}.get(constant, 0.3)
     first, second = (
-        np.array(method.solve(problem, start_of(problem), method.options(**given)).trace)
+        np.array(untimed(method.solve(problem, start_of(problem), method.options(**given)).trace))
         for given in (keys | {"dual_step": 0.1}, keys | {"dual_step": 0.1} | {constant: other})
     )
     assert np.abs(first[-1] - second[-1]).max() > 1e-9

@@ -21,6 +21,7 @@ from tests.support import (
     instances,
     solved,
     start_of,
+    untimed,
 )
 
 NAME = "nova_second_order"
@@ -57,7 +58,7 @@ def test_starts_are_traced_in_turn_and_the_choice_is_paid_for(kind, network, coo
     keys = {"max_iterations": 3, "trace": True, "coordination": coordination}
     options = method.options(**keys)
     alone = [method.solve(problem, s, options) for s in Context(1, 0, 3).random_starts(problem)]
-    assert solved(problem, NAME, **keys).trace == alone[0].trace
+    assert untimed(solved(problem, NAME, **keys).trace) == untimed(alone[0].trace)
     assert method.revision_for(problem, options) == 1
 
     result, before, held, expected = solved(problem, NAME, 3, **keys), np.zeros(3), 0, []
@@ -82,7 +83,7 @@ def test_the_trace_begins_after_the_search_for_the_targets(target, searches):
         point, before = search.point, 2 * check + work(search)
     last = method.solve(problem, point, options)
     result = solved(problem, NAME, max_iterations=8, trace=True)
-    assert result.trace == [(*(before + at[:3]), *at[3:]) for at in last.trace]
+    assert untimed(result.trace) == [(*(before + at[:3]), *at[3:]) for at in untimed(last.trace)]
     assert result.trace[-1][:3] == totals(result)
     assert method.revision_for(problem, options) == 2
 
