@@ -28,8 +28,12 @@ regression: $(INSTALLED)
 	$(BIN)/nova run $(SCENARIOS) --set realizations=3 --out results/regression --force > /dev/null
 	$(BIN)/nova check results/regression --against results/paper
 
+# The first run is raced with that of an earlier release.
+RELEASED ?= 07fb4fc
 bench: $(WITH_SYSTEMS)
-	$(BIN)/nova bench
+	mkdir -p $(VENV)/$(RELEASED)
+	git archive $(RELEASED) nova_cli configs | tar -x -C $(VENV)/$(RELEASED)
+	$(BIN)/nova bench --against $(VENV)/$(RELEASED)
 
 test: $(WITH_SYSTEMS)
 	$(BIN)/pytest $(PYTEST_FLAGS) $(TESTS)

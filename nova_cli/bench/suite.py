@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.ticker import LogLocator
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from nova_cli.bench import commands, quality, scaling, solvers, systems, uno
+from nova_cli.bench import commands, first_run, quality, scaling, solvers, systems, uno
 from nova_cli.bench.measuring import Row
 from nova_cli.bench.slsqp import NumpySlsqp
 from nova_cli.compilation.jit import watching_compilation
@@ -26,7 +26,7 @@ from nova_cli.store.manifest import machine
 from nova_cli.trial.warm_up import warm_up_family
 
 # By name: the benchmark, and its size in a full and in a quick run.
-PARTS: dict[str, tuple[Callable[[int], list[Row]], int, int]] = {
+PARTS: dict[str, tuple[Callable[..., list[Row]], int, int]] = {
     "commands": (commands.commands, 100, 1),
     "subproblem": (solvers.subproblem, 3, 1),
     "start": (solvers.one_start, 6, 1),
@@ -40,6 +40,7 @@ PARTS: dict[str, tuple[Callable[[int], list[Row]], int, int]] = {
     "growth": (scaling.growth, 10, 1),
     "workers": (scaling.workers, 7, 1),
     "startup": (scaling.start_up, 2, 0),
+    "first_run": (first_run.first_runs, 3, 0),
 }
 
 
@@ -71,14 +72,16 @@ TARGETS = (
     Target(systems.SURFACE, "1000 elements", "100 elements", 1 / 15),
     Target(systems.PLAIN, "as a model", "native", 1 / 5, 0.995),
     Target(scaling.WORKERS, "jobs=2", "jobs=1", 1.8, 1),
+    Target(first_run.FIGURES, first_run.THIS, first_run.OTHER, 1 / 0.65),
+    Target(first_run.BASELINES, first_run.EMPTY, first_run.AGAIN, 1 / 2),
 )
 _LEAST_SHARES = {quality.MEAN: 0.998, quality.WORST: 0.97}
 _HELP_SECONDS, _COMPILE_SECONDS = 0.3, 45
 _VERDICTS = {True: "met", False: "missed"}
 
 
-def measure(parts: Sequence[str], quick: bool) -> list[Row]:
-    """Run those benchmarks on one core, after compiling."""
+def measure(parts: Sequence[str], quick: bool, against: Path | None = None) -> list[Row]:
+    """Run those benchmarks after compiling. `against` is a checkout for `first_run` to race."""
     with watching_compilation(announce):
         for kind in FAMILIES:
             warm_up_family(kind)
@@ -87,7 +90,8 @@ def measure(parts: Sequence[str], quick: bool) -> list[Row]:
         for part in parts:
             print(f"Measuring: {part}", file=sys.stderr)
             benchmark, full, small = PARTS[part]
-            rows += benchmark(small if quick else full)
+            rival = [against] if benchmark is first_run.first_runs else []
+            rows += benchmark(small if quick else full, *rival)
     return rows
 
 
@@ -95,7 +99,7 @@ def target_table(rows: Sequence[Row]) -> TextTable:
     """Each target that the rows bear on, and whether they meet it."""
     found, cells = {(row.work, row.method): row for row in rows}, []
     for work, name, baseline, speed, least in TARGETS:
-        if (work, name) in found:
+        if (work, name) in found and (work, baseline) in found:
             ours, theirs = found[work, name], found[work, baseline]
             faster, better = theirs.seconds / ours.seconds, ours.quality / theirs.quality
             measured, wanted, met = f"{faster:.3g}× the speed", f"{speed:.3g}×", faster >= speed

@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 from nova_cli.cli.results import draw, summarise
-from nova_cli.cli.startup import claim_process, importing
+from nova_cli.cli.startup import claim_process
 from nova_cli.errors import InputError
+from nova_cli.experiment.workers.processes import uncollected
 
 
 def _shard(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, int] | None:
@@ -72,7 +73,7 @@ def run(
     """Run scenario files, or bundled scenarios by name. The same command resumes a run."""
     if how["debug"] and (how["scheduler"] or (how["jobs"] or 1) > 1):
         raise InputError("--debug runs in this process; leave out --jobs and --scheduler")
-    with importing(claimed := claim_process()):
+    with uncollected(claimed := claim_process()):
         from nova_cli.experiment.executors import usable_cores
         from nova_cli.experiment.workers.pool import Pool
         from nova_cli.families import FAMILIES
@@ -81,7 +82,7 @@ def run(
     has_workers = not (dry_run or how["debug"] or how["scheduler"])
     pool = Pool(how["jobs"] or usable_cores(), fork=claimed and has_workers)
     click.get_current_context().call_on_close(pool.close)
-    with importing(claimed):  # what no worker needs
+    with uncollected(claimed):  # what no worker needs
         from nova_cli.experiment.runner import Settings, manifest_of, run_study
         from nova_cli.report.checks import check_figures
         from nova_cli.scenario.study import load_study, parse_setting
@@ -95,7 +96,7 @@ def run(
         check_figures(manifest_of(study, Settings()), warn, study.methods_replaced)
     flags = ["--quick"] * quick + [word for given in overrides for word in ("--set", given)]
     failed = False
-    for position, (name, study) in enumerate(zip(scenarios, studies, strict=True)):
+    for name, study in zip(scenarios, studies, strict=True):
         settings = Settings(command=shlex.join(["nova", "run", name, *flags]), **how)
         part = "-shard-{}-of-{}".format(*settings.shard) if settings.shard else ""
         folder = (
@@ -123,7 +124,7 @@ def run(
             for remark in plan.remarks:
                 click.echo(remark)
             continue
-        stored = run_study(study, folder, settings, pool, later=studies[position + 1 :])
+        stored = run_study(study, folder, settings, pool)
         summarise(stored)
         if not settings.shard:
             draw(stored)

@@ -1,12 +1,11 @@
-"""Compiling what the scenarios need before their trials, spread over the workers."""
+"""Compiling what a scenario needs before its trials, spread over the workers."""
 
 import functools
 import sys
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Iterator, Sized
 from contextlib import closing
-from itertools import zip_longest
 
 from tqdm import tqdm
 
@@ -16,7 +15,7 @@ from nova_cli.experiment.workers.isolation import Worker
 from nova_cli.experiment.workers.pool import Pool
 from nova_cli.scenario.study import Study
 
-_NOTICE = "Compiling the solvers for this machine. This takes a minute or two, and happens once."
+_NOTICE = "Compiling solvers for this machine, as they are needed. For each, this happens once."
 _BAR = "Compiling: {n} of {total} solvers ready [{elapsed}]"  # too unequal for an estimate
 _RETRY_SECONDS = 0.1
 
@@ -27,16 +26,12 @@ def announce() -> None:
     tqdm.write(_NOTICE, file=sys.stderr)
 
 
-def warm_ups(studies: Iterable[Study]) -> list[WarmUp]:
-    """One per method and stationarity measure. Families take turns, as they share few kernels."""
-    families: dict[str, dict[WarmUp, None]] = {}
-    for study in studies:
-        own = families.setdefault(study.family.name, {})
-        for point in study.points:
-            if point.scenario.stationarity:
-                own[WarmUp(study.family, stationarity=True)] = None
-            own |= dict.fromkeys(WarmUp(study.family, each.method.name) for each in point.methods)
-    return [job for turn in zip_longest(*families.values()) for job in turn if job]
+def warm_ups(study: Study) -> list[WarmUp]:
+    """One for each of its methods, and one for the stationarity measure if it takes that."""
+    jobs = [WarmUp(study.family, stationarity=True)]
+    jobs *= any(point.scenario.stationarity for point in study.points)
+    jobs += [WarmUp(study.family, c.method.name) for point in study.points for c in point.methods]
+    return list(dict.fromkeys(jobs))
 
 
 def _taken(pending: deque[WarmUp]) -> WarmUp | None:
@@ -53,9 +48,9 @@ def _show_progress(working: Iterator[None], ready: Sized, total: int) -> None:
         bar.update(len(ready) - bar.n)
 
 
-def compile_ahead(studies: Iterable[Study], pool: Pool, at_once: int, progress: bool) -> None:
-    """Have that many workers load or compile the studies' kernels. Loading alone is silent."""
-    pending, ready = deque(warm_ups(studies)), list[WarmUp]()
+def compile_ahead(study: Study, pool: Pool, at_once: int, progress: bool) -> None:
+    """Have that many workers load or compile the study's kernels. Loading alone is silent."""
+    pending, ready = deque(warm_ups(study)), list[WarmUp]()
     total = len(pending)
 
     def work(worker: Worker, _: int) -> None:

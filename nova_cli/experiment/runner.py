@@ -1,7 +1,7 @@
 """Running a study into a run folder."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -152,11 +152,10 @@ def run_study(
     path: Path,
     settings: Settings,
     pool: Pool | None = None,
-    later: Sequence[Study] = (),
 ) -> Run:
     """Run the trials that the folder lacks, storing each as it ends. Returns all that it holds.
 
-    Studies may share a `pool`. What the `later` ones need is compiled along with this one's.
+    Studies may share a `pool`.
     """
     if pool is None:
         with closing(Pool(settings.jobs or usable_cores())) as own:
@@ -189,7 +188,7 @@ def run_study(
         elif client is None:
             if plan.new:
                 at_once = min(pool.size, total - done)
-                compile_ahead([study, *later], pool, at_once, settings.progress)
+                compile_ahead(study, pool, at_once, settings.progress)
             results = run_locally(tasks, pool, running)
         else:
             results = run_on_cluster(tasks, client, notify, running)

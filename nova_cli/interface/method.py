@@ -102,7 +102,7 @@ class Method(ABC, Generic[SomeProblem, Options]):
         return instance
 
     def brief_options(self) -> Options:
-        """Options for a short run that still calls every kernel."""
+        """Options for a short run that calls the kernels which the default options need."""
         return self.options()
 
     def may_fall_short(self, run: RunSettings, point: int, position: int, status: str) -> bool:

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from nova_cli.bench import commands, quality, scaling, solvers, suite, uno
+from nova_cli.bench import commands, first_run, quality, scaling, solvers, suite, uno
 from nova_cli.bench.measuring import SEED, Row, instances, race
 from nova_cli.cli.bench import _PARTS
 from tests import truth
@@ -88,3 +88,27 @@ def test_a_command_is_timed_whole_and_its_peer_is_slsqp():
 def test_a_large_network_must_keep_both_time_and_memory(seconds, megabytes, verdict):
     measured = Row(next(iter(scaling.LARGE)), "nova", seconds, 1, 1, megabytes)
     assert suite.target_table([measured]).rows[0][-2:] == ["60 s, 1024 MB", verdict]
+
+
+def test_first_runs_start_from_empty_caches_and_race_the_other_checkout(monkeypatch, tmp_path):
+    def seconds(*arguments, cwd=None, env=None):
+        if not env:
+            return 0
+        cache = Path(env["NOVA_CACHE_DIR"])
+        compiling = 0 if cache.exists() else 30
+        cache.mkdir(exist_ok=True)
+        return compiling + (70 if env.get("PYTHONPATH") == str(tmp_path) else 10)
+
+    monkeypatch.setattr(first_run, "python_seconds", seconds)
+    assert [row[1:] for row in suite.target_table(first_run.first_runs(3, tmp_path)).rows] == [
+        ["2.5× the speed of --against", "1.54×", "met"],
+        ["4× the time of again with --force", "at most 2×", "missed"],
+    ]
+    assert len(suite.target_table(first_run.first_runs(1)).rows) == 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"), [([], "no nova_cli package"), (["--only", "ibc"], "the part first_run")]
+)
+def test_a_checkout_that_would_not_be_timed_is_refused(nova, flags, cause):
+    assert cause in nova("bench", "--against", "missing", *flags, status=2)

@@ -148,7 +148,7 @@ def test_compiling_is_announced_once_and_loading_never(scenario, monkeypatch, tm
 def test_only_what_the_scenarios_need_is_compiled_ahead(scenario):
     ibc = load_study(scenario(methods=["wmmse"], stationarity=False), False, ())
     multicast = load_study(scenario(problem="multicast", methods=["nova1"]), False, ())
-    assert set(warm_ups([ibc, multicast, ibc])) == {
+    assert {*warm_ups(ibc), *warm_ups(multicast)} == {
         WarmUp(FAMILIES["ibc"], "wmmse"),
         WarmUp(FAMILIES["multicast"], "nova1"),
         WarmUp(FAMILIES["multicast"], stationarity=True),
@@ -167,7 +167,7 @@ def test_a_solver_that_another_process_is_compiling_is_put_off(scenario, monkeyp
     monkeypatch.setattr(Worker, "warm_up", warm_up)
     announce.cache_clear()  # an earlier test may have had the announcement
     for _ in range(2):
-        compile_ahead([study], pool, 1, progress=True)
+        compile_ahead(study, pool, 1, progress=True)
     said = capsys.readouterr().err
     assert tried == ["nova", "wmmse", "nova", "nova", "wmmse"]
     assert "2 of 2 solvers ready" in said and said.count("happens once") == 1

@@ -28,7 +28,7 @@ from nova_cli.experiment.workers.messages import (
     Reply,
     send,
 )
-from nova_cli.experiment.workers.processes import end_own_tree
+from nova_cli.experiment.workers.processes import end_own_tree, uncollected
 from nova_cli.interface.clock import Clock
 from nova_cli.interface.context import Context
 from nova_cli.optim.result import Status
@@ -78,7 +78,7 @@ def serve(
 
 def _warmed_up(job: WarmUp) -> bool:
     """False if another process is compiling what it needs. Failures are for trials to report."""
-    with suppress(Exception), waiting(False):
+    with suppress(Exception), waiting(False), uncollected():
         try:
             warm_up(job.family, job.method, stationarity=job.stationarity)
         except BlockingIOError:

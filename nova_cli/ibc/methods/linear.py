@@ -73,9 +73,6 @@ class LinearMethod(PrecodingMethod[IbcProblem, Options], Generic[Options]):
                 "set power: equal, or fewer `streams`",
             )
 
-    def brief_options(self) -> Options:
-        return self.options(power="optimal")
-
     def run(self, problem: IbcProblem, context: Context, options: Options) -> Outcome:
         try:
             directions = beams.unit_beams(self.precoder, options.stations(problem))
