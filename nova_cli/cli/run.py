@@ -8,9 +8,8 @@ from typing import Any
 import click
 
 from nova_cli.cli.results import draw, summarise
-from nova_cli.cli.startup import claim_process
+from nova_cli.cli.startup import claim_process, importing
 from nova_cli.errors import InputError
-from nova_cli.experiment.workers.processes import uncollected
 
 
 def _shard(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int, int] | None:
@@ -73,7 +72,7 @@ def run(
     """Run scenario files, or bundled scenarios by name. The same command resumes a run."""
     if how["debug"] and (how["scheduler"] or (how["jobs"] or 1) > 1):
         raise InputError("--debug runs in this process; leave out --jobs and --scheduler")
-    with uncollected(claimed := claim_process()):
+    with importing(claimed := claim_process()):
         from nova_cli.experiment.executors import usable_cores
         from nova_cli.experiment.workers.pool import Pool
         from nova_cli.families import FAMILIES
@@ -82,7 +81,8 @@ def run(
     has_workers = not (dry_run or how["debug"] or how["scheduler"])
     pool = Pool(how["jobs"] or usable_cores(), fork=claimed and has_workers)
     click.get_current_context().call_on_close(pool.close)
-    with uncollected(claimed):  # what no worker needs
+    with importing(claimed):  # what no worker needs
+        from nova_cli.experiment.compiling import compile_meanwhile
         from nova_cli.experiment.runner import Settings, manifest_of, run_study
         from nova_cli.report.checks import check_figures
         from nova_cli.scenario.study import load_study, parse_setting
@@ -125,6 +125,8 @@ def run(
                 click.echo(remark)
             continue
         stored = run_study(study, folder, settings, pool)
+        if has_workers and study is studies[0]:
+            compile_meanwhile(studies[1:], pool)
         summarise(stored)
         if not settings.shard:
             draw(stored)

@@ -4,6 +4,8 @@ import atexit
 import gc
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from nova_cli.experiment.workers.processes import ONE_THREAD
 
@@ -15,3 +17,16 @@ def claim_process() -> bool:
     os.environ.update(ONE_THREAD)
     atexit.register(gc.freeze)  # the last collections would only free what the exit frees anyway
     return True
+
+
+@contextmanager
+def importing(claimed: bool) -> Iterator[None]:
+    """Imports leave next to no garbage, so a claimed process never searches them for any."""
+    if claimed:
+        gc.disable()
+    try:
+        yield
+    finally:
+        if claimed:
+            gc.freeze()
+            gc.enable()

@@ -12,6 +12,7 @@ from numba.core.registry import CPUDispatcher
 
 from nova_cli.compilation.cache import KernelCache
 from nova_cli.compilation.callees import CalleeCompiler
+from nova_cli.compilation.passes import without_unrolling
 from nova_cli.compilation.sources import source_hash
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,7 +32,7 @@ class _Kernel(CPUDispatcher):
 
     def compile(self, signature: Any) -> Any:
         # Clocks stand still under numba's lock, so waiting for the cache's is no method's time.
-        with global_compiler_lock, self._cache.lock:
+        with global_compiler_lock, self._cache.lock, without_unrolling(self.targetctx.codegen()):
             # Kernels cannot run as plain Python, so NUMBA_DISABLE_JIT holds for other code only.
             config.reload_config()
             disabled, config.DISABLE_JIT = config.DISABLE_JIT, False

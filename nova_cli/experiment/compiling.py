@@ -2,10 +2,10 @@
 
 import functools
 import sys
+import threading
 import time
-from collections import deque
-from collections.abc import Iterator, Sized
-from contextlib import closing
+from collections.abc import Iterator, Sequence, Sized
+from contextlib import closing, suppress
 
 from tqdm import tqdm
 
@@ -27,18 +27,15 @@ def announce() -> None:
 
 
 def warm_ups(study: Study) -> list[WarmUp]:
-    """One for each of its methods, and one for the stationarity measure if it takes that."""
+    """One for the stationarity measure if it takes that, and one for each of its methods.
+
+    The longest come first, so that the workers end together.
+    """
+    methods = [choice.method for point in study.points for choice in point.methods]
+    methods.sort(key=lambda method: not method.slow_to_compile)
     jobs = [WarmUp(study.family, stationarity=True)]
     jobs *= any(point.scenario.stationarity for point in study.points)
-    jobs += [WarmUp(study.family, c.method.name) for point in study.points for c in point.methods]
-    return list(dict.fromkeys(jobs))
-
-
-def _taken(pending: deque[WarmUp]) -> WarmUp | None:
-    try:
-        return pending.popleft()
-    except IndexError:
-        return None
+    return list(dict.fromkeys(jobs + [WarmUp(study.family, method.name) for method in methods]))
 
 
 def _show_progress(working: Iterator[None], ready: Sized, total: int) -> None:
@@ -50,19 +47,39 @@ def _show_progress(working: Iterator[None], ready: Sized, total: int) -> None:
 
 def compile_ahead(study: Study, pool: Pool, at_once: int, progress: bool) -> None:
     """Have that many workers load or compile the study's kernels. Loading alone is silent."""
-    pending, ready = deque(warm_ups(study)), list[WarmUp]()
-    total = len(pending)
+    claims, ready = {job: threading.Lock() for job in warm_ups(study)}, list[WarmUp]()
+
+    def does(worker: Worker, job: WarmUp) -> bool:
+        if not claims[job].acquire(blocking=False):
+            return False
+        if worker.warm_up(job):
+            ready.append(job)
+            return True
+        claims[job].release()  # rather than wait for another worker's kernel, try the next job
+        return False
 
     def work(worker: Worker, _: int) -> None:
-        while job := _taken(pending):
-            if worker.warm_up(job):
-                ready.append(job)
-            else:  # rather than wait for another worker's kernel, try the other jobs first
-                pending.append(job)
+        while not all(claim.locked() for claim in claims.values()):
+            if not any(does(worker, job) for job in claims):
                 time.sleep(_RETRY_SECONDS)
 
     with closing(pool.working(work, iter(range(at_once)), at_once)) as working:
         if any(progress and pool.compiled.is_set() for _ in working):
             announce()
-            _show_progress(working, ready, total)
+            _show_progress(working, ready, len(claims))
     pool.compiled.clear()
+
+
+def compile_meanwhile(later: Sequence[Study], pool: Pool) -> None:
+    """Have one of several workers begin on the later studies' kernels, and return at once.
+
+    It uses the core that would be idle while figures are drawn. Closing the pool stops it.
+    """
+
+    def work() -> None:
+        with suppress(RuntimeError), pool.worker() as worker:  # which a closed worker raises
+            for job in dict.fromkeys(job for study in later for job in warm_ups(study)):
+                worker.warm_up(job)
+
+    if later and pool.size > 1:
+        threading.Thread(target=work, daemon=True).start()

@@ -63,6 +63,7 @@ class Method(ABC, Generic[SomeProblem, Options]):
     gives_bound = False  # instead of a point
     certifies_optimum = False  # of the problem that it is given
     distributed = False
+    slow_to_compile = False
     shortfall_advice = ""  # why it may have ended far below another method, and what to do
 
     @abstractmethod

@@ -3,12 +3,13 @@
 import re
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 
 from nova_cli.experiment.batches import Batcher
-from nova_cli.experiment.compiling import announce, compile_ahead, warm_ups
+from nova_cli.experiment.compiling import announce, compile_ahead, compile_meanwhile, warm_ups
 from nova_cli.experiment.tasks import WarmUp, pending_tasks
 from nova_cli.experiment.workers.isolation import Worker
 from nova_cli.experiment.workers.pool import Pool
@@ -153,6 +154,26 @@ def test_only_what_the_scenarios_need_is_compiled_ahead(scenario):
         WarmUp(FAMILIES["multicast"], "nova1"),
         WarmUp(FAMILIES["multicast"], stationarity=True),
     }
+
+
+def test_a_later_scenarios_solvers_are_begun_but_not_waited_for(scenario, monkeypatch):
+    first = load_study(scenario(methods=["wmmse", "nova_fast"], stationarity=False), False, ())
+    later = load_study(scenario(methods=["sjbr"], stationarity=False), False, ())
+    pool, begun, may_end, done = Pool(2), threading.Event(), threading.Event(), []
+
+    def warm_up(_, job):
+        if job.method == "sjbr":
+            begun.set()
+            may_end.wait(60)
+        done.append(job.method)
+        return True
+
+    monkeypatch.setattr(Worker, "warm_up", warm_up)
+    compile_meanwhile([later], pool)
+    assert begun.wait(60)
+    compile_ahead(first, pool, 2, progress=False)
+    assert done == ["nova_fast", "wmmse"]
+    may_end.set()
 
 
 def test_a_solver_that_another_process_is_compiling_is_put_off(scenario, monkeypatch, capsys):

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -33,6 +34,15 @@ class Pool:
         for worker in reversed(self._workers):
             self._idle.put(worker)
 
+    @contextmanager
+    def worker(self) -> Iterator[Worker]:
+        """The next worker that is idle, which no one else gets during the block."""
+        worker = self._idle.get()
+        try:
+            yield worker
+        finally:
+            self._idle.put(worker)
+
     def working(
         self, work: Callable[[Worker, Job], None], jobs: Iterator[Job], at_once: int
     ) -> Generator[None, None, None]:
@@ -42,11 +52,8 @@ class Pool:
         """
 
         def run(job: Job) -> None:
-            worker = self._idle.get()
-            try:
+            with self.worker() as worker:
                 work(worker, job)
-            finally:
-                self._idle.put(worker)
 
         with ThreadPoolExecutor(at_once) as threads:
             in_flight: set[Any] = set()

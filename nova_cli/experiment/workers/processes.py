@@ -1,12 +1,10 @@
 """Starting a process apart from ours, and ending it with all that it has started."""
 
-import gc
 import os
 import signal
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any, NoReturn
 
 ONE_THREAD = {
@@ -17,23 +15,6 @@ ONE_THREAD = {
     "RAYON_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",
 }
-
-
-@contextmanager
-def uncollected(owns_process: bool = True) -> Iterator[None]:
-    """In a process of our own, what the block creates is never searched for garbage.
-
-    Imports and numba's compiler make millions of lasting objects, and searching them would take a
-    tenth of their time.
-    """
-    if owns_process:
-        gc.disable()
-    try:
-        yield
-    finally:
-        if owns_process:
-            gc.freeze()
-            gc.enable()
 
 
 def own_group() -> dict[str, Any]:

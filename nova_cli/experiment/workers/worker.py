@@ -3,6 +3,7 @@
 The pipes link it to its parent alone. When they close it ends, with all that it has started.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -10,8 +11,8 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import IO, Any, NoReturn
@@ -28,7 +29,7 @@ from nova_cli.experiment.workers.messages import (
     Reply,
     send,
 )
-from nova_cli.experiment.workers.processes import end_own_tree, uncollected
+from nova_cli.experiment.workers.processes import end_own_tree
 from nova_cli.interface.clock import Clock
 from nova_cli.interface.context import Context
 from nova_cli.optim.result import Status
@@ -76,9 +77,20 @@ def serve(
         reply(RESULT, replace(scored, answer=answer, spent=time.perf_counter() - began))
 
 
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """numba makes millions of lasting objects, and searching them takes a tenth of its time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def _warmed_up(job: WarmUp) -> bool:
     """False if another process is compiling what it needs. Failures are for trials to report."""
-    with suppress(Exception), waiting(False), uncollected():
+    with suppress(Exception), waiting(False), _rare_collections():
         try:
             warm_up(job.family, job.method, stationarity=job.stationarity)
         except BlockingIOError:

@@ -42,6 +42,7 @@ class FastMethod(IterativeMethod[SomeProblem, Options]):
     revision = 4
     shortfall_advice = "It stopped at a poor local optimum; raise its effort, or add starts."
     works_on_factors = True
+    slow_to_compile = True
     smoothed: Smoother[SomeProblem]  # the family's subclass of `SmoothedProblem`
     finisher: CentralisedNova[SomeProblem, Any]
 
