@@ -175,6 +175,12 @@ class Manifest(BaseModel):
                 for method in range(len(self.labels)):
                     yield point, realization, method
 
+    @property
+    def owned_count(self) -> int:
+        """The number of trials of this run or shard."""
+        realizations = sum(len(self.owned_realizations(p)) for p in range(len(self.points)))
+        return realizations * len(self.labels)
+
     def write(self, folder: Path) -> None:
         """Save it in a run folder."""
         with replacing(folder / MANIFEST) as file:

@@ -61,7 +61,7 @@ class Plan:
 
     def counts(self) -> str:
         """Such as '12 stored, 6 new (mine)'."""
-        total, new = sum(1 for _ in self.wanted.owned_trials()), self.new.total()
+        total, new = self.wanted.owned_count, self.new.total()
         whose = f" ({', '.join(self.new)})" if 0 < len(self.new) < len(self.wanted.labels) else ""
         return f"{total - new} stored, {new} new{whose}"
 
