@@ -14,7 +14,8 @@ from nova_cli.store.reading import Run
 from nova_cli.validation import KeyedError, canonical
 
 # Scenarios whose figures stay within these have always run, whether or not those could be drawn.
-_LATER_KINDS = {"outage", "feasibility", "difference"}
+_FIRST_KINDS = {"network", "metric", "user_cdf", "ratio_ccdf", "ratio_pdf", "gap"}
+_FIRST_KINDS |= {"convergence", "signalling", "region"}
 _FIRST_KEYS = {"kind", "file", "metric", "shared", "reference", "realization"}
 _FIRST_METRICS = {"objective", "min_rate", "sum_rate", "min_sinr", "power", "seconds"}
 _FIRST_METRICS |= {"iterations", "inner_iterations", "scalars_sent", "stationarity"}
@@ -22,7 +23,7 @@ _FIRST_METRICS |= {"iterations", "inner_iterations", "scalars_sent", "stationari
 
 def _has_always_run(spec: Figure) -> bool:
     first = set(spec.keys) <= _FIRST_KEYS and spec.metric in _FIRST_METRICS
-    return first and spec.kind not in _LATER_KINDS
+    return first and spec.kind in _FIRST_KINDS
 
 
 def figure_faults(view: View, spec: Figure) -> Iterator[str]:

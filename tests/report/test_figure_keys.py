@@ -202,6 +202,8 @@ def test_a_figure_that_is_no_longer_asked_for_moves_aside(nova, study):
         ({"kind": "metric", "target": 1}, "only to outage"),
         ({"kind": "outage"}, "needs a `target`"),
         ({"kind": "outage", "target": 1, "metric": "seconds"}, "lower is better"),
+        ({"kind": "cdf", "metric": "min_sinr"}, "no column min_sinr"),
+        ({"kind": "profile", "metric": "sum_rate"}, "is no vector metric"),
     ],
 )
 def test_an_impossible_figure_is_refused_before_the_run(nova, study, figure, words):
