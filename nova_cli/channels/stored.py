@@ -10,7 +10,7 @@ import numpy as np
 
 from nova_cli.arrays import Array, adjoint, leading_factors
 from nova_cli.errors import InputError
-from nova_cli.files.entries import fitted
+from nova_cli.files.entries import fitted, in_order
 
 _ORDER = ("realization", "cell", "user", "bs", "rx", "tx")
 AXES = (*_ORDER, "complex", "skip")
@@ -44,10 +44,7 @@ class StoredChannels:
         self.holds_covariances = names.count("tx") == 2
         if self.holds_covariances:
             names[names.index("tx")] = "rx"
-        absent = [name for name in _ORDER if name not in names]
-        names += absent
-        order = sorted(range(len(names)), key=lambda position: _ORDER.index(names[position]))
-        self._array = array[(..., *[None] * len(absent))].transpose(order)
+        self._array = in_order(array, names, _ORDER)
         self._conjugate = conjugate
         self._used: Sequence[int] = range(math.prod(self._array.shape[:-5]))
         cells, users, self.stations, self.rx, self.tx = self._array.shape[-5:]

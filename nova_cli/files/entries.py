@@ -30,6 +30,13 @@ def fitted(array: Array, axes: Sequence[str], matlab: bool = False) -> Array:
     return array.reshape(fitted_shape(array.shape, axes, matlab))
 
 
+def in_order(array: Array, axes: Sequence[str], order: Sequence[str]) -> Array:
+    """The array with its axes in that order, absent ones of length 1. Namesakes keep theirs."""
+    absent = [name for name in order if name not in axes]
+    ranks = [order.index(name) for name in (*axes, *absent)]
+    return array[(..., *[None] * len(absent))].transpose(np.argsort(ranks, kind="stable"))
+
+
 def selected(
     array: Array, axes: Sequence[str], select: Mapping[str, Sequence[int]]
 ) -> tuple[Array, list[str]]:

@@ -13,7 +13,7 @@ from nova_cli.channels.axes import ambiguities_of_axes
 from nova_cli.errors import InputError
 from nova_cli.exchange.sweep_marks import PREFIX
 from nova_cli.files.assembly import read_file, read_files
-from nova_cli.files.entries import fitted, parts_joined, selected
+from nova_cli.files.entries import fitted, in_order, parts_joined, selected
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.files.reading import TableKeys, open_arrays
 from nova_cli.interface.method import Place
@@ -137,8 +137,7 @@ def _read(file: PrecoderFile, inputs: Inputs) -> _Contents:
     names = ["user" if name == "group" else name for name in names]
     if file.holds_covariances:
         names[names.index("tx", names.index("tx") + 1)] = "stream"
-    absent = [name for name in _ORDER if name not in names]
-    array = array[(..., *[None] * len(absent))].transpose(list(map((names + absent).index, _ORDER)))
+    array = in_order(array, names, _ORDER)
     return _Contents(array.conj() if file.conjugate else array, marks, fingerprints)
 
 

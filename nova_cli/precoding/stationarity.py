@@ -34,10 +34,8 @@ def stationarity(
         guaranteed = subproblem_value(problem, point)
     except SubproblemError:
         return np.nan
-    size, gain = (
-        max(abs(guaranteed), abs(reached)),
-        problem.objective.sense * (guaranteed - reached),
-    )
+    size = max(abs(guaranteed), abs(reached))
+    gain = problem.objective.sense * (guaranteed - reached)
     # The point itself is feasible there, so a loss shows that the subproblem was not solved. So
     # does 0 against 0: every user's channel allows it some rate.
     if not (size > 0 and gain >= -_SUBPROBLEM_ERROR * size):

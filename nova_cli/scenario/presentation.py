@@ -1,5 +1,6 @@
 """The keys that say how results are shown. None of them changes a stored number."""
 
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -67,16 +68,10 @@ def _dotted_keys(given: dict[str, Any]) -> dict[str, Any]:
     return {canonical(key): value for key, value in flattened(given)}
 
 
-def _limits(given: Any) -> list[Any]:
-    if len(ends := as_list(given)) != 2:
-        raise ValueError("needs two numbers, such as [0, 8]; null leaves an end free")
-    return ends
-
-
-def _size(given: Any) -> list[Any]:
-    if len(sides := as_list(given)) != 2:
-        raise ValueError("needs a width and a height in inches, such as [3.5, 2.6]")
-    return sides
+def _pair(wanted: str, given: Any) -> list[Any]:
+    if len(pair := as_list(given)) != 2:
+        raise ValueError(f"needs {wanted}")
+    return pair
 
 
 def _realization(given: Any) -> Any:
@@ -91,6 +86,9 @@ def _realization(given: Any) -> Any:
         raise ValueError(f"takes a number from 0, or `{MEAN}`, not {str(given)[:60]!r}")
     return number
 
+
+_limits = partial(_pair, "two numbers, such as [0, 8]; null leaves an end free")
+_size = partial(_pair, "a width and a height in inches, such as [3.5, 2.6]")
 
 Text = Annotated[str, Field(max_length=300, coerce_numbers_to_str=True)]
 Labels = Annotated[list[Text], Field(min_length=1), BeforeValidator(listed)]

@@ -13,10 +13,8 @@ FIGURES, SOLUTIONS, TRACEBACKS, SHELF = "figures", "solutions", "tracebacks", "s
 
 TRACED_ON = "channel"  # the column of traces.csv that says true or estimate, in runs with estimates
 TRACE_COLUMNS = ("iteration", "inner_iterations", "scalars_sent", "objective")
-LATER_TRACE_COLUMNS = (
-    "violation",
-    "seconds",
-)  # the last ones of traces.csv; older folders lack them
+# The last columns of traces.csv. Older folders lack them.
+LATER_TRACE_COLUMNS = ("violation", "seconds")
 USABLE_STATUSES = ("converged", "iteration_limit", "stalled")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 _ESCAPED_STARTS = tuple(f"'{start}" for start in _FORMULA_STARTS)

@@ -80,10 +80,8 @@ def _trace(problem: Problem, iterates: Any, as_point: Callable[..., Array]) -> l
 
 def _report(returned: Any, forms: Collection[str]) -> dict[str, Any]:
     """The returned dict, without the keys that are None. `forms` are the keys of an answer."""
-    given, known = (
-        returned if isinstance(returned, dict) else {"answer": returned},
-        [*forms, *_KEYS],
-    )
+    given = returned if isinstance(returned, dict) else {"answer": returned}
+    known = [*forms, *_KEYS]
     for key in given:
         if key not in known:
             hint = suggestion(str(key), known)

@@ -54,10 +54,8 @@ class UserMetrics:
 
     def _of(self, instance: Instance[Any], answer: Any, context: Context) -> dict[str, float]:
         offered = {"rng": context.generator(), "realization": context.realization}
-        problem, supplied = (
-            self.family.plugin_view(instance.actual),
-            self.function.wanted(2, offered),
-        )
+        problem = self.family.plugin_view(instance.actual)
+        supplied = self.function.wanted(2, offered)
         with self.function.calling() as function, np.errstate(all="ignore"):
             returned = function(problem, copy.deepcopy(answer), **supplied)
             metrics = checked_metrics(returned, self.taken, allows_nan=False)

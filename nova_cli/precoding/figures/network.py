@@ -10,6 +10,7 @@ from nova_cli.channels.path_loss import MODELS
 from nova_cli.errors import InputError
 from nova_cli.precoding.instances.network_table import NETWORK_COLUMNS
 from nova_cli.report.figures.canvas import Drawing, panels
+from nova_cli.report.figures.curves import COLOURS
 from nova_cli.report.figures.kinds import COMMON_KEYS, Kind
 from nova_cli.report.view import NothingToDraw, View
 from nova_cli.scenario.presentation import Figure
@@ -17,7 +18,6 @@ from nova_cli.store.format import NETWORK
 from nova_cli.store.table_reader import TableReader
 
 _GROUP_MARKERS = "osDvPXph"
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 _COLUMNS = list(NETWORK_COLUMNS)
 _CLEAR_STATIONS = 12  # with more, they are drawn smaller
 _CLEAR_LINKS = 100  # with more, they are drawn fainter
@@ -67,7 +67,7 @@ def _draw_users(axes: Axes, users: list[_Node], links: list[_Node], grouped: boo
         ends.setdefault(link.number, []).append(link.place)
     for user in users:
         kind = int(user.stream if grouped else user.cell)
-        colour = _COLOURS[kind % len(_COLOURS)]
+        colour = COLOURS[kind % len(COLOURS)]
         marker = _GROUP_MARKERS[kind % len(_GROUP_MARKERS)] if grouped else "o"
         star = np.array([z for end in ends.get(user.number, ()) for z in (end, user.place)])
         axes.plot(star.real, star.imag, color=colour, linewidth=0.6, alpha=alpha)
@@ -81,10 +81,8 @@ def network_figure(view: View, _: Figure) -> Drawing:
     stations, users, squares = (_nodes(rows, kind) for kind in ("bs", "user", "square"))
     sites = np.array([station.place for station in stations])
     links = _nodes(rows, "link") or [user._replace(place=sites[int(user.cell)]) for user in users]
-    grouped, owner = (
-        len({u.stream for u in users}) < len(users),
-        view.manifest.family.problem.stream_owner,
-    )
+    grouped = len({u.stream for u in users}) < len(users)
+    owner = view.manifest.family.problem.stream_owner
     figure, (axes,) = panels([""], "x (m)", "y (m)", view.style)
     _draw_ground(axes, stations, squares)
     _draw_users(axes, users, links, grouped)

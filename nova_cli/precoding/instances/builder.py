@@ -120,9 +120,7 @@ class ProblemBuilder:
         self, H: Array, bs: Array, origin: Origin, realization: int | None = None
     ) -> None:
         """Refuse links from the stations `bs` [user] that are zero, or show a mistake of units."""
-        where = ""
-        if realization is not None:
-            where = f" in realisation {realization}"
+        where = "" if realization is None else f" in realisation {realization}"
         own = H[np.arange(len(bs)), bs]
         amplitudes = np.abs(own).max(axis=(1, 2))
         if not amplitudes.all():

@@ -40,9 +40,6 @@ class NetworkSizes:
     serving_bs: Integer  # the cell that each user is dealt to, [user]
     group: Integer  # [user]
 
-    def __getitem__(self, name: str) -> Any:
-        return vars(self)[name]
-
     @classmethod
     def of(cls, scenario: PrecodingScenario) -> "NetworkSizes":
         """Those that the scenario states, and the defaults of the others."""
@@ -137,12 +134,10 @@ class Generator:
         fadings: int,
         inputs: Inputs,
     ) -> None:
-        self.function, self._arguments, self._seed, self._fadings = (
-            function,
-            arguments,
-            seed,
-            fadings,
-        )
+        self.function = function
+        self._arguments = arguments
+        self._seed = seed
+        self._fadings = fadings
         self.version = function.version_with(arguments)
         self.reads = partial(function.reads, arguments, function.defaults(1), inputs.folder)
         self._offsets: dict[int, int] = {}

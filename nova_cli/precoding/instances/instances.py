@@ -96,10 +96,8 @@ class Instances(Realizations[Problem]):
         elif self.stored:
             self.source = FileSource(scenario, sizes, noise_amplitudes, self.stored, estimates)
 
-        key, levels = (
-            "power_dbm" if scenario.power_dbm else "snr_db",
-            scenario.power_dbm or [snr_db],
-        )
+        key = "power_dbm" if scenario.power_dbm else "snr_db"
+        levels = scenario.power_dbm or [snr_db]
         default = " (the default)" * (scenario.snr_db is None and not scenario.power_dbm)
         budget = BudgetOrigin(key, f"{key} = {' '.join(f'{db:g}' for db in levels)}{default}")
         self.builder = ProblemBuilder(
@@ -238,14 +236,10 @@ class Instances(Realizations[Problem]):
             own = best_station(-np.abs(layout.offsets), sizes.stream)
         return Service(*clusters(strength, sizes.serving_stations, own))
 
-    @property
-    def _serves_as_dealt(self) -> bool:
-        """Whether each user has the one station that it was dealt to, whatever the channels."""
-        return not (self.reassociates or self.sizes.serving_stations > 1)
-
     def instance(self, realization: int) -> Instance[Problem]:
         channels, weights = self.channels(realization), self.weights(realization)
-        service = None if self._serves_as_dealt else self.service(channels)
+        chooses_stations = self.reassociates or self.sizes.serving_stations > 1
+        service = self.service(channels) if chooses_stations else None
         actual = self.builder.problem(channels.H, service, weights=weights)
         if channels.estimate is None:
             return Instance.exact(actual)

@@ -19,12 +19,11 @@ from nova_cli.precoding.instances.placement import Layout, place
 from nova_cli.precoding.instances.sizes import Sizes
 from nova_cli.precoding.keys.scenario import PrecodingScenario
 
-_FADING, _ESTIMATION, _LINE_OF_SIGHT, _CORRELATION = (
-    1,
-    4,
-    5,
-    8,
-)  # the numbers of their random streams
+# The numbers of their random streams.
+_FADING = 1
+_ESTIMATION = 4
+_LINE_OF_SIGHT = 5
+_CORRELATION = 8
 
 
 class Channels(NamedTuple):

@@ -13,6 +13,7 @@ from nova_cli.channels.path_loss import (
     log_distance,
 )
 from nova_cli.channels.stored import AMPLITUDE, AXES, VALUES
+from nova_cli.files.assembly import Names
 from nova_cli.scenario.values import OneOrMany
 from nova_cli.validation import (
     Count,
@@ -82,7 +83,6 @@ def _by_axis(given: Any) -> Any:
     return dict(zip(_axis_names(list(given)), given.values(), strict=True))
 
 
-Names = str | list[str]
 Variables = Annotated[Names | dict[str, Names], BeforeValidator(_variables)]
 Indices = Annotated[OneOrMany[Index], AfterValidator(_each_once)]
 

@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from nova_cli.arrays import Real
 from nova_cli.interface.method import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from nova_cli.report.figures.canvas import panels
 from nova_cli.report.style.lettering import verbatim
 from nova_cli.report.style.looks import DASHES
 from nova_cli.report.view import View
 
 Lines = dict[str, dict[str, Any]]  # matplotlib's line properties, by label
 
-_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY)
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY)
 MOST_BANDS = 3  # more would smear into one, and are drawn as bars
 _MOST_FULL_NAMES = 4
 _MARKER_ROOM = 0.02  # the share of the axes within which two markers merge
@@ -28,7 +30,7 @@ def spans_decades(values: Any) -> bool:
     return bool(len(values) and min(values) > 0 and max(values) > 50 * min(values))
 
 
-def lines_on_shared_axes(view: View, axes: Axes, settings: Sequence[str]) -> list[Lines]:
+def _lines_on_shared_axes(view: View, axes: Axes, settings: Sequence[str]) -> list[Lines]:
     """Each setting's lines. Dashes tell the settings apart, and markers the methods.
 
     Colours go to whichever are more. Many curves get a legend of methods and of settings.
@@ -41,7 +43,7 @@ def lines_on_shared_axes(view: View, axes: Axes, settings: Sequence[str]) -> lis
         axes.plot([], [], **key)
     for position, setting in enumerate(map(verbatim, settings)):
         look: dict[str, Any] = {"linestyle": DASHES[position % len(DASHES)]}
-        look |= {"color": _COLOURS[position % len(_COLOURS)]} if by_setting else {}
+        look |= {"color": COLOURS[position % len(COLOURS)]} if by_setting else {}
         if is_long:
             axes.plot([], [], label=setting, color=look.get("color", GREY), ls=look["linestyle"])
         names = {m: f"{view.legend(m)}, " * (len(view.lines) > 1) + setting for m in view.lines}
@@ -52,6 +54,17 @@ def lines_on_shared_axes(view: View, axes: Axes, settings: Sequence[str]) -> lis
             }
         )
     return found
+
+
+def axes_and_lines(
+    view: View, settings: list[str], x_label: str, y_label: str, together: bool
+) -> tuple[Figure, list[Axes], list[Lines]]:
+    """A figure, and each setting's axes and lines: a panel each, or the same axes if `together`."""
+    together = together and len(settings) > 1
+    figure, grid = panels([""] if together else settings, x_label, y_label, view.style, sharey=True)
+    if together:
+        return figure, grid * len(settings), _lines_on_shared_axes(view, grid[0], settings)
+    return figure, grid, [view.lines] * len(settings)
 
 
 def draw_band(axes: Axes, x: Any, low: Real, high: Real, colour: Any) -> None:

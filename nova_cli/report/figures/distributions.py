@@ -11,13 +11,8 @@ from nova_cli.report.estimates import (
     metric_values,
     statistic_name,
 )
-from nova_cli.report.figures.canvas import (
-    Drawing,
-    list_shares,
-    panels,
-    shown_points,
-)
-from nova_cli.report.figures.curves import lines_on_shared_axes, spread_markers
+from nova_cli.report.figures.canvas import Drawing, list_shares, shown_points
+from nova_cli.report.figures.curves import axes_and_lines, spread_markers
 from nova_cli.report.naming import bounds_of, point_name
 from nova_cli.report.style.lettering import verbatim
 from nova_cli.report.view import NothingToDraw, View
@@ -55,25 +50,21 @@ def cdf_figure(view: View, spec: Figure) -> Drawing:
     x_label = verbatim(statistic_name(view, statistic))
     column = (vector.name.lower() if vector else statistic.metric) + "_db" * in_db
     item = vector.item if vector else "drop" if spec.average else view.data_noun
-    together = spec.panels is False and len(points) > 1
-    titles = [""] if together else [point_name(view, point) for point in points]
-    figure, grid = panels(titles, x_label, f"Share of {item}s below", view.style, sharey=True)
+    titles, y_label = [point_name(view, point) for point in points], f"Share of {item}s below"
+    figure, grid, lines = axes_and_lines(view, titles, x_label, y_label, spec.panels is False)
     drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", column, "share"])
-    lines = [view.lines] * len(points)
-    if together:
-        lines = lines_on_shared_axes(view, grid[0], [point_name(view, point) for point in points])
     for (point, label), table in tables.items():
         pooled = 10 * np.log10(np.maximum(table, 1e-30)) if in_db else table
         x = np.quantile(pooled, _QUANTILES, method="inverted_cdf")
         position = points.index(point)
-        line = lines[position][label]
-        grid[0 if together else position].plot(x, _QUANTILES, **line)
+        grid[position].plot(x, _QUANTILES, **lines[position][label])
         cells = view.manifest.points[point].values
         drawing.rows += [
             [*cells, label, *pair] for pair in zip(x, _QUANTILES.round(2), strict=True)
         ]
     bounds = bounds_of(view) - {label for _, label in tables}
-    for axes, shown in zip(grid, [points] if together else [[p] for p in points], strict=True):
+    for axes in figure.axes:
+        shown = [point for point, own in zip(points, grid, strict=True) if own is axes]
         shares = {
             label: min(view.share_behind(p, label, len(tables.get((p, label), ()))) for p in shown)
             for label in view.lines

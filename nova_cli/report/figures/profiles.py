@@ -13,8 +13,8 @@ from nova_cli.report.estimates import (
     statistic_name,
     vector_values,
 )
-from nova_cli.report.figures.canvas import Drawing, list_shares, panels, shown_points
-from nova_cli.report.figures.curves import draw_band, lines_on_shared_axes, spread_markers
+from nova_cli.report.figures.canvas import Drawing, list_shares, shown_points
+from nova_cli.report.figures.curves import axes_and_lines, draw_band, spread_markers
 from nova_cli.report.naming import axis_name, point_name
 from nova_cli.report.style.lettering import verbatim
 from nova_cli.report.view import NothingToDraw, View
@@ -45,15 +45,12 @@ def profile_figure(view: View, spec: Figure) -> Drawing:
     abscissae = vector_values(view, spec.over) if spec.over else {}
     item = view.manifest.family.vector_metrics[statistic.metric].item
     x_label = axis_name(view, spec.over) if spec.over else capitalised(f"{item} number")
-    together = spec.panels is False and len(points) > 1
-    titles = [""] if together else [point_name(view, point) for point in points]
-    y_label = verbatim(statistic_name(view, statistic))
-    figure, grid = panels(titles, verbatim(x_label), y_label, view.style, sharey=True)
+    titles = [point_name(view, point) for point in points]
+    x_label, y_label = verbatim(x_label), verbatim(statistic_name(view, statistic))
+    figure, grid, lines = axes_and_lines(view, titles, x_label, y_label, spec.panels is False)
     columns = ["method", spec.over or item, "mean", "ci95", "n", "low", "high"]
     drawing = Drawing(figure, [*view.manifest.sweep_columns, *columns])
-    shares, lines = {axes: dict[str, float]() for axes in grid}, [view.lines] * len(points)
-    if together:
-        lines = lines_on_shared_axes(view, grid[0], [point_name(view, point) for point in points])
+    shares = {axes: dict[str, float]() for axes in figure.axes}
     for (point, label), (realizations, table) in found.items():
         x = np.arange(table.shape[1])
         if spec.over:
@@ -66,7 +63,7 @@ def profile_figure(view: View, spec: Figure) -> Drawing:
             estimates = [each.in_db() if spec.db else each for each in estimates]
         mean, _, _, low, high, _ = np.transpose(estimates)
         line = lines[position := points.index(point)][label]
-        (axes := grid[0 if together else position]).plot(x[order], mean, **line)
+        (axes := grid[position]).plot(x[order], mean, **line)
         if spec.bands is not False:
             draw_band(axes, x[order], low, high, line["color"])
         share = view.share_behind(point, label, len(table))
@@ -75,7 +72,7 @@ def profile_figure(view: View, spec: Figure) -> Drawing:
         drawing.rows += [
             [*cells, label, at, *e[:5]] for at, e in zip(x[order], estimates, strict=True)
         ]
-    for axes in grid:
+    for axes in figure.axes:
         drawing.last_touches.append(partial(spread_markers, axes))
         list_shares(axes, view, shares[axes])
     if spec.db and not np.isfinite([row[-2] for row in drawing.rows if row[-3] > 1]).all():

@@ -23,13 +23,13 @@ from nova_cli.report.estimates import (
     statistic_name,
 )
 from nova_cli.report.figures.abscissa import Abscissa
-from nova_cli.report.figures.canvas import Drawing, mark_share, panels
+from nova_cli.report.figures.canvas import Drawing, mark_share
 from nova_cli.report.figures.curves import (
     MOST_BANDS,
     Lines,
+    axes_and_lines,
     draw_band,
     draw_bars,
-    lines_on_shared_axes,
     set_side_by_side,
     spans_decades,
     take_turns_at_markers,
@@ -164,16 +164,15 @@ def against_sweep(
         raise NothingToDraw("no trial has a usable value")
     titles = list(abscissa.panels)[:_MAX_SWEEP_PANELS]
     x_label = verbatim(abscissa.label) or spec.xlabel or ""
-    together = spec.panels is False and len(titles) > 1
-    figure, grid = panels([""] if together else titles, x_label, y_label, view.style, sharey=True)
+    figure, grid, lines = axes_and_lines(view, titles, x_label, y_label, spec.panels is False)
+    together = len(figure.axes) < len(titles)
     as_bars = len({label for _, label in estimates}) * (len(titles) if together else 1) > MOST_BANDS
     curves, bars = ({axes: list[Line2D]() for axes in grid} for _ in range(2))
-    lines = lines_on_shared_axes(view, grid[0], titles) if together else [view.lines] * len(titles)
     columns = ["percentile" if spec.percentile else "mean", "ci95", "n", "low", "high", "share"]
     drawing = Drawing(figure, [*view.manifest.sweep_columns, "method", *columns])
     by_value = {at: point for x in abscissa.panels.values() for point, at in x.items()}
     for position, title in enumerate(titles):
-        axes, x = grid[0 if together else position], abscissa.panels[title]
+        axes, x = grid[position], abscissa.panels[title]
         if abscissa.numeric:
             _set_ticks(
                 axes, spec, abscissa, {p: at for at, p in by_value.items()} if together else x

@@ -98,10 +98,8 @@ def _line_options(line: Any) -> list[str]:
     if line.get_marker() not in MARKS:
         return [*options, "mark=none"]
     (hollow, filled, turn), face = MARKS[line.get_marker()], line.get_markerfacecolor()
-    is_open, scale = (
-        isinstance(face, str) and face == "none",
-        0.25 if line.get_marker() == "." else 0.5,
-    )
+    is_open = isinstance(face, str) and face == "none"
+    scale = 0.25 if line.get_marker() == "." else 0.5
     inner = f"solid, rotate={turn}, line width={line.get_markeredgewidth():.2g}pt"
     inner += "" if is_open else f", fill={_colour(face)}"
     options += [f"mark={hollow if is_open else filled}", f"mark options={{{inner}}}"]

@@ -129,10 +129,8 @@ def _ascend(
             (gradient,) = pull_back(slopes)
             if len(table) > 1:
                 bonus, push = jax.value_and_grad(evenness, 1)(traced.space, y)
-                merit, gradient = (
-                    merit + settings.barrier * bonus,
-                    gradient + settings.barrier * push,
-                )
+                merit = merit + settings.barrier * bonus
+                gradient = gradient + settings.barrier * push
             return Reached(y, *sides, slopes, merit, 0.0), gradient
 
         return _step(evaluate, state, count, settings.tolerance)
@@ -159,10 +157,8 @@ class Ascent:
         """Coordinates at which `moving` is 0 stay as they are."""
         rows, one = evaluator.outline.rows, Curvature.initial(moving, memory)
         self._empty = np.zeros((), int), Curvature(*(np.stack([part] * width) for part in one))
-        table, shared = (
-            np.zeros((width, rows + len(moving))),
-            np.zeros(2 * rows + len(Settings._fields)),
-        )
+        table = np.zeros((width, rows + len(moving)))
+        shared = np.zeros(2 * rows + len(Settings._fields))
         self._round = evaluator.compiled(_ascend, self._empty, table, shared)
         self._ends = np.cumsum([len(moving), rows, rows, rows])
 
@@ -180,10 +176,8 @@ class Ascent:
         `units` and `penalties` are [row]. `memory` is the curvature that the candidates' last round
         returned, or None. Also returns the number of evaluations.
         """
-        table, shared = (
-            np.concatenate([multipliers, y], axis=1),
-            np.concatenate([units, penalties, settings]),
-        )
+        table = np.concatenate([multipliers, y], axis=1)
+        shared = np.concatenate([units, penalties, settings])
         memory, found = self._round(memory or self._empty, table, shared)
         *arrays, scalars = np.split(np.array(found), self._ends, axis=1)
         merit, slow_steps, evaluations = scalars.T

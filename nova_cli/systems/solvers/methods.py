@@ -179,10 +179,8 @@ class ActiveSet(ModelMethod[ModelOptions]):
     """See `slsqp.py`."""
 
     name, options = "active_set", ModelOptions
-    summary, look = (
-        "SciPy's SLSQP with exact Jacobians",
-        Look("AS (SLSQP)", PURPLE, "^", (0, (6, 2))),
-    )
+    summary = "SciPy's SLSQP with exact Jacobians"
+    look = Look("AS (SLSQP)", PURPLE, "^", (0, (6, 2)))
 
     def check(self, problem: ModelProblem, options: ModelOptions) -> None:
         super().check(problem, options)

@@ -12,7 +12,7 @@ from nova_cli.arrays import Array
 from nova_cli.errors import InputError
 from nova_cli.exchange.sweep_marks import PREFIX
 from nova_cli.files.catalogue import describe_shape
-from nova_cli.files.entries import fitted
+from nova_cli.files.entries import fitted, in_order
 from nova_cli.files.inputs import Inputs, blaming
 from nova_cli.files.reading import Variable, open_arrays
 from nova_cli.interface.context import Context
@@ -66,12 +66,8 @@ def _read(file: VariableFile, names: Mapping[str, str], inputs: Inputs) -> dict[
 def _arranged(stored: Variable, axes: list[str], own_axes: int) -> Array:
     """As [point, realization, *its own axes]."""
     names = [name for name in axes for _ in range(own_axes if name == _OWN else 1)]
-    array, absent = (
-        fitted(stored.array, names, stored.matlab),
-        [n for n in _ORDER[:2] if n not in names],
-    )
-    order = np.argsort([_ORDER.index(name) for name in names + absent], kind="stable")
-    return array[(..., *[None] * len(absent))].transpose(order)
+    array = fitted(stored.array, names, stored.matlab)
+    return in_order(array, names, _ORDER if own_axes else _ORDER[:2])
 
 
 def _without_padding(array: Array, name: str, shape: tuple[int, ...]) -> Array:
@@ -113,10 +109,8 @@ class FromFile(Method[ModelProblem, VariableFile]):
             arrays = {n: _arranged(stored[n], options.axes, len(sets[n].shape)) for n in sets}
             if len(extents := {array.shape[:2] for array in arrays.values()}) > 1:
                 raise InputError("the variables differ in their numbers of points or realisations")
-        (slices, count), marks = (
-            extents.pop(),
-            {n: stored[n].array.real.ravel() for n in stored.keys() - sets},
-        )
+        slices, count = extents.pop()
+        marks = {n: stored[n].array.real.ravel() for n in stored.keys() - sets}
         position = slice_for(place, options.points or {}, marks, slices)
         if inputs.once((self.name, repr(options), position), lambda: place.swept) != place.swept:
             cure = "add a `point` axis, and save the export's sweep_* variables or set `points`"
