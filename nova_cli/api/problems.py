@@ -85,10 +85,8 @@ def _build(
     serving_stations: int = 1,
 ) -> Problem:
     users, stations, _, tx = H.shape
-    design, budgets = (
-        validated(Design, as_lists(keys)),
-        _positive(power, stations, "power", "station"),
-    )
+    design = validated(Design, as_lists(keys))
+    budgets = _positive(power, stations, "power", "station")
     if isinstance(design.weights, WeightFile):
         raise KeyedError("weights", "one problem takes numbers, not a file")
     inputs = Inputs(Path())

@@ -95,6 +95,9 @@ class Results:
     def _as_read(self) -> _AsRead:
         return vars(self).get("_read") or results_of(read_run(self.path))._as_read
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_read"}
+
     def to_pandas(self, table: str = "trials") -> Any:
         """A DataFrame of `trials`, `summary`, `users` (a row per user and trial) or `traces`."""
         in_memory = {"trials": self.trials, "summary": self.summary}
@@ -132,7 +135,7 @@ def results_of(run: Run) -> Results:
     ]
     results = Results(run.path, run.manifest.model_dump(mode="json"), list(_trials(run)), summary)
     # An unfinished run still has the figures of the one before it.
-    is_finished = run.rows == sum(1 for _ in run.manifest.owned_trials())
+    is_finished = run.rows == run.manifest.owned_count
     files = drawn_files(run.path / fmt.FIGURES) if is_finished else []
     figures = "".join(figure_html(file) for file in files if file.suffix == ".png")
     # It is no field, so that the constructor and `dataclasses.asdict` stay as they were released.

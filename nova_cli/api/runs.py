@@ -4,6 +4,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Mapping
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,8 @@ def run_scenario(
     A scenario is a file, the name of a bundled one, or a dict with a file's keys. In a dict, a
     function or a `SystemModel` may stand wherever a file has FILE.py:NAME.
     """
+    if not (jobs is None or (isinstance(jobs, Integral) and jobs >= 0)):
+        raise InputError(f"jobs: needs a number of workers, or None for all cores, not {jobs!r}")
     name = Path(out or "scenario").absolute().name
     try:
         with tempfile.TemporaryDirectory() as scratch:

@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from nova_cli.files.inputs import Inputs
 from nova_cli.scenario.bundled import find_scenario
 from nova_cli.scenario.document import Document
 from nova_cli.scenario.study import Study, study_of
-from nova_cli.usercode.live import LiveReference
+from nova_cli.usercode.live import LiveReference, with_objects_bound
 from nova_cli.validation import canonical
 
 _PREFIX = re.compile(r"^(quick\.|sweep\.(\d+\.)?)*")
@@ -29,6 +30,7 @@ class _Converter:
 
     def __init__(self, scratch: Path) -> None:
         self._scratch = scratch
+        self._originals: dict[str, Any] = {}
         self.references: dict[str, LiveReference] = {}
 
     def plain(self, value: Any, key: str = "") -> Any:
@@ -52,7 +54,6 @@ class _Converter:
         if _CODE.fullmatch(place) and callable(value):
             return self._text(value)
         cure = "give numbers, texts, lists or dicts"
-        cure += ", or bind it to the method with functools.partial" * place.startswith("methods")
         raise InputError(f"{key}: a scenario cannot hold a {type(value).__name__} here; {cure}")
 
     def _mapping(self, given: Mapping[Any, Any], key: str) -> dict[Any, Any]:
@@ -67,17 +68,19 @@ class _Converter:
     def _labelled(self, entry: Any) -> Any:
         if not (isinstance(entry, Mapping) and callable(function := entry.get("name"))):
             return entry
-        return {**entry, "label": entry.get("label") or LiveReference.of(function).name}
+        function, options = with_objects_bound(function, {**entry, "name": None})
+        label = entry.get("label") or LiveReference.of(function).name
+        return options | {"name": function, "label": label}
 
     def _text(self, value: Any) -> str:
         """Two functions of one name, such as lambdas, get different texts."""
         first = LiveReference.of(value)
         numbered = (replace(first, name=f"{first.name}_{n}") for n in itertools.count(2))
         for reference in itertools.chain([first], numbered):
-            if reference.text not in self.references:
-                self.references[reference.text] = reference.packed(self._scratch)
-            if self.references[reference.text].value is value:
+            if self._originals.setdefault(reference.text, value) is value:
                 break
+        if reference.text not in self.references:
+            self.references[reference.text] = reference.packed(self._scratch, warnings.warn)
         return reference.text
 
 

@@ -23,7 +23,7 @@ from nova_cli.scenario.choices import resolve_method
 from nova_cli.scenario.schema import MethodEntry, Seed, Starts
 from nova_cli.scenario.values import as_lists
 from nova_cli.trial.scoring import run_scored
-from nova_cli.usercode.live import LiveReference
+from nova_cli.usercode.live import LiveReference, with_objects_bound
 from nova_cli.validation import Section, validated
 
 if TYPE_CHECKING:
@@ -106,6 +106,7 @@ class _Randomness(Section):
 def _start_point(family: Family[Any], method: Method[Any, Any], problem: Any, given: Any) -> Array:
     if not method.uses_starts:
         raise InputError(f"start: {method.name} uses no start; leave it out")
+    given = given.answer if isinstance(given, Solution) else given
     is_named = (
         isinstance(given, dict) and len(given) == 1 and given.keys() <= family.answer_forms.keys()
     )
@@ -128,7 +129,7 @@ def solve(
 
     The method is a name, or a function with a plug-in's arguments. By default the starts are of
     seed 1 and realisation 0, or of a system model's own. As in a scenario's entry, `start` and
-    `parameters` may stand among the options. `start` may also be an answer.
+    `parameters` may stand among the options. `start` may also be an answer or a `Solution`.
     """
     instances: Realizations[Any]
     if isinstance(problem, Problem):
@@ -141,6 +142,7 @@ def solve(
     given = None if isinstance(options.get("start", ""), str) else options.pop("start")
     references = {}
     if callable(method):
+        method, options = with_objects_bound(method, options)
         function = LiveReference.of(method)
         method, references = function.text, {function.text: function}
     with as_input_errors():

@@ -7,20 +7,8 @@ import click
 from nova_cli.errors import InputError
 
 _PARTS = (
-    "commands",
-    "subproblem",
-    "start",
-    "ibc",
-    "multicast",
-    "uno",
-    "systems",
-    "quality",
-    "near_far",
-    "large",
-    "growth",
-    "workers",
-    "startup",
-    "first_run",
+    *("commands", "subproblem", "start", "ibc", "multicast", "uno", "systems", "quality"),
+    *("near_far", "large", "growth", "workers", "startup", "first_run"),
 )
 
 

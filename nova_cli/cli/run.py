@@ -114,10 +114,7 @@ def run(
                 f"{len(study.points)} sweep points, {manifest.scenario['realizations']} "
                 f"realisations, {len(manifest.labels)} methods"
             )
-            trials, plan = (
-                sum(1 for _ in manifest.owned_trials()),
-                preview(folder, manifest, settings.force),
-            )
+            trials, plan = manifest.owned_count, preview(folder, manifest, settings.force)
             click.echo(
                 f"{study.name}{part}: {trials} trials ({sizes}) into {folder}: {plan.counts()}"
             )

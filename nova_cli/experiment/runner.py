@@ -176,7 +176,7 @@ def run_study(
     ):
         if layout := study.points[0].instances.layout_table():
             write_csv(path / fmt.NETWORK, layout)
-        total = sum(1 for _ in manifest.owned_trials())
+        total = manifest.owned_count
         done = total - plan.new.total() - len(folder.unmeasured)
         if plan.new.total() < total and settings.progress:
             notify(f"{path}: {total} trials: {plan.counts()}.")

@@ -1,6 +1,5 @@
 """Users' own methods: a function in a file, or an entry point of an installed package."""
 
-import inspect
 import math
 import time
 import uuid
@@ -92,8 +91,7 @@ class Plugin(Method[Problem, PluginOptions]):
     ) -> Self:
         try:
             supplied = self._supplied(options, Context(seed=0, realization=0))
-            signature = inspect.signature(self.function.load())
-            signature.bind(None, None, **self._given(options), **supplied)
+            self.function.signature().bind(None, None, **self._given(options), **supplied)
         except TypeError as error:
             call = f"{self.function.name}(problem, start, ...)"
             raise InputError(f"cannot call {call}: {error}") from None

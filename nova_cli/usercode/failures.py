@@ -16,7 +16,7 @@ _PACKAGE = Path(__file__).parents[1]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 _INSTALLED = {"site-packages", "dist-packages"}
 _LONGEST_MESSAGE = 500
-_CELL = re.compile(r"ipykernel_\d|ipython-input|^<(python-input|stdin)")  # names of no real file
+CELL = re.compile(r"ipykernel_\d|ipython-input|^<(python-input|stdin)")  # names of no real file
 
 _folders: dict[Path, None] = {}  # of the users' code in this process, the last one used at the end
 
@@ -30,7 +30,7 @@ def note_folder(folder: Path) -> None:
 def place_among(calls: Sequence[tuple[str, int]]) -> str | None:
     """The first (file, line) that is in users' own files. A virtual environment is not one."""
     for folder, (name, line) in product(reversed(_folders), calls):
-        if _CELL.search(name):
+        if CELL.search(name):
             return f"line {line} of its cell"
         if (file := Path(name)).is_relative_to(folder):
             inside = file.relative_to(folder)

@@ -4,11 +4,15 @@ import functools
 import inspect
 import pickle
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from numbers import Number
+from os import PathLike
 from pathlib import Path
 from typing import Any, Self
+
+import numpy as np
 
 from nova_cli.errors import InputError
 from nova_cli.usercode.failures import loading, note_folder
@@ -18,10 +22,21 @@ from nova_cli.usercode.snapshots import snapshot
 
 _FILE = "__main__.py"  # so that it has a text of the form FILE.py:NAME, as all users' code does
 
+_PLAIN = (str, Number, PathLike, Mapping, list, tuple, range, np.generic, type(None))
+
+
+def with_objects_bound(
+    function: Callable[..., Any], options: Mapping[str, Any]
+) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """The function with the arrays and other objects among its options, and the other options."""
+    plain = {key: value for key, value in options.items() if isinstance(value, _PLAIN)}
+    objects = {key: value for key, value in options.items() if key not in plain}
+    return functools.partial(function, **objects) if objects else function, plain
+
 
 @dataclass(frozen=True, eq=False)
 class LiveReference(Reference):
-    """This process calls the object itself. Workers call a copy, once it has been `packed`."""
+    """Once it is `packed`, every process calls a copy, which has no caches of earlier values."""
 
     value: Any = None
     folder: Path = Path()  # of the file that defines it
@@ -42,16 +57,17 @@ class LiveReference(Reference):
         """What stands for it in a scenario."""
         return f"{self.file}:{self.name}"
 
-    def packed(self, folder: Path) -> Self:
-        """With a copy in that folder, so that the values that it uses do not go with each task."""
+    def packed(self, folder: Path, warn: Callable[[str], None]) -> Self:
+        """For a copy, which workers find in that folder, so that it need not go with each task."""
         try:
-            content, meaning = snapshot(self.value)
-        except Exception as error:  # any object's own pickling may raise anything
-            cure = "create that object inside it, rather than take it from outside"
-            problem = f"{self.name} uses an object that cannot be sent to a worker ({error})"
-            raise InputError(f"{problem}; {cure}") from None
-        (file := folder / self.serial).write_bytes(content)
-        return replace(self, pickle_file=file, meaning=meaning)
+            taken = snapshot(self.value)
+        except InputError as error:
+            raise InputError(f"{self.name} {error}") from None
+        for caution in taken.cautions:
+            warn(f"{self.name} {caution}")
+        (file := folder / self.serial).write_bytes(pickle.dumps(taken))
+        with loading(self.name):
+            return replace(self, value=taken.copy(), pickle_file=file, meaning=taken.meaning)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"value": None} if self.pickle_file else vars(self)
@@ -80,4 +96,4 @@ class LiveReference(Reference):
 
 @functools.cache
 def _unpacked(file: Path) -> Any:
-    return pickle.loads(file.read_bytes())
+    return pickle.loads(file.read_bytes()).copy()

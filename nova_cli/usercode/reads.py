@@ -23,6 +23,7 @@ from typing import Any, NamedTuple
 
 from platformdirs import user_cache_dir
 
+from nova_cli.usercode.failures import CELL
 from nova_cli.usercode.named import Named
 
 PATTERN = "matches of "  # before a glob pattern, for the names in a folder
@@ -109,7 +110,7 @@ def _log_for(watch: _Watch, name: str) -> _Log:
     callers = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe(2)))
     files = [name] * name.endswith(".py")
     files += takewhile(lambda file: file == __file__ or not file.startswith(_PACKAGE), callers)
-    elsewhere = (file for file in files if not file.startswith(("<", watch.folder)))
+    elsewhere = (f for f in files if not (f.startswith(("<", watch.folder)) or CELL.search(f)))
     return watch.log if all(map(is_library, elsewhere)) else _shared
 
 

@@ -2,6 +2,8 @@
 
 import functools
 import importlib
+import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -50,7 +52,7 @@ def test_a_dict_with_functions_gives_closed_forms_in_every_table(tmp_path):
     assert traces["objective"].mean().tolist() == pytest.approx([0, 1, 0, np.log2(5)])
     assert "<b>" not in results._repr_html_()
 
-    shown = repr(results)
+    assert repr(pickle.loads(pickle.dumps(results))) == (shown := repr(results))
     nova_cli.run_scenario(keys | {"realizations": 1}, tmp_path, jobs=1)
     assert repr(results) == shown
     with pytest.raises(nova_cli.InputError, match="a later run has changed"):
@@ -65,7 +67,7 @@ def test_a_dict_with_functions_gives_closed_forms_in_every_table(tmp_path):
         ({"snr": 1}, "^snr: unknown key; did you mean 'snr_db'"),
         ({"snr_db": 1, "SNR_dB": 2}, "duplicate key"),
         ({"methods": [scaled, scaled]}, "give each its own `label`"),
-        ({"methods": [{"name": scaled, "share": np.tanh}]}, "^methods.0.share: .*partial"),
+        ({"snr_db": np.tanh}, "^snr_db: a scenario cannot hold"),
         ({"methods": [{"name": scaled, "shares": 1}]}, "cannot call scaled"),
         ({"methods": [functools.partial(scaled, share=threading.Lock())]}, "sent to a worker"),
         ({"problem": scaled}, "needs a text or a SystemModel"),
@@ -102,7 +104,7 @@ assert not {{"pandas", "jax", "matplotlib.pyplot"}} & set(sys.modules)
 
 def meaning(source):
     exec(source, namespace := {"__name__": "__main__"})
-    return snapshot(namespace["f"])[1]
+    return snapshot(namespace["f"]).meaning
 
 
 @pytest.mark.parametrize(
@@ -116,6 +118,10 @@ def meaning(source):
         "def g(): return [{} for _ in 'a']\ndef f(): return g()",
         "class A:\n  def g(self): return {}\nclass f(A): pass",
         "class A: pass\na = A()\na.b = {}\ndef f(): return a",
+        "import functools\na = {}\n@functools.cache\ndef g(): return a\ndef f(): return g()",
+        "import numba\na = {}\n@numba.njit\ndef g(): return a\ndef f(): return g()",
+        "import functools\nclass f:\n  @functools.cached_property\n  def g(self): return {}",
+        "def f(net): return net.eval(), {}",
     ],
 )
 def test_a_hash_follows_code_and_values_but_not_layout(source):
@@ -128,7 +134,7 @@ def test_a_hash_follows_code_and_values_but_not_layout(source):
     [
         "def f(): return globals()['a']",
         "import os\ndef f(): return os.environ['A']",
-        "import functools\n@functools.cache\ndef g(): return 1\ndef f(): return g()",
+        "def f(): return eval('a')",
     ],
 )
 def test_what_cannot_be_followed_never_matches(source):
@@ -153,3 +159,61 @@ def test_a_module_of_the_users_counts_as_it_is_in_memory(tmp_path, monkeypatch, 
         assert meaning(source) != before
     finally:
         del sys.modules["own_helpers"]
+
+
+_SCRIPT = """
+import functools, sys
+import cvxpy as cp, jax, numpy as np
+import lib.beams, nova_cli
+
+jax.config.update("jax_enable_x64", True)
+lib.beams.SHARE, GAIN, calls = 0.25, 1, []
+w, fine = cp.Variable(2), jax.numpy.array(1 + 1e-12)
+(solved := cp.Problem(cp.Minimize(cp.norm(cp.Variable(2) - 1)))).solve()
+gain, cached = jax.jit(lambda: GAIN), functools.cache(lambda: GAIN)
+
+class Draw:
+    def __call__(self, rng):
+        calls.append(1)
+        return np.full((1, 1, 1, 1), float(gain()) * cached())
+
+def mine(problem, start, A, g):
+    from lib.beams import SHARE
+    t = cp.Variable(2)
+    most = cp.Problem(cp.Maximize(cp.sum(w) + cp.sum(t)), [w <= 1, t <= 2]).solve()
+    own = {"most": most + solved.solve(), "excess": float(fine) - 1, "shares": SHARE + lib.beams.SHARE}
+    own |= {"own": g(A.T)[0, 1], "gain": abs(problem.H).item() * ("a" in {"a", "bb", "c", "d"})}
+    return {"answer": start, "metrics": own}
+
+keys = {"problem": "ibc", "realizations": 1, "snr_db": 0, "channel": {"model": Draw()}}
+keys |= {"methods": [{"name": mine, "A": np.array([[0, 0], [4, 0]]), "g": np.sqrt}], "figures": []}
+for GAIN in (1, 3):
+    (row,) = nova_cli.run_scenario(keys, jobs=1).trials
+    print(*(row[name] for name in ("most", "excess", "shares", "own", "gain", "seconds")))
+    assert not calls
+    Draw()(None), calls.clear()  # which fills the caches
+"""
+
+
+def test_workers_see_the_scripts_state_and_leave_it_alone(tmp_path):
+    (tmp_path / "lib").mkdir()
+    (tmp_path / "lib/beams.py").write_text("SHARE = 1")
+    (tmp_path / "script.py").write_text(_SCRIPT)
+    first, again = (
+        subprocess.check_output(
+            [sys.executable, "script.py"], cwd=tmp_path, env=os.environ | {"PYTHONHASHSEED": seed}
+        )
+        for seed in "12"
+    )
+    expected = np.array([[6, 1e-12, 0.5, 2, gain] for gain in (1, 9)])
+    assert np.loadtxt(first.splitlines())[:, :5] == pytest.approx(expected, rel=1e-3, abs=0)
+    assert again == first  # with the same seconds, so nothing was computed
+
+
+def test_a_generator_from_outside_and_a_hidden_input_are_warned_of(tmp_path):
+    rng = np.random.default_rng(0)
+    methods = [lambda problem, start: rng.random() * float(os.getenv("SHARE", "1")) * start]
+    with pytest.warns() as caught:
+        nova_cli.run_scenario(SMALL | {"methods": methods, "stationarity": False}, tmp_path, jobs=1)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "draws the same numbers" in said and "at every call" in said and "getenv" in said
