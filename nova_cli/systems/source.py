@@ -28,8 +28,9 @@ def double_precision() -> Iterator[None]:
     try:
         import jax
     except ImportError:
-        command = f"{shlex.quote(sys.executable)} -m pip install '.[systems]'"
-        raise InputError(f"system models need JAX; in NOVA's folder, run: {command}") from None
+        command = f"{shlex.quote(sys.executable)} -m pip install jax"
+        problem = "system models need JAX, which comes with nova-cli[systems]"
+        raise InputError(f"{problem}; run: {command}") from None
     with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]):
         yield
 

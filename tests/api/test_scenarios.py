@@ -181,7 +181,8 @@ def mine(problem, start, A, g):
     from lib.beams import SHARE
     t = cp.Variable(2)
     most = cp.Problem(cp.Maximize(cp.sum(w) + cp.sum(t)), [w <= 1, t <= 2]).solve()
-    own = {"most": most + solved.solve(), "excess": float(fine) - 1, "shares": SHARE + lib.beams.SHARE}
+    most += solved.solve()
+    own = {"most": most, "excess": float(fine) - 1, "shares": SHARE + lib.beams.SHARE}
     own |= {"own": g(A.T)[0, 1], "gain": abs(problem.H).item() * ("a" in {"a", "bb", "c", "d"})}
     return {"answer": start, "metrics": own}
 

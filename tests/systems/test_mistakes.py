@@ -77,4 +77,4 @@ def test_a_mistake_in_a_later_draw_costs_only_its_rows(nova, study):
 
 def test_without_jax_a_model_says_how_to_install_it(nova, study, monkeypatch):
     monkeypatch.setitem(sys.modules, "jax", None)
-    assert "pip install '.[systems]'" in nova("run", study(), status=2)
+    assert "-m pip install jax" in nova("run", study(), status=2)
