@@ -2,6 +2,8 @@
 
 import os
 import tempfile
+import time
+from collections import defaultdict
 from collections.abc import Sequence
 from math import nan
 from pathlib import Path
@@ -11,6 +13,7 @@ import numpy as np
 from nova_cli.bench.measuring import Row, python_seconds
 
 FIGURES, BASELINES = "First run: make figures", "First run: baselines --quick"
+FIRST_FIGURE = "First run: until the first figure"
 THIS, OTHER, EMPTY, AGAIN = "this version", "--against", "empty cache", "again with --force"
 _PAPER = ("ibc_snr", "ibc_convergence", "multicast_users", "multicast_convergence")
 
@@ -29,13 +32,15 @@ def first_runs(rounds: int, against: Path | None = None) -> list[Row]:
     if against:
         python_seconds("-m", "compileall", "-q", str(against / "nova_cli"))  # as installing does
         versions[OTHER] = against
-    times: dict[tuple[str, str], list[float]] = {}
+    times = defaultdict[tuple[str, str], list[float]](list)
     for _ in range(rounds):
         for version, checkout in versions.items():
             with tempfile.TemporaryDirectory() as folder:
-                times.setdefault((FIGURES, version), []).append(_seconds(folder, _PAPER, checkout))
+                began = time.time()
+                times[FIGURES, version].append(_seconds(folder, _PAPER, checkout))
+                first = min(file.stat().st_mtime for file in Path(folder).rglob("*.png"))
+                times[FIRST_FIGURE, version].append(first - began)
         with tempfile.TemporaryDirectory() as folder:
             for state in (EMPTY, AGAIN):
-                seconds = _seconds(folder, ["baselines", "--force"])
-                times.setdefault((BASELINES, state), []).append(seconds)
+                times[BASELINES, state].append(_seconds(folder, ["baselines", "--force"]))
     return [Row(*key, float(np.median(own)), nan, rounds) for key, own in times.items()]

@@ -97,7 +97,8 @@ def mine(problem, start):
 print("ran", len(nova_cli.run_scenario({SMALL} | {{"methods": [mine]}}, jobs=2).summary))
 assert not {{"pandas", "jax", "matplotlib.pyplot"}} & set(sys.modules)
 """)
-    printed = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True)
+    command = [sys.executable, "-W", "default::ResourceWarning", "script.py"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True, stderr=subprocess.STDOUT)
     assert printed == "ran 1\n"
     assert not nova_cli.load_run(tmp_path / "results/scenario").summary[0]["failures"]
 

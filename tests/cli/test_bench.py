@@ -97,6 +97,7 @@ def test_first_runs_start_from_empty_caches_and_race_the_other_checkout(monkeypa
         cache = Path(env["NOVA_CACHE_DIR"])
         compiling = 0 if cache.exists() else 30
         cache.mkdir(exist_ok=True)
+        Path(cwd, "figure.png").touch()
         return compiling + (70 if env.get("PYTHONPATH") == str(tmp_path) else 10)
 
     monkeypatch.setattr(first_run, "python_seconds", seconds)

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import threading
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -64,6 +65,12 @@ class _Deadline:
             self._timer.start()
 
 
+def _close_pipes(process: Process) -> None:
+    for pipe in filter(None, (process.stdin, process.stdout)):
+        with suppress(OSError):
+            pipe.close()
+
+
 class Worker:
     """A worker process: the given one, or one started when first needed and whenever it dies."""
 
@@ -86,6 +93,8 @@ class Worker:
                     env=_environment(),
                     **own_group(),
                 )
+                # `close` must leave them open, as another thread may be reading.
+                weakref.finalize(self, _close_pipes, self._process).atexit = False
             return self._process
 
     def _end(self, process: Process) -> int:
@@ -98,9 +107,7 @@ class Worker:
     def _discard(self, process: Process) -> int:
         """`_end`, for the thread that uses the pipes."""
         status = self._end(process)
-        for pipe in filter(None, (process.stdin, process.stdout)):
-            with suppress(OSError):
-                pipe.close()
+        _close_pipes(process)
         return status
 
     def close(self) -> None:
