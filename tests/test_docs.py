@@ -85,7 +85,7 @@ def test_commands_that_the_text_names_exist_with_their_flags():
     assert len(mentions) > 20
     for name, rest in mentions:
         flags = {flag: option.type for option in main.commands[name].params for flag in option.opts}
-        for flag, value in re.findall(r"(--[\w-]+) ?([a-z]*)", rest):
+        for flag, value in re.findall(r"(--[\w-]+) ?([a-z_]*)", rest):
             assert flag in flags, (name, flag)
             if value and isinstance(flags[flag], click.Choice):
                 assert value in flags[flag].choices
