@@ -3,7 +3,6 @@
 import itertools
 import os
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -80,7 +79,7 @@ class _Converter:
             if self._originals.setdefault(reference.text, value) is value:
                 break
         if reference.text not in self.references:
-            self.references[reference.text] = reference.packed(self._scratch, warnings.warn)
+            self.references[reference.text] = reference.packed(self._scratch)
         return reference.text
 
 

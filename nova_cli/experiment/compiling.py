@@ -33,9 +33,10 @@ def warm_ups(study: Study) -> list[WarmUp]:
     """
     methods = [choice.method for point in study.points for choice in point.methods]
     methods.sort(key=lambda method: not method.slow_to_compile)
-    jobs = [WarmUp(study.family, stationarity=True)]
-    jobs *= any(point.scenario.stationarity for point in study.points)
-    return list(dict.fromkeys(jobs + [WarmUp(study.family, method.name) for method in methods]))
+    jobs = [WarmUp(study.family, method.name) for method in methods]
+    if any(point.scenario.stationarity for point in study.points):
+        jobs.insert(0, WarmUp(study.family, stationarity=True))
+    return list(dict.fromkeys(jobs))
 
 
 def _show_progress(working: Iterator[None], ready: Sized, total: int) -> None:

@@ -4,6 +4,7 @@ import functools
 import inspect
 import pickle
 import uuid
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -57,14 +58,14 @@ class LiveReference(Reference):
         """What stands for it in a scenario."""
         return f"{self.file}:{self.name}"
 
-    def packed(self, folder: Path, warn: Callable[[str], None]) -> Self:
+    def packed(self, folder: Path) -> Self:
         """For a copy, which workers find in that folder, so that it need not go with each task."""
         try:
             taken = snapshot(self.value)
         except InputError as error:
             raise InputError(f"{self.name} {error}") from None
         for caution in taken.cautions:
-            warn(f"{self.name} {caution}")
+            warnings.warn(f"{self.name} {caution}", stacklevel=1)
         (file := folder / self.serial).write_bytes(pickle.dumps(taken))
         with loading(self.name):
             return replace(self, value=taken.copy(), pickle_file=file, meaning=taken.meaning)

@@ -32,7 +32,7 @@ _SHARED_GENERATOR = (
 )
 
 
-def _is_own(module: ModuleType) -> bool:
+def _is_own_module(module: ModuleType) -> bool:
     """Whether it is the user's, and no installed package's. A folder may have no __init__.py."""
     if file := vars(module).get("__file__"):
         return str(file).endswith(".py") and not is_library(str(file))
@@ -43,7 +43,9 @@ def _own_modules() -> dict[str, ModuleType]:
     return {
         name: module
         for name, module in list(sys.modules.items())
-        if type(module) is ModuleType and name == module.__name__ != "__main__" and _is_own(module)
+        if type(module) is ModuleType
+        and name == module.__name__ != "__main__"
+        and _is_own_module(module)
     }
 
 
@@ -98,9 +100,10 @@ class _Packer(cloudpickle.Pickler):
             return _code, (marshal.dumps(value), self._imported(value))
         if isinstance(value, ModuleType) and value.__name__ in self._modules:
             self.whole_modules.append(value.__name__)
-            left_out = ("__builtins__", "__loader__", "__spec__", "__path__")
+            left_out = ("__builtins__", "__loader__", "__spec__")
             state = {name: own for name, own in vars(value).items() if name not in left_out}
-            state |= {"__path__": list(value.__path__)} if hasattr(value, "__path__") else {}
+            if "__path__" in state:  # without __init__.py, it is an object of the import system
+                state["__path__"] = list(state["__path__"])
             return ModuleType, (value.__name__,), state
         if self._is_own(value, _Memoised):  # it would be pickled as a name, which no worker has
             return functools.lru_cache(**value.cache_parameters()), (value.__wrapped__,)

@@ -141,7 +141,10 @@ def test_trials_whose_other_files_were_cut_are_computed_again(nova, undisturbed,
     file.write_bytes(content[: {"all": 0, "half": len(content) // 2, "a line": line}.get(lost, -1)])
     assert "computed again" in nova(*RUN)
     assert tables("r") == tables(undisturbed)
-    assert file.stat().st_size == len(content) or name == "traces.csv"  # whose times differ
+    if name == "traces.csv":  # whose times differ in their digits
+        assert file.read_bytes().count(b"\n") == content.count(b"\n")
+    else:
+        assert file.stat().st_size == len(content)
     assert lost == "all" or len(calls()) < 6
 
 
